@@ -1,0 +1,42 @@
+"""The one error and the one warning that gridcl raises."""
+
+import difflib
+import inspect
+import warnings
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TypeVar
+
+T = TypeVar("T")
+
+
+class GridclError(ValueError):
+    """Input that gridcl cannot use, or a run that failed. The message names the cause."""
+
+
+class GridclWarning(UserWarning):
+    """A result that exists but should not be trusted as it stands."""
+
+
+def warn(message: str) -> None:
+    """Issue a `GridclWarning` that points at the caller's own line."""
+    package = str(Path(__file__).parent)
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, GridclWarning, stacklevel=level)
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """The sentence that follows an unknown name: the nearest right one, and the choice."""
+    names = list(known)
+    nearest = difflib.get_close_matches(name, names, n=1)
+    guess = f'Did you mean "{nearest[0]}"? ' if nearest else ""
+    return f"{guess}Use one of: {', '.join(names)}."
+
+
+def look_up(kind: str, name: str, table: Mapping[str, T]) -> T:
+    """The entry of a table of names, or an error that lists them."""
+    if name not in table:
+        raise GridclError(f'Unknown {kind} "{name}". {suggest(name, table)}')
+    return table[name]

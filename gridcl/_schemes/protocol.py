@@ -1,0 +1,35 @@
+"""What a transport scheme is given, and what it must do."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from gridcl._typing import Array
+
+
+@dataclass(frozen=True)
+class Flow:
+    """The velocity field of F_t + speed·F_x + drift·F_v = 0 over one interval of time.
+
+    Both components are in cells per unit time, so a scheme never sees the mesh, stretched or not.
+
+    speed: shape (nv,).
+    drift: shape (3, planes, nx, nv), at the start, middle and end of the interval and quadratic
+        in between; or (1, planes, nx, nv) when it is steady.
+    boundary: the ends in x. "periodic"; "outflow", zero gradient; or "dirichlet", where the first
+        and last column keep their values. The ends in v always have zero gradient.
+    """
+
+    speed: Array
+    drift: Array
+    boundary: str = "periodic"
+
+
+class Scheme(Protocol):
+    """Advances independent (x, v) planes of F, in as many steps as its limits need."""
+
+    @property
+    def order(self) -> int:
+        """The order of convergence on smooth data, when the step shrinks with the mesh."""
+
+    def advance(self, F: Array, flow: Flow, duration: float) -> Array:
+        """F, of shape (planes, nx, nv), after `duration`. The array given may be overwritten."""

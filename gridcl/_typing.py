@@ -1,0 +1,7 @@
+"""Type aliases shared by the package."""
+
+from typing import Any
+
+import numpy as np
+
+Array = np.ndarray[Any, np.dtype[Any]]

@@ -1,0 +1,1 @@
+"""The compiled kernels of gridcl: arrays in, arrays out. Private to gridcl."""

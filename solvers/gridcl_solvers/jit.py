@@ -1,0 +1,68 @@
+"""How every kernel is compiled: cached on disk, vectorised, and safe in threads and forks.
+
+Kernels take arrays, numbers and tuples of numbers. One that took a function would be compiled
+again in every process. They also run as plain Python under NUMBA_DISABLE_JIT=1.
+"""
+
+import functools
+import os
+import threading
+import types
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+
+Array = np.ndarray[Any, np.dtype[Any]]
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Every fast-math flag but "nnan" and "ninf", under which a NaN could pass for a number.
+_OPTIONS = {
+    "fastmath": {"nsz", "arcp", "contract", "afn", "reassoc"},
+    "error_model": "numpy",
+    "nogil": True,
+}
+
+# numba's thread pool may be entered by one caller at a time, and not at all after a fork.
+_pool = threading.Lock()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=lambda: _pool.acquire(blocking=False))
+
+
+def _compile(function: Callable[..., Any], **options: Any) -> Any:
+    try:
+        return numba.njit(cache=True, **_OPTIONS, **options)(function)
+    except RuntimeError:  # no folder is writable: compile in each process instead
+        return numba.njit(**_OPTIONS, **options)(function)
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that runs on one thread."""
+    return cast(Function, _compile(function))
+
+
+def inline(function: Function) -> Function:
+    """Compile a small function that is merged into the kernels that call it."""
+    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+
+
+def threaded(function: Function) -> Function:
+    """Compile a function whose `prange` loops use all threads. Call it from Python only.
+
+    When the thread pool is taken or lost, a one-thread twin runs instead.
+    """
+    twin = types.FunctionType(function.__code__, function.__globals__)
+    twin.__qualname__ = f"{function.__qualname__}_serial"  # the disk cache goes by name
+    serial, parallel = _compile(twin), _compile(function, parallel=True)
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        if not _pool.acquire(blocking=False):
+            return serial(*arguments)
+        try:
+            return parallel(*arguments)
+        finally:
+            _pool.release()
+
+    return cast(Function, call)
