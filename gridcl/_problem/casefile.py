@@ -1,0 +1,168 @@
+"""Case files: a problem as TOML, and as a dictionary of the same shape."""
+
+import codecs
+import copy
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from gridcl._errors import GridclError, suggest
+from gridcl._problem.expression import constant
+from gridcl._problem.formula import Formula
+from gridcl._problem.laws import law_to_table
+from gridcl._problem.problem import Problem
+
+FORMAT = 1
+MAX_BYTES = 1_000_000
+
+# The field of Problem that each key of each table fills.
+_FIELDS = {
+    "equation": {"flux": "flux", "viscosity": "viscosity"},
+    "domain": {"x": "x"},
+    "initial": {"u": "initial", "cdf": "cdf"},
+}
+_OPEN_TABLES = ("random", "run")
+_REQUIRED = {
+    ("equation", "viscosity"): "0.1",
+    ("domain", "x"): '[0, "2*pi"]',
+    ("initial", "u"): '"sin(x) + xi"',
+}
+
+
+def shipped_cases() -> list[str]:
+    """The names of the cases that come with gridcl."""
+    names = (entry.name for entry in resources.files("gridcl_cases").iterdir())
+    return sorted(name.removesuffix(".toml") for name in names if name.endswith(".toml"))
+
+
+def load_case(name_or_path: str | os.PathLike[str]) -> Problem:
+    """The problem of a shipped case, such as "case1", or of a TOML file.
+
+    A shipped name comes first: write "./case1" for a file of that name.
+    """
+    source = os.fspath(name_or_path)
+    try:
+        if name_or_path in shipped_cases():
+            content = (resources.files("gridcl_cases") / f"{source}.toml").read_bytes()
+        else:
+            content = _read(source)
+        return problem_from_dict(_parse(_decode(content)), name=Path(source).stem)
+    except GridclError as error:
+        raise GridclError(f"{source}: {error}") from None
+    except RecursionError:
+        raise GridclError(f"{source}: Its lists or tables nest too deeply.") from None
+
+
+def problem_from_dict(data: Mapping[str, Any], name: str = "") -> Problem:
+    """The problem of a dictionary shaped like a case file."""
+    if (version := constant(data.get("format", FORMAT), "format")) != FORMAT:
+        advice = "Upgrade gridcl." if version > FORMAT else f"Write format = {FORMAT}."
+        raise GridclError(f"This is format {version:g}; gridcl reads format {FORMAT}. {advice}")
+    arguments: dict[str, Any] = {}
+    for title, table in data.items():
+        if title != "format":
+            arguments |= _arguments(title, table)
+    for (title, key), example in _REQUIRED.items():
+        if _FIELDS[title][key] not in arguments:
+            raise GridclError(f"[{title}] {key} is missing. Add a line such as {key} = {example}.")
+    return Problem(**arguments, name=name)
+
+
+def problem_to_dict(problem: Problem) -> dict[str, Any]:
+    """A problem in the shape of its case file, fit for JSON. A callable leaves only its name."""
+    data: dict[str, Any] = {"format": FORMAT}
+    for title, keys in _FIELDS.items():
+        values = {key: getattr(problem, field) for key, field in keys.items()}
+        data[title] = {key: _plain(value) for key, value in values.items() if value is not None}
+    data["random"] = {name: law_to_table(law) for name, law in problem.random.items()}
+    data["run"] = copy.deepcopy(problem.run)
+    return data
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Formula):
+        return value.text or {"callable": str(value)}
+    return list(value) if isinstance(value, tuple) else value
+
+
+def _arguments(title: str, table: object) -> dict[str, Any]:
+    """The arguments of Problem that one table gives."""
+    titles = [*_FIELDS, *_OPEN_TABLES]
+    if title not in titles:
+        what = f"table [{title}]" if isinstance(table, Mapping) else f'key "{title}" at the top'
+        advice = _home(title) or suggest(title.lower(), [*titles, "format"])
+        raise GridclError(f"Unknown {what}. {advice}")
+    if not isinstance(table, Mapping):
+        raise GridclError(f"[{title}] must be a table: a line [{title}] with its keys below.")
+    for key, value in table.items():
+        if title in _FIELDS and key not in _FIELDS[title]:
+            advice = _home(key) or suggest(key.lower(), _FIELDS[title])
+            raise GridclError(f'[{title}] has the unknown key "{key}". {advice}')
+        if isinstance(value, Mapping) and "callable" in value:
+            raise GridclError(
+                f'[{title}] {key} was the Python object "{value["callable"]}", of which only the '
+                "name is stored. Build the Problem in Python, or write an expression."
+            )
+        if title == "random" and not isinstance(value, Mapping):
+            raise GridclError(f"[random] {key} must be in a table per variable, as in [random.xi].")
+    if title in _OPEN_TABLES:
+        return {title: table}
+    return {_FIELDS[title][key]: value for key, value in table.items()}
+
+
+def _home(key: str) -> str:
+    """Advice for a right key in the wrong table, or nothing."""
+    return next((f"It belongs in [{title}]." for title in _FIELDS if key in _FIELDS[title]), "")
+
+
+def _read(path: str) -> bytes:
+    try:
+        with open(os.path.expanduser(path), "rb") as file:
+            content = file.read(MAX_BYTES + 1)
+    except FileNotFoundError:
+        advice = suggest(path.lower(), shipped_cases()).removesuffix(".")
+        raise GridclError(f"No such file or shipped case. {advice}, or a file's path.") from None
+    except (OSError, ValueError) as error:
+        raise GridclError(f"Cannot read it: {getattr(error, 'strerror', error)}.") from None
+    if len(content) > MAX_BYTES:
+        raise GridclError("Too large for a case file (over 1 MB). Samples go to --source.")
+    return content
+
+
+def _decode(content: bytes) -> str:
+    """The text of a file in any Unicode encoding, with plain line ends."""
+    encoding = _encoding(content)
+    try:
+        text = content.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = content[: error.start].decode(encoding).count("\n") + 1
+        raise GridclError(
+            f"Line {line} is not {encoding.upper()} text. A case file is TOML: save it as UTF-8."
+        ) from None
+    text = re.sub(r"\r+\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+    return text.replace("\u00a0", " ")  # no-break spaces come with text pasted from the web
+
+
+def _encoding(content: bytes) -> str:
+    """The encoding that the byte-order mark shows, or else the zero bytes of an ASCII start."""
+    for encoding in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
+        first = codecs.decode(content[: len("#".encode(encoding))], encoding, "replace")
+        if first == "\ufeff" or (first.isascii() and first not in ("", "\0")):
+            return encoding
+    return "utf-8"
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except ValueError as error:
+        number = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(number[1]) - 1] if number else text.rsplit("\n", 1)[-1]
+        raise GridclError(
+            f"Not valid TOML: {error}: {line.strip()[:100]!r}. Give each key once, put names and "
+            'expressions in straight quotes ("2*pi"), and write decimals as 0.5.'
+        ) from None
