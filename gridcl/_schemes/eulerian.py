@@ -1,0 +1,92 @@
+"""What the schemes with a Courant limit share: their input, their step count, their splitting."""
+
+import math
+from numbers import Real
+
+import numpy as np
+
+from gridcl._errors import GridclError, look_up
+from gridcl._schemes.protocol import Flow
+from gridcl._typing import Array
+from gridcl_solvers import boundary, finite_volume, rows
+
+MIN_NODES = 4
+MAX_STEPS = 1_000_000
+
+
+def check_courant(courant: float, limit: float, scheme: str) -> None:
+    """Refuse a Courant number at which the scheme would stand still or blow up."""
+    if not (isinstance(courant, Real) and 0 < courant <= limit):
+        raise GridclError(
+            f"{scheme}: courant is {courant!r}. Give a number above 0 and at most {limit:g}, "
+            "the scheme's stability limit."
+        )
+
+
+def stack_planes(F: Array, flow: Flow) -> tuple[Array, Array, Array, int]:
+    """F, speed, drift and boundary as the kernels take them, which check no index."""
+    if F.ndim != 3 or min(F.shape[1:]) < MIN_NODES or not F.size:
+        raise GridclError(
+            f"F has shape {F.shape}. Give (planes, nx, nv), with nx and nv at least {MIN_NODES}."
+        )
+    nv = F.shape[2]
+    if flow.speed.shape != (nv,) or flow.drift.shape not in ((1, *F.shape), (3, *F.shape)):
+        raise GridclError(
+            f"The speed has shape {flow.speed.shape} and the drift {flow.drift.shape}. "
+            f"For this F give {(nv,)}, and {(1, *F.shape)} or {(3, *F.shape)}."
+        )
+    F, speed, drift = (np.require(a, float, ["C", "W"]) for a in (F, flow.speed, flow.drift))
+    code = look_up("boundary", flow.boundary, boundary.CODES)
+    return F.reshape(-1, nv), speed, drift.reshape(len(drift), -1, nv), code
+
+
+def count_steps(rate: float, duration: float, courant: float) -> int:
+    """The fewest equal steps in which `rate` cells per unit time is at most `courant` a step."""
+    if not 0 <= duration < math.inf:
+        raise GridclError(f"The duration is {duration}. Give a finite time that is not negative.")
+    if not math.isfinite(rate):
+        raise GridclError(
+            "The speed or the drift is not finite. Check the flux and the drift on the v-range."
+        )
+    steps = rate * duration / courant
+    if steps > MAX_STEPS:
+        raise GridclError(
+            f"The flow crosses {rate * duration:.3g} cells in a time of {duration:g}, which needs "
+            f'{steps:.3g} steps. Use the "semi-lagrangian" scheme, which has no Courant limit.'
+        )
+    return math.ceil(steps)
+
+
+def advance_split(F: Array, flow: Flow, duration: float, courant: float, *, limited: bool) -> Array:
+    """Strang splitting with its half steps merged: ½V X V X … V X ½V."""
+    current, speed, drift, code = stack_planes(F, flow)
+    _, nx, nv = F.shape
+    rate = np.maximum(np.abs(speed).max(), rows.peak_rate(drift, np.zeros(nv)))
+    steps = count_steps(float(rate), duration, courant)
+    if steps == 0:
+        return current.reshape(F.shape)
+    dt = float(duration) / steps
+    following, work = np.empty_like(current), rows.workspace(nv)
+    ends = current.reshape(F.shape).take([0, -1], axis=1)
+    for n in range(steps + 1):
+        begin, end = max(n - 0.5, 0), min(n + 0.5, steps)  # of the sweep in v, in steps
+        dt_x, dt_v, when = dt if n else 0.0, (end - begin) * dt, (begin + end) / (2 * steps)
+        # Between sweeps F is half a step ahead in v. Held ends left behind would cost an order.
+        dt_ends = dt / 2 if n < steps else 0.0
+        finite_volume.sweep(
+            current,
+            ends,
+            speed,
+            drift,
+            nx,
+            code,
+            limited,
+            dt_x,
+            dt_v,
+            dt_ends,
+            when,
+            work,
+            following,
+        )
+        current, following = following, current
+    return current.reshape(F.shape)
