@@ -131,7 +131,7 @@ def _local_rule(series: Series, viscosity: float, t: float) -> tuple[np.ndarray,
 
 def _fits_shared_mesh(series: Series, viscosity: float, sigma: float) -> np.ndarray:
     """The samples whose φ fits in a double and whose weight a modest mesh resolves."""
-    if sigma * LARGEST_MESH < series.length:
+    if sigma < 1e-3 * series.length:  # so narrow a kernel is cheaper on nodes around each x
         return np.zeros(series.mean.size, bool)
     nodes = _node_density(series, viscosity, sigma) * series.length
     return (nodes < LARGEST_MESH) & (_exponent_range(series, viscosity) < WIDEST_EXPONENT)

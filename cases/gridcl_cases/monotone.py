@@ -8,6 +8,7 @@ the density of ξ,
 Where u falls, F = 1 − P(ξ*).
 """
 
+import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
@@ -26,6 +27,7 @@ RandomInitial = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 # The first panels, in normal scores: 7.04 leaves a probability of 1e-12 in each tail.
 EDGE_SCORES = np.array([-7.04, -4.7, -2.9, -1.3, 0, 1.3, 2.9, 4.7, 7.04])
+WIDEST_RATIO = 1e4  # of u0 in the tails to u0 in the bulk; beyond it rounding spoils the bulk
 
 
 class Distribution(NamedTuple):
@@ -57,7 +59,9 @@ def exact_distribution(
     if v.ndim != 1 or not np.isfinite(v).all():
         raise NoExactSolution("v must be a one-dimensional array of finite numbers.")
     solve = partial(_solve, initial, domain, viscosity, t)
-    panels = resolve(partial(solve, x), np.unique(_quantiles(law, EDGE_SCORES)))
+    edges = _quantiles(law, EDGE_SCORES)
+    _check_tails(_survey(initial, domain, edges))
+    panels = resolve(partial(solve, x), np.unique(edges))
     direction = _direction(panels, t, x)
 
     F, pdf, m = fields = np.zeros((3, x.size, v.size))
@@ -76,13 +80,38 @@ def exact_distribution(
 
 
 def _quantiles(law: Any, scores: np.ndarray) -> np.ndarray:
-    """The values of ξ with the same tail probabilities as these standard normal scores."""
+    """The values of ξ with the same tail probabilities as these sorted normal scores."""
     if not hasattr(law, "pdf"):
         raise NoExactSolution("the exact distribution needs a continuous scipy.stats law.")
-    xi = np.where(scores < 0, law.ppf(ndtr(scores)), law.isf(ndtr(-scores)))
-    if not (np.isfinite(xi).all() and xi[0] < xi[-1]):
+    lower, upper = scores[scores < 0], scores[scores >= 0]
+    with warnings.catch_warnings():
+        # scipy may stop short of full accuracy far in a tail; all we need is checked below.
+        warnings.simplefilter("ignore", RuntimeWarning)
+        xi = np.concatenate([law.ppf(ndtr(lower)), law.isf(ndtr(-upper))])
+    if not (np.isfinite(xi).all() and law.cdf(xi[0]) + law.sf(xi[-1]) < 1e-7):
         raise NoExactSolution("the law has no finite range of quantiles. Check its parameters.")
     return xi
+
+
+def _survey(initial: RandomInitial, domain: tuple[float, float], xi: np.ndarray) -> np.ndarray:
+    """u0 on a coarse mesh, enough to tell its size for each ξ."""
+    u0 = sample(lambda y: initial(y, xi), np.linspace(*domain, 61, endpoint=False))
+    if len(u0) != xi.size:
+        raise NoExactSolution(
+            f"the initial data must have a row for each of the {xi.size} values of the random "
+            f"variable, not {len(u0)}."
+        )
+    return u0
+
+
+def _check_tails(u0: np.ndarray) -> None:
+    """Refuse data, given at EDGE_SCORES, whose tails dwarf their bulk."""
+    largest, usual = np.abs(u0).max(), np.abs(u0[np.abs(EDGE_SCORES) < 2]).max()
+    if largest > WIDEST_RATIO * usual:
+        raise NoExactSolution(
+            f"the initial data are mostly below {usual:.3g} but reach {largest:.3g}: such heavy "
+            "tails are too wide for the exact distribution. Use a truncated law."
+        )
 
 
 def _solve(
@@ -94,18 +123,12 @@ def _solve(
     xi: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """u and ε u_xx, of shape (2, nx, N), and the size of their rounding errors, (2, 1, N)."""
-
-    def u0(y: np.ndarray) -> np.ndarray:
-        return initial(y, xi)
-
-    u, a = cole_hopf(u0, domain, viscosity, t, x)
-    if len(u) != xi.size:
-        raise NoExactSolution(f"the initial data must have a row for each of {xi.size} values.")
-    length = domain[1] - domain[0]
-    speed = np.abs(sample(u0, np.linspace(*domain, 61, endpoint=False))).max(axis=1)
-    # Rounding in x meets slopes of up to speed²/ε, and ε ∂² scales like speed²/ε as well.
-    u_noise = 4e-15 * speed * (8 + speed * length / viscosity)
-    a_noise = u_noise * (speed + 100 * viscosity / length) ** 2 / viscosity
+    u, a = cole_hopf(lambda y: initial(y, xi), domain, viscosity, t, x)
+    u0, length = _survey(initial, domain, xi), domain[1] - domain[0]
+    speed, swing = np.abs(u0).max(axis=1), np.ptp(u0, axis=1) / 2
+    # A viscous layer of width ε/swing magnifies rounding by L/width, and ε ∂² by ε/width².
+    u_noise = 4e-15 * speed * (8 + swing * length / viscosity)
+    a_noise = u_noise * (swing + 100 * viscosity / length) ** 2 / viscosity
     return np.stack([u.T, a.T]), np.stack([u_noise, a_noise])[:, None]
 
 

@@ -14,7 +14,7 @@ TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(NODES, DEGREE))
 TO_POWERS = np.column_stack(
     [np.pad(chebyshev.cheb2poly(T), (0, DEGREE - n)) for n, T in enumerate(np.eye(DEGREE + 1))]
 )
-TOLERANCE = 1e-10  # relative to the range of each function
+TOLERANCE = 1e-9  # on the last Chebyshev coefficients, relative to the range of each function
 MOST_PANELS = 2048
 MOST_HALVINGS = 45
 BLOCK = 8192  # points inverted at once, few enough to stay in cache
@@ -41,9 +41,11 @@ def resolve(functions: Functions, edges: np.ndarray) -> Panels:
         xi = left[:, None] + np.outer(right - left, (NODES + 1) / 2)
         values, noise = (f.reshape(*f.shape[:2], *xi.shape) for f in functions(xi.ravel()))
         if span is None:
-            span = np.ptp(values, axis=(2, 3))[..., None]
+            # The outer panels hold the tails, whose size must not loosen the tolerance.
+            span = np.ptp(values[:, :, count // 4 : count - count // 4], axis=(2, 3))[..., None]
         tail = np.abs(values @ TO_CHEBYSHEV[-2:].T).max(axis=-1)
-        good = (tail <= TOLERANCE * span + noise.max(axis=-1)).all(axis=(0, 1))
+        scale = np.maximum(span, np.abs(values[..., -1] - values[..., 0]))
+        good = (tail <= TOLERANCE * scale + noise.max(axis=-1)).all(axis=(0, 1))
         done.append((xi[good], values[:, :, good], noise[:, :, good]))
         if good.all():
             xi, values, noise = (np.concatenate(part, axis=-2) for part in zip(*done, strict=True))
