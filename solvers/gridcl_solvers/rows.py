@@ -114,5 +114,6 @@ def _row_peaks(drift: Array, base: Array, peaks: Array) -> None:
 def peak_rate(drift: Array, base: Array) -> float:
     """The largest base(v) + |drift(t, x, v)| in the interval; not finite if any value is not."""
     peaks = np.empty(drift.shape[1], np.int64)
-    _row_peaks(drift, base, peaks)
+    with np.errstate(invalid="ignore"):  # with the JIT off, ∞ − ∞ would warn
+        _row_peaks(drift, base, peaks)
     return float(peaks.max().view(np.float64))
