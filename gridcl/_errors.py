@@ -2,8 +2,10 @@
 
 import difflib
 import inspect
+import numbers
 import warnings
 from collections.abc import Iterable, Mapping
+from math import inf
 from pathlib import Path
 from typing import TypeVar
 
@@ -40,3 +42,9 @@ def look_up(kind: str, name: str, table: Mapping[str, T]) -> T:
     if name not in table:
         raise GridclError(f'Unknown {kind} "{name}". {suggest(name, table)}')
     return table[name]
+
+
+def check_positive(name: str, value: object) -> None:
+    """Refuse anything but a finite number above zero."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < float(value) < inf:
+        raise GridclError(f"{name} must be a positive number, not {value!r}.")

@@ -57,6 +57,15 @@ def load_case(name_or_path: str | os.PathLike[str]) -> Problem:
         raise GridclError(f"{source}: Its lists or tables nest too deeply.") from None
 
 
+def as_problem(problem: Problem | str | os.PathLike[str]) -> Problem:
+    """A problem, or the one that a shipped name or a path stands for."""
+    if isinstance(problem, Problem):
+        return problem
+    if not isinstance(problem, str | os.PathLike):
+        raise GridclError(f"Give a gridcl.Problem, a shipped case or a case file, not {problem!r}.")
+    return load_case(problem)
+
+
 def problem_from_dict(data: Mapping[str, Any], name: str = "") -> Problem:
     """The problem of a dictionary shaped like a case file."""
     if (version := constant(data.get("format", FORMAT), "format")) != FORMAT:

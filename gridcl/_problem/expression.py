@@ -26,11 +26,11 @@ NAME = r"[^\W\d]\w*"
 _CONSTANTS = {"pi": math.pi, "π": math.pi, "e": math.e}
 _SPELLINGS = {"arcsin": "asin", "arccos": "acos", "arctan": "atan", "step": "heaviside"}
 _ARGUMENTS = {"mod": 2, "min": 2, "max": 2, "where": 3}
-_SYMBOLS = {
-    **{ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"},
-    **{ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!="},
-    **{ast.And: "and", ast.Or: "or"},
-}
+_SYMBOLS: dict[type, str] = {
+    ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**",
+    ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!=",
+    ast.And: "and", ast.Or: "or",
+}  # fmt: skip
 _TYPESET = str.maketrans(
     {"^": "**", "−": "-", "×": "*", "·": "*", "≤": "<=", "≥": ">=", "²": "**2 ", "³": "**3 "}
 )

@@ -82,7 +82,8 @@ def law_from_table(table: Mapping[str, Any], label: str = "The law") -> Law:
 
 def law_to_table(law: Law) -> dict[str, Any]:
     """The table that rebuilds a law, fit for JSON. A user's own law gives only its name."""
-    if type(getattr(stats, str(law.dist.name), None)) is not type(law.dist):
+    known = getattr(stats, str(law.dist.name), None)
+    if known is None or known.__class__ is not law.dist.__class__:
         return {"callable": type(law.dist).__name__}
     values = {key: float(value) for key, value in _parameters(law).items()}
     return {"distribution": law.dist.name} | {

@@ -1,7 +1,8 @@
 """How every kernel is compiled: cached on disk, vectorised, and safe in threads and forks.
 
 Kernels take arrays, numbers and tuples of numbers. One that took a function would be compiled
-again in every process. They also run as plain Python under NUMBA_DISABLE_JIT=1.
+again in every process. numba's cache does not notice a change to a function called from another
+file: delete __pycache__ after making one. Kernels also run as Python under NUMBA_DISABLE_JIT=1.
 """
 
 import functools
@@ -21,8 +22,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {
     "fastmath": {"nsz", "arcp", "contract", "afn", "reassoc"},
     "error_model": "numpy",
-    "nogil": True,
+    "no_cfunc_wrapper": True,
 }
+_INTERNAL = {**_OPTIONS, "no_cpython_wrapper": True}  # wrappers would double the time to compile
 
 # numba's thread pool may be entered by one caller at a time, and not at all after a fork.
 _pool = threading.Lock()
@@ -32,19 +34,19 @@ if hasattr(os, "register_at_fork"):
 
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
     try:
-        return numba.njit(cache=True, **_OPTIONS, **options)(function)
+        return numba.njit(cache=True, nogil=True, **_OPTIONS, **options)(function)
     except RuntimeError:  # no folder is writable: compile in each process instead
-        return numba.njit(**_OPTIONS, **options)(function)
+        return numba.njit(nogil=True, **_OPTIONS, **options)(function)
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that runs on one thread."""
-    return cast(Function, _compile(function))
+    """Compile a function that only other kernels call. It is cached as a part of them."""
+    return cast(Function, numba.njit(**_INTERNAL)(function))
 
 
 def inline(function: Function) -> Function:
     """Compile a small function that is merged into the kernels that call it."""
-    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+    return cast(Function, numba.njit(forceinline=True, **_INTERNAL)(function))
 
 
 def threaded(function: Function) -> Function:

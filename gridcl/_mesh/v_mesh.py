@@ -1,0 +1,72 @@
+"""The v-axis: its range, and where its nodes crowd together."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from gridcl._mesh.axis import Axis
+from gridcl._problem.scores import TAIL
+from gridcl._typing import Array
+
+# The scores at which the quantiles that shape the mesh are taken.
+SCORES = np.array([-TAIL, *np.linspace(-2.25, 2.25, 10), TAIL])
+KINDS = ("auto", "uniform", "stretched")
+
+_MARGIN = 0.03
+_NEARLY_A_STEP = 1 / 200  # of the range: a standard deviation of 2.5 cells in 512
+_FINEST = 1e-6  # of the range
+_UNIFORM_SHARE = 0.25  # of the nodes, so that no part of the range is left bare
+
+
+@dataclass(frozen=True, eq=False)
+class VMesh:
+    """A family of v-axes: node = curve(s) at equally spaced s in [0, 1], or uniform."""
+
+    bounds: tuple[float, float]
+    curve: CubicSpline | None = None
+
+    def axis(self, size: int) -> Axis:
+        if self.curve is None:
+            return Axis.uniform(self.bounds, size)
+        nodes = self.curve(np.linspace(0, 1, size))
+        nodes[[0, -1]] = self.bounds
+        return Axis(nodes)
+
+
+def padded_range(low: float, high: float) -> tuple[float, float]:
+    """A range that holds [low, high] with a margin."""
+    margin = _MARGIN * (high - low) if high - low > 1e-9 * abs(high) else max(abs(high), 1) / 10
+    return float(low - margin), float(high + margin)
+
+
+def plan_v_mesh(quantiles: Array, bounds: tuple[float, float], kind: str) -> VMesh:
+    """The mesh for a field whose quantiles (nx, SCORES) are known.
+
+    Around each quantile F varies over a distance s = d(quantile)/d(score). The density of nodes
+    is the root mean square of 1/√(s² + (v − quantile)²): smooth, and such that cells grow
+    geometrically away from a step.
+    """
+    length = bounds[1] - bounds[0]
+    bulk = quantiles[:, 1:-1]
+    centres, scales = (bulk[:, 1:] + bulk[:, :-1]) / 2, np.diff(bulk) / np.diff(SCORES[1:-1])
+    if len(centres) > 1:  # detail that moves further than this between columns is lost in x anyway
+        scales = np.maximum(scales, np.abs(np.gradient(centres, axis=0)))
+    centres, scales = centres.ravel(), np.maximum(scales.ravel(), _FINEST * length)
+    smooth = np.quantile(scales, 0.05) > _NEARLY_A_STEP * length
+    if kind == "uniform" or (kind == "auto" and smooth):
+        return VMesh(bounds)
+
+    def density(v: Array) -> Array:
+        return np.sqrt(np.mean(1 / (scales**2 + (v[..., None] - centres) ** 2), axis=-1))
+
+    nodes = [bounds[0]]
+    while nodes[-1] < bounds[1]:  # small steps, which cannot pass over a crowded place
+        nearest = np.hypot(scales, nodes[-1] - centres).min()
+        nodes.append(nodes[-1] + min(0.15 * nearest, length / 64))
+    v = np.array([*nodes[:-2], bounds[1]])
+    points, weights = np.polynomial.legendre.leggauss(3)
+    inside = v[:-1, None] + np.diff(v)[:, None] * (points + 1) / 2
+    index = np.cumulative_sum(np.diff(v) * (density(inside) @ weights), include_initial=True)
+    index = (1 - _UNIFORM_SHARE) * index / index[-1] + _UNIFORM_SHARE * (v - v[0]) / length
+    return VMesh(bounds, CubicSpline(index, v))

@@ -1,0 +1,159 @@
+"""The initial distribution G(x, v) = P(u0(x, ξ) ≤ v), derived from u0 and the laws."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy.special import ndtr
+
+from gridcl._errors import GridclError
+from gridcl._problem.problem import Problem
+from gridcl._problem.scores import TAIL, reach, sobol_scores, variables_at
+from gridcl._typing import Array
+
+_ENSEMBLE = 2**18
+_VALUES_PER_BLOCK = 2**22
+_SCORES = np.linspace(-8.25, 8.25, 1057)  # beyond them a probability rounds to 0 or 1
+
+
+class Marginals(Protocol):
+    """The law of a field at each of nx points."""
+
+    def cdf(self, v: Array) -> Array:
+        """Shape (nx, nv)."""
+
+    def quantiles(self, scores: Array) -> Array:
+        """The quantiles at normal scores, as far as the tails are worth following: (nx, k)."""
+
+
+@dataclass(frozen=True)
+class _Gaussian:
+    """u0 is affine in normal variables, so it is normal."""
+
+    mean: Array
+    deviation: Array
+
+    def cdf(self, v: Array) -> Array:
+        distance, certain = v - self.mean[:, None], self.deviation[:, None] < 1e-200
+        scale = np.where(certain, 1.0, self.deviation[:, None])
+        return np.where(certain, distance >= 0, ndtr(distance / scale))
+
+    def quantiles(self, scores: Array) -> Array:
+        return self.mean[:, None] + self.deviation[:, None] * scores
+
+
+@dataclass(frozen=True)
+class _Monotone:
+    """u0 is monotone in one variable: G is the law's probability at the root of u0 = v."""
+
+    problem: Problem
+    x: Array
+    direction: Array  # ±1 at each x, so that u0 rises with direction · score
+    table: Array  # u0 at direction · _SCORES, (nx, scores)
+
+    def cdf(self, v: Array) -> Array:
+        ((name, law),) = self.problem.random.items()
+        above = np.array([np.searchsorted(row, v, side="right") for row in self.table])
+        G = (above == len(_SCORES)).astype(float)
+        i, j = np.nonzero((above > 0) & (above < len(_SCORES)))
+        xi = variables_at(self.problem, _SCORES[:, None])[:, 0]
+        k, rising = above[i, j], self.direction[i] > 0
+        low, high = np.where(rising, xi[k - 1], xi[-k]), np.where(rising, xi[k], xi[-k - 1])
+        x, target = self.x[i], v[j]
+        # Bisection, since u0 may jump or be flat; 48 halvings of one interval reach rounding.
+        for _ in range(48):
+            middle = (low + high) / 2
+            below = self.problem.initial(x=x, **{name: middle}) <= target
+            low, high = np.where(below, middle, low), np.where(below, high, middle)
+        G[i[rising], j[rising]] = law.cdf(high[rising])
+        G[i[~rising], j[~rising]] = law.sf(high[~rising])
+        return G
+
+    def quantiles(self, scores: Array) -> Array:
+        low, high = reach(*self.problem.random.values())
+        limits = [(low, high) if sign > 0 else (-high, -low) for sign in self.direction]
+        rows = zip(limits, self.table, strict=True)
+        return np.array([np.interp(np.clip(scores, *ends), _SCORES, row) for ends, row in rows])
+
+
+@dataclass(frozen=True)
+class _Sampled:
+    """Any u0: count in a large quasi-random sample of u0 alone."""
+
+    problem: Problem
+    x: Array
+
+    def _columns(self, xi: Array) -> Iterator[Array]:
+        size = max(_VALUES_PER_BLOCK // len(xi), 1)
+        for first in range(0, len(self.x), size):
+            values = self.problem.initial_values(self.x[first : first + size], xi)
+            yield from np.sort(np.ascontiguousarray(values.T), axis=1)
+
+    def cdf(self, v: Array) -> Array:
+        xi = variables_at(self.problem, sobol_scores(_ENSEMBLE, len(self.problem.random), 0))
+        counts = [np.searchsorted(column, v, side="right") for column in self._columns(xi)]
+        return np.array(counts) / _ENSEMBLE
+
+    def quantiles(self, scores: Array) -> Array:
+        count = 2**12
+        usual = sobol_scores(count, len(self.problem.random), 0)
+        ranks = (ndtr(scores) * count).astype(int).clip(0, count - 1)
+        found = np.array([u[ranks] for u in self._columns(variables_at(self.problem, usual))])
+        # No sample of this size reaches the far tails. Points on the sphere of radius TAIL do.
+        rare = TAIL * usual / np.linalg.norm(usual, axis=1, keepdims=True)
+        limits = np.array([reach(law) for law in self.problem.random.values()])
+        rare = np.clip(np.vstack([rare, usual]), limits[:, 0], limits[:, 1])
+        ends = np.array([u[[0, -1]] for u in self._columns(variables_at(self.problem, rare))])
+        return np.where(np.abs(scores) < TAIL, found, ends[:, (scores > 0).astype(int)])
+
+
+def _as_gaussian(problem: Problem, x: Array) -> _Gaussian | None:
+    if any(law.dist.name != "norm" for law in problem.random.values()):
+        return None
+    dimension = len(problem.random)
+    probes = 2.5 * sobol_scores(256, dimension, 0)
+    scores = np.vstack([np.zeros((1, dimension)), np.eye(dimension), probes])
+    try:
+        u = problem.initial_values(x, variables_at(problem, scores))
+    except GridclError:  # not finite far out in a tail, so certainly not affine
+        return None
+    mean, slopes = u[0], u[1 : dimension + 1] - u[0]
+    if np.abs(u - mean - scores @ slopes).max() > 1e-12 * np.abs(u).max():
+        return None
+    return _Gaussian(mean, np.linalg.norm(slopes, axis=0))
+
+
+def _as_monotone(problem: Problem, x: Array) -> _Monotone | None:
+    if len(problem.random) != 1:
+        return None
+    try:
+        table = problem.initial_values(x, variables_at(problem, _SCORES[:, None])).T
+    except GridclError:
+        return None
+    direction = np.where(table[:, -1] >= table[:, 0], 1, -1)
+    table = np.where(direction[:, None] > 0, table, table[:, ::-1])
+    rising = np.maximum.accumulate(table, axis=1)
+    rounding = 1e-14 * (np.abs(table) + np.abs(np.median(table, axis=1)).max())
+    return _Monotone(problem, x, direction, rising) if np.all(rising - table <= rounding) else None
+
+
+def initial_marginals(problem: Problem, x: Array) -> Marginals:
+    """The law of u0 at the points x, by the most exact method that applies."""
+    return _as_gaussian(problem, x) or _as_monotone(problem, x) or _Sampled(problem, x)
+
+
+def initial_cdf(problem: Problem, x: Array, v: Array) -> Array:
+    """G on the mesh (x, v): the user's own if the problem has one."""
+    if problem.cdf is None:
+        return initial_marginals(problem, x).cdf(v)
+    G = np.array(problem.cdf(x=x[:, None], v=v))
+    wrong = ~((G >= -1e-12) & (G <= 1 + 1e-12))
+    wrong[:, 1:] |= np.diff(np.where(wrong, 0.0, G), axis=1) < -1e-12
+    if wrong.any():
+        i, j = np.argwhere(wrong)[0]
+        raise GridclError(
+            f"The initial cdf must rise with v and stay within [0, 1], but at x = {x[i]:.6g}, "
+            f"v = {v[j]:.6g} it is {G[i, j]:.6g}. Correct it, or leave it out to have it derived."
+        )
+    return G

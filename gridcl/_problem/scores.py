@@ -1,0 +1,55 @@
+"""Random variables as functions of standard normal scores, which treat all laws alike."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+from scipy.stats import qmc
+
+from gridcl._problem.problem import Problem
+from gridcl._typing import Array
+
+# Scores beyond this have probability 1e-7 on each side; meshes and samples reach this far.
+TAIL = 5.2
+# A heavy tail is followed no further than this many interquartile ranges from the median.
+_FARTHEST = 200.0
+
+
+def quantile(law: Any, scores: Array) -> Array:
+    """The values of a law at normal scores, accurate in both tails."""
+    if law.dist.name == "norm":
+        return law.mean() + law.std() * scores
+    values, upper = np.empty(scores.shape), scores > 0
+    values[upper] = law.isf(ndtr(-scores[upper]))
+    values[~upper] = law.ppf(ndtr(scores[~upper]))
+    return values
+
+
+def variables_at(problem: Problem, scores: Array) -> Array:
+    """The random variables (N, d) at scores (N, d)."""
+    xi = np.empty(scores.shape)
+    for k, law in enumerate(problem.random.values()):
+        xi[:, k] = quantile(law, scores[:, k])
+    return xi
+
+
+def reach(law: Any) -> tuple[float, float]:
+    """The lowest and highest score worth following."""
+    low, middle, high = law.ppf([0.25, 0.5, 0.75])
+    distance = _FARTHEST * (high - low)
+    with np.errstate(all="ignore"):
+        below, above = law.cdf(middle - distance), law.sf(middle + distance)
+    return max(-TAIL, float(ndtri(below))), min(TAIL, -float(ndtri(above)))
+
+
+def scores_of(probabilities: Array) -> Array:
+    """Normal scores of uniform numbers, finite even at 0 and 1."""
+    return ndtri(np.clip(probabilities, 2.0**-54, 1 - 2.0**-53))
+
+
+def sobol_scores(count: int, dimension: int, seed: int) -> Array:
+    """The first points of a scrambled Sobol' sequence, as scores (count, dimension)."""
+    if dimension == 0:
+        return np.empty((count, 0))
+    engine = qmc.Sobol(dimension, bits=52, rng=seed)
+    return scores_of(engine.random_base2((count - 1).bit_length())[:count])
