@@ -1,0 +1,68 @@
+"""Exact distributions, for measuring errors. Nothing in a default run comes here."""
+
+import contextlib
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from gridcl._errors import GridclError
+from gridcl._problem.casefile import as_problem
+from gridcl._problem.problem import Problem
+from gridcl._results.labels import labelled
+from gridcl._typing import Array
+
+
+class NoReferenceError(GridclError):
+    """The problem has no exact solution that gridcl knows."""
+
+
+@contextlib.contextmanager
+def closed_form(problem: Problem) -> Iterator[None]:
+    """Use Cole–Hopf inside, if it applies to the problem."""
+    from gridcl_cases.errors import NoExactSolution
+
+    u = np.linspace(-7.3, 9.1, 41)
+    if not np.allclose(problem.flux.derivative("u")(u=u), u, rtol=0, atol=1e-9):
+        raise NoReferenceError(f"Exact solutions need the flux u**2/2, not {problem.flux}.")
+    try:
+        yield
+    except NoExactSolution as error:
+        raise NoReferenceError(f"This problem has no exact solution here: {error}") from None
+
+
+def exact_fields(problem: Problem, t: float, x: Array, v: Array) -> Any:
+    """The exact `F`, `pdf` and `m` at one time, each (nx, nv)."""
+    from gridcl_cases.monotone import exact_distribution
+
+    if len(problem.random) != 1:
+        raise NoReferenceError(
+            f"The exact distribution needs one random variable, not {len(problem.random)}."
+        )
+
+    def initial(y: Array, xi: Array) -> Array:
+        return problem.initial_values(y, xi[:, None])
+
+    (law,) = problem.random.values()
+    with closed_form(problem):
+        return exact_distribution(initial, law, problem.x, problem.viscosity, t, x, v)
+
+
+def exact(problem: Problem | str, times: ArrayLike, x: ArrayLike, v: ArrayLike) -> xr.Dataset:
+    """The exact `F`, `pdf` and `m` over (t, x, v), from the Cole–Hopf formula.
+
+    It exists for Burgers' flux, smooth periodic data and one random variable in which u is
+    monotone, as in `case1` and `case2`. To compare with a result:
+
+        reference = gridcl.exact(problem, result.t, result.x, result.v)
+    """
+    problem = as_problem(problem)
+    t, x, v = (np.atleast_1d(np.asarray(values, float)) for values in (times, x, v))
+    if any(a.ndim != 1 or not a.size or not np.isfinite(a).all() for a in (t, x, v)) or t.min() < 0:
+        raise GridclError("times, x and v must be finite numbers or lists of them, with t ≥ 0.")
+    fields = np.array([exact_fields(problem, float(time), x, v) for time in t])
+    names = enumerate(["F", "pdf", "m"])
+    data = {name: (("t", "x", "v"), fields[:, k]) for k, name in names}
+    return labelled(xr.Dataset(data, {"t": t, "x": x, "v": v}))

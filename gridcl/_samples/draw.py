@@ -1,0 +1,78 @@
+"""Which values of the random variables to solve for, and what each one weighs."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+from scipy.stats import qmc
+
+from gridcl._errors import look_up
+from gridcl._problem.problem import Problem
+from gridcl._problem.scores import reach, scores_of, sobol_scores, variables_at
+from gridcl._typing import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Draw:
+    """N samples of the d random variables.
+
+    xi: shape (N, d), the variables in the order in which the problem declares them.
+    weights: shape (N,), with mean one; all ones unless the tails were sampled more densely.
+    """
+
+    xi: Array
+    weights: Array
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    def __getitem__(self, rows: slice | Array) -> "Draw":
+        return Draw(self.xi[rows], self.weights[rows])
+
+
+Scores = tuple[Array, Array | None]  # normal scores (N, d), and weights unless they are equal
+
+
+def _iid(problem: Problem, count: int, seed: int) -> Scores:
+    return np.random.default_rng(seed).standard_normal((count, len(problem.random))), None
+
+
+def _sobol(problem: Problem, count: int, seed: int) -> Scores:
+    return sobol_scores(count, len(problem.random), seed), None
+
+
+def _latin_hypercube(problem: Problem, count: int, seed: int) -> Scores:
+    return scores_of(qmc.LatinHypercube(len(problem.random), rng=seed).random(count)), None
+
+
+def _with_tails(problem: Problem, count: int, seed: int) -> Scores:
+    """Equally spaced scores for one variable; for several, Sobol' points spread a little wider."""
+    dimension = len(problem.random)
+    if dimension == 1:
+        low, high = reach(*problem.random.values())
+        rarest = -ndtri((count + 1) ** -2.35)  # a few samples are better spent on the bulk
+        low, high = max(low, -rarest), min(high, rarest)
+        offset = np.random.default_rng(seed).random()
+        scores = low + (high - low) * (np.arange(count) + offset) / count
+        return scores[:, None], np.exp(-(scores**2) / 2)
+    widening = 1 + 0.5 / max(dimension, 1)
+    scores = widening * sobol_scores(count, dimension, seed)
+    limits = np.array([reach(law) for law in problem.random.values()]).reshape(-1, 2)
+    scores = np.clip(scores, limits[:, 0], limits[:, 1])
+    return scores, np.exp(-np.sum(scores**2, axis=1) * (1 - widening**-2) / 2)
+
+
+SAMPLINGS: dict[str, Callable[[Problem, int, int], Scores]] = {
+    "auto": _with_tails,
+    "iid": _iid,
+    "sobol": _sobol,
+    "lhs": _latin_hypercube,
+}
+
+
+def draw_samples(problem: Problem, count: int, sampling: str, seed: int) -> Draw:
+    """`count` samples of the problem's random variables."""
+    scores, weights = look_up("sampling", sampling, SAMPLINGS)(problem, count, seed)
+    weights = np.ones(count) if weights is None else weights / weights.mean()
+    return Draw(variables_at(problem, scores), weights)

@@ -1,0 +1,40 @@
+"""A flux as a table of polynomials, so that one compiled kernel serves every flux."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.polynomial import polynomial
+
+from gridcl._errors import GridclError
+from gridcl._typing import Array
+from gridcl_solvers.finite_difference import DEGREE, START, WIDTH, Pieces
+
+# Chebyshev points that include both ends, so that neighbouring pieces meet.
+_NODES = (1 - np.cos(np.pi * np.arange(DEGREE + 1) / DEGREE)) / 2
+_BETWEEN = (_NODES[1:] + _NODES[:-1]) / 2
+
+
+def tabulate(flux: Callable[[Array], Array], low: float, high: float) -> Pieces:
+    """The flux on [low, high], to rounding if it is smooth. Low-degree ones take one piece."""
+    for count in (1, 16, 256, 4096, 65536):
+        width = (high - low) / count
+        u = low + width * (np.arange(count)[:, None] + np.concatenate([_NODES, _BETWEEN]))
+        g = flux(u)
+        if not np.isfinite(g).all():
+            raise GridclError(
+                f"The flux is not finite at u = {u[~np.isfinite(g)][0]:.6g}. It must be smooth "
+                f"from {low:.6g} to {high:.6g}, which the samples span."
+            )
+        coefficients = polynomial.polyfit(_NODES, g[:, : DEGREE + 1].T, DEGREE)
+        error = np.abs(polynomial.polyval(_BETWEEN, coefficients) - g[:, DEGREE + 1 :])
+        if error.max() <= 1e-13 * np.abs(g).max():
+            break
+    return np.ascontiguousarray(np.vstack([coefficients, u[:, 0], np.full(count, width)]).T)
+
+
+def differentiate(function: Pieces) -> Pieces:
+    """The derivative, in the same form."""
+    slopes = polynomial.polyder(function[:, :START], scl=1 / function[0, WIDTH], axis=1)
+    return np.ascontiguousarray(
+        np.hstack([slopes, np.zeros((len(slopes), 1)), function[:, START:]])
+    )

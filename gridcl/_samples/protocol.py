@@ -1,0 +1,35 @@
+"""What a source of samples must do."""
+
+from collections.abc import Iterator
+from typing import NamedTuple, Protocol
+
+from gridcl._mesh.axis import Axis
+from gridcl._problem.problem import Problem
+from gridcl._samples.draw import Draw
+from gridcl._typing import Array
+
+
+class Block(NamedTuple):
+    """Some of the samples at one time.
+
+    rows: shape (n,), which samples of the draw these are.
+    u, a: shape (nx, n), the solution and a = ε u_xx.
+    """
+
+    rows: Array
+    u: Array
+    a: Array
+
+
+class Ensemble(Protocol):
+    """Solutions for the samples of one draw, read forwards in time."""
+
+    def blocks(self, t: float, x: Axis) -> Iterator[Block]:
+        """Every sample once, at time t and the points `x.nodes`. Calls come with rising t."""
+
+
+class Source(Protocol):
+    """A way to solve the conservation law for given values of its random variables."""
+
+    def start(self, problem: Problem, draw: Draw) -> Ensemble:
+        """The samples of the draw, at time zero."""

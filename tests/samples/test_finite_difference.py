@@ -1,0 +1,69 @@
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.io import loadmat
+from scipy.optimize import brentq
+
+import gridcl
+from gridcl._mesh.axis import Axis
+from gridcl._plan import Plan
+from support import burgers, shared_data
+
+
+def fields(problem, t, **options):
+    plan = Plan.of(problem, {"nx": 100, "samples": 21, **options})
+    u, a = np.zeros((2, len(plan.x), len(plan.draw)))
+    for rows, *values in plan.ensemble().blocks(t, plan.x):
+        u[:, rows], a[:, rows] = values
+    return u, a
+
+
+@pytest.mark.parametrize("case", ["case1", "case2", "field"])
+def test_u_and_its_viscous_term_match_cole_hopf(case):
+    u, a = fields(case, 1.5, sampling="iid")
+    exact_u, exact_a = fields(case, 1.5, sampling="iid", source="exact")
+    assert np.abs(u - exact_u).max() < 1e-5
+    assert np.abs(a - exact_a).max() < 5e-4
+
+
+def test_rare_steep_samples_get_a_finer_mesh():
+    problem = burgers("xi*sin(x)", random={"xi": stats.lognorm(0.8, scale=0.1)})
+    u, exact = (fields(problem, 0.5, samples=200, source=source)[0] for source in ("fd", "exact"))
+    assert np.abs(exact).max() > 2
+    assert np.abs(u - exact).max() < 2e-3
+
+
+def test_the_deep_hidden_physics_solution():
+    data = loadmat(shared_data("burgers_sine.mat"))
+    problem = burgers("-sin(pi*x/8)", x=(-8, 8))
+    found = gridcl.sample(problem, samples=1, nx=256, times=data["t"].ravel())
+    assert np.abs(found.u.values[0].T - data["usol"].real).max() < 1e-4
+
+
+def test_basdevants_slope():
+    problem = burgers("-sin(pi*x)", viscosity=0.01 / np.pi, x=(-1, 1))
+    u = gridcl.sample(problem, samples=1, nx=8192, times=1.6037 / np.pi).u.values.ravel()
+    slope = Axis.uniform((-1, 1), 8192, periodic=True).derivative()(u)[4096]
+    assert slope == pytest.approx(-152.00516, abs=0.05)
+
+
+@pytest.mark.parametrize(("flux", "speed"), [("exp(u)", np.exp), ("u^3/3", np.square)])
+def test_other_fluxes_follow_their_characteristics_as_viscosity_vanishes(flux, speed):
+    source = gridcl.FiniteDifference(nx=128)
+    with pytest.warns(gridcl.GridclWarning, match="do not resolve"):
+        found = gridcl.sample(
+            burgers("sin(x)", 1e-9, flux=flux), samples=1, times=0.2, nx=16, source=source
+        )
+    truth = [brentq(lambda u, x=x: u - np.sin(x - 0.2 * speed(u)), -2, 2) for x in found.x.values]
+    assert np.abs(found.u.values.ravel() - truth).max() < 1e-6
+
+
+def test_a_mesh_that_is_too_coarse_fails_aloud():
+    problem = burgers("5*sin(x)", viscosity=1e-3)
+    with pytest.warns(gridcl.GridclWarning), pytest.raises(gridcl.GridclError, match="finite"):
+        gridcl.sample(problem, samples=1, times=20, source=gridcl.FiniteDifference(nx=32))
+
+
+def test_a_sample_does_not_depend_on_how_many_follow():
+    few, many = (fields("field", 0.3, sampling="iid", samples=n)[0] for n in (16, 50))
+    assert np.abs(few - many[:, :16]).max() < 1e-13
