@@ -1,0 +1,83 @@
+"""A drift table that exists already: an array, or a file."""
+
+import os
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gridcl._drift.table import Table
+from gridcl._errors import GridclError, warn
+from gridcl._mesh.axis import Axis
+from gridcl._problem.casefile import problem_to_dict
+from gridcl._problem.problem import Problem
+from gridcl._results.files import open_lazily
+from gridcl._results.formats import kind_of, record_of
+from gridcl._typing import Array
+
+
+def coordinate(data: xr.DataArray, dim: str, name: str) -> Array:
+    """The values along one dimension, which must be finite and rising."""
+    if dim not in data.indexes:
+        raise GridclError(f"{name} has no coordinate values for {dim}. Give them in coords.")
+    values = np.array(data.indexes[dim], dtype=float)
+    if not (len(values) and np.isfinite(values).all() and np.all(np.diff(values) > 0)):
+        raise GridclError(f'The {dim} of {name} must be finite and rising. Try .sortby("{dim}").')
+    return values
+
+
+def as_table(drift: Any, x: Axis, v: Axis, problem: Problem | None = None) -> Table:
+    """The table of a DataArray over some of (t, x, v), or of a file, for F on the mesh (x, v)."""
+    if isinstance(drift, str | os.PathLike):
+        drift = open_lazily(drift, "drift")
+    if isinstance(drift, xr.Dataset) and kind_of(drift, "drift") == "drift":
+        drift = drift["m"].assign_attrs(drift.attrs)
+    if not isinstance(drift, xr.DataArray) or not set(drift.dims) <= {"t", "x", "v"}:
+        found = f"over {drift.dims}" if isinstance(drift, xr.DataArray) else type(drift).__name__
+        raise GridclError(f"drift must be a DataArray over (x, v) or (t, x, v), not {found}.")
+    record = record_of(drift) if kind_of(drift, "drift") == "drift" else {}
+    if problem is not None and record:
+        _check_same_problem(record["problem"], problem_to_dict(problem))
+    times, own_x, own_v = (
+        coordinate(drift, dim, "drift") if dim in drift.dims else np.zeros(1) for dim in "txv"
+    )
+    if x.period:  # a last point that repeats the first is left out
+        own_x = own_x[own_x < own_x[0] + x.period * (1 - 1e-6)]
+    table_x, table_v = Axis(own_x, x.period if len(own_x) > 1 else None), Axis(own_v)
+    _check_covers("x", table_x, x)
+    _check_covers("v", table_v, v)
+    variable, sizes = drift.variable, [drift.sizes.get(dim, 1) for dim in "xv"]
+
+    def level(k: int) -> Array:
+        m = variable.isel(t=k) if "t" in variable.dims else variable
+        values = m.transpose("x", "v", missing_dims="ignore").values
+        return np.asarray(values, dtype=float).reshape(sizes)[: len(own_x)]
+
+    return Table(times, table_x, table_v, level, lambda: record.get("chosen", {}))
+
+
+def _check_same_problem(stored: dict[str, Any], wanted: dict[str, Any]) -> None:
+    for part in sorted((stored.keys() | wanted.keys()) - {"run", "format"}):
+        if stored.get(part) != wanted.get(part):
+            raise GridclError(
+                f"The drift table is of another problem: its [{part}] is {stored.get(part)}, not "
+                f"{wanted.get(part)}. To use it all the same, pass table.drop_attrs()."
+            )
+
+
+def _check_covers(dim: str, own: Axis, wanted: Axis) -> None:
+    if len(own) == 1:
+        return
+    slack = 2 * np.diff(own.nodes).max()
+    (low, high), (first, last) = own.nodes[[0, -1]], wanted.bounds
+    if own.period:
+        if own.period - (high - low) > slack:
+            raise GridclError(
+                f"The drift covers {dim} = {low:g} to {high:g}, which is not the whole period "
+                f"of F, {first:g} to {last:g}."
+            )
+    elif low > first + slack or high < last - slack:
+        warn(
+            f"The drift covers {dim} = {low:g} to {high:g}, but F goes from {first:g} to {last:g}. "
+            "Beyond its ends the drift is taken as constant."
+        )

@@ -1,0 +1,99 @@
+"""Sums of samples around the nodes of the v-axis. They need no sort, and add up across blocks."""
+
+import math
+
+import numpy as np
+from numba import prange
+
+from gridcl_solvers.jit import Array, inline, kernel, threaded
+
+# The weighted sums in a bin, where d = u − (the bin's node) and a = ε u_xx.
+W, D, DD, A, DA, AA, WW = range(7)
+MOMENTS = 7
+
+BOX, EPANECHNIKOV, GAUSSIAN = range(3)
+_GAUSSIAN_REACH = 2.5  # full widths at half maximum; there the kernel has fallen to 3e-8
+
+
+@kernel
+def _count_below(edges: Array, uniform: bool, u: Array, out: Array) -> None:
+    """For each u, the number of edges that are ≤ u."""
+    size = len(edges)
+    if uniform:
+        start, scale = edges[0], (size - 1) / (edges[size - 1] - edges[0])
+        for n in range(len(u)):
+            position = (u[n] - start) * scale + 1
+            out[n] = np.int32(min(position, size) if position > 0 else 0.0)
+        return
+    for n in range(len(u)):
+        out[n] = 0
+    span = size + 1
+    while span > 1:  # a binary search without branches, for all samples at once
+        half = np.int32(span // 2)
+        for n in range(len(u)):
+            out[n] += half * (edges[np.uint32(out[n] + half - 1)] <= u[n])
+        span -= span // 2
+
+
+@kernel
+def _add_column(
+    u: Array, a: Array, weights: Array, v: Array, edges: Array, uniform: bool, sums: Array
+) -> None:
+    bins = np.empty(len(u), np.int32)
+    _count_below(edges, uniform, u, bins)
+    for n in range(len(u)):
+        if 0 < bins[n] <= len(v):
+            j = np.uint64(bins[n] - 1)
+            w, d, value = weights[n], u[n] - v[j], a[n]
+            sums[j, W] += w
+            sums[j, D] += w * d
+            sums[j, DD] += w * d * d
+            sums[j, A] += w * value
+            sums[j, DA] += w * d * value
+            sums[j, AA] += w * value * value
+            sums[j, WW] += w * w
+
+
+@threaded
+def add_moments(
+    u: Array, a: Array, weights: Array, v: Array, edges: Array, uniform: bool, sums: Array
+) -> None:
+    """Add samples (nx, n) to sums (nx, nv, MOMENTS). Those outside the edges are left out."""
+    for i in prange(len(u)):
+        _add_column(u[i], a[i], weights, v, edges, uniform, sums[i])
+
+
+@inline
+def _window(distance: float, shape: int) -> float:
+    """The kernel, up to a factor, at a distance in units of its full width."""
+    if shape == BOX:
+        return 1.0
+    if shape == EPANECHNIKOV:
+        return max(1 - 4 * distance * distance, 0.0)
+    return math.exp(-4 * math.log(2) * distance * distance)
+
+
+@kernel
+def _add_window_column(
+    u: Array, a: Array, weights: Array, v: Array, uniform: bool, h: float, shape: int, sums: Array
+) -> None:
+    reach = h * (_GAUSSIAN_REACH if shape == GAUSSIAN else 0.5)
+    below = np.empty(len(u), np.int32)
+    _count_below(v, uniform, u - reach, below)
+    for n in range(len(u)):
+        for j in range(max(below[n] - 1, 0), len(v)):
+            if v[j] - u[n] > reach:
+                break
+            if u[n] - v[j] <= reach:
+                weight = weights[n] * _window((u[n] - v[j]) / h, shape)
+                sums[j, 0] += weight
+                sums[j, 1] += weight * a[n]
+
+
+@threaded
+def add_windows(
+    u: Array, a: Array, weights: Array, v: Array, uniform: bool, h: float, shape: int, sums: Array
+) -> None:
+    """Add Σ w K(u − v) and Σ w K(u − v) a of samples (nx, n) to sums (nx, nv, 2)."""
+    for i in prange(len(u)):
+        _add_window_column(u[i], a[i], weights, v, uniform, h, shape, sums[i])

@@ -1,0 +1,182 @@
+"""The samples of one column as points (u, a), one for each occupied bin; curves through them."""
+
+import math
+
+import numpy as np
+
+from gridcl_solvers.binning import AA, DA, DD, WW, A, D, W
+from gridcl_solvers.jit import Array, inline, kernel
+
+# The columns of an array of points: weighted means and (co)variances, and Σw and Σw².
+MEAN_U, MEAN_A, VAR_U, VAR_A, COVARIANCE, WEIGHT, WEIGHT_SQUARED = range(7)
+
+_CLOSEST = 0.3  # cells; a polynomial through closer points would magnify their errors
+_TAIL = 0.01  # of the weight
+_WIDTH = 6  # points in each interpolating polynomial
+
+
+@kernel
+def collect(sums: Array, v: Array, widths: Array) -> Array:
+    """The points (count, 7) of one column of binned sums, in rising order of u."""
+    points, count = np.zeros((len(v), 7)), 0
+    for j in range(len(v)):
+        weight = sums[j, W]
+        if not weight > 0:
+            continue
+        d, a = sums[j, D] / weight, sums[j, A] / weight
+        if count == 0 or v[j] + d - points[count - 1, MEAN_U] > _CLOSEST * widths[j]:
+            points[count, MEAN_U] = v[j] + d
+            count += 1
+        k = count - 1  # merge the bin into this point, which may be empty
+        points[k, WEIGHT] += weight
+        points[k, WEIGHT_SQUARED] += sums[j, WW]
+        new = weight / points[k, WEIGHT]
+        du, da = v[j] + d - points[k, MEAN_U], a - points[k, MEAN_A]
+        for row, own, between in (
+            (VAR_U, sums[j, DD] / weight - d * d, du * du),
+            (VAR_A, sums[j, AA] / weight - a * a, da * da),
+            (COVARIANCE, sums[j, DA] / weight - d * a, du * da),
+        ):
+            points[k, row] = (1 - new) * (points[k, row] + new * between) + new * own
+        points[k, MEAN_U] += new * du
+        points[k, MEAN_A] += new * da
+    return points[:count]
+
+
+@kernel
+def column(points: Array, which: int) -> Array:
+    """One quantity of all the points, as a new contiguous array."""
+    values = np.empty(len(points))
+    for k in range(len(points)):
+        values[k] = points[k, which]
+    return values
+
+
+@kernel
+def divided_differences(u: Array, a: Array) -> Array:
+    """table[k, i] = a[u_i, …, u_{i+k}], for as many k as one polynomial needs."""
+    table = np.zeros((min(_WIDTH, len(u)), len(u)))
+    for i in range(len(u)):
+        table[0, i] = a[i]
+    for k in range(1, len(table)):
+        for i in range(len(u) - k):
+            table[k, i] = (table[k - 1, i + 1] - table[k - 1, i]) / (u[i + k] - u[i])
+    return table
+
+
+@inline
+def _polynomial(u: Array, table: Array, left: int, at: float) -> float:
+    """Newton's polynomial between points left and left + 1, grown on alternate sides."""
+    value = table[0, left] + table[1, left] * (at - u[left])
+    product = (at - u[left]) * (at - u[left + 1])
+    first, last = left, left + 1
+    for k in range(2, len(table)):
+        if first > 0 and (k % 2 == 0 or last == len(u) - 1):
+            first -= 1
+            added = first
+        else:
+            last += 1
+            added = last
+        if k >= 4 and (first == 0 or last == len(u) - 1):
+            break  # one-sided polynomials of high degree swing
+        value += table[k, first] * product
+        product *= at - u[added]
+    return value
+
+
+@kernel
+def evaluate(u: Array, a: Array, at: Array, out: Array) -> None:
+    """The curve through the points (u, a) at rising values; constant beyond the ends."""
+    table, left = divided_differences(u, a), 0
+    for n in range(len(at)):
+        if at[n] <= u[0]:
+            out[n] = a[0]
+        elif at[n] >= u[-1]:
+            out[n] = a[-1]
+        else:
+            while u[left + 1] < at[n]:
+                left += 1
+            out[n] = _polynomial(u, table, left, at[n])
+
+
+@kernel
+def continue_beyond(u: Array, a: Array, reach: float, v: Array, widths: Array, m: Array) -> None:
+    """Fill m beyond the points: along the last slope for about `reach`, and level after that.
+
+    Where the mesh grows finer m shrinks with it, so a guess never moves F across many cells.
+    """
+    for side in (-1, 1):
+        end = 0 if side < 0 else len(u) - 1
+        slope = (a[end] - a[end - side]) / (u[end] - u[end - side]) if len(u) > 1 else 0.0
+        width = 0.0
+        for n in range(len(v)):
+            j = n if side > 0 else len(v) - 1 - n
+            distance = v[j] - u[end]
+            if side * distance > 0:
+                width = width or widths[j]
+                value = a[end] + slope * distance * reach / math.sqrt(reach**2 + distance**2)
+                m[j] = value * min(1.0, 2 * widths[j] / width)
+
+
+@kernel
+def variance(points: Array, mean: int, within: int) -> tuple[float, float]:
+    """The total weight, and the variance of u or of a over all the samples."""
+    total = first = second = 0.0
+    for k in range(len(points)):
+        weight, d = points[k, WEIGHT], points[k, mean] - points[len(points) // 2, mean]
+        total += weight
+        first += weight * d
+        second += weight * (d * d + points[k, within])
+    return total, max(second / total - (first / total) ** 2, 0.0)
+
+
+@kernel
+def spacing(points: Array, total: float) -> float:
+    """The distance between points that the average sample sees."""
+    distance = 0.0
+    for k in range(1, len(points)):
+        weight = (points[k, WEIGHT] + points[k - 1, WEIGHT]) / 2
+        distance += weight * (points[k, MEAN_U] - points[k - 1, MEAN_U])
+    return distance / total
+
+
+@kernel
+def on_curve(points: Array) -> Array:
+    """m at the points' mean u, if a = m(u): the mean of a, less m''·Var(u)/2."""
+    u, a = column(points, MEAN_U), column(points, MEAN_A)
+    for k in range(1, len(u) - 1):
+        before = (points[k, MEAN_A] - points[k - 1, MEAN_A]) / (u[k] - u[k - 1])
+        after = (points[k + 1, MEAN_A] - points[k, MEAN_A]) / (u[k + 1] - u[k])
+        a[k] -= (after - before) / (u[k + 1] - u[k - 1]) * points[k, VAR_U]
+    return a
+
+
+@inline
+def scatter_within(points: Array, k: int, fitted: Array) -> float:
+    """The variance of a within point k, about the slope of a curve with these values."""
+    before, after = max(k - 1, 0), min(k + 1, len(fitted) - 1)
+    run = points[after, MEAN_U] - points[before, MEAN_U]
+    slope = (fitted[after] - fitted[before]) / run if run > 0 else 0.0
+    return max(points[k, VAR_A] - slope * (2 * points[k, COVARIANCE] - slope * points[k, VAR_U]), 0)
+
+
+@kernel
+def interpolation_error(points: Array, total: float) -> float:
+    """The mean squared error when each sample is predicted from the points around it.
+
+    The far tails are left out: there the points are far apart, whether or not they scatter.
+    """
+    u, a = column(points, MEAN_U), on_curve(points)
+    table, degree = divided_differences(u, a), min(len(u) - 1, 4)
+    error = passed = 0.0
+    for k in range(len(u)):
+        missed, share = 0.0, points[k, WEIGHT] / total
+        if degree > 0 and passed > _TAIL - share and passed < 1 - _TAIL:
+            first = min(max(k - 2, 0), len(u) - 1 - degree)
+            missed = table[degree, first] if 0 < k < len(u) - 1 else 0.0
+            for other in range(first, first + degree + 1):
+                missed *= u[k] - u[other] if other != k else 1.0
+        one_sample = points[k, WEIGHT_SQUARED] / points[k, WEIGHT]
+        error += one_sample / total * missed * missed + share * scatter_within(points, k, a)
+        passed += share
+    return error

@@ -1,0 +1,70 @@
+"""m = E[a | u = v] from binned sums, by interpolation or regression, one column at a time."""
+
+import math
+
+from numba import prange
+
+from gridcl_solvers import curve
+from gridcl_solvers.curve import MEAN_A, MEAN_U, VAR_A, VAR_U
+from gridcl_solvers.jit import Array, kernel, threaded
+from gridcl_solvers.local_linear import regress
+
+_NO_SCATTER = 1e-5  # of the variance of a; below it a is plainly a function of u
+_CLEARLY_BETTER = 0.7  # scatter alone makes interpolation the worse predictor of the two
+
+
+@kernel
+def _column(
+    sums: Array, v: Array, widths: Array, half: float, relative: bool, choose: bool, m: Array
+) -> tuple[float, float]:
+    points = curve.collect(sums, v, widths)
+    if len(points) == 0:
+        return 0.0, 0.0
+    total, variance = curve.variance(points, MEAN_U, VAR_U)
+    spread, error = math.sqrt(variance), math.inf
+    half = (half * spread if relative else half) if len(points) >= 3 else 0.0
+    u, a = curve.column(points, MEAN_U), curve.on_curve(points)
+    if choose and half < curve.spacing(points, total):  # such a window would smooth nothing
+        half = 0.0
+    if half > 0 and choose:
+        error = curve.interpolation_error(points, total)
+        rounding = 1e-8 * a[len(a) // 2] ** 2
+        if error <= _NO_SCATTER * (curve.variance(points, MEAN_A, VAR_A)[1] + rounding):
+            half = 0.0
+    regression_error = 0.0
+    if half > 0:
+        centres, fit, regression_error = regress(points, half)
+        if error < _CLEARLY_BETTER * regression_error:
+            half = 0.0
+        else:
+            u, a = centres, fit
+    if len(m):
+        curve.evaluate(u, a, v, m)
+        curve.continue_beyond(u, a, spread + 1e-100, v, widths, m)
+    return half, regression_error
+
+
+@threaded
+def estimate(
+    sums: Array,
+    columns: Array,
+    v: Array,
+    widths: Array,
+    halves: Array,
+    relative: bool,
+    choose: bool,
+    m: Array,
+    errors: Array,
+) -> None:
+    """Estimate the drift in some columns of sums (nx, nv, MOMENTS), which may repeat.
+
+    halves: the half-width for each, or zero to interpolate; overwritten by the one used.
+    relative: whether they are given in standard deviations of u.
+    choose: whether to interpolate wherever that predicts the samples better.
+    m: zeroed, (columns, nv); or (columns, 0) if only the errors are wanted.
+    errors: receives the leave-one-out error of each regression; zero where none was made.
+    """
+    for n in prange(len(columns)):
+        halves[n], errors[n] = _column(
+            sums[columns[n]], v, widths, halves[n], relative, choose, m[n]
+        )
