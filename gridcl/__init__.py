@@ -1,5 +1,60 @@
-"""Whole probability distributions of viscous conservation laws with random data."""
+"""Whole probability distributions of viscous conservation laws with random data.
 
-from gridcl._errors import GridclError, GridclWarning
+>>> import gridcl
+>>> result = gridcl.solve("case1", times=[1, 2])
+>>> result["F"].dims
+('t', 'x', 'v')
+"""
 
-__all__ = ["GridclError", "GridclWarning"]
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from gridcl._errors import GridclError as GridclError
+from gridcl._errors import GridclWarning as GridclWarning
+
+# Names are imported on first use, so that `gridcl --help` waits for no numerical library.
+_HOMES = {
+    "FiniteDifference": "_samples.finite_difference",
+    "Muscl": "_schemes.muscl",
+    "Problem": "_problem.problem",
+    "SemiLagrangian": "_schemes.semi_lagrangian",
+    "Upwind": "_schemes.upwind",
+    "Weno5": "_schemes.weno5",
+    "drift_table": "_solve",
+    "exact": "_reference",
+    "load": "_results.files",
+    "load_case": "_problem.casefile",
+    "sample": "_sample",
+    "save": "_results.files",
+    "solve": "_solve",
+    "transport": "_transport",
+}
+__all__ = ["GridclError", "GridclWarning", *_HOMES]
+
+if TYPE_CHECKING:
+    from gridcl._problem.casefile import load_case as load_case
+    from gridcl._problem.problem import Problem as Problem
+    from gridcl._reference import exact as exact
+    from gridcl._results.files import load as load
+    from gridcl._results.files import save as save
+    from gridcl._sample import sample as sample
+    from gridcl._samples.finite_difference import FiniteDifference as FiniteDifference
+    from gridcl._schemes.muscl import Muscl as Muscl
+    from gridcl._schemes.semi_lagrangian import SemiLagrangian as SemiLagrangian
+    from gridcl._schemes.upwind import Upwind as Upwind
+    from gridcl._schemes.weno5 import Weno5 as Weno5
+    from gridcl._solve import drift_table as drift_table
+    from gridcl._solve import solve as solve
+    from gridcl._transport import transport as transport
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version("gridcl")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'gridcl' has no attribute '{name}'")
+    return getattr(importlib.import_module(f"gridcl.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

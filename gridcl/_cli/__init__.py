@@ -1,0 +1,31 @@
+"""The command line. It only parses and prints, and imports the rest when a command runs."""
+
+import sys
+import warnings
+
+import typer
+
+from gridcl._cli import run
+from gridcl._cli.console import complain, show_warning
+from gridcl._errors import GridclError
+
+app = typer.Typer(
+    help="The distribution F(t, x, v) = P(u(t, x) ≤ v) of a conservation law with random data.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (run.run, run.sample):
+    app.command()(command)
+
+
+def main() -> None:
+    """Run the command; bad input ends in one message and exit status 1."""
+    with warnings.catch_warnings():
+        warnings.showwarning = show_warning
+        try:
+            app(prog_name="gridcl")
+        except (GridclError, OSError, MemoryError) as error:
+            complain("Error", str(error) or "out of memory. Use a coarser mesh or fewer samples.")
+            sys.exit(1)

@@ -1,0 +1,35 @@
+"""What the commands print besides their results: progress, warnings and errors."""
+
+import contextlib
+import sys
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import typer
+
+
+def complain(kind: str, message: str) -> None:
+    """One message on standard error."""
+    typer.echo(f"{typer.style(kind + ':', bold=True)} {message}", file=sys.stderr)
+
+
+def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    complain("Warning", str(message))
+
+
+@contextlib.contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
+    """A function that takes the share done. It draws on a terminal, and nowhere else."""
+    from rich import progress
+    from rich.console import Console
+
+    columns = (
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeElapsedColumn(),
+    )
+    console, hidden = Console(stderr=True), not sys.stderr.isatty()
+    with progress.Progress(*columns, console=console, transient=True, disable=hidden) as bar:
+        task = bar.add_task("Preparing (a first run compiles kernels)", total=None)
+        yield lambda share: bar.update(task, description=label, total=1, completed=share)

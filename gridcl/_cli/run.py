@@ -1,0 +1,73 @@
+"""`gridcl run` and `gridcl sample`."""
+
+import time
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import gridcl
+from gridcl._cli import flags
+from gridcl._cli.console import progress_bar
+
+
+def run(
+    context: typer.Context,
+    case: flags.Case,
+    output: flags.Output,
+    plot: Annotated[Path | None, flags.flag("Also draw the result.", "PICTURE")] = None,
+    times: flags.Times = None,
+    nx: flags.Nx = None,
+    nv: flags.Nv = None,
+    v_range: flags.VRange = None,
+    v_mesh: flags.VMesh = None,
+    raw: flags.Raw = None,
+    scheme: flags.Scheme = None,
+    source: flags.Source = None,
+    samples: flags.Samples = None,
+    sampling: flags.Sampling = None,
+    seed: flags.Seed = None,
+    estimator: flags.Estimator = None,
+    bandwidth: flags.Bandwidth = None,
+    kernel: flags.Kernel = None,
+) -> None:
+    """Compute F(t, x, v), its density and its moments.
+
+    Where a flag lists names, the first is the default.
+    """
+    from gridcl._results.files import check_writable
+    from gridcl._results.summary import summary
+
+    check_writable(output, plot)
+    started = time.perf_counter()
+    with progress_bar("Solving") as progress:
+        result = gridcl.solve(case, progress=progress, **flags.options_of(context, "case", "plot"))
+    with result:
+        typer.echo(summary(result))
+        typer.echo(f"Wrote {output} in {time.perf_counter() - started:.1f} s.")
+        if plot is not None:
+            from gridcl._plots.overview import save_overview
+
+            save_overview(result, plot)
+            typer.echo(f"Wrote {plot}.")
+
+
+def sample(
+    context: typer.Context,
+    case: flags.Case,
+    output: flags.Output,
+    times: Annotated[
+        str | None, flags.flag("Such as 1,2 or 0:2:0.1.  [default: enough to run from]", "T,T")
+    ] = None,
+    nx: Annotated[int | None, flags.flag("Nodes in x.  [default: the solver's]", "N")] = None,
+    source: flags.Source = None,
+    samples: flags.Samples = None,
+    sampling: flags.Sampling = None,
+    seed: flags.Seed = None,
+) -> None:
+    """Solve samples and write u(sample, t, x). The same seed draws the same ones in `run`."""
+    with progress_bar("Sampling") as progress:
+        solved = gridcl.sample(case, progress=progress, **flags.options_of(context, "case"))
+    with solved:
+        count, levels, points = solved["u"].shape
+    typer.echo(f"Wrote {output}: {count} samples at {levels} times and {points} points.")

@@ -1,0 +1,47 @@
+"""Reasons to doubt a snapshot."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gridcl._errors import warn
+from gridcl._mesh.axis import Axis
+from gridcl._results.snapshot import outside_probability, rearranged
+from gridcl._typing import Array
+
+# Both are relative to the width of the distribution, so a step in one cell counts for little.
+_LARGE_DEFECT = 1e-2
+_UNRESOLVED = 1e-2
+_CUT_OFF = 1e-3
+
+
+def _doubts(F: Array, v: Axis) -> Iterator[tuple[str, str]]:
+    valid = rearranged(F)
+    width = np.mean(v.integral(valid * (1 - valid))) + v.widths.min()
+    if np.mean(v.integral(np.abs(valid - F))) > _LARGE_DEFECT * width:
+        yield (
+            "defect",
+            f"the transported F is up to {np.abs(valid - F).max():.2g} away from a distribution "
+            "function. The drift is poor or F is under-resolved: use more samples or a finer mesh.",
+        )
+    if (outside := outside_probability(valid)) > _CUT_OFF:
+        yield (
+            "range",
+            f"a probability of {outside:.2g} lies outside the v-range "
+            f"[{v.bounds[0]:.4g}, {v.bounds[1]:.4g}]. Widen v_range.",
+        )
+    for axis, name in enumerate("xv"):
+        # A sixth difference over 20 is how far a node lies off the quintic through its neighbours.
+        ends = [(3, 3) if k == axis else (0, 0) for k in range(F.ndim)]
+        missed = np.pad(np.diff(F, 6, axis=axis) / 20, ends)
+        # Isolated columns, such as one where u is certain, do not count.
+        if np.quantile(v.integral(missed**2), 0.95) > _UNRESOLVED**2 * width:
+            yield name, f"F is under-resolved in {name}. Raise n{name}."
+
+
+def report_doubts(t: float, F: Array, v: Axis, reported: set[str]) -> None:
+    """Warn of each kind of doubt about the transported F once, and add it to `reported`."""
+    for kind, message in _doubts(F, v):
+        if kind not in reported:
+            reported.add(kind)
+            warn(f"At t = {t:g}, {message}")

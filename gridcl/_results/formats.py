@@ -1,0 +1,38 @@
+"""The kinds of file that gridcl writes, their versions, and the record of how each was made."""
+
+import json
+from importlib.metadata import version
+from typing import Any
+
+import xarray as xr
+
+from gridcl._errors import GridclError
+
+VERSIONS = {"result": 1, "samples": 1, "drift": 1}
+
+
+def stamp(kind: str, **record: Any) -> dict[str, Any]:
+    """The attributes of a dataset. The record is one JSON text: netCDF holds no None or bool."""
+    return {
+        "format": f"gridcl {kind}",
+        "format_version": VERSIONS[kind],
+        "gridcl": json.dumps({"version": version("gridcl"), **record}),
+    }
+
+
+def kind_of(data: xr.Dataset | xr.DataArray, name: str) -> str | None:
+    """Which kind of gridcl's this is, if any. One from a later release is refused."""
+    kind = str(data.attrs.get("format", "")).removeprefix("gridcl ")
+    if kind not in VERSIONS:
+        return None
+    if data.attrs.get("format_version", 1) > VERSIONS[kind]:
+        raise GridclError(
+            f"{name} has version {data.attrs['format_version']} of the {kind} format, but this "
+            f"gridcl reads up to version {VERSIONS[kind]}. Upgrade gridcl."
+        )
+    return kind
+
+
+def record_of(data: xr.Dataset | xr.DataArray) -> dict[str, Any]:
+    """The problem, the options and the choices behind a dataset; empty if it has none."""
+    return json.loads(data.attrs.get("gridcl", "{}"))

@@ -1,0 +1,27 @@
+"""What each variable in a result or a file means."""
+
+import xarray as xr
+
+LONG_NAMES = {
+    "t": "time",
+    "x": "position",
+    "v": "value of u",
+    "F": "P(u ≤ v)",
+    "pdf": "probability density ∂F/∂v",
+    "m": "drift E[ε u_xx | u = v]",
+    "mean": "mean of u",
+    "std": "standard deviation of u",
+    "monotonicity_defect": "largest change that makes the transported F a distribution function",
+    "outside_probability": "largest probability of a value outside the v-range",
+    "u": "solution",
+    "weight": "weight of the sample in an expectation",
+    "xi": "values of the random variables",
+}
+
+
+def labelled(dataset: xr.Dataset) -> xr.Dataset:
+    """The dataset, with a long name on each variable."""
+    for name, variable in dataset.variables.items():
+        if name in LONG_NAMES:
+            variable.attrs["long_name"] = LONG_NAMES[str(name)]
+    return dataset

@@ -1,0 +1,39 @@
+"""A result in a few lines."""
+
+import numpy as np
+import xarray as xr
+
+from gridcl._results.formats import record_of
+
+_MOST_ROWS = 8
+
+
+def _drift(options: dict, chosen: dict) -> str:
+    if options["drift"] is not None:
+        return "from a stored table"
+    if options["estimator"] in ("exact", "none"):
+        return options["estimator"]
+    text = f"{options['samples']} samples ({options['source']}, {options['sampling']} sampling), "
+    text += chosen.get("estimator", options["estimator"])
+    return text + (f", bandwidth {chosen['bandwidth']:.3g}" if "bandwidth" in chosen else "")
+
+
+def summary(result: xr.Dataset) -> str:
+    """What was solved and how, then the range of the moments and the diagnostics by time."""
+    record = record_of(result)
+    options, chosen, v = record["options"], record["chosen"], result["v"].values
+    mesh = " × ".join(str(size) for size in result["F"].shape[1:])
+    lines = [
+        f"{record['name'] or 'Problem'}: {mesh} nodes, v in [{v[0]:.3g}, {v[-1]:.3g}] "
+        f"({chosen['v_mesh']}), {options['scheme']}",
+        f"Drift: {_drift(options, chosen)}",
+        f"{'t':>8} {'mean of u':>21} {'largest std':>12} {'defect':>9} {'outside':>9}",
+    ]
+    for k in np.unique(np.linspace(0, result.sizes["t"] - 1, _MOST_ROWS).round().astype(int)):
+        row = result.isel(t=k)
+        means = f"{row['mean'].min().item():.4f} to {row['mean'].max().item():.4f}"
+        lines.append(
+            f"{row['t'].item():8g} {means:>21} {row['std'].max().item():12.4f} "
+            f"{row['monotonicity_defect'].item():9.1e} {row['outside_probability'].item():9.1e}"
+        )
+    return "\n".join(lines)

@@ -1,0 +1,57 @@
+"""The first stage alone: solved samples."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gridcl._plan import Plan
+from gridcl._problem.problem import Problem
+from gridcl._results.formats import stamp
+from gridcl._results.labels import labelled
+from gridcl._solve import Progress, collect
+from gridcl._typing import PathLike
+
+
+def sample(
+    problem: Problem | PathLike,
+    *,
+    output: PathLike | None = None,
+    progress: Progress | None = None,
+    **options: Any,
+) -> xr.Dataset:
+    """The samples that `solve` uses with the same options: `u(sample, t, x)`, `xi` and `weight`.
+
+    Without `times` and `nx` they are stored densely enough to stand in for the solver, from 0 to
+    the problem's last time. Any average over the samples must use `weight`, since the default
+    sampling puts more of them in the tails than the laws do. `output` and `progress` are as in
+    `solve`.
+    """
+    plan = Plan.of(problem, options)
+    dense: dict[str, Any] = {}
+    if options.get("nx") is None:
+        dense["nx"] = plan.survey.cells
+    if options.get("times") is None:
+        levels, ends = plan.survey.levels(plan.options.times[-1]), plan.options.times
+        step = np.diff(levels).max()
+        clear = [t for t in levels if min(abs(t - end) for end in ends) > min(step / 3, t / 10)]
+        dense["times"] = [0.0, *ends, *(t for t in clear if t < ends[-1])]
+    return collect(_slices(Plan(plan.problem, replace(plan.options, **dense)), progress), output)
+
+
+def _slices(plan: Plan, progress: Progress | None) -> Iterator[xr.Dataset]:
+    draw, ensemble, times = plan.draw, plan.ensemble(), plan.options.times
+    fixed = {"xi": (("sample", "variable"), draw.xi), "weight": ("sample", draw.weights)}
+    coords = {"x": plan.x.nodes, "variable": np.array(list(plan.problem.random), dtype=str)}
+    attributes = stamp("samples", **plan.record())
+    for t in times:
+        u = np.full((len(draw), 1, len(plan.x)), math.nan)
+        for rows, values, _ in ensemble.blocks(t, plan.x):
+            u[rows, 0] = values.T
+        data = {"u": (("sample", "t", "x"), u), **fixed}
+        yield labelled(xr.Dataset(data, {"t": [t], **coords}, attributes))
+        if progress is not None:
+            progress(t / times[-1] if t else 0.0)

@@ -1,0 +1,98 @@
+"""The whole job, and its first two stages alone."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gridcl._march import March
+from gridcl._plan import Plan
+from gridcl._problem.initial_cdf import initial_cdf
+from gridcl._problem.problem import Problem
+from gridcl._problem.survey import wave_speeds
+from gridcl._results.diagnosis import report_doubts
+from gridcl._results.files import joined, open_lazily, save_in_turn
+from gridcl._results.formats import stamp
+from gridcl._results.labels import labelled
+from gridcl._results.snapshot import snapshot
+from gridcl._stages import as_scheme
+from gridcl._typing import PathLike
+
+Progress = Callable[[float], None]
+
+
+def solve(
+    problem: Problem | PathLike,
+    *,
+    output: PathLike | None = None,
+    progress: Progress | None = None,
+    **options: Any,
+) -> xr.Dataset:
+    """The distribution F(t, x, v) = P(u(t, x) ≤ v) of a problem, a shipped case or a case file.
+
+    F solves  Fₜ + g′(v) Fₓ + m Fᵥ = 0,  where the drift m = E[ε uₓₓ | u = v] is estimated from
+    solved samples. The result holds `F`, `pdf` and `m` over (t, x, v), as point values at exactly
+    the times asked for; `mean` and `std`; and `monotonicity_defect` and `outside_probability`.
+    A periodic x has the nodes lo + i·(hi − lo)/nx.
+
+    The options, which override those of the problem's [run] table:
+
+    - `times=[1]`, `nx=256`, `nv=512`: the snapshots and the mesh of F.
+    - `v_range`: (lo, hi). By default it leaves out a probability of about 1e-7.
+    - `v_mesh`: "auto", "uniform" or "stretched". "auto" stretches it if F is nearly a step.
+    - `raw=False`: return F as transported, rather than rearranged into a distribution function.
+    - `scheme`: "semi-lagrangian", "upwind", "muscl", "weno5", or an object.
+    - `source`: "fd", "exact", or an object.
+    - `samples=1000`, `seed=0`, and `sampling`: "auto", "iid", "sobol" or "lhs".
+    - `estimator`: "auto", "nadaraya-watson", "local-linear", "interpolate", "exact", "none", or
+      an object; with `bandwidth`, the full width of its window, and for Nadaraya–Watson `kernel`.
+    - `drift`: a table from `drift_table`, or its path, in place of samples and an estimator.
+
+    With `output`, each snapshot goes to that netCDF file as it is made, and the result is read
+    from there on demand. `progress` is called with the share of the time span that is done.
+
+    Errors grow with time, and where F changes within a few cells of v: late times need a larger
+    `nv`. A `GridclWarning` says when F is far from monotone, cut off, or under-resolved.
+    """
+    return collect(_snapshots(Plan.of(problem, options), progress), output)
+
+
+def collect(pieces: Iterator[xr.Dataset], output: PathLike | None) -> xr.Dataset:
+    """The pieces as one dataset: in memory, or in a file."""
+    if output is None:
+        return joined(pieces)
+    save_in_turn(pieces, output)
+    return open_lazily(output)
+
+
+def _snapshots(plan: Plan, progress: Progress | None) -> Iterator[xr.Dataset]:
+    problem, options, x, v = plan.problem, plan.options, plan.x, plan.v
+    scheme, table = as_scheme(options.scheme), plan.table()
+    G = initial_cdf(problem, x.nodes, v.nodes)
+    march = March(G, x, v, wave_speeds(problem, v.nodes), table, scheme, "periodic")
+    reported: set[str] = set()
+    for t in march.through(options.times):
+        if t in options.times:
+            piece = snapshot(t, march.F, march.drift(), x, v, options.raw)
+            report_doubts(t, march.F, v, reported)
+            chosen = {**table.describe(), "v_mesh": "uniform" if v.is_uniform else "stretched"}
+            yield piece.assign_attrs(stamp("result", **plan.record(**chosen)))
+        if progress is not None:
+            progress(t / options.times[-1] if t else 0.0)
+
+
+def drift_table(problem: Problem | PathLike, **options: Any) -> xr.DataArray:
+    """The whole drift table m̂(t, x, v) up to the last of `times`, on the mesh `nx` × `nv`.
+
+    It takes the options of `solve`. Pass it, or the file that `save` makes of it, as `drift` to
+    `solve` or `transport`, on any mesh and with any scheme; no sample is solved again.
+    """
+    plan = Plan.of(problem, options)
+    table = plan.table()
+    m = np.empty((len(table.times), len(table.x), len(table.v)))
+    for k in range(len(m)):
+        m[k] = table.level(k)
+    coords = {"t": table.times, "x": table.x.nodes, "v": table.v.nodes}
+    found = labelled(xr.Dataset({"m": (tuple(coords), m)}, coords))["m"]
+    return found.assign_attrs(stamp("drift", **plan.record(**table.describe())))

@@ -1,0 +1,74 @@
+"""The tables of names. A new scheme, estimator or source is one file and one line here."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import fields
+from typing import Any
+
+from gridcl._drift.binned import Automatic, Interpolate, LocalLinear
+from gridcl._drift.nadaraya_watson import NadarayaWatson
+from gridcl._drift.protocol import Estimator
+from gridcl._errors import GridclError, look_up
+from gridcl._options import Options
+from gridcl._samples.cole_hopf import ColeHopf
+from gridcl._samples.finite_difference import FiniteDifference
+from gridcl._samples.protocol import Source
+from gridcl._schemes.muscl import Muscl
+from gridcl._schemes.protocol import Scheme
+from gridcl._schemes.semi_lagrangian import SemiLagrangian
+from gridcl._schemes.upwind import Upwind
+from gridcl._schemes.weno5 import Weno5
+
+SCHEMES: dict[str, Callable[[], Scheme]] = {
+    "semi-lagrangian": SemiLagrangian,
+    "upwind": Upwind,
+    "muscl": Muscl,
+    "weno5": Weno5,
+}
+SOURCES: dict[str, Callable[[], Source]] = {"fd": FiniteDifference, "exact": ColeHopf}
+# Dataclasses, whose fields may be the options `bandwidth` and `kernel`. None needs no samples.
+ESTIMATORS: dict[str, Any] = {
+    "auto": Automatic,
+    "nadaraya-watson": NadarayaWatson,
+    "local-linear": LocalLinear,
+    "interpolate": Interpolate,
+    "exact": None,
+    "none": None,
+}
+
+
+def _check_methods(kind: str, stage: Any, names: Mapping[str, Any], *methods: str) -> Any:
+    if isinstance(stage, type) or not all(callable(getattr(stage, m, None)) for m in methods):
+        raise GridclError(
+            f"{kind} must be one of {', '.join(names)}, or an object with "
+            f"{' and '.join(f'{method}()' for method in methods)}; not {stage!r}."
+        )
+    return stage
+
+
+def as_scheme(scheme: Any) -> Scheme:
+    if isinstance(scheme, str):
+        return look_up("scheme", scheme, SCHEMES)()
+    return _check_methods("scheme", scheme, SCHEMES, "advance")
+
+
+def as_source(source: Any) -> Source:
+    if isinstance(source, str):
+        return look_up("source", source, SOURCES)()
+    return _check_methods("source", source, SOURCES, "start")
+
+
+def as_estimator(options: Options, spread: float) -> Estimator | None:
+    """The estimator that the options ask for; None if the drift needs no samples."""
+    name = options.estimator
+    settings = {key: getattr(options, key) for key in ("bandwidth", "kernel")}
+    settings = {key: value for key, value in settings.items() if value is not None}
+    kind = look_up("estimator", name, ESTIMATORS) if isinstance(name, str) else None
+    if unused := settings.keys() - {field.name for field in (fields(kind) if kind else ())}:
+        raise GridclError(
+            f"The estimator {name} takes no {min(unused)}. Leave it out, or use nadaraya-watson."
+        )
+    if not isinstance(name, str):
+        return _check_methods("estimator", name, ESTIMATORS, "add", "drift")
+    if kind is NadarayaWatson:
+        settings.setdefault("bandwidth", (spread or 1.0) * options.samples**-0.2)
+    return kind(**settings) if kind else None

@@ -1,0 +1,209 @@
+"""One semi-Lagrangian step: trace each node back along its characteristic, and read F there.
+
+Positions X and V are fractional indices. A row of nodes goes through each Runge–Kutta stage
+together, so the processor can overlap the look-ups of different nodes.
+"""
+
+import numpy as np
+from numba import prange
+
+from gridcl_solvers.boundary import DIRICHLET, PERIODIC
+from gridcl_solvers.jit import Array, inline, kernel, threaded
+
+_ROWS_PER_TASK = 4
+_GHOSTS = 3
+# A node is traced again in smaller steps if its two midpoint stages end further apart (in cells).
+_TOLERANCE = 0.25
+_SUBSTEPS = (1, 4, 16)
+
+
+@inline
+def _cubic(s: float) -> tuple[float, float, float, float]:
+    """Lagrange weights at s of the nodes −1 … 2."""
+    inner, outer = s * (s - 1) / 6, (s + 1) * (s - 2) / 2
+    return inner * (2 - s), outer * (s - 1), -outer * s, inner * (s + 1)
+
+
+@inline
+def _quintic(s: float) -> tuple[float, float, float, float, float, float]:
+    """Lagrange weights at s of the nodes −2 … 3."""
+    a, b, c = s * (s - 1), (s + 1) * (s - 2), (s + 2) * (s - 3)
+    near, middle, far = b * c / 12, a * c / 24, a * b / 120
+    return (
+        far * (3 - s),
+        middle * (s - 2),
+        near * (1 - s),
+        near * s,
+        -middle * (s + 1),
+        far * (s + 2),
+    )
+
+
+@inline
+def _dot4(values: Array, at: int, w: tuple[float, float, float, float]) -> float:
+    k = np.uint64(at)  # unsigned, so that no test for a negative index is compiled in
+    return (w[0] * values[k] + w[1] * values[k + np.uint64(1)]) + (
+        w[2] * values[k + np.uint64(2)] + w[3] * values[k + np.uint64(3)]
+    )
+
+
+@inline
+def _dot6(values: Array, at: int, w: tuple[float, float, float, float, float, float]) -> float:
+    k = np.uint64(at)
+    return _dot4(values, at, (w[0], w[1], w[2], w[3])) + (
+        w[4] * values[k + np.uint64(4)] + w[5] * values[k + np.uint64(5)]
+    )
+
+
+@inline
+def _onto(position: float, last: float) -> float:
+    """The nearest position in [0, last]; 0 for a NaN, so that no look-up leaves its array."""
+    return min(position, last) if position > 0 else 0.0
+
+
+@inline
+def _onto_x(X: float, nx: int, boundary: int) -> float:
+    if boundary == PERIODIC:
+        return _onto(X - nx * np.floor(X / nx), nx)
+    return _onto(X, nx - 1)
+
+
+@kernel
+def _add_drift(
+    field: Array, weight: float, X: Array, V: Array, out: Array, rows: Array, boundary: int
+) -> None:
+    """out += weight · field(X, V), bicubic."""
+    nx, nv = field.shape
+    flat = field.reshape(-1)
+    for n in range(len(out)):
+        x, v = _onto_x(X[n], nx, boundary), _onto(V[n], nv - 1)
+        i, j = int(x), min(max(int(v), 1), nv - 3)
+        across, along = _cubic(x - i), _cubic(v - j)
+        total = 0.0
+        for k in range(4):
+            total += across[k] * _dot4(flat, rows[np.uint64(i + _GHOSTS - 1 + k)] + j - 1, along)
+        if boundary != DIRICHLET or x == X[n]:  # outside, keep the v at which it came in
+            out[n] += weight * total
+
+
+@kernel
+def _velocity(
+    speed: Array, drift: Array, time: float, at: Array, out: Array, rows: Array, boundary: int
+) -> None:
+    """The velocity (out[0], out[1]) at the points (at[0], at[1]), at a time in [0, 1]."""
+    X, V, nv = at[0], at[1], len(speed)
+    for n in range(len(V)):
+        v = _onto(V[n], nv - 1)
+        j = min(max(int(v), 1), nv - 3)
+        out[0, n], out[1, n] = _dot4(speed, j - 1, _cubic(v - j)), 0.0
+    weights = (2 * (time - 0.5) * (time - 1), 4 * time * (1 - time), 2 * time * (time - 0.5))
+    for level in range(len(drift)):
+        weight = weights[level] if len(drift) == 3 else 1.0
+        if weight != 0:
+            _add_drift(np.ascontiguousarray(drift[level]), weight, X, V, out[1], rows, boundary)
+
+
+@kernel
+def _trace(
+    i: int,
+    nodes: Array,
+    speed: Array,
+    drift: Array,
+    dt: float,
+    steps: int,
+    work: Array,
+    rows: Array,
+    boundary: int,
+) -> tuple[Array, Array]:
+    """The feet (2, nodes) of some nodes of row i after `steps` RK4 steps, and their doubt."""
+    count, h = len(nodes), dt / steps
+    foot, stage = work[0, : 2 * count].reshape(2, count), work[1, : 2 * count].reshape(2, count)
+    rate, total = work[2, : 2 * count].reshape(2, count), work[3, : 2 * count].reshape(2, count)
+    doubt, midpoint = work[4, :count], work[4, count : 2 * count]
+    for n in range(count):
+        foot[0, n], foot[1, n], doubt[n] = i, nodes[n], 0.0
+        rate[0, n], rate[1, n] = speed[nodes[n]], drift[len(drift) - 1, i, nodes[n]]
+    for step in range(steps):
+        if step > 0:
+            _velocity(speed, drift, 1 - step / steps, foot, rate, rows, boundary)
+        for k in range(3):
+            reach = 1.0 if k == 2 else 0.5
+            for axis in range(2):
+                for n in range(count):
+                    total[axis, n] = total[axis, n] + 2 * rate[axis, n] if k else rate[axis, n]
+                    stage[axis, n] = foot[axis, n] - reach * h * rate[axis, n]
+            _velocity(speed, drift, 1 - (step + reach) / steps, stage, rate, rows, boundary)
+            for n in range(count if k < 2 else 0):
+                if k == 1:
+                    doubt[n] = max(doubt[n], h * abs(rate[1, n] - midpoint[n]))
+                midpoint[n] = rate[1, n]
+        for axis in range(2):
+            for n in range(count):
+                foot[axis, n] -= h / 6 * (total[axis, n] + rate[axis, n])
+    return foot, doubt
+
+
+@inline
+def _read(F: Array, nx: int, nv: int, X: float, V: float, rows: Array, boundary: int) -> float:
+    """The flattened plane F at (X, V), biquintic."""
+    x, v = _onto_x(X, nx, boundary), _onto(V, nv - 1)
+    i, j = int(x), int(v)
+    across, along = _quintic(x - i), _quintic(v - j)
+    total = 0.0
+    if 2 <= j < nv - 3:
+        for k in range(6):
+            total += across[k] * _dot6(F, rows[np.uint64(i + _GHOSTS - 2 + k)] + j - 2, along)
+    else:
+        for k in range(6):
+            for tap in range(6):
+                column = min(max(j - 2 + tap, 0), nv - 1)
+                total += across[k] * along[tap] * F[rows[i + _GHOSTS - 2 + k] + column]
+    return total + 0.0 * (X + V)  # a foot that is not finite must not pass for one that is
+
+
+@kernel
+def _advance_rows(
+    F: Array, out: Array, first: int, speed: Array, drift: Array, dt: float, rows: Array, ends: int
+) -> None:
+    nx, nv = F.shape
+    flat = F.reshape(-1)
+    work, nodes = np.empty((5, 2 * nv)), np.empty(nv, np.int64)
+    for i in range(first, min(first + _ROWS_PER_TASK, nx)):
+        pinned = ends == DIRICHLET and (i == 0 or i == nx - 1)
+        for j in range(nv):
+            nodes[j], out[i, j] = j, F[i, j]
+        count = 0 if pinned else nv
+        for steps in _SUBSTEPS:
+            foot, doubt = _trace(i, nodes[:count], speed, drift, dt, steps, work, rows, ends)
+            count = 0
+            for n in range(len(doubt)):
+                X, V = foot[0, n], foot[1, n]
+                entered = ends == DIRICHLET and not 0 <= X <= nx - 1
+                if (entered or doubt[n] > _TOLERANCE) and steps < _SUBSTEPS[-1]:
+                    nodes[count] = nodes[n]
+                    count += 1
+                else:
+                    out[i, nodes[n]] = _read(flat, nx, nv, X, V, rows, ends)
+            if count == 0:
+                break
+
+
+@kernel
+def _row_starts(nx: int, nv: int, boundary: int) -> Array:
+    """Where each row, ghost rows included, starts in a flattened plane."""
+    rows = np.empty(nx + 2 * _GHOSTS + 1, np.int64)
+    for k in range(len(rows)):
+        i = k - _GHOSTS
+        rows[k] = nv * (i % nx if boundary == PERIODIC else min(max(i, 0), nx - 1))
+    return rows
+
+
+@threaded
+def step(F: Array, out: Array, speed: Array, drift: Array, dt: float, boundary: int) -> None:
+    """Write into `out` the planes F after dt. `drift` has 1 or 3 levels over the step."""
+    planes, nx, nv = F.shape
+    rows = _row_starts(nx, nv, boundary)
+    tasks = (nx + _ROWS_PER_TASK - 1) // _ROWS_PER_TASK
+    for task in prange(planes * tasks):
+        plane, first = np.int64(task) // tasks, np.int64(task) % tasks * _ROWS_PER_TASK
+        _advance_rows(F[plane], out[plane], first, speed, drift[:, plane], dt, rows, boundary)

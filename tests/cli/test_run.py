@@ -1,0 +1,75 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import gridcl
+from support import SMALL, python
+
+FLAGS = ("--nx", 48, "--nv", 128, "--samples", 100, "--times", 0.3)
+
+
+def test_run_writes_what_solve_returns_and_sums_it_up(cli):
+    done = cli("run", "case1", "-o", "out.nc", "--plot", "out.png", "--v-range", "-4,4", *FLAGS)
+    assert (done.status, done.err) == (0, "")
+    assert "48 × 128" in done.out
+    assert gridcl.load("out.nc").F.equals(gridcl.solve("case1", v_range=(-4, 4), **SMALL).F)
+    assert Path("out.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_sample_writes_the_samples_of_the_same_seed(cli):
+    assert (
+        cli(
+            "sample", "case1", "-o", "s.nc", "--samples", 9, "--seed", 7, "--sampling", "iid"
+        ).status
+        == 0
+    )
+    found = gridcl.load("s.nc")
+    assert found.u.dims == ("sample", "t", "x")
+    assert {0, 1, 2} < set(found.t.values)
+    xi = 0.5 * np.random.default_rng(7).standard_normal(9)
+    np.testing.assert_allclose(found.u[:, 0], np.sin(found.x.values) + xi[:, None], atol=1e-14)
+
+
+def test_warnings_are_plain_lines(cli):
+    done = cli("run", "case1", "-o", "out.nc", "--v-range", "-1,1", *FLAGS)
+    assert done.status == 0
+    assert done.err.startswith("Warning: At t = 0.3, a probability of")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (("case3", "-o", "out.nc"), "Did you mean"),
+        (("case1", "-o", "no/out.nc"), "there is no folder"),
+        (("case1", "-o", "."), "not a regular file"),
+        (("case1", "-o", "out.nc", "--plot", "no/p.png"), "there is no folder"),
+        (("case1", "-o", "out.nc", "--times", "soon"), "times"),
+    ],
+)
+def test_bad_input_gives_one_message_and_no_file(cli, arguments, message):
+    done = cli("run", *arguments)
+    assert done.status == 1
+    assert message in done.err
+    assert done.err.count("\n") == 1
+    assert not list(Path().iterdir())
+
+
+def test_help_imports_nothing_heavy():
+    program = """
+import sys
+from gridcl._cli import app
+app(["--help"], standalone_mode=False), app(["run", "--help"], standalone_mode=False)
+print({"numba", "sympy", "matplotlib", "numpy"} & set(sys.modules))"""
+    assert python(program).splitlines()[-1] == "set()"
+
+
+def test_a_second_process_compiles_nothing():
+    gridcl.solve("case1", **SMALL)
+    program = f"""
+import gridcl
+from numba.core import event
+with event.install_recorder("numba:compile") as compiled:
+    gridcl.solve("case1", **{SMALL})
+print(len(compiled.buffer))"""
+    assert python(program).strip() == "0"
