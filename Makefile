@@ -1,6 +1,6 @@
 PYTHON ?= python3
 
-.PHONY: demo test lint
+.PHONY: demo test lint bench gfortran
 
 demo: .venv/installed
 	.venv/bin/gridcl run case1 -o case1.nc --plot case1.png
@@ -13,6 +13,17 @@ lint: .venv-test/installed
 	.venv-test/bin/ruff format --check .
 	.venv-test/bin/mypy
 
+# For one part, or a short run: make bench ARGS="transport --quick"
+bench: .venv-bench/installed
+	.venv-bench/bin/python tests/benchmarks/run.py $(ARGS)
+
+gfortran:
+	@command -v gfortran >/dev/null || { \
+	  echo "The benchmarks build PyClaw, which needs gfortran. On Debian: apt install gfortran" >&2; \
+	  exit 1; }
+
+.venv-bench/installed: | gfortran
+.venv-bench/installed: TARGET = .[bench]
 .venv/installed: TARGET = .
 .venv-test/installed: TARGET = .[test]
 

@@ -1,0 +1,72 @@
+"""Measure gridcl against its targets and its peers. Keep the machine quiet meanwhile."""
+
+import argparse
+import json
+import platform
+import re
+from importlib import metadata
+from pathlib import Path
+
+import part_accuracy
+import part_samples
+import part_scaling
+import part_solve
+import part_transport
+from harness import CORES, timed
+from report import table
+
+# A part's run(quick, folder) returns {title: rows}, and its docstring says what was measured.
+PARTS = {
+    "transport": part_transport,
+    "solve": part_solve,
+    "scaling": part_scaling,
+    "accuracy": part_accuracy,
+    "samples": part_samples,
+}
+PEERS = {"transport": {"clawpack", "PyMPDATA"}, "solve": {"py-pde"}}
+PACKAGES = ["gridcl", "numpy", "scipy", "numba", "clawpack", "PyMPDATA", "py-pde"]
+
+
+def _processor():
+    info = Path("/proc/cpuinfo")
+    found = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    return found[1] if found else platform.processor() or platform.machine()
+
+
+def _versions():
+    found = {"Python": platform.python_version()}
+    for name in PACKAGES:
+        for distribution in metadata.distributions(name=name):
+            found[name] = distribution.version
+    return found
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}")
+    parser.add_argument("--quick", action="store_true", help="fewer seeds, samples and repeats")
+    parser.add_argument("-o", "--output", type=Path, default="build/benchmarks", metavar="DIR")
+    options = parser.parse_args()
+    names, versions = options.parts or list(PARTS), _versions()
+    for name in names:
+        if name not in PARTS:
+            parser.error(f'There is no part "{name}". Use any of: {", ".join(PARTS)}.')
+        if missing := PEERS.get(name, set()) - versions.keys():
+            parser.error(f"{name} needs {', '.join(sorted(missing))}. Use `make bench`.")
+    options.output.mkdir(parents=True, exist_ok=True)
+    header = {"cpu": _processor(), "cores": CORES, "versions": versions, "quick": options.quick}
+    print(f"# Benchmarks{' (quick: not the figures to quote)' if options.quick else ''}\n")
+    print(f"{header['cpu']}, {CORES} cores. {', '.join(map(' '.join, versions.items()))}.")
+    for name in names:
+        part = PARTS[name]
+        print(f"\n## {name}\n\n{part.__doc__.strip()}", flush=True)
+        seconds, tables = timed(lambda part=part: part.run(options.quick, options.output))
+        for title, rows in tables.items():
+            print(f"\n### {title}\n\n{table(rows)}")
+        print(f"\nThis part took {seconds:.0f} s.", flush=True)
+        record = json.dumps({**header, "tables": tables}, indent=1, ensure_ascii=False)
+        (options.output / f"{name}.json").write_text(record + "\n", encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main()
