@@ -81,6 +81,9 @@ class Plan:
             )
         calibrate = getattr(estimator, "calibrate", False)
         weights = calibrated_weights(self.problem, self.draw) if calibrate else self.draw.weights
+        if v.is_uniform and self.survey.cells < len(x):
+            # Where F is nowhere near a step, m is as smooth in x as the samples are.
+            x = space_axis(self.problem, self.survey.cells)
         summation = Summation(self.ensemble(), weights, estimator, x, v)
         estimation = Estimation(summation, times)
         return Table(times, x, v, estimation.level, estimation.describe)

@@ -18,8 +18,8 @@ _PROBES = 256
 _LARGE = 0.99  # the meshes are made for this share of the samples
 _SIZES = (32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024, 1536, 2048, 3072, 4096)
 _CELLS_FOR_ROUGH_DATA = 512
-_CELLS_PER_LAYER = 2.0  # across δ in tanh(x/2δ), which twelfth-order stencils need for 1e-7
-_CELLS_PER_LEVEL = 1.5  # how far a fast sample moves between two levels of the drift table
+_CELLS_PER_LAYER = 1.75  # across δ in tanh(x/2δ), which twelfth-order stencils need for 1e-6
+_CELLS_PER_LEVEL = 1.3  # how far a fast sample moves between two levels of the drift table
 
 
 @dataclass(frozen=True)

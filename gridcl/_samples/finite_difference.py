@@ -11,7 +11,7 @@ from gridcl._mesh.stencils import stencil
 from gridcl._problem.problem import Problem
 from gridcl._problem.survey import cells_for_layers, space_axis, survey
 from gridcl._samples.draw import Draw
-from gridcl._samples.pieces import differentiate, tabulate
+from gridcl._samples.pieces import tabulate
 from gridcl._samples.protocol import Block
 from gridcl._typing import Array
 from gridcl_solvers import finite_difference as kernels
@@ -19,7 +19,7 @@ from gridcl_solvers.boundary import PERIODIC
 from gridcl_solvers.finite_difference import LANES, RADIUS
 
 _VALUES_PER_BLOCK = 2**17
-_STABILITY = 2.5  # RK4 is stable in the left half of the disc of this radius
+_STABILITY = 2.6  # RK4 is stable in the left half of the disc of this radius
 _COURANT = 0.6  # for accuracy; stability alone would allow twice as much
 _RARE = 2.0  # a rare sample may be resolved this much worse than the usual ones
 
@@ -28,7 +28,7 @@ _RARE = 2.0  # a rare sample may be resolved this much worse than the usual ones
 class FiniteDifference:
     """Twelfth-order central differences in x, and classical Runge–Kutta in time.
 
-    By default the mesh has two cells across the thinnest viscous layer, δ = 2ε/Δg', of 99% of
+    By default the mesh has 1.75 cells across the thinnest viscous layer, δ = 2ε/Δg', of 99% of
     the samples, and the steeper ones get a finer mesh of their own. The cost per sample grows
     like 1/ε². `nx` fixes one mesh for all; too coarse a mesh oscillates, and then fails.
     """
@@ -83,30 +83,32 @@ class _Batch:
         offsets = range(-RADIUS, RADIUS + 1)
         first, second = (stencil(d, offsets)[RADIUS:] / axis.spacing**d for d in (1, 2))
         self.operator = kernels.Operator(flux, first, second, PERIODIC, np.zeros((RADIUS, 0)))
-        self.speed = differentiate(flux)
-        self.crossing = self._crossing_rates()
+        self.speed = problem.flux.derivative("u")
+        self._check(0.0)
 
-    def _crossing_rates(self) -> Array:
-        """The cells that the fastest wave of each pack crosses in unit time."""
-        speed = np.empty(len(self.state))
-        kernels.largest(self.speed, self.state, speed)
-        return speed / self.axis.spacing
+    def _check(self, t: float) -> None:
+        """Refuse values that are not finite, and find the cells that each pack crosses in unit time."""
+        ends = np.empty((len(self.state), 2, LANES))
+        kernels.extremes(self.state, ends)
+        if (failed := np.isnan(ends[:, 0])).any():
+            raise GridclError(
+                f"Sample {self.rows[failed.argmax()]} stopped being finite before t = {t:g}, on "
+                f"{len(self.axis)} cells. Use source=FiniteDifference(nx=...) with more cells, or "
+                "raise the viscosity."
+            )
+        values = np.linspace(ends[:, 0].min(axis=1), ends[:, 1].max(axis=1), 17)
+        self.crossing = np.abs(self.speed(u=values)).max(axis=0) / self.axis.spacing
 
     def advance(self, start: float, end: float) -> None:
         second = self.operator.second
         diffusion = self.viscosity.max(axis=1) * (2 * np.abs(second).sum() + second[0])
-        # The largest wavenumber that the first-derivative stencil sees is about 2 / spacing.
-        stable = np.hypot(diffusion, 2 * self.crossing) / _STABILITY
-        steps = np.ceil((end - start) * np.maximum(stable, self.crossing / _COURANT))
-        kernels.advance(self.state, self.viscosity, self.operator, end - start, steps.astype(int))
-        self.crossing = self._crossing_rates()
-        if not np.isfinite(self.crossing).all():
-            failed = ~np.isfinite(self.state).all(axis=1).ravel()
-            raise GridclError(
-                f"Sample {self.rows[failed.argmax()]} stopped being finite between t = {start:g} "
-                f"and {end:g}, on {len(self.axis)} cells. Use source=FiniteDifference(nx=...) "
-                "with more cells, or raise the viscosity."
-            )
+        # The largest wavenumber that the first-derivative stencil sees is about 2 / spacing, and
+        # there diffusion acts at well under its greatest rate.
+        advection = np.hypot(0.8 * diffusion, 2 * self.crossing)
+        rate = np.maximum(np.maximum(diffusion, advection) / _STABILITY, self.crossing / _COURANT)
+        steps = np.ceil((end - start) * rate).astype(np.int64)
+        kernels.advance(self.state, self.viscosity, self.operator, end - start, steps)
+        self._check(end)
 
     def observe(self) -> tuple[Array, Array]:
         u, a = np.empty((2, len(self.axis), self.viscosity.size))
@@ -122,10 +124,14 @@ class Solutions:
 
     def blocks(self, t: float, x: Axis) -> Iterator[Block]:
         start, self.time = self.time, t
-        meshes = {len(batch.axis): batch.axis for batch in self.batches}
+        meshes = {
+            len(batch.axis): batch.axis for batch in self.batches if not batch.axis.matches(x)
+        }
         onto = {size: axis.interpolation(x.nodes, 2 * RADIUS) for size, axis in meshes.items()}
         for batch in self.batches:
             if t > start:
                 batch.advance(start, t)
-            u, a = (onto[len(batch.axis)](values, axis=0) for values in batch.observe())
+            u, a = batch.observe()
+            if len(batch.axis) in onto:
+                u, a = (onto[len(batch.axis)](values, axis=0) for values in (u, a))
             yield Block(batch.rows, u, a)

@@ -7,7 +7,7 @@ from numpy.polynomial import polynomial
 
 from gridcl._errors import GridclError
 from gridcl._typing import Array
-from gridcl_solvers.finite_difference import DEGREE, START, WIDTH, Pieces
+from gridcl_solvers.finite_difference import DEGREE, Pieces
 
 # Chebyshev points that include both ends, so that neighbouring pieces meet.
 _NODES = (1 - np.cos(np.pi * np.arange(DEGREE + 1) / DEGREE)) / 2
@@ -16,7 +16,7 @@ _BETWEEN = (_NODES[1:] + _NODES[:-1]) / 2
 
 def tabulate(flux: Callable[[Array], Array], low: float, high: float) -> Pieces:
     """The flux on [low, high], to rounding if it is smooth. Low-degree ones take one piece."""
-    for count in (1, 16, 256, 4096, 65536):
+    for count, degree in [(1, 2), *((16**k, DEGREE) for k in range(5))]:
         width = (high - low) / count
         u = low + width * (np.arange(count)[:, None] + np.concatenate([_NODES, _BETWEEN]))
         g = flux(u)
@@ -25,16 +25,10 @@ def tabulate(flux: Callable[[Array], Array], low: float, high: float) -> Pieces:
                 f"The flux is not finite at u = {u[~np.isfinite(g)][0]:.6g}. It must be smooth "
                 f"from {low:.6g} to {high:.6g}, which the samples span."
             )
-        coefficients = polynomial.polyfit(_NODES, g[:, : DEGREE + 1].T, DEGREE)
+        # The kernel is quicker with a parabola, such as Burgers' flux.
+        coefficients = np.zeros((DEGREE + 1, count))
+        coefficients[: degree + 1] = polynomial.polyfit(_NODES, g[:, : DEGREE + 1].T, degree)
         error = np.abs(polynomial.polyval(_BETWEEN, coefficients) - g[:, DEGREE + 1 :])
         if error.max() <= 1e-13 * np.abs(g).max():
             break
     return np.ascontiguousarray(np.vstack([coefficients, u[:, 0], np.full(count, width)]).T)
-
-
-def differentiate(function: Pieces) -> Pieces:
-    """The derivative, in the same form."""
-    slopes = polynomial.polyder(function[:, :START], scl=1 / function[0, WIDTH], axis=1)
-    return np.ascontiguousarray(
-        np.hstack([slopes, np.zeros((len(slopes), 1)), function[:, START:]])
-    )

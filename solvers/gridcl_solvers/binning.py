@@ -6,10 +6,13 @@ import numpy as np
 from numba import prange
 
 from gridcl_solvers.jit import Array, inline, kernel, threaded
+from gridcl_solvers.vectors import load8, store
 
 # The weighted sums in a bin, where d = u − (the bin's node) and a = ε u_xx.
 W, D, DD, A, DA, AA, WW = range(7)
-MOMENTS = 7
+MOMENTS = 8  # one is spare, so that a bin is one vector
+# Each sum is w times a product of two of (1, d, a, w). These rows pick the two.
+_PICK = np.eye(4)[:, [[0, 1, 1, 2, 1, 2, 3, 0], [0, 0, 1, 0, 2, 2, 0, 0]]].ravel()
 
 BOX, EPANECHNIKOV, GAUSSIAN = range(3)
 _GAUSSIAN_REACH = 2.5  # full widths at half maximum; there the kernel has fallen to 3e-8
@@ -41,17 +44,18 @@ def _add_column(
 ) -> None:
     bins = np.empty(len(u), np.int32)
     _count_below(edges, uniform, u, bins)
-    for n in range(len(u)):
+    flat = sums.reshape(-1)
+    # Neighbours in a sorted draw share a bin, and would each wait for the other's store.
+    run = len(u) // 8
+    for count in range(len(u)):
+        n = np.uint64(count % 8 * run + count // 8 if count < 8 * run else count)
         if 0 < bins[n] <= len(v):
-            j = np.uint64(bins[n] - 1)
+            j = np.int64(np.uint32(bins[n] - 1))
             w, d, value = weights[n], u[n] - v[j], a[n]
-            sums[j, W] += w
-            sums[j, D] += w * d
-            sums[j, DD] += w * d * d
-            sums[j, A] += w * value
-            sums[j, DA] += w * d * value
-            sums[j, AA] += w * value * value
-            sums[j, WW] += w * w
+            left = load8(_PICK, 0) + d * load8(_PICK, 16) + value * load8(_PICK, 32)
+            right = load8(_PICK, 8) + d * load8(_PICK, 24) + value * load8(_PICK, 40)
+            terms = w * (left + w * load8(_PICK, 48)) * right
+            store(flat, MOMENTS * j, load8(flat, MOMENTS * j) + terms)
 
 
 @threaded

@@ -9,12 +9,23 @@ from numba import prange
 
 from gridcl_solvers.boundary import DIRICHLET, PERIODIC
 from gridcl_solvers.jit import Array, inline, kernel, threaded
+from gridcl_solvers.vectors import Vector, load4, load8, total
 
 _ROWS_PER_TASK = 4
 _GHOSTS = 3
 # A node is traced again in smaller steps if its two midpoint stages end further apart (in cells).
 _TOLERANCE = 0.25
 _SUBSTEPS = (1, 4, 16)
+
+
+def _lagrange_basis(nodes: range) -> Array:
+    """Each node's weight as a polynomial in s; flattened from (power, node)."""
+    roots = [np.polynomial.Polynomial.fromroots([k for k in nodes if k != own]) for own in nodes]
+    return np.transpose([p.coef / p(own) for p, own in zip(roots, nodes, strict=True)]).ravel()
+
+
+_CUBIC, _SEPTIC = _lagrange_basis(range(-1, 3)), _lagrange_basis(range(-3, 5))
+_UNIT = np.eye(8).ravel()
 
 
 @inline
@@ -40,19 +51,19 @@ def _quintic(s: float) -> tuple[float, float, float, float, float, float]:
 
 
 @inline
-def _dot4(values: Array, at: int, w: tuple[float, float, float, float]) -> float:
-    k = np.uint64(at)  # unsigned, so that no test for a negative index is compiled in
-    return (w[0] * values[k] + w[1] * values[k + np.uint64(1)]) + (
-        w[2] * values[k + np.uint64(2)] + w[3] * values[k + np.uint64(3)]
-    )
+def _cubic_vector(s: float) -> Vector:
+    weights = load4(_CUBIC, 12)
+    for power in range(2, -1, -1):
+        weights = weights * s + load4(_CUBIC, 4 * power)
+    return weights
 
 
 @inline
-def _dot6(values: Array, at: int, w: tuple[float, float, float, float, float, float]) -> float:
-    k = np.uint64(at)
-    return _dot4(values, at, (w[0], w[1], w[2], w[3])) + (
-        w[4] * values[k + np.uint64(4)] + w[5] * values[k + np.uint64(5)]
-    )
+def _septic_vector(s: float) -> Vector:
+    weights = load8(_SEPTIC, 56)
+    for power in range(6, -1, -1):
+        weights = weights * s + load8(_SEPTIC, 8 * power)
+    return weights
 
 
 @inline
@@ -78,12 +89,12 @@ def _add_drift(
     for n in range(len(out)):
         x, v = _onto_x(X[n], nx, boundary), _onto(V[n], nv - 1)
         i, j = int(x), min(max(int(v), 1), nv - 3)
-        across, along = _cubic(x - i), _cubic(v - j)
-        total = 0.0
-        for k in range(4):
-            total += across[k] * _dot4(flat, rows[np.uint64(i + _GHOSTS - 1 + k)] + j - 1, along)
+        across = _cubic(x - i)
+        line = across[0] * load4(flat, rows[np.uint64(i + _GHOSTS - 1)] + j - 1)
+        for k in range(1, 4):
+            line = line + across[k] * load4(flat, rows[np.uint64(i + _GHOSTS - 1 + k)] + j - 1)
         if boundary != DIRICHLET or x == X[n]:  # outside, keep the v at which it came in
-            out[n] += weight * total
+            out[n] += weight * total(line * _cubic_vector(v - j))
 
 
 @kernel
@@ -95,7 +106,7 @@ def _velocity(
     for n in range(len(V)):
         v = _onto(V[n], nv - 1)
         j = min(max(int(v), 1), nv - 3)
-        out[0, n], out[1, n] = _dot4(speed, j - 1, _cubic(v - j)), 0.0
+        out[0, n], out[1, n] = total(load4(speed, j - 1) * _cubic_vector(v - j)), 0.0
     weights = (2 * (time - 0.5) * (time - 1), 4 * time * (1 - time), 2 * time * (time - 0.5))
     for level in range(len(drift)):
         weight = weights[level] if len(drift) == 3 else 1.0
@@ -118,7 +129,7 @@ def _trace(
     """The feet (2, nodes) of some nodes of row i after `steps` RK4 steps, and their doubt."""
     count, h = len(nodes), dt / steps
     foot, stage = work[0, : 2 * count].reshape(2, count), work[1, : 2 * count].reshape(2, count)
-    rate, total = work[2, : 2 * count].reshape(2, count), work[3, : 2 * count].reshape(2, count)
+    rate, summed = work[2, : 2 * count].reshape(2, count), work[3, : 2 * count].reshape(2, count)
     doubt, midpoint = work[4, :count], work[4, count : 2 * count]
     for n in range(count):
         foot[0, n], foot[1, n], doubt[n] = i, nodes[n], 0.0
@@ -130,7 +141,7 @@ def _trace(
             reach = 1.0 if k == 2 else 0.5
             for axis in range(2):
                 for n in range(count):
-                    total[axis, n] = total[axis, n] + 2 * rate[axis, n] if k else rate[axis, n]
+                    summed[axis, n] = summed[axis, n] + 2 * rate[axis, n] if k else rate[axis, n]
                     stage[axis, n] = foot[axis, n] - reach * h * rate[axis, n]
             _velocity(speed, drift, 1 - (step + reach) / steps, stage, rate, rows, boundary)
             for n in range(count if k < 2 else 0):
@@ -139,26 +150,28 @@ def _trace(
                 midpoint[n] = rate[1, n]
         for axis in range(2):
             for n in range(count):
-                foot[axis, n] -= h / 6 * (total[axis, n] + rate[axis, n])
+                foot[axis, n] -= h / 6 * (summed[axis, n] + rate[axis, n])
     return foot, doubt
 
 
 @inline
 def _read(F: Array, nx: int, nv: int, X: float, V: float, rows: Array, boundary: int) -> float:
-    """The flattened plane F at (X, V), biquintic."""
+    """The flattened plane F at (X, V): quintic in x, and of degree 7 in v."""
     x, v = _onto_x(X, nx, boundary), _onto(V, nv - 1)
     i, j = int(x), int(v)
-    across, along = _quintic(x - i), _quintic(v - j)
-    total = 0.0
-    if 2 <= j < nv - 3:
-        for k in range(6):
-            total += across[k] * _dot6(F, rows[np.uint64(i + _GHOSTS - 2 + k)] + j - 2, along)
-    else:
-        for k in range(6):
-            for tap in range(6):
-                column = min(max(j - 2 + tap, 0), nv - 1)
-                total += across[k] * along[tap] * F[rows[i + _GHOSTS - 2 + k] + column]
-    return total + 0.0 * (X + V)  # a foot that is not finite must not pass for one that is
+    across = _quintic(x - i)
+    line = 0.0 * load8(_SEPTIC, 0)
+    for k in range(6):
+        row = rows[np.uint64(i + _GHOSTS - 2 + k)]
+        if 3 <= j < nv - 4:
+            line = line + across[k] * load8(F, row + j - 3)
+        else:
+            for tap in range(8):
+                line = line + across[k] * F[row + min(max(j - 3 + tap, 0), nv - 1)] * load8(
+                    _UNIT, 8 * tap
+                )
+    # A foot that is not finite must not pass for one that is.
+    return total(line * _septic_vector(v - j)) + 0.0 * (X + V)
 
 
 @kernel

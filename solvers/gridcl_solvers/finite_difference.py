@@ -4,23 +4,28 @@ Samples travel in packs of LANES, interleaved so that one vector instruction ser
 and the pack stays in cache for all its steps. A state has shape (packs, nx, LANES).
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import prange
 
 from gridcl_solvers.boundary import DIRICHLET, PERIODIC
 from gridcl_solvers.jit import Array, inline, kernel, threaded
+from gridcl_solvers.vectors import Vector, load4, store
 
-LANES = 8
+LANES = 4
 RADIUS = 6  # of the stencils, which are of order 2·RADIUS
 DEGREE = 5  # of the pieces of the flux
 _PAD = RADIUS * LANES
+_GROUP = 4 * LANES  # four nodes are done together, and share most of their loads
 
 # A function of u as polynomials in s ∈ [0, 1] on equal intervals, one row for each: the
 # coefficients from the lowest power up, then the interval's start and its width.
 Pieces = Array
 START, WIDTH = DEGREE + 1, DEGREE + 2
+
+
+Weights = tuple[float, float, float, float, float, float, float]
 
 
 class Operator(NamedTuple):
@@ -34,16 +39,25 @@ class Operator(NamedTuple):
 
 
 @kernel
-def _aligned(rows: int, size: int) -> Array:
-    """Zeroed work space (rows, size) that starts on a cache line."""
-    space = np.zeros(rows * size + 8)
+def _workspace(size: int) -> Array:
+    """Five zeroed rows that start on cache lines, each at another place in its page.
+
+    A load waits for any recent store to the same place in another page.
+    """
+    stride = (size + 407) // 512 * 512 + 104
+    space = np.zeros(5 * stride + 8)
     skip = np.int64(-np.int64(space.ctypes.data) // 8 % 8)
-    return space[skip : skip + rows * size].reshape(rows, size)
+    return space[skip : skip + 5 * stride].reshape(5, stride)
 
 
 @kernel
 def _evaluate(c: Pieces, u: Array, out: Array) -> None:
     start, scale = c[0, START], 1 / c[0, WIDTH]
+    if len(c) == 1 and c[0, 3] == 0 and c[0, 4] == 0 and c[0, 5] == 0:
+        c0, c1, c2 = c[0, 0], c[0, 1] * scale, c[0, 2] * scale * scale
+        for n in range(len(u)):
+            out[n] = c0 + (u[n] - start) * (c1 + (u[n] - start) * c2)
+        return
     if len(c) == 1:
         c0, c1, c2, c3, c4, c5 = c[0, 0], c[0, 1], c[0, 2], c[0, 3], c[0, 4], c[0, 5]
         for n in range(len(u)):
@@ -59,70 +73,90 @@ def _evaluate(c: Pieces, u: Array, out: Array) -> None:
         out[n] = total
 
 
-@kernel
-def _fill_ghosts(padded: Array, boundary: int, ghosts: Array) -> None:
-    size = len(padded) - 2 * _PAD
-    if boundary == PERIODIC:
-        for n in range(_PAD):
-            padded[n], padded[np.uint64(size + _PAD + n)] = (
-                padded[np.uint64(size + n)],
-                padded[_PAD + n],
-            )
-        return
-    for lane in range(LANES):
-        low, high = _PAD + lane, _PAD + size - LANES + lane
-        for ghost in range(RADIUS):
-            left = right = 0.0
+@inline
+def _fill_ghosts(padded: Array, size: int, boundary: int, ghosts: Array) -> None:
+    low, high = _PAD, _PAD + size - LANES
+    for ghost in range(RADIUS):
+        if boundary == PERIODIC:
+            left, right = load4(padded, high - ghost * LANES), load4(padded, low + ghost * LANES)
+        else:
+            left = right = 0.0 * load4(padded, low)
             for k in range(ghosts.shape[1]):
-                left += ghosts[ghost, k] * padded[low + k * LANES]
-                right += ghosts[ghost, k] * padded[high - k * LANES]
-            padded[low - (ghost + 1) * LANES], padded[high + (ghost + 1) * LANES] = left, right
+                left = left + ghosts[ghost, k] * load4(padded, low + k * LANES)
+                right = right + ghosts[ghost, k] * load4(padded, high - k * LANES)
+        store(padded, low - (ghost + 1) * LANES, left)
+        store(padded, high + (ghost + 1) * LANES, right)
 
 
 @inline
-def _six(weights: Array) -> tuple[float, float, float, float, float, float]:
-    """The off-centre weights as a tuple, which the compiler keeps in registers."""
-    return weights[1], weights[2], weights[3], weights[4], weights[5], weights[6]
+def _in_registers(w: Array) -> Weights:
+    return w[0], w[1], w[2], w[3], w[4], w[5], w[6]
+
+
+@inline
+def _curvature(u: Array, n: int, second: Weights) -> Vector:
+    found = second[0] * load4(u, n)
+    for k in range(1, RADIUS + 1):
+        found = found + second[k] * (load4(u, n + k * LANES) + load4(u, n - k * LANES))
+    return found
+
+
+@inline
+def _slope(g: Array, n: int, first: Weights) -> Vector:
+    found = first[1] * (load4(g, n + LANES) - load4(g, n - LANES))
+    for k in range(2, RADIUS + 1):
+        found = found + first[k] * (load4(g, n + k * LANES) - load4(g, n - k * LANES))
+    return found
+
+
+@inline
+def _rates(u: Array, g: Array, n: int, viscosity: Vector, first: Weights, second: Weights) -> Any:
+    """ε u_xx − g_x at four nodes from n on."""
+    n1, n2, n3 = n + LANES, n + 2 * LANES, n + 3 * LANES
+    a0, a1 = _curvature(u, n, second), _curvature(u, n1, second)
+    a2, a3 = _curvature(u, n2, second), _curvature(u, n3, second)
+    return (
+        viscosity * a0 - _slope(g, n, first),
+        viscosity * a1 - _slope(g, n1, first),
+        viscosity * a2 - _slope(g, n2, first),
+        viscosity * a3 - _slope(g, n3, first),
+    )
 
 
 @kernel
-def _rate(u: Array, g: Array, viscosity: Array, operator: Operator, out: Array) -> None:
-    """out = ε u_xx − g_x, from padded u and g."""
-    first, second = _six(operator.first), _six(operator.second)
-    centre = operator.second[0]
-    for n in range(len(out)):
-        curvature, slope = centre * u[n + _PAD], 0.0
-        for k in range(RADIUS):
-            ahead, behind = n + _PAD + (k + 1) * LANES, n + _PAD - (k + 1) * LANES
-            curvature += second[k] * (u[np.uint64(ahead)] + u[np.uint64(behind)])
-            slope += first[k] * (g[np.uint64(ahead)] - g[np.uint64(behind)])
-        out[n] = viscosity[n] * curvature - slope
-
-
-@kernel
-def _advance_pack(u: Array, lanes: Array, operator: Operator, dt: float, steps: int) -> None:
-    size = len(u)
-    work = _aligned(5, size + 2 * _PAD)
-    padded, g, stage = work[0], work[1], work[0, _PAD : _PAD + size]
-    rate, total, viscosity = work[2, :size], work[3, :size], work[4, :size]
-    for n in range(size):
-        stage[n], viscosity[n] = u[n], lanes[n % LANES]
-    for _ in range(steps):
-        for k in range(4):
-            _fill_ghosts(padded, operator.boundary, operator.ghosts)
-            _evaluate(operator.flux, padded, g)
-            _rate(padded, g, viscosity, operator, rate)
-            for lane in range(LANES if operator.boundary == DIRICHLET else 0):
-                rate[lane] = rate[size - LANES + lane] = 0.0
-            if k == 0:
-                for n in range(size):
-                    total[n], stage[n] = rate[n], u[n] + dt / 2 * rate[n]
-            elif k < 3:
-                for n in range(size):
-                    total[n], stage[n] = total[n] + 2 * rate[n], u[n] + dt * k / 2 * rate[n]
-            else:
-                for n in range(size):
-                    u[n] = stage[n] = u[n] + dt / 6 * (total[n] + rate[n])
+def _advance_pack(
+    pack: Array, lanes: Array, operator: Operator, dt: float, steps: int, work: Array
+) -> None:
+    # The last group may run past the end, into ghost cells that are filled again before use.
+    size, viscosity = len(pack), load4(lanes, 0)
+    u, result, g, stage, following = work[0], work[1], work[2], work[3], work[4]
+    first, second = _in_registers(operator.first), _in_registers(operator.second)
+    for n in range(0, size, LANES):
+        for copy in (u, result, stage):
+            store(copy, _PAD + n, load4(pack, n))
+    for count in range(4 * steps):
+        k = count % 4
+        weight, reach = dt / (3 if k in (1, 2) else 6), dt if k == 2 else dt / 2
+        if operator.boundary == DIRICHLET:
+            store(stage, _PAD, load4(pack, 0))
+            store(stage, _PAD + size - LANES, load4(pack, size - LANES))
+        _fill_ghosts(stage, size, operator.boundary, operator.ghosts)
+        _evaluate(operator.flux, stage[: size + 2 * _PAD], g)
+        for n in range(_PAD, _PAD + size, _GROUP):
+            rates = _rates(stage, g, n, viscosity, first, second)
+            for node in range(4):
+                at = n + node * LANES
+                summed = load4(result, at) + weight * rates[node]
+                store(result, at, summed)
+                if k < 3:
+                    store(following, at, load4(u, at) + reach * rates[node])
+                else:
+                    store(following, at, summed)
+                    store(u, at, summed)
+        stage, following = following, stage
+    held = LANES if operator.boundary == DIRICHLET else 0
+    for n in range(held, size - held, LANES):
+        store(pack, n, load4(u, _PAD + n))
 
 
 @threaded
@@ -130,26 +164,28 @@ def advance(
     state: Array, viscosity: Array, operator: Operator, duration: float, steps: Array
 ) -> None:
     """Advance each pack by `duration` in its own number of steps. viscosity: (packs, LANES)."""
-    for pack in prange(len(state)):
-        dt = duration / steps[pack]
-        _advance_pack(state[pack].reshape(-1), viscosity[pack], operator, dt, steps[pack])
+    tasks = min(len(state), max(len(state) // 16, 64))
+    for task in prange(tasks):
+        work = _workspace(state.shape[1] * LANES + 2 * _PAD + _GROUP)
+        for pack in range(task, len(state), tasks):  # strided, so that slow packs are shared out
+            flat, dt = state[pack].reshape(-1), duration / steps[pack]
+            _advance_pack(flat, viscosity[pack], operator, dt, steps[pack], work)
 
 
 @kernel
 def _observe_pack(
     pack: Array, lanes: Array, operator: Operator, u: Array, a: Array, first: np.int64
 ) -> None:
-    size = len(pack)
-    work = _aligned(4, size + 2 * _PAD)
-    padded, no_flux, viscosity, rate = work[0], work[1], work[2, :size], work[3, :size]
+    size, viscosity, second = len(pack), load4(lanes, 0), _in_registers(operator.second)
+    padded = np.empty(size + 2 * _PAD)
     for n in range(size):
-        padded[_PAD + n], viscosity[n] = pack[n], lanes[n % LANES]
-    _fill_ghosts(padded, operator.boundary, operator.ghosts)
-    _rate(padded, no_flux, viscosity, operator, rate)
+        padded[_PAD + n] = pack[n]
+    _fill_ghosts(padded, size, operator.boundary, operator.ghosts)
+    flat_u, flat_a = u.reshape(-1), a.reshape(-1)
     for i in range(size // LANES):
-        for lane in range(LANES):
-            column = np.uint64(first + lane)
-            u[i, column], a[i, column] = pack[i * LANES + lane], rate[i * LANES + lane]
+        n, at = _PAD + i * LANES, i * u.shape[1] + int(first)
+        store(flat_u, at, load4(padded, n))
+        store(flat_a, at, viscosity * _curvature(padded, n, second))
 
 
 @threaded
@@ -161,17 +197,17 @@ def observe(state: Array, viscosity: Array, operator: Operator, u: Array, a: Arr
 
 
 @kernel
-def _largest(function: Pieces, u: Array) -> float:
-    values = np.empty(len(u))
-    _evaluate(function, u, values)
-    largest, poison = 0.0, 0.0
-    for value in values:
-        largest, poison = max(largest, abs(value)), poison + 0.0 * value
-    return largest + poison
+def _extremes(pack: Array, out: Array) -> None:
+    for lane in range(LANES):
+        low, high, poison = pack[0, lane], pack[0, lane], 0.0
+        for i in range(len(pack)):
+            value = pack[i, lane]
+            low, high, poison = min(low, value), max(high, value), poison + 0.0 * value
+        out[0, lane], out[1, lane] = low + poison, high + poison
 
 
 @threaded
-def largest(function: Pieces, state: Array, out: Array) -> None:
-    """The largest |function(u)| in each pack; NaN if the pack holds a value that is not finite."""
+def extremes(state: Array, out: Array) -> None:
+    """The least and greatest u of each sample, (packs, 2, LANES); NaN if any is not finite."""
     for pack in prange(len(state)):
-        out[pack] = _largest(function, state[pack].reshape(-1))
+        _extremes(state[pack], out[pack])
