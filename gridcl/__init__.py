@@ -20,7 +20,9 @@ _HOMES = {
     "SemiLagrangian": "_schemes.semi_lagrangian",
     "Upwind": "_schemes.upwind",
     "Weno5": "_schemes.weno5",
+    "converge": "_studies.converge",
     "drift_table": "_solve",
+    "error_budget": "_studies.budget",
     "exact": "_reference",
     "load": "_results.files",
     "load_case": "_problem.casefile",
@@ -45,6 +47,8 @@ if TYPE_CHECKING:
     from gridcl._schemes.weno5 import Weno5 as Weno5
     from gridcl._solve import drift_table as drift_table
     from gridcl._solve import solve as solve
+    from gridcl._studies.budget import error_budget as error_budget
+    from gridcl._studies.converge import converge as converge
     from gridcl._transport import transport as transport
 
 

@@ -36,22 +36,24 @@ class Options:
     bandwidth: float | None = None
     kernel: str | None = None
     drift: Any = None
+    error_estimate: bool = False
 
     def __post_init__(self) -> None:
         vars(self).update(
             times=read_times(self.times),
-            nx=_whole("nx", self.nx, least=8),
-            nv=_whole("nv", self.nv, least=8),
-            samples=_whole("samples", self.samples, least=1),
-            seed=_whole("seed", self.seed, least=0),
+            nx=read_whole("nx", self.nx, least=8),
+            nv=read_whole("nv", self.nv, least=8),
+            samples=read_whole("samples", self.samples, least=1),
+            seed=read_whole("seed", self.seed, least=0),
             v_range=None if self.v_range is None else read_range("v_range", self.v_range),
         )
         look_up("sampling", self.sampling, SAMPLINGS)
         look_up("v_mesh", self.v_mesh, dict.fromkeys(KINDS))
         if self.bandwidth is not None:
             check_positive("bandwidth", self.bandwidth)
-        if not isinstance(self.raw, bool | np.bool_):
-            raise GridclError(f"raw must be true or false, not {self.raw!r}.")
+        for name in (field.name for field in fields(self) if field.type is bool):
+            if not isinstance(value := getattr(self, name), bool | np.bool_):
+                raise GridclError(f"{name} must be true or false, not {value!r}.")
 
     @classmethod
     def merge(cls, defaults: Mapping[str, Any], given: Mapping[str, Any]) -> "Options":
@@ -78,7 +80,8 @@ def _plain(value: Any) -> Any:
     return repr(value) if is_dataclass(value) else f"<{type(value).__name__}>"
 
 
-def _whole(name: str, value: Any, least: int) -> int:
+def read_whole(name: str, value: Any, least: int) -> int:
+    """A whole number, even if it is written 1e4."""
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not (is_number and least <= value < math.inf and value == int(value)):
         raise GridclError(f"{name} must be a whole number of at least {least}, not {value!r}.")

@@ -1,7 +1,7 @@
 """A problem with its options, and the meshes and stages that follow from them."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -31,11 +31,32 @@ class Plan:
 
     problem: Problem
     options: Options
+    part: tuple[int, int] = (0, 1)  # it uses part k of n of the samples
 
     @classmethod
     def of(cls, problem: Any, options: dict[str, Any]) -> "Plan":
         problem = as_problem(problem)
         return cls(problem, Options.merge(problem.run, options))
+
+    def with_options(self, **changes: Any) -> "Plan":
+        return replace(self, options=replace(self.options, **changes))
+
+    def with_part(self, k: int, count: int) -> "Plan":
+        """The same run with the k-th of `count` parts of its samples."""
+        return replace(self, part=(k, count))
+
+    def resized(self, factor: float) -> "Plan":
+        """The same run with about `factor` times the nodes on every axis."""
+
+        def scaled(size: int) -> int:  # even, if need be, so that the middle stays a node
+            exact = abs(size * factor - round(size * factor)) < 1e-6
+            return max(round(size * factor) if exact else 2 * round(size * factor / 2), 8)
+
+        return self.with_options(nx=scaled(self.options.nx), nv=scaled(self.options.nv))
+
+    @property
+    def uses_samples(self) -> bool:
+        return self.options.drift is None and self.options.estimator not in ("exact", "none")
 
     @functools.cached_property
     def survey(self) -> Survey:
@@ -60,21 +81,22 @@ class Plan:
     @functools.cached_property
     def draw(self) -> Draw:
         options = self.options
-        return draw_samples(self.problem, options.samples, options.sampling, options.seed)
+        draw = draw_samples(self.problem, options.samples, options.sampling, options.seed)
+        return draw.part(*self.part)
 
     def ensemble(self) -> Ensemble:
         """The samples, at time zero."""
         return as_source(self.options.source).start(self.problem, self.draw)
 
-    def table(self) -> Table:
-        """The drift table, of which nothing is computed yet."""
+    def table(self, ensemble: Ensemble | None = None) -> Table:
+        """The drift table, of which nothing is computed yet. Tables may share an ensemble."""
         options, x, v = self.options, self.x, self.v
         if options.drift is not None:
             return as_table(options.drift, x, v, self.problem)
         estimator = as_estimator(options, self.survey.spread)
         if options.estimator == "none":
             return Table(np.zeros(1), x, v, lambda k: np.zeros((len(x), len(v))))
-        times = self.survey.levels(options.times[-1])
+        times = self.survey.levels(options.times[-1], options.nx)
         if estimator is None:
             return Table(
                 times, x, v, lambda k: exact_fields(self.problem, times[k], x.nodes, v.nodes).m
@@ -84,7 +106,7 @@ class Plan:
         if v.is_uniform and self.survey.cells < len(x):
             # Where F is nowhere near a step, m is as smooth in x as the samples are.
             x = space_axis(self.problem, self.survey.cells)
-        summation = Summation(self.ensemble(), weights, estimator, x, v)
+        summation = Summation(ensemble or self.ensemble(), weights, estimator, x, v)
         estimation = Estimation(summation, times)
         return Table(times, x, v, estimation.level, estimation.describe)
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -39,7 +38,7 @@ def sample(
         step = np.diff(levels).max()
         clear = [t for t in levels if min(abs(t - end) for end in ends) > min(step / 3, t / 10)]
         dense["times"] = [0.0, *ends, *(t for t in clear if t < ends[-1])]
-    return collect(_slices(Plan(plan.problem, replace(plan.options, **dense)), progress), output)
+    return collect(_slices(plan.with_options(**dense), progress), output)
 
 
 def _slices(plan: Plan, progress: Progress | None) -> Iterator[xr.Dataset]:

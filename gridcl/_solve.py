@@ -6,17 +6,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gridcl._march import March
+from gridcl._error_estimate import companions, with_error_estimate
 from gridcl._plan import Plan
-from gridcl._problem.initial_cdf import initial_cdf
 from gridcl._problem.problem import Problem
-from gridcl._problem.survey import wave_speeds
 from gridcl._results.diagnosis import report_doubts
 from gridcl._results.files import joined, open_lazily, save_in_turn
 from gridcl._results.formats import stamp
 from gridcl._results.labels import labelled
-from gridcl._results.snapshot import snapshot
-from gridcl._stages import as_scheme
+from gridcl._run import Run
 from gridcl._typing import PathLike
 
 Progress = Callable[[float], None]
@@ -48,6 +45,7 @@ def solve(
     - `estimator`: "auto", "nadaraya-watson", "local-linear", "interpolate", "exact", "none", or
       an object; with `bandwidth`, the full width of its window, and for Nadaraya–Watson `kernel`.
     - `drift`: a table from `drift_table`, or its path, in place of samples and an estimator.
+    - `error_estimate=False`: add `error_estimate(t)`, from coarser meshes and split samples.
 
     With `output`, each snapshot goes to that netCDF file as it is made, and the result is read
     from there on demand. `progress` is called with the share of the time span that is done.
@@ -67,19 +65,18 @@ def collect(pieces: Iterator[xr.Dataset], output: PathLike | None) -> xr.Dataset
 
 
 def _snapshots(plan: Plan, progress: Progress | None) -> Iterator[xr.Dataset]:
-    problem, options, x, v = plan.problem, plan.options, plan.x, plan.v
-    scheme, table = as_scheme(options.scheme), plan.table()
-    G = initial_cdf(problem, x.nodes, v.nodes)
-    march = March(G, x, v, wave_speeds(problem, v.nodes), table, scheme, "periodic")
+    times, run = plan.options.times, Run(plan)
+    others = [Run(other) for other in companions(plan)] if plan.options.error_estimate else []
     reported: set[str] = set()
-    for t in march.through(options.times):
-        if t in options.times:
-            piece = snapshot(t, march.F, march.drift(), x, v, options.raw)
-            report_doubts(t, march.F, v, reported)
-            chosen = {**table.describe(), "v_mesh": "uniform" if v.is_uniform else "stretched"}
-            yield piece.assign_attrs(stamp("result", **plan.record(**chosen)))
+    for t in run.march.through(times):
+        if t in times:
+            report_doubts(t, run.march.F, plan.v, reported)
+            piece = run.snapshot_at(t)
+            yield (
+                with_error_estimate(piece, [o.snapshot_at(t) for o in others]) if others else piece
+            )
         if progress is not None:
-            progress(t / options.times[-1] if t else 0.0)
+            progress(t / times[-1] if t else 0.0)
 
 
 def drift_table(problem: Problem | PathLike, **options: Any) -> xr.DataArray:
@@ -90,7 +87,7 @@ def drift_table(problem: Problem | PathLike, **options: Any) -> xr.DataArray:
     """
     plan = Plan.of(problem, options)
     table = plan.table()
-    m = np.empty((len(table.times), len(table.x), len(table.v)))
+    m = np.empty(table.shape)
     for k in range(len(m)):
         m[k] = table.level(k)
     coords = {"t": table.times, "x": table.x.nodes, "v": table.v.nodes}

@@ -1,9 +1,15 @@
 """The flags that several commands share. Their defaults are those of `gridcl.solve`."""
 
+import functools
+import inspect
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+
+Command = Callable[..., None]
+Flags = dict[str, tuple[type, Any]]
 
 
 def flag(text: str, metavar: str | None = None, *names: str) -> Any:
@@ -12,22 +18,50 @@ def flag(text: str, metavar: str | None = None, *names: str) -> Any:
 
 Case = Annotated[str, typer.Argument(help="case1, case2, field, …, or a case file.")]
 Output = Annotated[Path, flag("The netCDF file to write.", "FILE", "--output", "-o")]
-Times = Annotated[str | None, flag("Such as 1,2 or 0:2:0.1.  [default: the case's]", "T,T")]
-Nx = Annotated[int | None, flag("Nodes in x.  [default: 256]", "N")]
-Nv = Annotated[int | None, flag("Nodes in v.  [default: 512]", "N")]
-VRange = Annotated[str | None, flag("The values of u to cover.  [default: nearly all]", "LO,HI")]
-VMesh = Annotated[str | None, flag("auto, uniform or stretched.", "NAME")]
-Raw = Annotated[bool | None, flag("F as transported, not made monotone.", None, "--raw/--no-raw")]
-Scheme = Annotated[str | None, flag("semi-lagrangian, upwind, muscl or weno5.", "NAME")]
-Source = Annotated[str | None, flag("fd or exact.", "NAME")]
-Samples = Annotated[int | None, flag("How many samples to solve.  [default: 1000]", "N")]
-Sampling = Annotated[str | None, flag("auto, iid, sobol or lhs.", "NAME")]
-Seed = Annotated[int | None, flag("The seed of the samples.  [default: 0]", "S")]
-Estimator = Annotated[
-    str | None, flag("auto, nadaraya-watson, local-linear, interpolate, exact or none.", "NAME")
-]
-Bandwidth = Annotated[float | None, flag("The full width of the estimator's window.", "H")]
-Kernel = Annotated[str | None, flag("For nadaraya-watson: box, epanechnikov or gaussian.", "NAME")]
+
+SAMPLING: Flags = {
+    "source": (str, flag("fd or exact.", "NAME")),
+    "samples": (int, flag("How many samples to solve.  [default: 1000]", "N")),
+    "sampling": (str, flag("auto, iid, sobol or lhs.", "NAME")),
+    "seed": (int, flag("The seed of the samples.  [default: 0]", "S")),
+}
+SOLVE: Flags = {
+    "times": (str, flag("Such as 1,2 or 0:2:0.1.  [default: the case's]", "T,T")),
+    "nx": (int, flag("Nodes in x.  [default: 256]", "N")),
+    "nv": (int, flag("Nodes in v.  [default: 512]", "N")),
+    "v_range": (str, flag("The values of u to cover.  [default: nearly all]", "LO,HI")),
+    "v_mesh": (str, flag("auto, uniform or stretched.", "NAME")),
+    "raw": (bool, flag("F as transported, not made monotone.", None, "--raw/--no-raw")),
+    "scheme": (str, flag("semi-lagrangian, upwind, muscl or weno5.", "NAME")),
+    **SAMPLING,
+    "estimator": (
+        str,
+        flag("auto, nadaraya-watson, local-linear, interpolate, exact or none.", "NAME"),
+    ),
+    "bandwidth": (float, flag("The full width of the estimator's window.", "H")),
+    "kernel": (str, flag("For nadaraya-watson: box, epanechnikov or gaussian.", "NAME")),
+}
+
+
+def with_flags(shared: Flags) -> Callable[[Command], Command]:
+    """Give a command shared flags besides its own. It reads them with `options_of`."""
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def call(**arguments: Any) -> None:
+            command(**{name: value for name, value in arguments.items() if name not in shared})
+
+        types = {name: Annotated[kind | None, option] for name, (kind, option) in shared.items()}
+        added = [
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
+            for name, kind in types.items()
+        ]
+        own = inspect.signature(command)
+        vars(call)["__signature__"] = own.replace(parameters=[*own.parameters.values(), *added])
+        call.__annotations__ = {**command.__annotations__, **types}
+        return call
+
+    return decorate
 
 
 def options_of(context: typer.Context, *own: str) -> dict[str, Any]:

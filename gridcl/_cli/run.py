@@ -11,25 +11,16 @@ from gridcl._cli import flags
 from gridcl._cli.console import progress_bar
 
 
+@flags.with_flags(flags.SOLVE)
 def run(
     context: typer.Context,
     case: flags.Case,
     output: flags.Output,
     plot: Annotated[Path | None, flags.flag("Also draw the result.", "PICTURE")] = None,
-    times: flags.Times = None,
-    nx: flags.Nx = None,
-    nv: flags.Nv = None,
-    v_range: flags.VRange = None,
-    v_mesh: flags.VMesh = None,
-    raw: flags.Raw = None,
-    scheme: flags.Scheme = None,
-    source: flags.Source = None,
-    samples: flags.Samples = None,
-    sampling: flags.Sampling = None,
-    seed: flags.Seed = None,
-    estimator: flags.Estimator = None,
-    bandwidth: flags.Bandwidth = None,
-    kernel: flags.Kernel = None,
+    error_estimate: Annotated[
+        bool | None,
+        flags.flag("Estimate the error; about 4 times the work.", None, "--error-estimate"),
+    ] = None,
 ) -> None:
     """Compute F(t, x, v), its density and its moments.
 
@@ -52,6 +43,7 @@ def run(
             typer.echo(f"Wrote {plot}.")
 
 
+@flags.with_flags(flags.SAMPLING)
 def sample(
     context: typer.Context,
     case: flags.Case,
@@ -60,10 +52,6 @@ def sample(
         str | None, flags.flag("Such as 1,2 or 0:2:0.1.  [default: enough to run from]", "T,T")
     ] = None,
     nx: Annotated[int | None, flags.flag("Nodes in x.  [default: the solver's]", "N")] = None,
-    source: flags.Source = None,
-    samples: flags.Samples = None,
-    sampling: flags.Sampling = None,
-    seed: flags.Seed = None,
 ) -> None:
     """Solve samples and write u(sample, t, x). The same seed draws the same ones in `run`."""
     with progress_bar("Sampling") as progress:

@@ -27,6 +27,10 @@ class Table:
     level: Callable[[int], Array]
     describe: Callable[[], dict[str, Any]] = field(default=dict)
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return len(self.times), len(self.x), len(self.v)
+
 
 class Window:
     """Reads a table at any time, on the mesh of F and in cells per unit time.

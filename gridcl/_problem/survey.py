@@ -14,6 +14,7 @@ from gridcl._problem.problem import Problem
 from gridcl._problem.scores import sobol_scores, variables_at
 from gridcl._typing import Array
 
+_USUAL_NX = 256
 _PROBES = 256
 _LARGE = 0.99  # the meshes are made for this share of the samples
 _SIZES = (32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024, 1536, 2048, 3072, 4096)
@@ -38,16 +39,19 @@ class Survey:
     step: float
     decay: float
 
-    def levels(self, end: float) -> Array:
-        """Times at which to tabulate the drift, so that a centred cubic reaches `end`."""
+    def levels(self, end: float, nx: int = _USUAL_NX) -> Array:
+        """Times at which to tabulate the drift, so that a centred cubic reaches `end`.
+
+        Their spacing shrinks as the mesh of F is refined, so that it never sets the error.
+        """
         if end / self.step > 1e7:
             raise GridclError(
                 f"Reaching t = {end:g} takes {end / self.step:.1e} levels of the drift table, "
                 "which is too many. Ask for an earlier time, or raise the viscosity."
             )
-        times = [0.0]
+        times, scale = [0.0], math.sqrt(_USUAL_NX / max(nx, 32))
         while len(times) < 4 or times[-2] < end:
-            times.append(times[-1] + min(self.step, 0.1 * (times[-1] + self.decay)))
+            times.append(times[-1] + scale * min(self.step, 0.1 * (times[-1] + self.decay)))
         return np.array(times)
 
 

@@ -27,7 +27,8 @@ def summary(result: xr.Dataset) -> str:
         f"{record['name'] or 'Problem'}: {mesh} nodes, v in [{v[0]:.3g}, {v[-1]:.3g}] "
         f"({chosen['v_mesh']}), {options['scheme']}",
         f"Drift: {_drift(options, chosen)}",
-        f"{'t':>8} {'mean of u':>21} {'largest std':>12} {'defect':>9} {'outside':>9}",
+        f"{'t':>8} {'mean of u':>21} {'largest std':>12} {'defect':>9} {'outside':>9}"
+        + (f" {'error':>9}" if "error_estimate" in result else ""),
     ]
     for k in np.unique(np.linspace(0, result.sizes["t"] - 1, _MOST_ROWS).round().astype(int)):
         row = result.isel(t=k)
@@ -35,5 +36,6 @@ def summary(result: xr.Dataset) -> str:
         lines.append(
             f"{row['t'].item():8g} {means:>21} {row['std'].max().item():12.4f} "
             f"{row['monotonicity_defect'].item():9.1e} {row['outside_probability'].item():9.1e}"
+            + (f" {row['error_estimate'].item():9.1e}" if "error_estimate" in result else "")
         )
     return "\n".join(lines)

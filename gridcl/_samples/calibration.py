@@ -67,9 +67,9 @@ def calibrated_weights(problem: Problem, draw: Draw) -> Array:
     p = np.transpose([law.cdf(draw.xi[:, k]) for k, law in enumerate(problem.random.values())])
     terms = _terms(_DECAY * _influence(problem), min(_MOST_TERMS, 32 * dimension))
     blocks = [slice(first, first + _ROWS_PER_BLOCK) for first in range(0, count, _ROWS_PER_BLOCK)]
-    gram = np.zeros((len(terms), len(terms)))
+    gram, total = np.zeros((len(terms), len(terms))), draw.weights.sum()
     for rows in blocks:
-        basis = _basis(p[rows], terms) * np.sqrt(draw.weights[rows] / count)
+        basis = _basis(p[rows], terms) * np.sqrt(draw.weights[rows] / total)
         gram += basis @ basis.T
     excess = gram[0] - np.eye(len(terms))[0]
     # A term that explains less than one sample's share of the variance is only partly imposed.

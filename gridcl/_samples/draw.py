@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 from scipy.stats import qmc
 
-from gridcl._errors import look_up
+from gridcl._errors import GridclError, look_up
 from gridcl._problem.problem import Problem
 from gridcl._problem.scores import reach, scores_of, sobol_scores, variables_at
 from gridcl._typing import Array
@@ -18,7 +18,7 @@ class Draw:
     """N samples of the d random variables.
 
     xi: shape (N, d), the variables in the order in which the problem declares them.
-    weights: shape (N,), with mean one; all ones unless the tails were sampled more densely.
+    weights: shape (N,), relative; all ones unless the tails were sampled more densely.
     """
 
     xi: Array
@@ -29,6 +29,14 @@ class Draw:
 
     def __getitem__(self, rows: slice | Array) -> "Draw":
         return Draw(self.xi[rows], self.weights[rows])
+
+    def part(self, k: int, count: int) -> "Draw":
+        """The k-th of `count` parts, each as evenly spread as the whole."""
+        if len(self) < count:
+            raise GridclError(f"Splitting the samples takes at least {count}, not {len(self)}.")
+        in_order = self.xi.shape[1] == 1 and np.all(np.diff(self.xi[:, 0]) >= 0)
+        run = slice(k * len(self) // count, (k + 1) * len(self) // count)
+        return self[slice(k, None, count) if in_order else run]
 
 
 Scores = tuple[Array, Array | None]  # normal scores (N, d), and weights unless they are equal

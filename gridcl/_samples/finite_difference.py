@@ -87,7 +87,7 @@ class _Batch:
         self._check(0.0)
 
     def _check(self, t: float) -> None:
-        """Refuse values that are not finite, and find the cells that each pack crosses in unit time."""
+        """Refuse values that are not finite; find the cells each pack crosses in unit time."""
         ends = np.empty((len(self.state), 2, LANES))
         kernels.extremes(self.state, ends)
         if (failed := np.isnan(ends[:, 0])).any():

@@ -50,7 +50,7 @@ def _add_column(
     for count in range(len(u)):
         n = np.uint64(count % 8 * run + count // 8 if count < 8 * run else count)
         if 0 < bins[n] <= len(v):
-            j = np.int64(np.uint32(bins[n] - 1))
+            j = int(np.int64(np.uint32(bins[n] - 1)))
             w, d, value = weights[n], u[n] - v[j], a[n]
             left = load8(_PICK, 0) + d * load8(_PICK, 16) + value * load8(_PICK, 32)
             right = load8(_PICK, 8) + d * load8(_PICK, 24) + value * load8(_PICK, 40)

@@ -20,8 +20,9 @@ _SUBSTEPS = (1, 4, 16)
 
 def _lagrange_basis(nodes: range) -> Array:
     """Each node's weight as a polynomial in s; flattened from (power, node)."""
-    roots = [np.polynomial.Polynomial.fromroots([k for k in nodes if k != own]) for own in nodes]
-    return np.transpose([p.coef / p(own) for p, own in zip(roots, nodes, strict=True)]).ravel()
+    others = np.array([[k for k in nodes if k != own] for own in nodes], float)
+    scales = np.prod(np.array(nodes)[:, None] - others, axis=1)
+    return (np.transpose([np.poly(roots)[::-1] for roots in others]) / scales).ravel()
 
 
 _CUBIC, _SEPTIC = _lagrange_basis(range(-1, 3)), _lagrange_basis(range(-3, 5))

@@ -1,0 +1,52 @@
+"""`gridcl converge` and `gridcl budget`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import gridcl
+from gridcl._cli import flags
+from gridcl._cli.console import progress_bar
+from gridcl._cli.flags import flag
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_FORMATS = {"order": ".2f", "seconds": ".3f", "dissipation": ".4f"} | dict.fromkeys(
+    ["t", "nx", "nv", "samples", "bandwidth", "viscosity"], ".10g"
+)
+
+
+def _show(table: "pd.DataFrame") -> None:
+    numbers = table.select_dtypes("number")
+    formats = {name: f"{{:{_FORMATS.get(name, '.3e')}}}".format for name in numbers}
+    typer.echo(table.to_string(index=False, formatters=formats, na_rep="", col_space=10))
+
+
+@flags.with_flags(flags.SOLVE)
+def converge(
+    context: typer.Context,
+    case: flags.Case,
+    vary: Annotated[str, flag("mesh, samples, bandwidth or viscosity.", "WHAT")] = "mesh",
+    values: Annotated[str | None, flag("Its values; for the mesh, those of nx.", "A,B,C")] = None,
+    axis: Annotated[str | None, flag("What a mesh study refines: both, x or v.", "NAME")] = None,
+    repeats: Annotated[int | None, flag("Seeds for each value.  [samples: 5]", "N")] = None,
+    output: Annotated[Path | None, flag("A CSV file to write.", "FILE", "--output", "-o")] = None,
+    plot: Annotated[Path | None, flag("A log–log plot to draw.", "PICTURE")] = None,
+) -> None:
+    """Tabulate the error at the last time. A mesh study takes several schemes: --scheme A,B."""
+    with progress_bar("Studying") as progress:
+        table = gridcl.converge(case, progress=progress, **flags.options_of(context, "case"))
+    typer.echo(table.attrs["title"])
+    _show(table)
+    for note in table.attrs["notes"]:
+        typer.echo(note)
+
+
+@flags.with_flags(flags.SOLVE)
+def budget(context: typer.Context, case: flags.Case) -> None:
+    """Split the error among the mesh, the estimator and the solver, beside the a-priori bound."""
+    with progress_bar("Solving"):
+        table = gridcl.error_budget(case, **flags.options_of(context, "case"))
+    _show(table)

@@ -1,0 +1,37 @@
+"""How far apart two distribution functions are."""
+
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from gridcl._mesh.axis import Axis
+from gridcl._results.reading import axis_of
+
+
+class Norms(NamedTuple):
+    """l1: L1 in v, mean over x. l2: L2 in v, root mean square over x. linf: the largest."""
+
+    l1: float
+    l2: float
+    linf: float
+
+
+def norms(difference: xr.DataArray) -> Norms:
+    """The norms of a difference at one time."""
+    size = np.abs(difference.transpose(..., "v").values)
+    v = Axis(difference["v"].values)
+    return Norms(
+        float(v.integral(size).mean()),
+        float(np.sqrt(v.integral(size**2).mean())),
+        float(size.max()),
+    )
+
+
+def distance(coarse: xr.Dataset, fine: xr.Dataset) -> Norms:
+    """The norms of the difference of two results at their last time, on the first one's nodes."""
+    wanted, given = coarse["F"].isel(t=-1), fine["F"].isel(t=-1)
+    values = given.values
+    for k, dim in enumerate(map(str, given.dims)):
+        values = axis_of(fine, dim).interpolation(wanted[dim].values)(values, k)
+    return norms(wanted - values)

@@ -1,0 +1,16 @@
+"""Reading a result."""
+
+import xarray as xr
+
+from gridcl._mesh.axis import Axis
+from gridcl._results.formats import record_of
+
+
+def axis_of(result: xr.Dataset, dim: str) -> Axis:
+    """One axis of a result, periodic if the problem is and the result still spans the period."""
+    axis, domain = Axis(result[dim].values), record_of(result).get("problem", {}).get("domain", {})
+    ends = domain.get(dim.rstrip("12"))
+    if ends is None or domain.get("boundary", "periodic") != "periodic" or len(axis) < 2:
+        return axis
+    period = ends[1] - ends[0]
+    return Axis(axis.nodes, period) if abs(len(axis) * axis.spacing / period - 1) < 1e-9 else axis

@@ -1,0 +1,106 @@
+"""Convergence studies in one call."""
+
+from typing import Any
+
+import pandas as pd
+
+from gridcl._errors import GridclError, check_positive, look_up
+from gridcl._options import read_numbers, read_whole
+from gridcl._plan import Plan
+from gridcl._problem.problem import Problem
+from gridcl._results.files import atomically, check_writable
+from gridcl._solve import Progress
+from gridcl._studies.mesh import vary_mesh
+from gridcl._studies.sampling import vary_sampling
+from gridcl._studies.study import Study
+from gridcl._studies.viscosity import vary_viscosity
+from gridcl._typing import PathLike
+
+_DEFAULT_VALUES = {
+    "mesh": (32, 64, 128, 256),
+    "samples": (100, 300, 1000, 3000),
+    "bandwidth": (0.01, 0.03, 0.1, 0.3),
+    "viscosity": (0.1, 0.05, 0.025),
+}
+
+
+def converge(
+    problem: Problem | PathLike,
+    vary: str = "mesh",
+    values: Any = None,
+    *,
+    axis: str = "both",
+    repeats: int | None = None,
+    output: PathLike | None = None,
+    plot: PathLike | None = None,
+    progress: Progress | None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """Solve a problem for each of `values`, and tabulate the errors at the last time.
+
+    `vary` is one of:
+
+    - "mesh": values of nx. nv keeps its ratio to nx and the steps shrink too, unless `axis` is
+      "x" or "v". All meshes use one set of samples, and `seconds` is the transport alone.
+      `scheme` may be a list.
+    - "samples": over `repeats` seeds (5), beside the empirical CDF of the same samples.
+    - "bandwidth": of the estimator, over `repeats` seeds (1).
+    - "viscosity": with the dissipation −∬ v m f dv dx, which stays finite once shocks form.
+
+    `l2` is L2 in v and root mean square over x, and `order` is its observed order. Errors are
+    against the exact solution if there is one, and else against a finer run. Read
+    `table.attrs["notes"]`: it says which, and when sampling error has stopped the convergence.
+    `output` is a CSV file and `plot` a picture. Other options are those of `solve`.
+    """
+    defaults = look_up("study", vary, _DEFAULT_VALUES)
+    look_up("axis", axis, dict.fromkeys(["both", "x", "v"]))
+    values = _read_values(vary, defaults if values is None else values)
+    schemes = options.pop("scheme", None)
+    schemes = [name.strip() for name in schemes.split(",")] if isinstance(schemes, str) else schemes
+    schemes = list(schemes) if isinstance(schemes, list | tuple) else [schemes]
+    plan = Plan.of(problem, {**options, "scheme": schemes[0]})
+    _check(plan, vary, several_schemes=len(schemes) > 1, axis=axis, repeats=repeats)
+    check_writable(output, plot)
+
+    study = Study(progress or (lambda share: None))
+    if vary == "mesh":
+        vary_mesh(study, plan, values, [plan.options.scheme, *schemes[1:]], axis)
+    elif vary == "viscosity":
+        vary_viscosity(study, plan, values)
+    else:
+        default = 5 if vary == "samples" else 1
+        repeats = read_whole("repeats", default if repeats is None else repeats, least=1)
+        vary_sampling(study, plan, vary, values, repeats)
+
+    table = pd.DataFrame(study.rows)
+    title = f"{plan.problem.name or 'Problem'} at t = {plan.options.times[-1]:g}"
+    varied = ("nv" if axis == "v" else "nx") if vary == "mesh" else vary
+    table.attrs.update(title=title, varied=varied, notes=study.notes)
+    if output is not None:
+        with atomically(output) as scratch:
+            table.to_csv(scratch, index=False)
+    if plot is not None:
+        from gridcl._plots.study import save_study
+
+        save_study(table, plot)
+    return table
+
+
+def _read_values(vary: str, values: Any) -> list[Any]:
+    numbers = sorted(set(read_numbers("values", values)), reverse=vary == "viscosity")
+    if not numbers:
+        raise GridclError("values is empty. Give some, such as 64, 128, 256.")
+    for number in numbers:
+        check_positive("Each of values", number)
+    if vary in ("mesh", "samples"):
+        return [read_whole("Each of values", n, least=8 if vary == "mesh" else 1) for n in numbers]
+    return numbers
+
+
+def _check(plan: Plan, vary: str, several_schemes: bool, axis: str, repeats: int | None) -> None:
+    if vary != "mesh" and (several_schemes or axis != "both"):
+        raise GridclError(f"Several schemes and axis belong to a mesh study, not to {vary}.")
+    if vary in ("mesh", "viscosity") and repeats is not None:
+        raise GridclError(f"repeats belongs to a study of samples or bandwidth, not of {vary}.")
+    if vary in ("samples", "bandwidth") and not plan.uses_samples:
+        raise GridclError(f"A study of {vary} needs a drift that is estimated from samples.")

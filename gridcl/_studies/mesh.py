@@ -1,0 +1,94 @@
+"""The error against the size of the mesh, from one set of samples."""
+
+import tempfile
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gridcl._drift.table import Table
+from gridcl._error_estimate import sampling_error
+from gridcl._plan import Plan
+from gridcl._results.norms import Norms, distance
+from gridcl._run import Run
+from gridcl._stages import as_scheme
+from gridcl._studies.study import Study, error_against, exact_for, observed_orders
+
+
+def _tabulate(plans: dict[int, Plan], study: Study) -> dict[int, Table]:
+    """The drift table of each mesh, from one pass over the samples. They wait on disk."""
+    first = next(iter(plans.values()))
+    ensemble = first.ensemble() if first.uses_samples else None
+    tables = {size: plan.table(ensemble) for size, plan in plans.items()}
+    stores = {}
+    for size, table in tables.items():
+        with tempfile.TemporaryFile() as file:
+            stores[size] = np.memmap(file, float, "w+", shape=table.shape)
+    levels = sorted((t, size, k) for size in tables for k, t in enumerate(tables[size].times))
+    for done, (_, size, k) in enumerate(levels):
+        stores[size][k] = tables[size].level(k)
+        study.progress(done / len(levels) / 2)
+    return {size: replace(table, level=stores[size].__getitem__) for size, table in tables.items()}
+
+
+def _sized(plan: Plan, size: int, axis: str) -> Plan:
+    if axis == "both":
+        return plan.resized(size / plan.options.nx)
+    return plan.with_options(**{f"n{axis}": size})
+
+
+def vary_mesh(
+    study: Study, plan: Plan, values: Sequence[int], schemes: list[Any], axis: str
+) -> None:
+    """Rows nx, nv, l1, l2, linf, order, seconds; and scheme, if there are several."""
+    orders = [getattr(as_scheme(scheme), "order", 1) for scheme in schemes]
+    plans = {size: _sized(plan, size, axis) for size in values}
+    truths = {size: exact_for(plans[size]) for size in values}
+    if any(truth is None for truth in truths.values()):
+        truths.clear()
+        plans |= {2 * size: _sized(plan, 2 * size, axis) for size in values}
+        study.notes.append(
+            "There is no exact solution, so this is self-convergence: each error is the distance "
+            "to the run on a mesh twice as fine."
+        )
+    tables = _tabulate(plans, study)
+    for number, (scheme, order) in enumerate(zip(schemes, orders, strict=True)):
+        plans = {size: each.with_options(scheme=scheme) for size, each in plans.items()}
+        Run(plans[values[0]], tables[values[0]]).snapshot_at(plan.options.times[-1] / 1000)  # warm
+        results, seconds = {}, {}
+        for size in plans:
+            run, started = Run(plans[size], tables[size]), time.perf_counter()
+            results[size], seconds[size] = run.last_snapshot(), time.perf_counter() - started
+        errors = [_error(results, truths.get(size), size) for size in values]
+        observed = observed_orders(values, [error.l2 for error in errors])
+        name = scheme if isinstance(scheme, str) else type(scheme).__name__
+        for size, error, rate in zip(values, errors, observed, strict=True):
+            mesh = {"nx": len(plans[size].x), "nv": len(plans[size].v)}
+            row = {**mesh, **error._asdict(), "order": rate, "seconds": seconds[size]}
+            study.rows.append(row | ({"scheme": name} if len(schemes) > 1 else {}))
+        if plan.uses_samples and not (truths and observed[-1] > 0.75 * order):
+            finest = values[-1]
+            floor = _error_from_samples(plans[finest], results[finest], bool(truths))
+            if floor > errors[-1].l2 / 2:
+                study.notes.append(
+                    f"With {name}, sampling error (about {floor:.1e}) has stopped the convergence "
+                    "to the true F: more samples would help, and a finer mesh would not."
+                )
+        study.progress((1 + (number + 1) / len(schemes)) / 2)
+
+
+def _error(results: dict[int, xr.Dataset], truth: xr.DataArray | None, size: int) -> Norms:
+    if truth is None:
+        return distance(results[size], results[2 * size])
+    return error_against(results[size], truth)
+
+
+def _error_from_samples(plan: Plan, result: xr.Dataset, has_exact: bool) -> float:
+    if has_exact:
+        ideal = plan.with_options(estimator="exact", bandwidth=None, kernel=None)
+        return distance(result, Run(ideal).last_snapshot()).l2
+    parts = [plan.with_part(k, count) for count in (2, 4) for k in range(count)]
+    return sampling_error(result, [Run(part).last_snapshot() for part in parts])

@@ -1,0 +1,73 @@
+"""The error against the number of samples or the bandwidth, repeated over seeds."""
+
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gridcl._plan import Plan
+from gridcl._results.norms import norms
+from gridcl._run import Run
+from gridcl._samples.empirical import empirical_cdf
+from gridcl._studies.study import Study, error_against, exact_for, observed_orders
+
+_LARGER = 8  # how many more samples a reference run has
+
+
+def _truth(study: Study, plan: Plan, most: int, repeats: int) -> xr.DataArray:
+    if (truth := exact_for(plan)) is not None:
+        return truth
+    larger = plan.with_options(
+        samples=_LARGER * most,
+        sampling="auto",
+        seed=plan.options.seed + repeats,
+        estimator="auto",
+        bandwidth=None,
+        kernel=None,
+    )
+    study.notes.append(
+        "There is no exact solution, so this is self-convergence: each error is the distance to "
+        f"a run with {len(larger.draw)} samples and the default estimator, on the same mesh."
+    )
+    return Run(larger).last_snapshot()["F"][0]
+
+
+def _over_seeds(plan: Plan, truth: xr.DataArray, repeats: int, count: bool) -> dict[str, float]:
+    """The root mean square of each error over the seeds, and the mean time."""
+    errors, seconds = [], 0.0
+    for repeat in range(repeats):
+        seeded, started = plan.with_options(seed=plan.options.seed + repeat), time.perf_counter()
+        errors.append(error_against(Run(seeded).last_snapshot(), truth)._asdict())
+        seconds += (time.perf_counter() - started) / repeats
+        if count:
+            t, weights = plan.options.times[-1], seeded.draw.weights
+            counted = empirical_cdf(seeded.ensemble(), weights, t, plan.x, plan.v)
+            errors[-1]["empirical_l2"] = norms(truth - counted).l2
+    row = {name: float(np.sqrt(np.mean([e[name] ** 2 for e in errors]))) for name in errors[0]}
+    return row | {"seconds": seconds}
+
+
+def vary_sampling(
+    study: Study, plan: Plan, option: str, values: Sequence[Any], repeats: int
+) -> None:
+    """Rows `option`, l1, l2, linf, order, seconds; and empirical_l2, against the samples."""
+    counted = option == "samples"
+    if not counted and plan.options.estimator == "auto":
+        plan = plan.with_options(estimator="nadaraya-watson")
+        study.notes.append("The estimator is nadaraya-watson, since auto takes no bandwidth.")
+    truth = _truth(study, plan, max(values) if counted else len(plan.draw), repeats)
+    found = []
+    for value in values:
+        found.append(_over_seeds(plan.with_options(**{option: value}), truth, repeats, counted))
+        study.progress(len(found) / len(values))
+    sizes = values if counted else [1 / value for value in values]
+    orders = observed_orders(sizes, [row["l2"] for row in found])
+    for value, row, order in zip(values, found, orders, strict=True):
+        errors = {name: row.pop(name) for name in ("l1", "l2", "linf")}
+        study.rows.append(
+            {option: value, **errors, "order": order, "seconds": row.pop("seconds"), **row}
+        )
+    if repeats > 1:
+        study.notes.append(f"Errors are root mean squares over {repeats} seeds.")

@@ -1,0 +1,41 @@
+"""The dissipative anomaly: as ε falls, the drift goes on removing energy."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+
+from gridcl._plan import Plan
+from gridcl._results.diagnosis import report_doubts
+from gridcl._results.reading import axis_of
+from gridcl._run import Run
+from gridcl._studies.study import Study, error_against, exact_for
+
+
+def vary_viscosity(study: Study, plan: Plan, values: Sequence[float]) -> None:
+    """Rows viscosity, dissipation, seconds; and l1, l2, linf if there is an exact solution.
+
+    The dissipation −∬ v m f dv dx is the rate at which the mean of ∫ u²/2 dx falls.
+    """
+    for done, viscosity in enumerate(values, 1):
+        varied, started = (
+            Plan(replace(plan.problem, viscosity=viscosity), plan.options),
+            time.perf_counter(),
+        )
+        run = Run(varied)
+        result, seconds = run.last_snapshot(), time.perf_counter() - started
+        report_doubts(run.march.time, run.march.F, varied.v, set())
+        density = -(result["v"] * result["m"] * result["pdf"]).transpose(*result["F"].dims)
+        dissipation = density.values[0]
+        for dim in reversed(density.dims[1:]):
+            dissipation = axis_of(result, str(dim)).integral(dissipation)
+        truth = exact_for(varied)
+        errors = {} if truth is None else error_against(result, truth)._asdict()
+        row = {"viscosity": viscosity, "dissipation": float(dissipation), **errors}
+        study.rows.append(row | {"seconds": seconds})
+        study.progress(done / len(values))
+    if len(values) > 1:
+        (a, at_a), (b, at_b) = sorted((r["viscosity"], r["dissipation"]) for r in study.rows)[:2]
+        study.notes.append(
+            "The line through the two smallest viscosities meets ε = 0 at a dissipation of "
+            f"{at_a - a * (at_b - at_a) / (b - a):.3g}."
+        )
