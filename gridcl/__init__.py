@@ -26,14 +26,18 @@ _HOMES = {
     "exact": "_reference",
     "load": "_results.files",
     "load_case": "_problem.casefile",
+    "positivity": "_paper.positivity",
     "sample": "_sample",
     "save": "_results.files",
     "solve": "_solve",
+    "trace": "_paper.trace",
     "transport": "_transport",
 }
 __all__ = ["GridclError", "GridclWarning", *_HOMES]
 
 if TYPE_CHECKING:
+    from gridcl._paper.positivity import positivity as positivity
+    from gridcl._paper.trace import trace as trace
     from gridcl._problem.casefile import load_case as load_case
     from gridcl._problem.problem import Problem as Problem
     from gridcl._reference import exact as exact

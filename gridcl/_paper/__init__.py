@@ -1,0 +1,1 @@
+"""The algorithm, the criterion and the figures of Huang and Rohde."""
