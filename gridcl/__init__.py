@@ -20,13 +20,19 @@ _HOMES = {
     "SemiLagrangian": "_schemes.semi_lagrangian",
     "Upwind": "_schemes.upwind",
     "Weno5": "_schemes.weno5",
+    "animate": "_plots.pictures",
     "converge": "_studies.converge",
     "drift_table": "_solve",
     "error_budget": "_studies.budget",
     "exact": "_reference",
+    "exceedance": "_results.statistics",
     "load": "_results.files",
     "load_case": "_problem.casefile",
+    "moments": "_results.statistics",
+    "plot": "_plots.pictures",
     "positivity": "_paper.positivity",
+    "probe": "_results.statistics",
+    "quantiles": "_results.statistics",
     "sample": "_sample",
     "save": "_results.files",
     "solve": "_solve",
@@ -38,11 +44,17 @@ __all__ = ["GridclError", "GridclWarning", *_HOMES]
 if TYPE_CHECKING:
     from gridcl._paper.positivity import positivity as positivity
     from gridcl._paper.trace import trace as trace
+    from gridcl._plots.pictures import animate as animate
+    from gridcl._plots.pictures import plot as plot
     from gridcl._problem.casefile import load_case as load_case
     from gridcl._problem.problem import Problem as Problem
     from gridcl._reference import exact as exact
     from gridcl._results.files import load as load
     from gridcl._results.files import save as save
+    from gridcl._results.statistics import exceedance as exceedance
+    from gridcl._results.statistics import moments as moments
+    from gridcl._results.statistics import probe as probe
+    from gridcl._results.statistics import quantiles as quantiles
     from gridcl._sample import sample as sample
     from gridcl._samples.finite_difference import FiniteDifference as FiniteDifference
     from gridcl._schemes.muscl import Muscl as Muscl

@@ -5,7 +5,7 @@ import warnings
 
 import typer
 
-from gridcl._cli import run, study
+from gridcl._cli import read, run, study
 from gridcl._cli.console import complain, show_warning
 from gridcl._errors import GridclError
 
@@ -16,7 +16,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (run.run, run.sample, study.converge, study.budget):
+for command in (run.run, run.sample, read.probe, read.plot, study.converge, study.budget):
     app.command()(command)
 
 

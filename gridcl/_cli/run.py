@@ -19,7 +19,7 @@ def run(
     plot: Annotated[Path | None, flags.flag("Also draw the result.", "PICTURE")] = None,
     error_estimate: Annotated[
         bool | None,
-        flags.flag("Estimate the error; about 4 times the work.", None, "--error-estimate"),
+        flags.flag("Estimate the error; about 3 times the work.", None, "--error-estimate"),
     ] = None,
 ) -> None:
     """Compute F(t, x, v), its density and its moments.
@@ -29,7 +29,11 @@ def run(
     from gridcl._results.files import check_writable
     from gridcl._results.summary import summary
 
-    check_writable(output, plot)
+    check_writable(output)
+    if plot is not None:
+        from gridcl._plots.saving import check_picture
+
+        check_picture(plot)
     started = time.perf_counter()
     with progress_bar("Solving") as progress:
         result = gridcl.solve(case, progress=progress, **flags.options_of(context, "case", "plot"))
@@ -37,9 +41,7 @@ def run(
         typer.echo(summary(result))
         typer.echo(f"Wrote {output} in {time.perf_counter() - started:.1f} s.")
         if plot is not None:
-            from gridcl._plots.overview import save_overview
-
-            save_overview(result, plot)
+            gridcl.plot(result, output=plot)
             typer.echo(f"Wrote {plot}.")
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from gridcl._results.files import atomically
+from gridcl._plots.saving import save_figure
 from gridcl._typing import PathLike
 
 _LABELS = {"samples": "number of samples", "bandwidth": "bandwidth h", "viscosity": "viscosity ε"}
@@ -58,5 +58,4 @@ def draw_study(table: pd.DataFrame, ax: Axes) -> None:
 def save_study(table: pd.DataFrame, path: PathLike) -> None:
     figure = Figure(figsize=(6.4, 4.6), layout="constrained")
     draw_study(table, figure.subplots())
-    with atomically(path) as scratch:
-        figure.savefig(scratch, dpi=150)
+    save_figure(figure, path)

@@ -1,0 +1,57 @@
+"""`gridcl probe` and `gridcl plot`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import gridcl
+from gridcl._cli.flags import flag
+from gridcl._errors import GridclError
+
+ResultFile = Annotated[Path, typer.Argument(help="A file that `gridcl run` wrote.")]
+
+
+def probe(
+    result: ResultFile,
+    x: Annotated[str | None, flag("Such as 3.14,pi/2.  [default: all nodes]", "X,X", "--x")] = None,
+    v: Annotated[str | None, flag("Values of u.  [default: all nodes]", "V,V", "--v")] = None,
+    t: Annotated[str | None, flag("Stored times.  [default: all]", "T,T", "--t", "--times")] = None,
+    quantiles: Annotated[str | None, flag("Levels, such as 0.05,0.5,0.95.", "Q,Q")] = None,
+    exceed: Annotated[str | None, flag("Thresholds for P(u > V).", "V,V")] = None,
+    moments: Annotated[bool, flag("Mean to kurtosis (3 if normal).", None, "--moments")] = False,
+    output: Annotated[Path | None, flag("A CSV file to write.", "FILE", "--output", "-o")] = None,
+) -> None:
+    """Tabulate F, the density and the drift at any x and v, or statistics of u at any x."""
+    from gridcl._results.files import atomically, check_writable
+    from gridcl._results.table import table_of
+
+    check_writable(output)
+    if output is not None and output.resolve() == result.resolve():
+        raise GridclError(f"The table would replace the result {result}. Give -o another name.")
+    table = table_of(result, x, v, t, quantiles, exceed, moments)
+    if output is None:
+        typer.echo(table.to_string(index=False, float_format="{:.7g}".format, col_space=9))
+        return
+    with atomically(output) as scratch:
+        table.to_csv(scratch, index=False)
+    typer.echo(f"Wrote {output}: {len(table)} × {len(table.columns)} values.")
+
+
+def plot(
+    result: ResultFile,
+    output: Annotated[Path, flag("A .png, .pdf or .svg; .gif animates.", "FILE", "--output", "-o")],
+    kind: Annotated[
+        str | None, flag("overview, F, pdf, m, slices, pdf-slices or bands.", "NAME")
+    ] = None,
+    t: Annotated[
+        str | None, flag("A stored time.  [default: the last; a .gif: all]", "T", "--t", "--times")
+    ] = None,
+    x: Annotated[str | None, flag("Where to take slices.", "X,X", "--x")] = None,
+) -> None:
+    """Draw a result: by default an overview, or in a .gif the density through time."""
+    if output.suffix.lower() == ".gif":
+        gridcl.animate(result, output, kind or ("pdf" if x is None else "pdf-slices"), t=t, x=x)
+    else:
+        gridcl.plot(result, kind or "overview", t=t, x=x, output=output)
+    typer.echo(f"Wrote {output}.")

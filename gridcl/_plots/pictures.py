@@ -1,0 +1,89 @@
+"""Pictures and animations of a result."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from PIL import Image
+
+from gridcl._errors import GridclError, check_positive
+from gridcl._plots.overview import figure_of, panels_of
+from gridcl._plots.panel import Panel, title_of
+from gridcl._plots.saving import check_picture, save_figure
+from gridcl._results.files import atomically
+from gridcl._results.selection import Result, opened, snapshots
+from gridcl._typing import PathLike
+
+
+def plot(
+    result: Result,
+    kind: str = "overview",
+    ax: Axes | None = None,
+    *,
+    t: Any = None,
+    x: Any = None,
+    output: PathLike | None = None,
+) -> Axes | Figure:
+    """Draw a result or its file at the stored time `t`, by default the last.
+
+    - "F", "pdf", "m": over (x, v). Negative density is cyan; m is blank where u is never v.
+    - "slices", "pdf-slices": F or the density against v at `x`, with the exact one if known.
+    - "bands": the mean within the central 50%, 80% and 98% of the probability.
+    - "overview": four of these in a Figure, which is returned.
+
+    The other kinds draw on `ax`, or on a new figure, and return the Axes. `output` is a file for
+    the whole figure. No display is needed, and pyplot is not used.
+    """
+    check_picture(output)
+    if ax is not None and kind == "overview":
+        raise GridclError('The overview is a whole figure. With ax, give a kind such as "pdf".')
+    with opened(result) as whole:
+        *earlier, snapshot = snapshots(whole, t)
+        if earlier and t is not None:
+            raise GridclError("A picture shows one time. Give one t, or animate them in a GIF.")
+        if ax is None:
+            figure = figure_of(panels_of(kind, [snapshot], x), snapshot)
+        else:
+            Panel.of(kind, [snapshot], x).draw(ax, snapshot)
+            ax.set_title(title_of(snapshot), parse_math=False)
+            figure = ax.figure.figure  # the whole figure, even from within a subfigure
+    if output is not None:
+        save_figure(figure, output)
+    return figure if kind == "overview" else ax or figure.axes[0]
+
+
+def animate(
+    result: Result,
+    path: PathLike,
+    kind: str = "pdf",
+    *,
+    t: Any = None,
+    x: Any = None,
+    fps: float = 8,
+) -> None:
+    """Write a GIF with a frame for each stored time, or each of `t`, all on the same scales.
+
+    `kind` and `x` are as in `plot`; `fps` is the number of frames in a second.
+    """
+    check_picture(path, (".gif",))
+    check_positive("fps", fps)
+    if not 0.01 <= fps <= 50:
+        raise GridclError(f"A GIF plays at 0.01 to 50 frames a second, not at fps = {fps:g}.")
+    with opened(result) as whole:
+        times = snapshots(whole, t)
+        if len(times) < 2:
+            raise GridclError("An animation needs several times. Solve with times like 0:2:0.1.")
+        panels = panels_of(kind, times, x)
+        frames = (_image(figure_of(panels, snapshot)) for snapshot in times)
+        with atomically(path) as scratch:
+            next(frames).save(
+                scratch, "GIF", save_all=True, append_images=frames, duration=1000 / fps, loop=0
+            )
+
+
+def _image(figure: Figure) -> Image.Image:
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")

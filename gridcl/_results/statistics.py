@@ -1,0 +1,128 @@
+"""What users read from a result: values anywhere, quantiles, exceedance and moments."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gridcl._errors import GridclError, warn
+from gridcl._results.distribution import Distribution
+from gridcl._results.labels import labelled
+from gridcl._results.reading import axis_of
+from gridcl._results.selection import Result, fields_at, is_raw, opened, read_points, snapshots
+from gridcl._results.snapshot import mean_and_deviation, outside_probability, rearranged
+from gridcl._typing import Array
+
+_CUT_OFF = 1e-3
+_MOMENTS = {
+    "mean": "mean of u",
+    "variance": "variance of u",
+    "std": "standard deviation of u",
+    "skewness": "E[(u − mean)³] / std³",
+    "kurtosis": "E[(u − mean)⁴] / std⁴, which is 3 for a normal law",
+    "certain": "whether u is certain as far as the mesh can tell",
+}
+
+
+def probe(result: Result, x: Any = None, v: Any = None, t: Any = None) -> xr.Dataset:
+    """`F`, `pdf` and `m` of a result or its file at any x and v, by sixth-order interpolation.
+
+    Each of `x`, `v` and `t` is a list, a number (which drops the dimension) or None (all that is
+    stored). `t` must be stored. A periodic x wraps round; any other must lie in the domain.
+    Unless the result is raw, F rises in v and the pdf is not negative. Beyond the v-range F is 0
+    or 1, the pdf is 0, and m keeps its last value.
+    """
+    points = None if v is None else read_points("v", v)
+    return _read(result, lambda fields: _at_values(fields, points), t=t, x=x, v=v)
+
+
+def exceedance(result: Result, thresholds: Any, x: Any = None, t: Any = None) -> xr.DataArray:
+    """P(u > threshold) = 1 − F over (t, x, threshold). `x` and `t` are as in `probe`."""
+    read_points("thresholds", thresholds)
+    found = (1 - probe(result, x, thresholds, t)["F"]).rename(v="threshold")
+    return found.rename("exceedance").assign_attrs(long_name="P(u > threshold)")
+
+
+def quantiles(result: Result, q: Any, x: Any = None, t: Any = None) -> xr.DataArray:
+    """The least v with F ≥ q, over (t, x, q), for 0 < q < 1. `x` and `t` are as in `probe`.
+
+    It inverts the interpolant of `probe`; a raw F is first made a distribution function.
+    A quantile beyond the v-range is given as the end of the range, with a warning.
+    """
+    levels = read_points("q", q)
+    if levels.min() <= 0 or levels.max() >= 1:
+        raise GridclError(f"q must lie strictly between 0 and 1, such as 0.95, not {q!r}.")
+
+    def invert(fields: xr.Dataset) -> xr.Dataset:
+        F = rearranged(fields["F"].values)
+        if levels.min() < F[..., 0].max() or levels.max() > F[..., -1].min():
+            warn("A quantile lies beyond the v-range, and is given as its end. Widen v_range.")
+        values = Distribution(F, axis_of(fields, "v")).quantiles(levels)
+        dims = (*fields["F"].dims[:-1], "q")
+        return fields.drop_dims("v").assign(quantile=(dims, values)).assign_coords(q=levels)
+
+    found = _read(result, invert, t=t, x=x, q=q)["quantile"]
+    return found.assign_attrs(long_name="quantile of u")
+
+
+def moments(result: Result, x: Any = None, t: Any = None) -> xr.Dataset:
+    """`mean`, `variance`, `std`, `skewness` and `kurtosis` over (t, x); `x`, `t` as in `probe`.
+
+    The kurtosis is E[(u − mean)⁴]/std⁴, which is 3 for a normal law; it is not the excess.
+    Where all but 0.2% of the probability lies within four cells of v, the mesh shows no shape:
+    there `certain` is true, and skewness and kurtosis are 0 and 3, as for a narrowing normal law.
+    """
+    return _read(result, _moments, t=t, x=x)
+
+
+def _read(result: Result, reader: Callable[[xr.Dataset], xr.Dataset], **asked: Any) -> xr.Dataset:
+    """Apply a reader to one time after another, and drop the dimensions given as one number."""
+    with opened(result) as whole:
+        pieces = [reader(fields_at(one, asked["x"])) for one in snapshots(whole, asked["t"])]
+        single = [
+            dim
+            for dim, value in asked.items()
+            if (dim not in whole.dims if value is None else np.ndim(value) == 0)
+        ]
+    found = xr.concat(pieces, "t", data_vars="all", coords="minimal", compat="override")
+    return labelled(found.squeeze([dim for dim in single if found.sizes[dim] == 1]))
+
+
+def _warn_if_cut_off(F: Array, consequence: str) -> None:
+    if (outside := outside_probability(rearranged(F))) > _CUT_OFF:
+        warn(
+            f"A probability of {outside:.2g} lies outside the v-range, so {consequence}. "
+            "Widen v_range."
+        )
+
+
+def _at_values(fields: xr.Dataset, points: Array | None) -> xr.Dataset:
+    if points is None:
+        return fields
+    v, raw = axis_of(fields, "v"), is_raw(fields)
+    inside, stencil = (v.bounds[0] <= points) & (points <= v.bounds[1]), v.interpolation(points)
+    if not inside.all():
+        _warn_if_cut_off(fields["F"].values, "F beyond it is not known")
+    pdf = np.where(inside, stencil(fields["pdf"].values), 0.0)
+    values = {
+        "F": Distribution(fields["F"].values, v, raw).cdf(points),
+        "pdf": pdf if raw else np.maximum(pdf, 0),
+        "m": stencil(fields["m"].values),
+    }
+    return fields.isel(v=np.zeros(len(points), int)).assign_coords(v=points).copy(data=values)
+
+
+def _moments(fields: xr.Dataset) -> xr.Dataset:
+    F, v = fields["F"].values, axis_of(fields, "v")
+    _warn_if_cut_off(F, "the moments are those of a clipped u")
+    mean, std = mean_and_deviation(F, v)
+    valid = rearranged(F)
+    certain = ((valid > _CUT_OFF) & (valid < 1 - _CUT_OFF)).sum(-1) <= 3
+    skewness, kurtosis = Distribution(valid, v).skewness_and_kurtosis()
+    shape = np.where(certain, 0.0, skewness), np.where(certain, 3.0, kurtosis)
+    values, dims = (mean, std**2, std, *shape, certain), fields["F"].dims[:-1]
+    described = zip(_MOMENTS.items(), values, strict=True)
+    return fields.drop_dims("v").assign(
+        {name: (dims, value, {"long_name": text}) for (name, text), value in described}
+    )
