@@ -66,5 +66,6 @@ def draw_bands(ax: Axes, fields: xr.Dataset, scales: Scales) -> None:
         low, high = distribution.quantiles(np.array([1 - share, 1 + share]) / 2).T
         ax.fill_between(x, low, high, color=colour, linewidth=0, label=f"central {share:.0%}")
     ax.plot(x, mean_and_deviation(F, v)[0], color="#0b2545", label="mean")
-    ax.set_ylabel("u")
-    ax.legend(loc="upper right", fontsize="small", frameon=False)
+    bottom, top = scales.v
+    ax.set(ylabel="u", ylim=(bottom, top + 0.12 * (top - bottom)))  # with room for the legend
+    ax.legend(loc="upper center", ncols=2, fontsize="small", frameon=False)

@@ -10,6 +10,8 @@ from gridcl._results.snapshot import rearranged
 from gridcl._typing import Array
 
 _TAIL = 1e-4
+# A peak this many times the median one is a spike. A few curves show more range than colours do.
+_SPIKE_IN_MAP, _SPIKE_IN_CURVES, _MOST_CURVES = 2.5, 8.0, 7
 
 
 def has_probability(F: Array) -> Array:
@@ -32,12 +34,13 @@ class Scales:
         """Scales that suit each of several times."""
         low, high, pdf, m = np.array([_limits(fields) for fields in frames]).T
         margin = 0.03 * (high.max() - low.min())
-        return cls((low.min() - margin, high.max() + margin), _bulk(pdf), m.max() or 1.0)
+        highest = _bulk(pdf, _SPIKE_IN_MAP)
+        return cls((low.min() - margin, high.max() + margin), highest, m.max() or 1.0)
 
 
-def _bulk(peaks: Array) -> float:
+def _bulk(peaks: Array, spike: float) -> float:
     """The highest peak, unless it is a spike far above the usual one."""
-    return float(min(peaks.max(), 2.5 * np.median(peaks))) or 1.0
+    return float(min(peaks.max(), spike * np.median(peaks))) or 1.0
 
 
 def _limits(fields: xr.Dataset) -> tuple[float, float, float, float]:
@@ -46,4 +49,5 @@ def _limits(fields: xr.Dataset) -> tuple[float, float, float, float]:
         return v[0], v[-1], 0.0, 0.0
     reached, drift = v[likely.any(0)], np.abs(fields["m"].values[likely])
     peaks = np.maximum(fields["pdf"].values.max(-1), 0)
-    return reached[0], reached[-1], _bulk(peaks), np.quantile(drift, 0.99)
+    highest = _bulk(peaks, _SPIKE_IN_MAP if len(peaks) > _MOST_CURVES else _SPIKE_IN_CURVES)
+    return reached[0], reached[-1], highest, np.quantile(drift, 0.99)

@@ -15,6 +15,7 @@ from gridcl._results.snapshot import mean_and_deviation, outside_probability, re
 from gridcl._typing import Array
 
 _CUT_OFF = 1e-3
+_BULK = 0.95
 _MOMENTS = {
     "mean": "mean of u",
     "variance": "variance of u",
@@ -70,7 +71,7 @@ def moments(result: Result, x: Any = None, t: Any = None) -> xr.Dataset:
     """`mean`, `variance`, `std`, `skewness` and `kurtosis` over (t, x); `x`, `t` as in `probe`.
 
     The kurtosis is E[(u − mean)⁴]/std⁴, which is 3 for a normal law; it is not the excess.
-    Where all but 0.2% of the probability lies within four cells of v, the mesh shows no shape:
+    Where the central 95% of the probability lies within four cells of v, the mesh shows no shape:
     there `certain` is true, and skewness and kurtosis are 0 and 3, as for a narrowing normal law.
     """
     return _read(result, _moments, t=t, x=x)
@@ -118,7 +119,7 @@ def _moments(fields: xr.Dataset) -> xr.Dataset:
     _warn_if_cut_off(F, "the moments are those of a clipped u")
     mean, std = mean_and_deviation(F, v)
     valid = rearranged(F)
-    certain = ((valid > _CUT_OFF) & (valid < 1 - _CUT_OFF)).sum(-1) <= 3
+    certain = (np.abs(valid - 0.5) < _BULK / 2).sum(-1) <= 3
     skewness, kurtosis = Distribution(valid, v).skewness_and_kurtosis()
     shape = np.where(certain, 0.0, skewness), np.where(certain, 3.0, kurtosis)
     values, dims = (mean, std**2, std, *shape, certain), fields["F"].dims[:-1]
