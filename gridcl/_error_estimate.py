@@ -1,8 +1,4 @@
-"""The error of a run, from companions on coarser meshes and with parts of the samples.
-
-Each kind of companion comes in two sizes, so the rate at which the error falls is measured and
-not assumed: it runs from ½ for scattered samples to 6 for smooth interpolation.
-"""
+"""The error of a run, from companions on coarser meshes and with halves of the samples."""
 
 import math
 from collections.abc import Sequence
@@ -11,37 +7,47 @@ import numpy as np
 import xarray as xr
 
 from gridcl._plan import Plan
+from gridcl._results.formats import record_of
 from gridcl._results.labels import labelled
 from gridcl._results.norms import distance
 
-_COARSENING = math.sqrt(2)
-_GAINS = (1.25, 8.0)  # the credible ratios of the errors on two successive meshes
+# How much further a half of the samples is from the whole than the whole is from the truth:
+# 1 for errors like N^(−1/2) and 1.7 for N^(−1). Interpolation between evenly spaced samples is of
+# high order, and measures 7 to 23.
+_SCATTERED, _EVENLY_SPACED = 1.3, 12.0
+_GAINS = (1.7, 32.0)  # the credible ratios of the errors on a mesh and on one twice as fine
+
+
+def halves(plan: Plan) -> list[Plan]:
+    return [plan.with_part(k, 2) for k in range(2)] if plan.uses_samples else []
 
 
 def companions(plan: Plan) -> list[Plan]:
-    """Two coarser meshes; then, on the first of them, two halves and four quarters."""
-    coarse = [plan.resized(_COARSENING**-k) for k in (1, 2)]
-    if not plan.uses_samples:
-        return coarse
-    return coarse + [coarse[0].with_part(k, count) for count in (2, 4) for k in range(count)]
+    """Meshes a half and a quarter as fine; then, on the first, each half of the samples."""
+    return [plan.resized(1 / 2), plan.resized(1 / 4), *halves(plan.resized(1 / 2))]
 
 
-def sampling_error(whole: xr.Dataset, parts: Sequence[xr.Dataset]) -> float:
-    """From two halves and four quarters, if the squared error falls by one factor per doubling."""
-    squares = [distance(part, whole).l2 ** 2 for part in parts]
-    halves, quarters = float(np.mean(squares[:2])), float(np.mean(squares[2:]))
-    return math.sqrt(halves / max(quarters / halves - 2, 1)) if halves else 0.0
+def sampling_error(plan: Plan, whole: xr.Dataset, parts: Sequence[xr.Dataset]) -> float:
+    """From the results of the two halves of a plan's samples."""
+    # The geometric mean, since one half may lack the outermost samples on both sides.
+    apart = math.sqrt(math.prod(distance(part, whole).l2 for part in parts))
+    interpolated = record_of(whole)["chosen"].get("estimator") == "interpolate"
+    return apart / (_EVENLY_SPACED if interpolated and plan.draw.in_order else _SCATTERED)
 
 
 def _mesh_error(fine: xr.Dataset, coarse: xr.Dataset, coarsest: xr.Dataset) -> float:
+    """Richardson's estimate, at the order that the three meshes show."""
     near, far = distance(coarse, fine).l2, distance(coarsest, coarse).l2
-    return near / (float(np.clip(far / near, *_GAINS)) - 1) if near else 0.0
+    gain = far / near if near else math.inf
+    if gain > 2:  # a scheme of high order is still gaining order on meshes this coarse
+        gain = 2 * (gain / 2) ** 1.4
+    return near / (float(np.clip(gain, *_GAINS)) - 1)
 
 
-def with_error_estimate(piece: xr.Dataset, others: Sequence[xr.Dataset]) -> xr.Dataset:
+def with_error_estimate(plan: Plan, piece: xr.Dataset, others: Sequence[xr.Dataset]) -> xr.Dataset:
     """A snapshot with its estimated errors, given those of its companions."""
     mesh = _mesh_error(piece, *others[:2])
-    sampling = sampling_error(others[0], others[2:]) if others[2:] else 0.0
+    sampling = sampling_error(plan, others[0], others[2:]) if others[2:] else 0.0
     errors = {
         "error_estimate": math.hypot(mesh, sampling),
         "error_from_mesh": mesh,

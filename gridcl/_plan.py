@@ -10,10 +10,10 @@ from gridcl._drift.estimation import Estimation, Summation
 from gridcl._drift.stored import as_table
 from gridcl._drift.table import Table
 from gridcl._mesh.axis import Axis
-from gridcl._mesh.v_mesh import SCORES, VMesh, padded_range, plan_v_mesh
+from gridcl._mesh.v_mesh import SCORES, padded_range, plan_v_mesh
 from gridcl._options import Options
 from gridcl._problem.casefile import as_problem, problem_to_dict
-from gridcl._problem.initial_cdf import initial_marginals
+from gridcl._problem.initial_cdf import initial_cdf, initial_marginals
 from gridcl._problem.problem import Problem
 from gridcl._problem.survey import Survey, space_axis, survey
 from gridcl._reference import exact_fields
@@ -21,6 +21,7 @@ from gridcl._samples.calibration import calibrated_weights
 from gridcl._samples.draw import Draw, draw_samples
 from gridcl._samples.protocol import Ensemble
 from gridcl._stages import as_estimator, as_source
+from gridcl._typing import Array
 
 _PROBE_COLUMNS = 256
 
@@ -66,27 +67,51 @@ class Plan:
     def x(self) -> Axis:
         return space_axis(self.problem, self.options.nx)
 
-    @functools.cached_property
-    def v_mesh(self) -> VMesh:
-        """By the maximum principle, the values that u0 takes bound those of u for all time."""
+    @property
+    def start(self) -> float:
+        """The time of the initial data."""
+        return 0.0
+
+    def initial_cdf(self) -> Array:
+        return initial_cdf(self.problem, self.x.nodes, self.v.nodes)
+
+    def initial_quantiles(self) -> Array:
+        """The quantiles (columns, SCORES) of u0, which shape the v-mesh."""
         probes = space_axis(self.problem, _PROBE_COLUMNS)
-        quantiles = initial_marginals(self.problem, probes.edges[1:]).quantiles(SCORES)
-        bounds = self.options.v_range or padded_range(quantiles.min(), quantiles.max())
-        return plan_v_mesh(quantiles, bounds, self.options.v_mesh)
+        return initial_marginals(self.problem, probes.edges[1:]).quantiles(SCORES)
 
     @functools.cached_property
     def v(self) -> Axis:
-        return self.v_mesh.axis(self.options.nv)
+        """By the maximum principle, the values that u0 takes bound those of u for all time."""
+        quantiles, options = self.initial_quantiles(), self.options
+        bounds = options.v_range or padded_range(quantiles.min(), quantiles.max())
+        return plan_v_mesh(quantiles, bounds, options.v_mesh).axis(options.nv)
 
     @functools.cached_property
-    def draw(self) -> Draw:
+    def whole_draw(self) -> Draw:
         options = self.options
-        draw = draw_samples(self.problem, options.samples, options.sampling, options.seed)
-        return draw.part(*self.part)
+        return draw_samples(self.problem, options.samples, options.sampling, options.seed)
+
+    @property
+    def draw(self) -> Draw:
+        return self.whole_draw.part(*self.part)
 
     def ensemble(self) -> Ensemble:
-        """The samples, at time zero."""
+        """The samples, at the start."""
         return as_source(self.options.source).start(self.problem, self.draw)
+
+    def levels(self) -> Array:
+        """The times of the drift table."""
+        return self.survey.levels(self.options.times[-1], self.options.nx)
+
+    def columns(self) -> Axis:
+        """The x-axis of the drift table.
+
+        Where F is nowhere near a step, m is as smooth in x as the samples are.
+        """
+        if self.v.is_uniform and self.survey.cells < len(self.x):
+            return space_axis(self.problem, self.survey.cells)
+        return self.x
 
     def table(self, ensemble: Ensemble | None = None) -> Table:
         """The drift table, of which nothing is computed yet. Tables may share an ensemble."""
@@ -96,19 +121,16 @@ class Plan:
         estimator = as_estimator(options, self.survey.spread)
         if options.estimator == "none":
             return Table(np.zeros(1), x, v, lambda k: np.zeros((len(x), len(v))))
-        times = self.survey.levels(options.times[-1], options.nx)
+        times = self.levels()
         if estimator is None:
             return Table(
                 times, x, v, lambda k: exact_fields(self.problem, times[k], x.nodes, v.nodes).m
             )
         calibrate = getattr(estimator, "calibrate", False)
         weights = calibrated_weights(self.problem, self.draw) if calibrate else self.draw.weights
-        if v.is_uniform and self.survey.cells < len(x):
-            # Where F is nowhere near a step, m is as smooth in x as the samples are.
-            x = space_axis(self.problem, self.survey.cells)
-        summation = Summation(ensemble or self.ensemble(), weights, estimator, x, v)
+        summation = Summation(ensemble or self.ensemble(), weights, estimator, self.columns(), v)
         estimation = Estimation(summation, times)
-        return Table(times, x, v, estimation.level, estimation.describe)
+        return Table(times, summation.x, v, estimation.level, estimation.describe)
 
     def record(self, **chosen: Any) -> dict[str, Any]:
         """All that a file needs to say how it was made."""

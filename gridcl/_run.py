@@ -5,7 +5,6 @@ import xarray as xr
 from gridcl._drift.table import Table
 from gridcl._march import March
 from gridcl._plan import Plan
-from gridcl._problem.initial_cdf import initial_cdf
 from gridcl._problem.survey import wave_speeds
 from gridcl._results.formats import stamp
 from gridcl._results.snapshot import snapshot
@@ -19,8 +18,9 @@ class Run:
         problem, x, v = plan.problem, plan.x, plan.v
         scheme = as_scheme(plan.options.scheme)
         self.plan, self.table = plan, table or plan.table()
-        G = initial_cdf(problem, x.nodes, v.nodes)
-        self.march = March(G, x, v, wave_speeds(problem, v.nodes), self.table, scheme, "periodic")
+        speed = wave_speeds(problem, v.nodes)
+        self.march = March(plan.initial_cdf(), x, v, speed, self.table, scheme, "periodic")
+        self.march.time = plan.start
 
     def snapshot_at(self, t: float) -> xr.Dataset:
         """Go on to time t, and return the result there. It raises no warning."""

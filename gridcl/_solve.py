@@ -73,7 +73,9 @@ def _snapshots(plan: Plan, progress: Progress | None) -> Iterator[xr.Dataset]:
             report_doubts(t, run.march.F, plan.v, reported)
             piece = run.snapshot_at(t)
             yield (
-                with_error_estimate(piece, [o.snapshot_at(t) for o in others]) if others else piece
+                with_error_estimate(plan, piece, [o.snapshot_at(t) for o in others])
+                if others
+                else piece
             )
         if progress is not None:
             progress(t / times[-1] if t else 0.0)

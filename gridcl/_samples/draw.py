@@ -30,13 +30,17 @@ class Draw:
     def __getitem__(self, rows: slice | Array) -> "Draw":
         return Draw(self.xi[rows], self.weights[rows])
 
+    @property
+    def in_order(self) -> bool:
+        """Whether it runs through the values of one variable, as evenly spaced samples do."""
+        return self.xi.shape[1] == 1 and bool(np.all(np.diff(self.xi[:, 0]) >= 0))
+
     def part(self, k: int, count: int) -> "Draw":
         """The k-th of `count` parts, each as evenly spread as the whole."""
         if len(self) < count:
             raise GridclError(f"Splitting the samples takes at least {count}, not {len(self)}.")
-        in_order = self.xi.shape[1] == 1 and np.all(np.diff(self.xi[:, 0]) >= 0)
         run = slice(k * len(self) // count, (k + 1) * len(self) // count)
-        return self[slice(k, None, count) if in_order else run]
+        return self[slice(k, None, count) if self.in_order else run]
 
 
 Scores = tuple[Array, Array | None]  # normal scores (N, d), and weights unless they are equal

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from gridcl._drift.table import Table
-from gridcl._error_estimate import sampling_error
+from gridcl._error_estimate import halves, sampling_error
 from gridcl._plan import Plan
 from gridcl._results.norms import Norms, distance
 from gridcl._run import Run
@@ -75,7 +75,7 @@ def vary_mesh(
             if floor > errors[-1].l2 / 2:
                 study.notes.append(
                     f"With {name}, sampling error (about {floor:.1e}) has stopped the convergence "
-                    "to the true F: more samples would help, and a finer mesh would not."
+                    "to the true F: it takes more or better samples, not a finer mesh."
                 )
         study.progress((1 + (number + 1) / len(schemes)) / 2)
 
@@ -90,5 +90,4 @@ def _error_from_samples(plan: Plan, result: xr.Dataset, has_exact: bool) -> floa
     if has_exact:
         ideal = plan.with_options(estimator="exact", bandwidth=None, kernel=None)
         return distance(result, Run(ideal).last_snapshot()).l2
-    parts = [plan.with_part(k, count) for count in (2, 4) for k in range(count)]
-    return sampling_error(result, [Run(part).last_snapshot() for part in parts])
+    return sampling_error(plan, result, [Run(half).last_snapshot() for half in halves(plan)])
