@@ -29,6 +29,7 @@ _HOMES = {
     "load": "_results.files",
     "load_case": "_problem.casefile",
     "moments": "_results.statistics",
+    "paper": "_paper.figures",
     "plot": "_plots.pictures",
     "positivity": "_paper.positivity",
     "probe": "_results.statistics",
@@ -42,6 +43,7 @@ _HOMES = {
 __all__ = ["GridclError", "GridclWarning", *_HOMES]
 
 if TYPE_CHECKING:
+    from gridcl._paper.figures import paper as paper
     from gridcl._paper.positivity import positivity as positivity
     from gridcl._paper.trace import trace as trace
     from gridcl._plots.pictures import animate as animate

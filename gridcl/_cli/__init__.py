@@ -5,7 +5,7 @@ import warnings
 
 import typer
 
-from gridcl._cli import read, run, study
+from gridcl._cli import paper, read, run, study
 from gridcl._cli.console import complain, show_warning
 from gridcl._errors import GridclError
 
@@ -16,7 +16,15 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (run.run, run.sample, read.probe, read.plot, study.converge, study.budget):
+for command in (
+    run.run,
+    run.sample,
+    read.probe,
+    read.plot,
+    study.converge,
+    study.budget,
+    paper.paper,
+):
     app.command()(command)
 
 

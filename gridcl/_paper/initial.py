@@ -42,7 +42,8 @@ def level_curves(problem: Problem, x: Array, scores: Array) -> Array:
     if not isinstance(marginals, _Sampled):
         return marginals.quantiles(scores)
     ends = initial_marginals(problem, x[:: -(-len(x) // 128)]).quantiles(np.array([-TAIL, TAIL]))
-    v = np.linspace(*(ends.mean() + 1.1 * (np.array([ends.min(), ends.max()]) - ends.mean())), 8192)
+    margin = 0.05 * np.ptp(ends)
+    v = np.linspace(ends.min() - margin, ends.max() + margin, 8192)
     levels = ndtr(scores)
     if problem.cdf is None:
         return np.array([np.interp(levels, G, v) for G in marginals.cdf(v)])
