@@ -14,6 +14,8 @@ from gridcl._mesh.v_mesh import KINDS
 from gridcl._problem.expression import constant
 from gridcl._samples.draw import SAMPLINGS
 
+FILE_OPTIONS = ("variable", "axes", "x_range", "t_range", "viscosity")
+
 _MOST_TIMES = 100_000
 
 
@@ -29,6 +31,11 @@ class Options:
     raw: bool = False
     scheme: Any = "semi-lagrangian"
     source: Any = "fd"
+    variable: str | None = None
+    axes: str | None = None
+    x_range: tuple[float, float] | None = None
+    t_range: tuple[float, float] | None = None
+    viscosity: float | None = None
     samples: int = 1000
     sampling: str = "auto"
     seed: int = 0
@@ -45,8 +52,17 @@ class Options:
             nv=read_whole("nv", self.nv, least=8),
             samples=read_whole("samples", self.samples, least=1),
             seed=read_whole("seed", self.seed, least=0),
-            v_range=None if self.v_range is None else read_range("v_range", self.v_range),
         )
+        for name in ("v_range", "x_range", "t_range"):
+            if (value := getattr(self, name)) is not None:
+                vars(self)[name] = read_range(name, value)
+        for name in ("variable", "axes"):
+            if (value := getattr(self, name)) is not None:
+                words = value if isinstance(value, list | tuple) else [value]
+                vars(self)[name] = ",".join(map(str, words))
+        if self.viscosity is not None:
+            vars(self)["viscosity"] = constant(self.viscosity, "viscosity")
+            check_positive("viscosity", self.viscosity)
         look_up("sampling", self.sampling, SAMPLINGS)
         look_up("v_mesh", self.v_mesh, dict.fromkeys(KINDS))
         if self.bandwidth is not None:

@@ -12,7 +12,7 @@ from gridcl._drift.table import Table
 from gridcl._mesh.axis import Axis
 from gridcl._mesh.v_mesh import SCORES, padded_range, plan_v_mesh
 from gridcl._options import Options
-from gridcl._problem.casefile import as_problem, problem_to_dict
+from gridcl._problem.casefile import problem_to_dict
 from gridcl._problem.initial_cdf import initial_cdf, initial_marginals
 from gridcl._problem.problem import Problem
 from gridcl._problem.survey import Survey, space_axis, survey
@@ -36,8 +36,9 @@ class Plan:
 
     @classmethod
     def of(cls, problem: Any, options: dict[str, Any]) -> "Plan":
-        problem = as_problem(problem)
-        return cls(problem, Options.merge(problem.run, options))
+        from gridcl._sample_files.plan import choose_plan  # which builds on this class
+
+        return choose_plan(problem, options)
 
     def with_options(self, **changes: Any) -> "Plan":
         return replace(self, options=replace(self.options, **changes))

@@ -1,5 +1,6 @@
 """The whole job, and its first two stages alone."""
 
+import os
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from gridcl._error_estimate import companions, with_error_estimate
+from gridcl._errors import GridclError
 from gridcl._plan import Plan
 from gridcl._problem.problem import Problem
 from gridcl._results.diagnosis import report_doubts
@@ -20,7 +22,7 @@ Progress = Callable[[float], None]
 
 
 def solve(
-    problem: Problem | PathLike,
+    problem: Problem | PathLike | None = None,
     *,
     output: PathLike | None = None,
     progress: Progress | None = None,
@@ -40,7 +42,10 @@ def solve(
     - `v_mesh`: "auto", "uniform" or "stretched". "auto" stretches it if F is nearly a step.
     - `raw=False`: return F as transported, rather than rearranged into a distribution function.
     - `scheme`: "semi-lagrangian", "upwind", "muscl", "weno5", or an object.
-    - `source`: "fd", "exact", or an object.
+    - `source`: "fd", "exact", an object, or your own `solver(u0, x, times) -> u(sample, t, x)`.
+      Or stored samples: a netCDF, HDF5, .npy, .npz or MAT file, an array, or an xarray object.
+      These need no `problem`, are all used by default, and are read with `variable`,
+      `axes="sample,t,x"`, `x_range`, `t_range` and `viscosity` where they do not say.
     - `samples=1000`, `seed=0`, and `sampling`: "auto", "iid", "sobol" or "lhs".
     - `estimator`: "auto", "nadaraya-watson", "local-linear", "interpolate", "exact", "none", or
       an object; with `bandwidth`, the full width of its window, and for Nadaraya–Watson `kernel`.
@@ -53,7 +58,11 @@ def solve(
     Errors grow with time, and where F changes within a few cells of v: late times need a larger
     `nv`. A `GridclWarning` says when F is far from monotone, cut off, or under-resolved.
     """
-    return collect(_snapshots(Plan.of(problem, options), progress), output)
+    plan = Plan.of(problem, options)
+    paths = [p for p in (plan.options.source, output) if isinstance(p, str | os.PathLike)]
+    if len(paths) == 2 and all(map(os.path.exists, paths)) and os.path.samefile(*paths):
+        raise GridclError(f"The result would replace the samples {output}. Give it another name.")
+    return collect(_snapshots(plan, progress), output)
 
 
 def collect(pieces: Iterator[xr.Dataset], output: PathLike | None) -> xr.Dataset:
@@ -81,7 +90,7 @@ def _snapshots(plan: Plan, progress: Progress | None) -> Iterator[xr.Dataset]:
             progress(t / times[-1] if t else 0.0)
 
 
-def drift_table(problem: Problem | PathLike, **options: Any) -> xr.DataArray:
+def drift_table(problem: Problem | PathLike | None = None, **options: Any) -> xr.DataArray:
     """The whole drift table m̂(t, x, v) up to the last of `times`, on the mesh `nx` × `nv`.
 
     It takes the options of `solve`. Pass it, or the file that `save` makes of it, as `drift` to

@@ -1,14 +1,20 @@
 """The tables of names. A new scheme, estimator or source is one file and one line here."""
 
+import os
 from collections.abc import Callable, Mapping
 from dataclasses import fields
+from pathlib import Path
 from typing import Any
+
+import numpy as np
+import xarray as xr
 
 from gridcl._drift.binned import Automatic, Interpolate, LocalLinear
 from gridcl._drift.nadaraya_watson import NadarayaWatson
 from gridcl._drift.protocol import Estimator
 from gridcl._errors import GridclError, look_up
 from gridcl._options import Options
+from gridcl._sample_files.solver import OwnSolver
 from gridcl._samples.cole_hopf import ColeHopf
 from gridcl._samples.finite_difference import FiniteDifference
 from gridcl._samples.protocol import Source
@@ -51,7 +57,19 @@ def as_scheme(scheme: Any) -> Scheme:
     return _check_methods("scheme", scheme, SCHEMES, "advance")
 
 
+def is_stored(source: Any) -> bool:
+    """Whether it is samples already solved. A bare word is a name, unless it is also a file."""
+    if isinstance(source, str):
+        is_word = source == Path(source).stem and not os.path.exists(source)
+        return source not in SOURCES and not is_word
+    return isinstance(source, os.PathLike | np.ndarray | xr.DataArray | xr.Dataset)
+
+
 def as_source(source: Any) -> Source:
+    if is_stored(source):
+        raise GridclError("Stored samples cannot be solved again for another viscosity or problem.")
+    if callable(source) and not hasattr(source, "start"):
+        return OwnSolver(source)
     if isinstance(source, str):
         return look_up("source", source, SOURCES)()
     return _check_methods("source", source, SOURCES, "start")

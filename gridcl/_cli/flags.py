@@ -17,6 +17,9 @@ def flag(text: str, metavar: str | None = None, *names: str) -> Any:
 
 
 Case = Annotated[str, typer.Argument(help="case1, case2, field, …, or a case file.")]
+CaseOrNone = Annotated[
+    str | None, typer.Argument(help="case1, case2, field, …, or a case file; optional with a FILE.")
+]
 Output = Annotated[Path, flag("The netCDF file to write.", "FILE", "--output", "-o")]
 
 SAMPLING: Flags = {
@@ -34,6 +37,13 @@ SOLVE: Flags = {
     "raw": (bool, flag("F as transported, not made monotone.", None, "--raw/--no-raw")),
     "scheme": (str, flag("semi-lagrangian, upwind, muscl or weno5.", "NAME")),
     **SAMPLING,
+    "source": (str, flag("fd, exact, or a netCDF, HDF5, .npy, .npz or MAT file.", "NAME|FILE")),
+    "samples": (int, flag("How many samples.  [default: 1000; of a FILE, all]", "N")),
+    "variable": (str, flag("The array in the FILE that holds u.", "NAME")),
+    "axes": (str, flag("The order of its axes, such as sample,t,x.", "A,B,C")),
+    "x_range": (str, flag("The domain of its points.", "LO,HI")),
+    "t_range": (str, flag("Its first and last time.", "LO,HI")),
+    "viscosity": (str, flag("Its viscosity, such as 0.01/pi.", "EPS")),
     "estimator": (
         str,
         flag("auto, nadaraya-watson, local-linear, interpolate, exact or none.", "NAME"),

@@ -14,8 +14,8 @@ from gridcl._cli.console import progress_bar
 @flags.with_flags(flags.SOLVE)
 def run(
     context: typer.Context,
-    case: flags.Case,
     output: flags.Output,
+    case: flags.CaseOrNone = None,
     plot: Annotated[Path | None, flags.flag("Also draw the result.", "PICTURE")] = None,
     error_estimate: Annotated[
         bool | None,

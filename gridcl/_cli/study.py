@@ -1,7 +1,7 @@
 """`gridcl converge` and `gridcl budget`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -27,7 +27,7 @@ def _show(table: "pd.DataFrame") -> None:
 @flags.with_flags(flags.SOLVE)
 def converge(
     context: typer.Context,
-    case: flags.Case,
+    case: flags.CaseOrNone = None,
     vary: Annotated[str, flag("mesh, samples, bandwidth or viscosity.", "WHAT")] = "mesh",
     values: Annotated[str | None, flag("Its values; for the mesh, those of nx.", "A,B,C")] = None,
     axis: Annotated[str | None, flag("What a mesh study refines: both, x or v.", "NAME")] = None,
@@ -37,7 +37,8 @@ def converge(
 ) -> None:
     """Tabulate the error at the last time. A mesh study takes several schemes: --scheme A,B."""
     with progress_bar("Studying") as progress:
-        table = gridcl.converge(case, progress=progress, **flags.options_of(context, "case"))
+        options: dict[str, Any] = flags.options_of(context, "case") | {"problem": case}
+        table = gridcl.converge(progress=progress, **options)
     typer.echo(table.attrs["title"])
     _show(table)
     for note in table.attrs["notes"]:

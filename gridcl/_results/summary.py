@@ -8,12 +8,31 @@ from gridcl._results.formats import record_of
 _MOST_ROWS = 8
 
 
-def _drift(options: dict, chosen: dict) -> str:
+def _understood(record: dict) -> list[str]:
+    """How stored samples were read."""
+    if (found := record.get("understood")) is None:
+        return []
+    equation, (low, high) = record["problem"]["equation"], record["problem"]["domain"]["x"]
+    viscosity, (first, last) = equation["viscosity"], found["t_range"]
+    start = "" if found["first_time"] == found["variable"] else f", from {found['first_time']} on"
+    return [
+        f"Read {found['variable']}({', '.join(found['axes'])}) in {found['source']}{start}: "
+        f"{found['samples']}{' weighted' if found['weighted'] else ''} samples",
+        f"  {found['times']} times from {first:g} to {last:g}; {found['points']} {found['grid']} "
+        f"on [{low:g}, {high:g}{'), periodic' if found['periodic'] else ']'}",
+        f"  flux {equation['flux']}; viscosity "
+        f"{f'{viscosity:g}' if isinstance(viscosity, float) else viscosity}, from "
+        f"{found['viscosity_from']}; G from {found['G_from']}",
+    ]
+
+
+def _drift(options: dict, chosen: dict, stored: bool) -> str:
     if options["drift"] is not None:
         return "from a stored table"
     if options["estimator"] in ("exact", "none"):
         return options["estimator"]
-    text = f"{options['samples']} samples ({options['source']}, {options['sampling']} sampling), "
+    origin = "stored" if stored else f"{options['source']}, {options['sampling']} sampling"
+    text = f"{options['samples']} samples ({origin}), "
     text += chosen.get("estimator", options["estimator"])
     return text + (f", bandwidth {chosen['bandwidth']:.3g}" if "bandwidth" in chosen else "")
 
@@ -24,9 +43,10 @@ def summary(result: xr.Dataset) -> str:
     options, chosen, v = record["options"], record["chosen"], result["v"].values
     mesh = " × ".join(str(size) for size in result["F"].shape[1:])
     lines = [
+        *_understood(record),
         f"{record['name'] or 'Problem'}: {mesh} nodes, v in [{v[0]:.3g}, {v[-1]:.3g}] "
         f"({chosen['v_mesh']}), {options['scheme']}",
-        f"Drift: {_drift(options, chosen)}",
+        f"Drift: {_drift(options, chosen, 'understood' in record)}",
         f"{'t':>8} {'mean of u':>21} {'largest std':>12} {'defect':>9} {'outside':>9}"
         + (f" {'error':>9}" if "error_estimate" in result else ""),
     ]

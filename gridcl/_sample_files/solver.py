@@ -1,0 +1,78 @@
+"""The user's own solver, a function, as a source."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gridcl._errors import GridclError
+from gridcl._mesh.axis import Axis
+from gridcl._problem.problem import Problem
+from gridcl._problem.survey import space_axis, survey
+from gridcl._sample_files.checks import check_samples
+from gridcl._sample_files.ensemble import viscosity_of
+from gridcl._sample_files.resampling import resampling
+from gridcl._samples.draw import Draw
+from gridcl._samples.protocol import Block
+from gridcl._typing import Array
+
+_VALUES_PER_BLOCK = 2**17
+_CHECKED_ROWS, _CHECKED_TIMES = 8, 12
+
+
+@dataclass(frozen=True)
+class OwnSolver:
+    """`function(u0, x, times)` takes u0 (n, nx) at times[0], and returns u (n, len(times), nx).
+
+    It is called from one level of the drift table to the next, so no history is kept.
+    """
+
+    function: Callable[[Array, Array, Array], Any]
+
+    def solve(self, u0: Array, x: Axis, times: Array, rows: Array) -> Array:
+        u = np.asarray(self.function(u0.copy(), x.nodes.copy(), times.copy()))
+        if u.shape != (wanted := (len(u0), len(times), len(x))) or u.dtype.kind not in "fiu":
+            raise GridclError(
+                f"solver(u0, x, times) must return real numbers of shape (sample, t, x) = "
+                f"{wanted}, not {u.dtype} of shape {u.shape}."
+            )
+        if not (finite := np.isfinite(u).all(axis=(1, 2))).all():
+            raise GridclError(
+                f"The solver's sample {rows[finite.argmin()]} stopped being finite between "
+                f"t = {times[0]:g} and {times[-1]:g}, on {len(x)} points."
+            )
+        return u.astype(float)
+
+    def start(self, problem: Problem, draw: Draw) -> "OwnSolutions":
+        scales = survey(problem)
+        x = space_axis(problem, scales.cells)
+        rows = np.sort(np.argsort(-draw.weights, kind="stable")[:_CHECKED_ROWS])
+        times = scales.levels(_CHECKED_TIMES * min(scales.step, scales.decay))[:_CHECKED_TIMES]
+        u = self.solve(problem.initial_values(x.nodes, draw.xi[rows]), x, times, rows)
+        if not scales.rough:  # no grid resolves the first moments of a jump
+            check_samples(
+                problem, u.transpose(1, 2, 0), times, x, viscosity_of(problem, draw[rows])
+            )
+        return OwnSolutions(self, problem, draw, x)
+
+
+class OwnSolutions:
+    """The solutions of one draw, all at one time."""
+
+    def __init__(self, solver: OwnSolver, problem: Problem, draw: Draw, grid: Axis) -> None:
+        self.solver, self.grid, self.viscosity = solver, grid, viscosity_of(problem, draw)
+        size = max(_VALUES_PER_BLOCK // len(grid), 1)
+        self.parts = np.split(np.arange(len(draw)), range(size, len(draw), size))
+        self.states = [problem.initial_values(grid.nodes, draw.xi[rows]) for rows in self.parts]
+        self.times = [0.0] * len(self.parts)
+
+    def blocks(self, t: float, x: Axis) -> Iterator[Block]:
+        onto = resampling(self.grid, x.nodes)
+        for part, rows in enumerate(self.parts):
+            if t > self.times[part]:
+                span = np.array([self.times[part], t])
+                u = self.solver.solve(self.states[part], self.grid, span, rows)
+                self.states[part], self.times[part] = u[:, -1].copy(), t
+            u = self.states[part].T
+            yield Block(rows, onto.value(u), onto.curvature(u) * self.viscosity[rows])
