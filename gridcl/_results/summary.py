@@ -17,7 +17,7 @@ def _understood(record: dict) -> list[str]:
     start = "" if found["first_time"] == found["variable"] else f", from {found['first_time']} on"
     return [
         f"Read {found['variable']}({', '.join(found['axes'])}) in {found['source']}{start}: "
-        f"{found['samples']}{' weighted' if found['weighted'] else ''} samples",
+        f"{found['samples']}{' weighted' * found['weighted']} sample{'s' * (found['samples'] > 1)}",
         f"  {found['times']} times from {first:g} to {last:g}; {found['points']} {found['grid']} "
         f"on [{low:g}, {high:g}{'), periodic' if found['periodic'] else ']'}",
         f"  flux {equation['flux']}; viscosity "
