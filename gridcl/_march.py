@@ -49,4 +49,6 @@ class March:
                     f"F stopped being finite between t = {self.time:g} and {end:g}. "
                     "Check the drift and the speed, or use another scheme."
                 )
+            if (anchor := self.window.table.anchors.get(end)) is not None:
+                np.copyto(self.F, anchor, where=~np.isnan(anchor))
         self.time = end

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from gridcl._drift.anchor import share_of_steps
 from gridcl._drift.estimation import Estimation, Summation
 from gridcl._drift.stored import as_table
 from gridcl._drift.table import Table
@@ -13,17 +14,21 @@ from gridcl._mesh.axis import Axis
 from gridcl._mesh.v_mesh import SCORES, padded_range, plan_v_mesh
 from gridcl._options import Options
 from gridcl._problem.casefile import problem_to_dict
-from gridcl._problem.initial_cdf import initial_cdf, initial_marginals
+from gridcl._problem.data import laws_of
+from gridcl._problem.initial_cdf import end_marginals, initial_cdf, initial_marginals
 from gridcl._problem.problem import Problem
 from gridcl._problem.survey import Survey, space_axis, survey
 from gridcl._reference import exact_fields
+from gridcl._resources import check_memory, check_work
 from gridcl._samples.calibration import calibrated_weights
 from gridcl._samples.draw import Draw, draw_samples
+from gridcl._samples.finite_difference import FiniteDifference
 from gridcl._samples.protocol import Ensemble
 from gridcl._stages import as_estimator, as_source
 from gridcl._typing import Array
 
 _PROBE_COLUMNS = 256
+_MANY_COLUMNS = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,12 +84,33 @@ class Plan:
     def initial_quantiles(self) -> Array:
         """The quantiles (columns, SCORES) of u0, which shape the v-mesh."""
         probes = space_axis(self.problem, _PROBE_COLUMNS)
-        return initial_marginals(self.problem, probes.edges[1:]).quantiles(SCORES)
+        between = probes.edges[1 : None if probes.periodic else -1]
+        return initial_marginals(self.problem, between).quantiles(SCORES)
+
+    @functools.cached_property
+    def G(self) -> Array:
+        """F at the start, with the laws of any Dirichlet values in its first and last column."""
+        G = self.initial_cdf()
+        for column, law in end_marginals(self.problem).items():
+            G[column] = law.cdf(self.v.nodes)[0]
+        return G
+
+    @functools.cached_property
+    def anchored(self) -> bool:
+        """Whether the samples must stand in for F around steps that the mesh cannot resolve."""
+        if self.options.estimator != "auto":
+            return False
+        if self.survey.rough or any(share_of_steps(self.G[[k]]) for k in end_marginals(self.problem)):
+            return True
+        # Isolated steps are worth it only if the empirical CDF is good: with evenly spaced samples.
+        return share_of_steps(self.G) > (0 if self.draw.in_order else _MANY_COLUMNS)
 
     @functools.cached_property
     def v(self) -> Axis:
-        """By the maximum principle, the values that u0 takes bound those of u for all time."""
+        """By the maximum principle, the values that the data take bound those of u for all time."""
         quantiles, options = self.initial_quantiles(), self.options
+        if ends := [law.quantiles(SCORES) for law in end_marginals(self.problem).values()]:
+            quantiles = np.vstack([ends[0], ends[0], quantiles, ends[1], ends[1]])
         bounds = options.v_range or padded_range(quantiles.min(), quantiles.max())
         return plan_v_mesh(quantiles, bounds, options.v_mesh).axis(options.nv)
 
@@ -129,9 +155,37 @@ class Plan:
             )
         calibrate = getattr(estimator, "calibrate", False)
         weights = calibrated_weights(self.problem, self.draw) if calibrate else self.draw.weights
-        summation = Summation(ensemble or self.ensemble(), weights, estimator, self.columns(), v)
-        estimation = Estimation(summation, times)
-        return Table(times, summation.x, v, estimation.level, estimation.describe)
+        if self.anchored:
+            times = _through(times, options.times)
+        else:
+            x = self.columns()
+        summation = Summation(ensemble or self.ensemble(), weights, estimator, x, v)
+        estimation = Estimation(summation, times, self.anchored)
+        return Table(times, x, v, estimation.level, estimation.describe, estimation.anchors)
+
+    def check_resources(self, snapshots: int = 1) -> None:
+        """Refuse a run that is too large, before anything of its size is made."""
+        options = self.options
+        nodes = float(options.nx) * options.nv
+        needs = {
+            "the mesh: lower nx or nv": 28 * nodes,
+            "the snapshots: ask for fewer times, or give output=": 6 * nodes * snapshots,
+        }
+        check_memory(needs | (self.sample_needs() if self.uses_samples else {}))
+
+    def sample_needs(self) -> dict[str, float]:
+        """The doubles that the samples take. It warns if solving them takes very long."""
+        count, source = float(self.options.samples), self.options.source
+        needs = {
+            "the random variables: lower samples": 4 * count * (len(laws_of(self.problem)) + 1)
+        }
+        if source == "fd" if isinstance(source, str) else isinstance(source, FiniteDifference):
+            cells = getattr(source, "nx", None) or self.survey.cells
+            needs["the samples: lower samples, or raise the viscosity"] = 1.1 * count * cells
+            check_memory(needs)
+            steps = self.options.times[-1] * self.survey.steps_per_time(cells)
+            check_work(max(count, 4) * cells * steps, cells)
+        return needs
 
     def record(self, **chosen: Any) -> dict[str, Any]:
         """All that a file needs to say how it was made."""
@@ -141,3 +195,10 @@ class Plan:
             "options": self.options.to_dict(),
             "chosen": chosen,
         }
+
+
+def _through(levels: Array, times: tuple[float, ...]) -> Array:
+    """The levels with the times among them, in place of any that would lie too close."""
+    gaps = np.gradient(levels)
+    clear = np.abs(levels[:, None] - np.array(times)).min(axis=1) > gaps / 3
+    return np.union1d(levels[clear], [levels[0], *times])

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from gridcl._errors import GridclError
 from gridcl._problem.casefile import as_problem
+from gridcl._problem.data import laws_of
 from gridcl._problem.problem import Problem
 from gridcl._results.labels import labelled
 from gridcl._typing import Array
@@ -20,15 +21,17 @@ class NoReferenceError(GridclError):
 
 
 @contextlib.contextmanager
-def closed_form(problem: Problem) -> Iterator[None]:
-    """Use Cole–Hopf inside, if it applies to the problem."""
+def closed_form(problem: Problem) -> Iterator[float]:
+    """Use Cole–Hopf inside, if it applies to the problem, with the viscosity that is yielded."""
     from gridcl_cases.errors import NoExactSolution
 
     u = np.linspace(-7.3, 9.1, 41)
     if not np.allclose(problem.flux.derivative("u")(u=u), u, rtol=0, atol=1e-9):
         raise NoReferenceError(f"Exact solutions need the flux u**2/2, not {problem.flux}.")
+    if problem.boundary != "periodic" or not isinstance(problem.viscosity, float):
+        raise NoReferenceError("Exact solutions need a periodic domain and a fixed viscosity.")
     try:
-        yield
+        yield problem.viscosity
     except NoExactSolution as error:
         raise NoReferenceError(f"This problem has no exact solution here: {error}") from None
 
@@ -37,17 +40,17 @@ def exact_fields(problem: Problem, t: float, x: Array, v: Array) -> Any:
     """The exact `F`, `pdf` and `m` at one time, each (nx, nv)."""
     from gridcl_cases.monotone import exact_distribution
 
-    if len(problem.random) != 1:
+    laws = laws_of(problem)
+    if len(laws) != 1:
         raise NoReferenceError(
-            f"The exact distribution needs one random variable, not {len(problem.random)}."
+            f"The exact distribution needs one random variable, not {len(laws)}."
         )
 
     def initial(y: Array, xi: Array) -> Array:
         return problem.initial_values(y, xi[:, None])
 
-    (law,) = problem.random.values()
-    with closed_form(problem):
-        return exact_distribution(initial, law, problem.x, problem.viscosity, t, x, v)
+    with closed_form(problem) as viscosity:
+        return exact_distribution(initial, laws[0], problem.x, viscosity, t, x, v)
 
 
 def exact(problem: Problem | str, times: ArrayLike, x: ArrayLike, v: ArrayLike) -> xr.Dataset:

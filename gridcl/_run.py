@@ -19,7 +19,7 @@ class Run:
         scheme = as_scheme(plan.options.scheme)
         self.plan, self.table = plan, table or plan.table()
         speed = wave_speeds(problem, v.nodes)
-        self.march = March(plan.initial_cdf(), x, v, speed, self.table, scheme, "periodic")
+        self.march = March(plan.G, x, v, speed, self.table, scheme, problem.boundary)
         self.march.time = plan.start
 
     def snapshot_at(self, t: float) -> xr.Dataset:

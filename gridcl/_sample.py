@@ -8,7 +8,8 @@ import numpy as np
 import xarray as xr
 
 from gridcl._plan import Plan
-from gridcl._problem.problem import Problem
+from gridcl._problem.problem import Problem, variables_of
+from gridcl._resources import check_memory
 from gridcl._results.formats import stamp
 from gridcl._results.labels import labelled
 from gridcl._solve import Progress, collect
@@ -38,13 +39,21 @@ def sample(
         step = np.diff(levels).max()
         clear = [t for t in levels if min(abs(t - end) for end in ends) > min(step / 3, t / 10)]
         dense["times"] = [0.0, *ends, *(t for t in clear if t < ends[-1])]
-    return collect(_slices(plan.with_options(**dense), progress), output)
+    plan = plan.with_options(**dense)
+    held = 2.0 * plan.options.samples * plan.options.nx * (1 if output else len(plan.options.times))
+    check_memory(
+        {"the stored values: lower samples or nx, or give output=": held} | plan.sample_needs()
+    )
+    return collect(_slices(plan, progress), output)
 
 
 def _slices(plan: Plan, progress: Progress | None) -> Iterator[xr.Dataset]:
     draw, ensemble, times = plan.draw, plan.ensemble(), plan.options.times
     fixed = {"xi": (("sample", "variable"), draw.xi), "weight": ("sample", draw.weights)}
-    coords = {"x": plan.x.nodes, "variable": np.array(list(plan.problem.random), dtype=str)}
+    coords = {
+        "x": plan.x.nodes,
+        "variable": np.array(list(variables_of(plan.problem).columns), dtype=str),
+    }
     attributes = stamp("samples", **plan.record())
     for t in times:
         u = np.full((len(draw), 1, len(plan.x)), math.nan)

@@ -1,6 +1,7 @@
 """The whole job, and its first two stages alone."""
 
 import os
+import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -11,8 +12,9 @@ from gridcl._error_estimate import companions, with_error_estimate
 from gridcl._errors import GridclError
 from gridcl._plan import Plan
 from gridcl._problem.problem import Problem
+from gridcl._resources import check_memory
 from gridcl._results.diagnosis import report_doubts
-from gridcl._results.files import joined, open_lazily, save_in_turn
+from gridcl._results.files import check_writable, joined, open_lazily, save_in_turn
 from gridcl._results.formats import stamp
 from gridcl._results.labels import labelled
 from gridcl._run import Run
@@ -62,6 +64,8 @@ def solve(
     paths = [p for p in (plan.options.source, output) if isinstance(p, str | os.PathLike)]
     if len(paths) == 2 and all(map(os.path.exists, paths)) and os.path.samefile(*paths):
         raise GridclError(f"The result would replace the samples {output}. Give it another name.")
+    check_writable(output)
+    plan.check_resources(snapshots=1 if output else len(plan.options.times))
     return collect(_snapshots(plan, progress), output)
 
 
@@ -97,7 +101,9 @@ def drift_table(problem: Problem | PathLike | None = None, **options: Any) -> xr
     `solve` or `transport`, on any mesh and with any scheme; no sample is solved again.
     """
     plan = Plan.of(problem, options)
+    plan.check_resources()
     table = plan.table()
+    check_memory({"the table: lower nx, nv or the last time": math.prod(table.shape)})
     m = np.empty(table.shape)
     for k in range(len(m)):
         m[k] = table.level(k)

@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from gridcl._drift.anchor import counted_near_steps
 from gridcl._drift.protocol import Estimator
+from gridcl._drift.table import LEVELS_PER_STENCIL
 from gridcl._errors import GridclError
 from gridcl._mesh.axis import Axis
 from gridcl._samples.protocol import Ensemble
@@ -46,15 +48,27 @@ class Estimation:
 
     summation: Summation
     times: Array
+    anchored: bool = False
+    anchors: dict[float, Array] = field(default_factory=dict)
     tally: dict[str, tuple[float, int]] = field(default_factory=dict)
 
     def level(self, k: int) -> Array:
         sums = self.summation.sums(float(self.times[k]))
         m, notes = self.summation.estimator.drift(sums, self.summation.v)
+        if self.anchored:
+            notes["anchored"] = self._anchor(k, sums, m.shape)
         for name, value in notes.items():
             total, count = self.tally.get(name, (0.0, 0))
             self.tally[name] = total + value, count + 1
         return m
+
+    def _anchor(self, k: int, sums: Array, shape: tuple[int, ...]) -> float:
+        """Keep the anchors of the levels that F has still to reach; return their share of nodes."""
+        anchor = self.anchors[self.times[k]] = counted_near_steps(sums, self.summation.v, shape)
+        self.anchors.pop(
+            self.times[k - LEVELS_PER_STENCIL] if k >= LEVELS_PER_STENCIL else -1, None
+        )
+        return float(np.mean(~np.isnan(anchor)))
 
     def describe(self) -> dict[str, Any]:
         """The mean of each figure, and in words the method that most columns got."""

@@ -11,7 +11,7 @@ from gridcl._mesh.axis import Axis, Stencil
 from gridcl._mesh.lagrange import lagrange_weights, levels_around
 from gridcl._typing import Array
 
-_LEVELS_PER_STENCIL = 4
+LEVELS_PER_STENCIL = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +19,7 @@ class Table:
     """`level(k)` is m (nx, nv) at `times[k]`. It is asked for each k at most once, in order.
 
     A table with one level is steady. `describe()` tells how the levels so far were made.
+    `anchors` may hold, by the time of a recent level, values to which F is reset where not NaN.
     """
 
     times: Array
@@ -26,6 +27,7 @@ class Table:
     v: Axis
     level: Callable[[int], Array]
     describe: Callable[[], dict[str, Any]] = field(default=dict)
+    anchors: dict[float, Array] = field(default_factory=dict)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -46,7 +48,7 @@ class Window:
             if not own.matches(wanted)
         ]
         # Level k is kept in slot k mod the width of the stencil.
-        self.slots = np.zeros((min(len(table.times), _LEVELS_PER_STENCIL), len(x), len(v)))
+        self.slots = np.zeros((min(len(table.times), LEVELS_PER_STENCIL), len(x), len(v)))
         self.loaded = 0  # the levels before this one have been read, or passed over
 
     def _load(self, k: int) -> None:

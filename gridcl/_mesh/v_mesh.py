@@ -14,7 +14,7 @@ SCORES = np.array([-TAIL, *np.linspace(-2.25, 2.25, 10), TAIL])
 KINDS = ("auto", "uniform", "stretched")
 
 _MARGIN = 0.03
-_NEARLY_A_STEP = 1 / 200  # of the range: a standard deviation of 2.5 cells in 512
+_NEARLY_A_STEP = 1 / 100  # of the range: a standard deviation of 5 cells in 512
 _FINEST = 1e-6  # of the range
 _UNIFORM_SHARE = 0.25  # of the nodes, so that no part of the range is left bare
 

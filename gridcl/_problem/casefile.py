@@ -22,7 +22,7 @@ MAX_BYTES = 1_000_000
 # The field of Problem that each key of each table fills.
 _FIELDS = {
     "equation": {"flux": "flux", "viscosity": "viscosity"},
-    "domain": {"x": "x"},
+    "domain": {"x": "x", "boundary": "boundary", "left": "left", "right": "right"},
     "initial": {"u": "initial", "cdf": "cdf"},
 }
 _OPEN_TABLES = ("random", "run")

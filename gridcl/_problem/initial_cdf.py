@@ -8,6 +8,9 @@ import numpy as np
 from scipy.special import ndtr
 
 from gridcl._errors import GridclError
+from gridcl._problem.data import laws_of, problem_of
+from gridcl._problem.field import GaussianField
+from gridcl._problem.formula import Formula
 from gridcl._problem.problem import Problem
 from gridcl._problem.scores import TAIL, reach, sobol_scores, variables_at
 from gridcl._typing import Array
@@ -53,7 +56,7 @@ class _Monotone:
     table: Array  # u0 at direction · _SCORES, (nx, scores)
 
     def cdf(self, v: Array) -> Array:
-        ((name, law),) = self.problem.random.items()
+        (name,), (law,) = self.problem.random, laws_of(self.problem)
         above = np.array([np.searchsorted(row, v, side="right") for row in self.table])
         G = (above == len(_SCORES)).astype(float)
         i, j = np.nonzero((above > 0) & (above < len(_SCORES)))
@@ -71,7 +74,7 @@ class _Monotone:
         return G
 
     def quantiles(self, scores: Array) -> Array:
-        low, high = reach(*self.problem.random.values())
+        low, high = reach(*laws_of(self.problem))
         limits = [(low, high) if sign > 0 else (-high, -low) for sign in self.direction]
         rows = zip(limits, self.table, strict=True)
         return np.array([np.interp(np.clip(scores, *ends), _SCORES, row) for ends, row in rows])
@@ -91,27 +94,27 @@ class _Sampled:
             yield from np.sort(np.ascontiguousarray(values.T), axis=1)
 
     def cdf(self, v: Array) -> Array:
-        xi = variables_at(self.problem, sobol_scores(_ENSEMBLE, len(self.problem.random), 0))
+        xi = variables_at(self.problem, sobol_scores(_ENSEMBLE, len(laws_of(self.problem)), 0))
         counts = [np.searchsorted(column, v, side="right") for column in self._columns(xi)]
         return np.array(counts) / _ENSEMBLE
 
     def quantiles(self, scores: Array) -> Array:
         count = 2**12
-        usual = sobol_scores(count, len(self.problem.random), 0)
+        usual = sobol_scores(count, len(laws_of(self.problem)), 0)
         ranks = (ndtr(scores) * count).astype(int).clip(0, count - 1)
         found = np.array([u[ranks] for u in self._columns(variables_at(self.problem, usual))])
         # No sample of this size reaches the far tails. Points on the sphere of radius TAIL do.
         rare = TAIL * usual / np.linalg.norm(usual, axis=1, keepdims=True)
-        limits = np.array([reach(law) for law in self.problem.random.values()])
+        limits = np.array([reach(law) for law in laws_of(self.problem)])
         rare = np.clip(np.vstack([rare, usual]), limits[:, 0], limits[:, 1])
         ends = np.array([u[[0, -1]] for u in self._columns(variables_at(self.problem, rare))])
         return np.where(np.abs(scores) < TAIL, found, ends[:, (scores > 0).astype(int)])
 
 
 def _as_gaussian(problem: Problem, x: Array) -> _Gaussian | None:
-    if any(law.dist.name != "norm" for law in problem.random.values()):
+    if any(law.dist.name != "norm" for law in laws_of(problem)):
         return None
-    dimension = len(problem.random)
+    dimension = len(laws_of(problem))
     probes = 2.5 * sobol_scores(256, dimension, 0)
     scores = np.vstack([np.zeros((1, dimension)), np.eye(dimension), probes])
     try:
@@ -125,7 +128,7 @@ def _as_gaussian(problem: Problem, x: Array) -> _Gaussian | None:
 
 
 def _as_monotone(problem: Problem, x: Array) -> _Monotone | None:
-    if len(problem.random) != 1:
+    if [isinstance(law, GaussianField) for law in problem.random.values()] != [False]:
         return None
     try:
         table = problem.initial_values(x, variables_at(problem, _SCORES[:, None])).T
@@ -138,8 +141,15 @@ def _as_monotone(problem: Problem, x: Array) -> _Monotone | None:
     return _Monotone(problem, x, direction, rising) if np.all(rising - table <= rounding) else None
 
 
-def initial_marginals(problem: Problem, x: Array) -> Marginals:
-    """The law of u0 at the points x, by the most exact method that applies."""
+def end_marginals(problem: Problem) -> dict[int, Marginals]:
+    """The laws of any Dirichlet values, by the index of their column."""
+    ends = {0: problem.left, -1: problem.right}
+    return {k: initial_marginals(problem, np.zeros(1), f) for k, f in ends.items() if f is not None}
+
+
+def initial_marginals(problem: Problem, x: Array, formula: Formula | None = None) -> Marginals:
+    """The law of u0, or of another formula, at the points x, by the most exact method."""
+    problem = problem_of(problem, formula or problem.initial)
     return _as_gaussian(problem, x) or _as_monotone(problem, x) or _Sampled(problem, x)
 
 

@@ -10,6 +10,7 @@ from scipy import stats
 
 from gridcl._errors import GridclError, suggest
 from gridcl._problem.expression import constant
+from gridcl._problem.field import GaussianField
 
 Law = Any  # scipy has no public type for a frozen distribution
 
@@ -36,7 +37,11 @@ _MEANINGS = {
 
 
 def as_law(value: object, label: str = "The law") -> Law:
-    """A checked, frozen law from a table or from a scipy.stats distribution."""
+    """A checked, frozen law from a table or from a scipy.stats distribution; or a field."""
+    if isinstance(value, GaussianField):
+        return value
+    if isinstance(value, Mapping) and "covariance" in value:
+        return GaussianField.from_table(value, label)
     if isinstance(value, Mapping):
         return law_from_table(value, label)
     if isinstance(value, stats.rv_continuous) and not value.shapes:
@@ -82,6 +87,8 @@ def law_from_table(table: Mapping[str, Any], label: str = "The law") -> Law:
 
 def law_to_table(law: Law) -> dict[str, Any]:
     """The table that rebuilds a law, fit for JSON. A user's own law gives only its name."""
+    if isinstance(law, GaussianField):
+        return law.to_table()
     known = getattr(stats, str(law.dist.name), None)
     if known is None or known.__class__ is not law.dist.__class__:
         return {"callable": type(law.dist).__name__}

@@ -11,20 +11,23 @@ from typing import Any
 
 import numpy as np
 
-from gridcl._errors import GridclError
+from gridcl._errors import GridclError, look_up
 from gridcl._problem.expression import KEYWORDS, NAME, UndefinedNameError, constant
+from gridcl._problem.field import GaussianField
 from gridcl._problem.formula import Formula, FormulaLike
 from gridcl._problem.laws import Law, as_law, same_law
+from gridcl._problem.variables import Variables
 from gridcl._typing import Array
 
+_BOUNDARIES = ("periodic", "outflow", "dirichlet")
 _RESERVED = ("x", "y", "t", "u", "v")
 
 
 @dataclass(frozen=True, kw_only=True, init=False, eq=False)
 class Problem:
-    """A scalar conservation law with random initial data, periodic in x:
+    """A scalar conservation law with random data:
 
-        uₜ + g(u)ₓ = ε uₓₓ,    u(0, x) = u₀(x, ξ),    lo ≤ x < hi
+        uₜ + g(u)ₓ = ε uₓₓ,    u(0, x) = u₀(x, ξ),    lo ≤ x ≤ hi
 
     A formula is an expression such as "sin(x) + xi", a number, or a function of numpy arrays
     whose parameters are named after the variables, such as `lambda x, xi: np.sin(x) + xi`.
@@ -33,11 +36,14 @@ class Problem:
     Arguments, with their places in a case file, by which errors name them:
 
     - `flux`, [equation] flux: g, a formula in u. The default is Burgers' flux.
-    - `viscosity`, [equation] viscosity: ε > 0.
-    - `x`, [domain] x: the period (lo, hi). The point hi is the point lo, and is not a node.
+    - `viscosity`, [equation] viscosity: ε > 0, a number or a formula in random variables.
+    - `x`, [domain] x: the interval (lo, hi).
+    - `boundary`, [domain] boundary: "periodic", where hi is the point lo and not a node; "outflow",
+      uₓ = 0; or "dirichlet", with `left` and `right` as numbers or formulas in random variables.
     - `initial`, [initial] u: u₀, a formula in x and the random variables.
     - `random`, [random.NAME]: the law of each independent variable, as a frozen continuous
-      scipy.stats law or a table such as {"distribution": "norm", "scale": 0.5}.
+      scipy.stats law or a table such as {"distribution": "norm", "scale": 0.5}. The table
+      {"covariance": "0.1*exp(-r^2)"} makes the name a Gaussian random field in x.
     - `cdf`, [initial] cdf: G(x, v) = P(u₀(x, ξ) ≤ v). By default it is derived from u₀.
     - `name`: a title for results. It plays no part in `==`.
     - `run`, [run]: defaults for the options of `solve`.
@@ -51,10 +57,13 @@ class Problem:
     """
 
     flux: Formula
-    viscosity: float
+    viscosity: float | Formula
     x: tuple[float, float]
+    boundary: str
+    left: Formula | None
+    right: Formula | None
     initial: Formula
-    random: dict[str, Law]
+    random: dict[str, Law | GaussianField]
     cdf: Formula | None
     name: str
     run: dict[str, Any]
@@ -64,8 +73,11 @@ class Problem:
         self,
         *,
         flux: FormulaLike = "u**2/2",
-        viscosity: float | str,
+        viscosity: FormulaLike,
         x: Sequence[float | str],
+        boundary: str = "periodic",
+        left: "FormulaLike | None" = None,
+        right: "FormulaLike | None" = None,
         initial: FormulaLike,
         random: Mapping[str, Any] | None = None,
         cdf: "FormulaLike | None" = None,
@@ -73,17 +85,20 @@ class Problem:
         run: Mapping[str, Any] | None = None,
     ) -> None:
         laws = _laws({} if random is None else random)
+        numbers = [name for name, law in laws.items() if not isinstance(law, GaussianField)]
         vars(self).update(
             flux=Formula(flux, ["u"], "[equation] flux"),
-            viscosity=_viscosity(viscosity),
+            viscosity=_viscosity(viscosity, numbers),
             x=_interval(x, "[domain] x"),
+            **_ends(boundary, numbers, left=left, right=right),
             initial=_random_formula(initial, ["x", *laws], "[initial] u"),
             random=laws,
             cdf=None if cdf is None else Formula(cdf, ["x", "v"], "[initial] cdf"),
             name=str(name),
             run=_options({} if run is None else run),
         )
-        if unused := [variable for variable in laws if variable not in self.initial.names]:
+        formulas = [value for value in vars(self).values() if isinstance(value, Formula)]
+        if unused := [name for name in laws if not any(name in f.names for f in formulas)]:
             raise GridclError(
                 f"[random.{unused[0]}] is declared, but nothing uses it. "
                 f'Use "{unused[0]}" in [initial] u, or remove it.'
@@ -92,22 +107,24 @@ class Problem:
     def initial_values(self, x: Array, xi: Array) -> Array:
         """u₀ with shape (N, nx), at the points x for the N rows of xi.
 
-        xi has one column for each random variable, in the order of `random`.
+        xi has one column for each random variable, in the order of `random`; a field has one for
+        each of its modes.
         """
         x, xi = np.asarray(x, dtype=float), np.asarray(xi, dtype=float)
-        if x.ndim != 1 or xi.ndim != 2 or xi.shape[1] != len(self.random):
+        variables = variables_of(self)
+        if x.ndim != 1 or xi.ndim != 2 or xi.shape[1] != len(variables.columns):
             raise GridclError(
-                f"x must have shape (nx,) and xi shape (N, {len(self.random)}), "
+                f"x must have shape (nx,) and xi shape (N, {len(variables.columns)}), "
                 f"not {x.shape} and {xi.shape}."
             )
-        draws = {name: xi[:, [column]] for column, name in enumerate(self.random)}
+        draws = variables.values(xi, x)
         u = self.initial(x=x[None, :], **draws)
         if not draws:
             u = u.repeat(len(xi), axis=0)
         if not np.isfinite(u).all():
             sample, point = np.argwhere(~np.isfinite(u))[0]
-            values = zip(["x", *self.random], [x[point], *xi[sample]], strict=True)
-            place = ", ".join(f"{name} = {value:.6g}" for name, value in values)
+            values = {name: np.broadcast_to(a, u.shape) for name, a in {"x": x, **draws}.items()}
+            place = ", ".join(f"{name} = {a[sample, point]:.6g}" for name, a in values.items())
             raise GridclError(
                 f"[initial] u is not finite ({u[sample, point]}) at {place}. "
                 "Change the formula, the domain or the laws so that it is finite everywhere."
@@ -128,11 +145,33 @@ class Problem:
         return hash((self.flux, self.viscosity, self.x, self.initial))
 
 
-def _viscosity(value: object) -> float:
+def variables_of(problem: Problem) -> Variables:
+    return Variables(problem.random, problem.x, problem.boundary == "periodic")
+
+
+def _viscosity(value: Any, variables: list[str]) -> float | Formula:
+    if isinstance(value, str) or callable(value):
+        formula = _random_formula(value, variables, "[equation] viscosity")
+        if formula.names:
+            return formula
+        value = formula().item()
     viscosity = constant(value, "[equation] viscosity")
     if viscosity <= 0:
         raise GridclError(f"[equation] viscosity must be positive, such as 0.1, not {viscosity:g}.")
     return viscosity
+
+
+def _ends(boundary: object, variables: list[str], **values: Any) -> dict[str, Any]:
+    """The fields `boundary`, `left` and `right`."""
+    kind = look_up("[domain] boundary", str(boundary).strip().lower(), {k: k for k in _BOUNDARIES})
+    for side, value in values.items():
+        if value is None and kind == "dirichlet":
+            raise GridclError(f"[domain] needs {side} for a dirichlet boundary, as in {side} = 0.")
+        if value is not None and kind != "dirichlet":
+            raise GridclError(f'[domain] {side} needs boundary = "dirichlet", not "{kind}".')
+        if value is not None:
+            values[side] = _random_formula(value, variables, f"[domain] {side}")
+    return {"boundary": kind, **values}
 
 
 def _interval(value: object, label: str) -> tuple[float, float]:

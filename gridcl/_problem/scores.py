@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 from scipy.stats import qmc
 
+from gridcl._problem.data import laws_of
 from gridcl._problem.problem import Problem
 from gridcl._typing import Array
 
@@ -28,7 +29,7 @@ def quantile(law: Any, scores: Array) -> Array:
 def variables_at(problem: Problem, scores: Array) -> Array:
     """The random variables (N, d) at scores (N, d)."""
     xi = np.empty(scores.shape)
-    for k, law in enumerate(problem.random.values()):
+    for k, law in enumerate(laws_of(problem)):
         xi[:, k] = quantile(law, scores[:, k])
     return xi
 

@@ -11,6 +11,7 @@ from collections import Counter
 
 import numpy as np
 
+from gridcl._problem.data import laws_of
 from gridcl._problem.problem import Problem
 from gridcl._problem.scores import sobol_scores, variables_at
 from gridcl._problem.survey import space_axis
@@ -28,12 +29,13 @@ Term = tuple[int, ...]  # variables in rising order, each repeated k times for c
 
 def _influence(problem: Problem) -> Array:
     """The mean square change of u0 when one variable is drawn again, relative to the largest."""
-    dimension, x = len(problem.random), space_axis(problem, 61).nodes
+    dimension, x = len(laws_of(problem)), space_axis(problem, 61).nodes
     first, second = np.split(variables_at(problem, sobol_scores(32, dimension, 0)), 2)
     u0 = problem.initial_values(x, first)
     swapped = (np.where(np.arange(dimension) == k, second, first) for k in range(dimension))
     changes = np.array([np.mean((problem.initial_values(x, xi) - u0) ** 2) for xi in swapped])
-    return (changes + 1e-300) / (changes.max() + 1e-300)
+    # A variable that leaves u0 alone acts in another way, such as through the viscosity.
+    return np.where(changes > 0, changes / (changes.max() + 1e-300), 1.0)
 
 
 def _terms(shares: Array, count: int) -> list[tuple[float, Term]]:
@@ -64,7 +66,7 @@ def calibrated_weights(problem: Problem, draw: Draw) -> Array:
     count, dimension = draw.xi.shape
     if dimension == 0:
         return draw.weights
-    p = np.transpose([law.cdf(draw.xi[:, k]) for k, law in enumerate(problem.random.values())])
+    p = np.transpose([law.cdf(draw.xi[:, k]) for k, law in enumerate(laws_of(problem))])
     terms = _terms(_DECAY * _influence(problem), min(_MOST_TERMS, 32 * dimension))
     blocks = [slice(first, first + _ROWS_PER_BLOCK) for first in range(0, count, _ROWS_PER_BLOCK)]
     gram, total = np.zeros((len(terms), len(terms))), draw.weights.sum()

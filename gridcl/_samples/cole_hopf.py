@@ -35,6 +35,6 @@ class _Solutions:
         for first in range(0, len(self.draw), _BLOCK):
             rows = np.arange(first, min(first + _BLOCK, len(self.draw)))
             initial = functools.partial(problem.initial_values, xi=self.draw.xi[rows])
-            with closed_form(problem):
-                u, a = cole_hopf(initial, problem.x, problem.viscosity, t, x.nodes)
+            with closed_form(problem) as viscosity:
+                u, a = cole_hopf(initial, problem.x, viscosity, t, x.nodes)
             yield Block(rows, u.T, a.T)

@@ -8,6 +8,7 @@ from scipy.special import ndtri
 from scipy.stats import qmc
 
 from gridcl._errors import GridclError, look_up
+from gridcl._problem.data import laws_of
 from gridcl._problem.problem import Problem
 from gridcl._problem.scores import reach, scores_of, sobol_scores, variables_at
 from gridcl._typing import Array
@@ -47,22 +48,22 @@ Scores = tuple[Array, Array | None]  # normal scores (N, d), and weights unless 
 
 
 def _iid(problem: Problem, count: int, seed: int) -> Scores:
-    return np.random.default_rng(seed).standard_normal((count, len(problem.random))), None
+    return np.random.default_rng(seed).standard_normal((count, len(laws_of(problem)))), None
 
 
 def _sobol(problem: Problem, count: int, seed: int) -> Scores:
-    return sobol_scores(count, len(problem.random), seed), None
+    return sobol_scores(count, len(laws_of(problem)), seed), None
 
 
 def _latin_hypercube(problem: Problem, count: int, seed: int) -> Scores:
-    return scores_of(qmc.LatinHypercube(len(problem.random), rng=seed).random(count)), None
+    return scores_of(qmc.LatinHypercube(len(laws_of(problem)), rng=seed).random(count)), None
 
 
 def _with_tails(problem: Problem, count: int, seed: int) -> Scores:
     """Equally spaced scores for one variable; for several, Sobol' points spread a little wider."""
-    dimension = len(problem.random)
+    dimension = len(laws_of(problem))
     if dimension == 1:
-        low, high = reach(*problem.random.values())
+        low, high = reach(*laws_of(problem))
         rarest = -ndtri((count + 1) ** -2.35)  # a few samples are better spent on the bulk
         low, high = max(low, -rarest), min(high, rarest)
         offset = np.random.default_rng(seed).random()
@@ -70,7 +71,7 @@ def _with_tails(problem: Problem, count: int, seed: int) -> Scores:
         return scores[:, None], np.exp(-(scores**2) / 2)
     widening = 1 + 0.5 / max(dimension, 1)
     scores = widening * sobol_scores(count, dimension, seed)
-    limits = np.array([reach(law) for law in problem.random.values()]).reshape(-1, 2)
+    limits = np.array([reach(law) for law in laws_of(problem)]).reshape(-1, 2)
     scores = np.clip(scores, limits[:, 0], limits[:, 1])
     return scores, np.exp(-np.sum(scores**2, axis=1) * (1 - widening**-2) / 2)
 

@@ -7,20 +7,21 @@ import numpy as np
 
 from gridcl._errors import GridclError, warn
 from gridcl._mesh.axis import Axis
-from gridcl._mesh.stencils import stencil
+from gridcl._problem.data import viscosities, with_ends
 from gridcl._problem.problem import Problem
 from gridcl._problem.survey import cells_for_layers, space_axis, survey
 from gridcl._samples.draw import Draw
+from gridcl._samples.operator import diffusion_rate, operator_for
 from gridcl._samples.pieces import tabulate
 from gridcl._samples.protocol import Block
 from gridcl._typing import Array
 from gridcl_solvers import finite_difference as kernels
-from gridcl_solvers.boundary import PERIODIC
 from gridcl_solvers.finite_difference import LANES, RADIUS
 
 _VALUES_PER_BLOCK = 2**17
 _STABILITY = 2.6  # RK4 is stable in the left half of the disc of this radius
 _COURANT = 0.6  # for accuracy; stability alone would allow twice as much
+_POINTS_PER_CELL = 64
 _RARE = 2.0  # a rare sample may be resolved this much worse than the usual ones
 
 
@@ -38,13 +39,14 @@ class FiniteDifference:
     def start(self, problem: Problem, draw: Draw) -> "Solutions":
         if self.nx is not None and not self.nx >= 4 * RADIUS:
             raise GridclError(f"FiniteDifference needs nx ≥ {4 * RADIUS}, not {self.nx}.")
-        cells = self.nx or survey(problem).cells
+        scales = survey(problem)
+        cells = self.nx or scales.cells
         x = space_axis(problem, cells).nodes
         # Packs are made of consecutive samples, so no result depends on how a draw is divided.
         rows = np.arange(-(-len(draw) // LANES) * LANES).clip(max=len(draw) - 1)
         needed = np.concatenate(
             [
-                cells_for_layers(problem, problem.initial_values(x, draw.xi[part]))
+                cells_for_layers(problem, problem.initial_values(x, draw.xi[part]), draw.xi[part])
                 for part in _divide(rows, cells)
             ]
         )
@@ -59,7 +61,10 @@ class FiniteDifference:
         for factor in np.unique(factors).astype(int):
             axis = space_axis(problem, cells * factor)
             chosen = rows.reshape(-1, LANES)[factors == factor].ravel()
-            batches += [_Batch(problem, axis, draw, part) for part in _divide(chosen, len(axis))]
+            batches += [
+                _Batch(problem, axis, draw, part, scales.rough)
+                for part in _divide(chosen, len(axis))
+            ]
         return Solutions(batches)
 
 
@@ -70,19 +75,29 @@ def _divide(rows: Array, cells: int) -> list[Array]:
     return [rows[first : first + size] for first in range(0, len(rows), size)]
 
 
+def _initial_values(problem: Problem, axis: Axis, xi: Array, rough: bool) -> Array:
+    """u0 at the nodes. Rough data are averaged over each cell, so that a jump keeps its place."""
+    if not rough:
+        return problem.initial_values(axis.nodes, xi)
+    low, high = axis.bounds
+    shifts = ((np.arange(_POINTS_PER_CELL) + 0.5) / _POINTS_PER_CELL - 0.5) * axis.spacing
+    points = axis.nodes + shifts[:, None]
+    points = low + (points - low) % axis.period if axis.period else points.clip(low, high)
+    return sum(problem.initial_values(x, xi) for x in points) / np.array(len(points))
+
+
 class _Batch:
     """Packs of samples on one mesh. The last pack of a draw is filled up with its last row."""
 
-    def __init__(self, problem: Problem, axis: Axis, draw: Draw, rows: Array) -> None:
+    def __init__(self, problem: Problem, axis: Axis, draw: Draw, rows: Array, rough: bool) -> None:
         self.axis, self.rows = axis, np.unique(rows)
-        u0 = problem.initial_values(axis.nodes, draw.xi[rows])
+        xi = draw.xi[rows]
+        u0 = with_ends(problem, _initial_values(problem, axis, xi, rough), xi)
         self.state = np.ascontiguousarray(u0.reshape(-1, LANES, len(axis)).swapaxes(1, 2))
-        self.viscosity = np.full((len(self.state), LANES), problem.viscosity)
+        self.viscosity = viscosities(problem, xi).reshape(-1, LANES).copy()
         low, high = u0.min(), u0.max()
         flux = tabulate(lambda u: problem.flux(u=u), low, max(high, low + 1e-3 * (1 + abs(low))))
-        offsets = range(-RADIUS, RADIUS + 1)
-        first, second = (stencil(d, offsets)[RADIUS:] / axis.spacing**d for d in (1, 2))
-        self.operator = kernels.Operator(flux, first, second, PERIODIC, np.zeros((RADIUS, 0)))
+        self.operator = operator_for(flux, axis, problem.boundary)
         self.speed = problem.flux.derivative("u")
         self._check(0.0)
 
@@ -100,8 +115,7 @@ class _Batch:
         self.crossing = np.abs(self.speed(u=values)).max(axis=0) / self.axis.spacing
 
     def advance(self, start: float, end: float) -> None:
-        second = self.operator.second
-        diffusion = self.viscosity.max(axis=1) * (2 * np.abs(second).sum() + second[0])
+        diffusion = self.viscosity.max(axis=1) * diffusion_rate(self.operator)
         # The largest wavenumber that the first-derivative stencil sees is about 2 / spacing, and
         # there diffusion acts at well under its greatest rate.
         advection = np.hypot(0.8 * diffusion, 2 * self.crossing)

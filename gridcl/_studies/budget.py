@@ -32,6 +32,7 @@ def error_budget(problem: Problem | PathLike, **options: Any) -> pd.DataFrame:
     plan = Plan.of(problem, options)
     if not plan.uses_samples:
         raise GridclError("An error budget needs a drift that is estimated from samples.")
+    plan.check_resources(snapshots=len(plan.options.times) + 10)
     truth = exact(plan.problem, plan.options.times, plan.x.nodes, plan.v.nodes)
     ideal = plan.with_options(estimator="exact", bandwidth=None, kernel=None)
     runs = [Run(each) for each in (ideal, plan.with_options(source="exact"), plan)]

@@ -10,7 +10,7 @@ from gridcl._plan import Plan
 from gridcl._problem.problem import Problem
 from gridcl._results.files import atomically, check_writable
 from gridcl._solve import Progress
-from gridcl._studies.mesh import vary_mesh
+from gridcl._studies.mesh import sized, vary_mesh
 from gridcl._studies.sampling import vary_sampling
 from gridcl._studies.study import Study
 from gridcl._studies.viscosity import vary_viscosity
@@ -61,6 +61,10 @@ def converge(
     plan = Plan.of(problem, {**options, "scheme": schemes[0]})
     _check(plan, vary, several_schemes=len(schemes) > 1, axis=axis, repeats=repeats)
     check_writable(output, plot)
+    if vary == "mesh":
+        sized(plan, values[-1], axis).check_resources()
+    else:
+        plan.with_options(**{"samples": values[-1]} if vary == "samples" else {}).check_resources()
 
     study = Study(progress or (lambda share: None))
     if vary == "mesh":

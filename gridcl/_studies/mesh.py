@@ -16,6 +16,7 @@ from gridcl._results.norms import Norms, distance
 from gridcl._run import Run
 from gridcl._stages import as_scheme
 from gridcl._studies.study import Study, error_against, exact_for, observed_orders
+from gridcl._typing import Array
 
 
 def _tabulate(plans: dict[int, Plan], study: Study) -> dict[int, Table]:
@@ -24,17 +25,23 @@ def _tabulate(plans: dict[int, Plan], study: Study) -> dict[int, Table]:
     ensemble = first.ensemble() if first.uses_samples else None
     tables = {size: plan.table(ensemble) for size, plan in plans.items()}
     stores = {}
+    anchors: dict[int, dict[float, Array]] = {size: {} for size in tables}
     for size, table in tables.items():
         with tempfile.TemporaryFile() as file:
             stores[size] = np.memmap(file, float, "w+", shape=table.shape)
     levels = sorted((t, size, k) for size in tables for k, t in enumerate(tables[size].times))
     for done, (_, size, k) in enumerate(levels):
         stores[size][k] = tables[size].level(k)
+        anchors[size] |= tables[size].anchors
         study.progress(done / len(levels) / 2)
-    return {size: replace(table, level=stores[size].__getitem__) for size, table in tables.items()}
+    return {
+        size: replace(table, level=stores[size].__getitem__, anchors=anchors[size])
+        for size, table in tables.items()
+    }
 
 
-def _sized(plan: Plan, size: int, axis: str) -> Plan:
+def sized(plan: Plan, size: int, axis: str) -> Plan:
+    """The plan with `size` nodes on the axis that is refined, or on x if both are."""
     if axis == "both":
         return plan.resized(size / plan.options.nx)
     return plan.with_options(**{f"n{axis}": size})
@@ -45,11 +52,11 @@ def vary_mesh(
 ) -> None:
     """Rows nx, nv, l1, l2, linf, order, seconds; and scheme, if there are several."""
     orders = [getattr(as_scheme(scheme), "order", 1) for scheme in schemes]
-    plans = {size: _sized(plan, size, axis) for size in values}
+    plans = {size: sized(plan, size, axis) for size in values}
     truths = {size: exact_for(plans[size]) for size in values}
     if any(truth is None for truth in truths.values()):
         truths.clear()
-        plans |= {2 * size: _sized(plan, 2 * size, axis) for size in values}
+        plans |= {2 * size: sized(plan, 2 * size, axis) for size in values}
         study.notes.append(
             "There is no exact solution, so this is self-convergence: each error is the distance "
             "to the run on a mesh twice as fine."

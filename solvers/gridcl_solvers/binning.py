@@ -9,10 +9,11 @@ from gridcl_solvers.jit import Array, inline, kernel, threaded
 from gridcl_solvers.vectors import load8, store
 
 # The weighted sums in a bin, where d = u − (the bin's node) and a = ε u_xx.
-W, D, DD, A, DA, AA, WW = range(7)
-MOMENTS = 8  # one is spare, so that a bin is one vector
+# OUTSIDE, in the first and the last bin, is the weight of the samples beyond that end.
+W, D, DD, A, DA, AA, WW, OUTSIDE = range(8)
+MOMENTS = 8  # so a bin is one vector
 # Each sum is w times a product of two of (1, d, a, w). These rows pick the two.
-_PICK = np.eye(4)[:, [[0, 1, 1, 2, 1, 2, 3, 0], [0, 0, 1, 0, 2, 2, 0, 0]]].ravel()
+_PICK = np.eye(4, 5)[:, [[0, 1, 1, 2, 1, 2, 3, 4], [0, 0, 1, 0, 2, 2, 0, 4]]].ravel()
 
 BOX, EPANECHNIKOV, GAUSSIAN = range(3)
 _GAUSSIAN_REACH = 2.5  # full widths at half maximum; there the kernel has fallen to 3e-8
@@ -56,13 +57,15 @@ def _add_column(
             right = load8(_PICK, 8) + d * load8(_PICK, 24) + value * load8(_PICK, 40)
             terms = w * (left + w * load8(_PICK, 48)) * right
             store(flat, MOMENTS * j, load8(flat, MOMENTS * j) + terms)
+        else:
+            sums[0 if bins[n] == 0 else len(v) - 1, OUTSIDE] += weights[n]
 
 
 @threaded
 def add_moments(
     u: Array, a: Array, weights: Array, v: Array, edges: Array, uniform: bool, sums: Array
 ) -> None:
-    """Add samples (nx, n) to sums (nx, nv, MOMENTS). Those outside the edges are left out."""
+    """Add samples (nx, n) to sums (nx, nv, MOMENTS)."""
     for i in prange(len(u)):
         _add_column(u[i], a[i], weights, v, edges, uniform, sums[i])
 

@@ -142,6 +142,8 @@ def _advance_pack(
             store(stage, _PAD + size - LANES, load4(pack, size - LANES))
         _fill_ghosts(stage, size, operator.boundary, operator.ghosts)
         _evaluate(operator.flux, stage[: size + 2 * _PAD], g)
+        if operator.boundary != PERIODIC:  # g of an extrapolated u would magnify any roughness
+            _fill_ghosts(g, size, operator.boundary, operator.ghosts)
         for n in range(_PAD, _PAD + size, _GROUP):
             rates = _rates(stage, g, n, viscosity, first, second)
             for node in range(4):

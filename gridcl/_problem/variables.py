@@ -1,0 +1,45 @@
+"""The random variables of a problem as the columns of one array ξ. A field takes several."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from scipy import stats
+
+from gridcl._problem.field import GaussianField
+from gridcl._problem.laws import Law
+from gridcl._typing import Array
+
+_STANDARD_NORMAL = stats.norm()
+
+
+@dataclass(frozen=True)
+class Variables:
+    declared: Mapping[str, Law | GaussianField]
+    domain: tuple[float, float]
+    periodic: bool
+
+    def _size(self, law: Law | GaussianField) -> int:
+        return law.size(self.domain, self.periodic) if isinstance(law, GaussianField) else 1
+
+    @property
+    def columns(self) -> dict[str, Law]:
+        """The name and the law of each column."""
+        found: dict[str, Law] = {}
+        for name, law in self.declared.items():
+            if isinstance(law, GaussianField):
+                found |= {f"{name}[{k}]": _STANDARD_NORMAL for k in range(self._size(law))}
+            else:
+                found[name] = law
+        return found
+
+    def values(self, xi: Array, x: Array | None = None) -> dict[str, Array]:
+        """Each number as (N, 1) and, if there are points x, each field as (N, nx)."""
+        found, first = {}, 0
+        for name, law in self.declared.items():
+            own = xi[:, first : first + self._size(law)]
+            first += own.shape[1]
+            if not isinstance(law, GaussianField):
+                found[name] = own
+            elif x is not None:
+                found[name] = own @ law.shapes(self.domain, self.periodic, x).T
+        return found
