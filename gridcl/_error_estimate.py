@@ -31,7 +31,8 @@ def sampling_error(plan: Plan, whole: xr.Dataset, parts: Sequence[xr.Dataset]) -
     """From the results of the two halves of a plan's samples."""
     # The geometric mean, since one half may lack the outermost samples on both sides.
     apart = math.sqrt(math.prod(distance(part, whole).l2 for part in parts))
-    interpolated = record_of(whole)["chosen"].get("estimator") == "interpolate"
+    chosen = record_of(whole)["chosen"]
+    interpolated = chosen.get("estimator") == "interpolate" and "anchored" not in chosen
     return apart / (_EVENLY_SPACED if interpolated and plan.draw.in_order else _SCATTERED)
 
 

@@ -100,7 +100,9 @@ class Plan:
         """Whether the samples must stand in for F around steps that the mesh cannot resolve."""
         if self.options.estimator != "auto":
             return False
-        if self.survey.rough or any(share_of_steps(self.G[[k]]) for k in end_marginals(self.problem)):
+        if self.survey.rough or any(
+            share_of_steps(self.G[[k]]) for k in end_marginals(self.problem)
+        ):
             return True
         # Isolated steps are worth it only if the empirical CDF is good: with evenly spaced samples.
         return share_of_steps(self.G) > (0 if self.draw.in_order else _MANY_COLUMNS)

@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from gridcl._errors import GridclError
 from gridcl._plan import Plan
 from gridcl._problem.problem import Problem, variables_of
 from gridcl._resources import check_memory
 from gridcl._results.formats import stamp
 from gridcl._results.labels import labelled
 from gridcl._solve import Progress, collect
+from gridcl._stages import is_stored
 from gridcl._typing import PathLike
 
 
@@ -31,6 +33,8 @@ def sample(
     `solve`.
     """
     plan = Plan.of(problem, options)
+    if is_stored(plan.options.source):
+        raise GridclError("These samples are stored already. Give them to solve() or to `run`.")
     dense: dict[str, Any] = {}
     if options.get("nx") is None:
         dense["nx"] = plan.survey.cells

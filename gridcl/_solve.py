@@ -1,7 +1,7 @@
 """The whole job, and its first two stages alone."""
 
-import os
 import math
+import os
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -18,7 +18,7 @@ from gridcl._results.files import check_writable, joined, open_lazily, save_in_t
 from gridcl._results.formats import stamp
 from gridcl._results.labels import labelled
 from gridcl._run import Run
-from gridcl._typing import PathLike
+from gridcl._typing import Array, PathLike
 
 Progress = Callable[[float], None]
 
@@ -105,8 +105,12 @@ def drift_table(problem: Problem | PathLike | None = None, **options: Any) -> xr
     table = plan.table()
     check_memory({"the table: lower nx, nv or the last time": math.prod(table.shape)})
     m = np.empty(table.shape)
+    anchors: dict[float, Array] = {}
     for k in range(len(m)):
         m[k] = table.level(k)
+        anchors |= table.anchors
     coords = {"t": table.times, "x": table.x.nodes, "v": table.v.nodes}
     found = labelled(xr.Dataset({"m": (tuple(coords), m)}, coords))["m"]
+    if anchors:
+        found.coords["anchor"] = found.dims, np.array(list(anchors.values()))
     return found.assign_attrs(stamp("drift", **plan.record(**table.describe())))

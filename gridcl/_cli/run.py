@@ -14,8 +14,10 @@ from gridcl._cli.console import progress_bar
 @flags.with_flags(flags.SOLVE)
 def run(
     context: typer.Context,
-    output: flags.Output,
     case: flags.CaseOrNone = None,
+    output: Annotated[
+        Path | None, flags.flag("The netCDF file to write.", "FILE", "--output", "-o")
+    ] = None,
     plot: Annotated[Path | None, flags.flag("Also draw the result.", "PICTURE")] = None,
     error_estimate: Annotated[
         bool | None,
@@ -26,10 +28,8 @@ def run(
 
     Where a flag lists names, the first is the default.
     """
-    from gridcl._results.files import check_writable
     from gridcl._results.summary import summary
 
-    check_writable(output)
     if plot is not None:
         from gridcl._plots.saving import check_picture
 
@@ -39,7 +39,8 @@ def run(
         result = gridcl.solve(case, progress=progress, **flags.options_of(context, "case", "plot"))
     with result:
         typer.echo(summary(result))
-        typer.echo(f"Wrote {output} in {time.perf_counter() - started:.1f} s.")
+        took = f"in {time.perf_counter() - started:.1f} s"
+        typer.echo(f"Wrote {output} {took}." if output else f"Done {took}. -o FILE would keep it.")
         if plot is not None:
             gridcl.plot(result, output=plot)
             typer.echo(f"Wrote {plot}.")

@@ -12,7 +12,7 @@ from scipy.special import ndtr
 
 from gridcl._mesh.axis import Axis
 from gridcl._typing import Array
-from gridcl_solvers.binning import OUTSIDE, DD, WW, D, W
+from gridcl_solvers.binning import DD, OUTSIDE, WW, D, W
 
 _STEP = 0.1  # a rise this large between neighbours is a standard deviation of four cells
 _REACH = 5  # cells on each side of a step that its tails and its overshoots cover
@@ -33,11 +33,11 @@ def counted_near_steps(sums: Array, v: Axis, shape: tuple[int, ...]) -> Array:
     above_node = weight * ndtr(offset / spread)
     F = ((below + weight.cumsum(axis=-1) - above_node) / total).reshape(shape)
     # A few samples make steps of their own.
-    least = max(
-        _STEP, 6 * float(np.median(sums[..., WW].sum(axis=-1) / total[:, 0] ** 2))
-    )
+    least = max(_STEP, 6 * float(np.median(sums[..., WW].sum(axis=-1) / total[:, 0] ** 2)))
     steep = [np.abs(np.diff(F, axis=k, prepend=F.take([0], k))) > least for k in range(F.ndim)]
     # A step in v spoils its whole column, through the overshoots and the singular drift around it.
-    chosen = maximum_filter(np.any(steep, axis=0), 2 * _REACH + 1) | steep[-1].any(-1, keepdims=True)
+    chosen = maximum_filter(np.any(steep, axis=0), 2 * _REACH + 1) | steep[-1].any(
+        -1, keepdims=True
+    )
     beyond_the_samples = np.minimum(F, 1 - F) < 1e-13
     return np.where(chosen | beyond_the_samples, F, np.nan)

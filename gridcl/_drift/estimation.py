@@ -63,12 +63,12 @@ class Estimation:
         return m
 
     def _anchor(self, k: int, sums: Array, shape: tuple[int, ...]) -> float:
-        """Keep the anchors of the levels that F has still to reach; return their share of nodes."""
+        """Keep the anchors of the levels that F has still to reach; return their probability."""
         anchor = self.anchors[self.times[k]] = counted_near_steps(sums, self.summation.v, shape)
         self.anchors.pop(
             self.times[k - LEVELS_PER_STENCIL] if k >= LEVELS_PER_STENCIL else -1, None
         )
-        return float(np.mean(~np.isnan(anchor)))
+        return float(np.nansum(np.diff(anchor), axis=-1).mean())
 
     def describe(self) -> dict[str, Any]:
         """The mean of each figure, and in words the method that most columns got."""

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gridcl._drift.table import Table
+from gridcl._drift.table import LEVELS_PER_STENCIL, Table
 from gridcl._errors import GridclError, warn
 from gridcl._mesh.axis import Axis
 from gridcl._problem.casefile import problem_to_dict
@@ -47,13 +47,20 @@ def as_table(drift: Any, x: Axis, v: Axis, problem: Problem | None = None) -> Ta
     _check_covers("x", table_x, x)
     _check_covers("v", table_v, v)
     variable, sizes = drift.variable, [drift.sizes.get(dim, 1) for dim in "xv"]
+    # Anchors are values of F itself, so they serve only the same problem on the same mesh.
+    anchored = bool(problem and record and "anchor" in drift.coords)
+    anchored = anchored and table_x.matches(x) and table_v.matches(v)
+    anchors: dict[float, Array] = {}
 
     def level(k: int) -> Array:
+        if anchored:
+            anchors.pop(times[k - LEVELS_PER_STENCIL] if k >= LEVELS_PER_STENCIL else -1, None)
+            anchors[times[k]] = drift["anchor"][k].values
         m = variable.isel(t=k) if "t" in variable.dims else variable
         values = m.transpose("x", "v", missing_dims="ignore").values
         return np.asarray(values, dtype=float).reshape(sizes)[: len(own_x)]
 
-    return Table(times, table_x, table_v, level, lambda: record.get("chosen", {}))
+    return Table(times, table_x, table_v, level, lambda: record.get("chosen", {}), anchors)
 
 
 def _check_same_problem(stored: dict[str, Any], wanted: dict[str, Any]) -> None:

@@ -34,6 +34,8 @@ def _drift(options: dict, chosen: dict, stored: bool) -> str:
     origin = "stored" if stored else f"{options['source']}, {options['sampling']} sampling"
     text = f"{options['samples']} samples ({origin}), "
     text += chosen.get("estimator", options["estimator"])
+    if chosen.get("anchored"):
+        text += f"; {chosen['anchored']:.1%} of the probability, at steps, read from the samples"
     return text + (f", bandwidth {chosen['bandwidth']:.3g}" if "bandwidth" in chosen else "")
 
 

@@ -1,6 +1,5 @@
 """Stored samples as a source, read a few times and a few rows at once."""
 
-import numbers
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +9,7 @@ import numpy as np
 from gridcl._errors import GridclError
 from gridcl._mesh.axis import Axis
 from gridcl._mesh.lagrange import lagrange_weights, levels_around
+from gridcl._problem.data import laws_of, viscosities
 from gridcl._problem.problem import Problem
 from gridcl._sample_files.history import History
 from gridcl._sample_files.resampling import Resampling, resampling
@@ -36,17 +36,12 @@ class StoredDraw(Draw):
 
 def viscosity_of(problem: Problem, draw: Draw) -> Array:
     """ε for each sample."""
-    viscosity: Any = problem.viscosity
-    if isinstance(viscosity, numbers.Real):
-        return np.full(len(draw), viscosity)
-    if draw.xi.shape[1] != len(problem.random):
+    if not isinstance(problem.viscosity, float) and draw.xi.shape[1] != len(laws_of(problem)):
         raise GridclError(
             "The viscosity is random, but the samples do not say which value each one has. "
             "Use a file from `gridcl sample`, or your solver as a function."
         )
-    return np.broadcast_to(
-        viscosity(**dict(zip(problem.random, draw.xi.T, strict=True))), len(draw)
-    )
+    return viscosities(problem, draw.xi)
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,6 +9,7 @@ import xarray as xr
 
 from gridcl._errors import GridclError
 from gridcl._problem.casefile import problem_from_dict, problem_to_dict
+from gridcl._problem.data import laws_of
 from gridcl._problem.problem import Problem
 from gridcl._results.formats import kind_of, record_of
 from gridcl._sample_files.contents import Contents
@@ -86,5 +87,5 @@ def stored_draw(history: History, problem: Problem, record: dict[str, Any]) -> S
     same = all(repr(stored.get(part)) == repr(wanted[part]) for part in ("initial", "random"))
     if same and (array := contents.arrays.get("xi")):
         values = array.read().T if array.dims[:1] == ("variable",) else array.read()
-        xi = values.astype(float) if values.shape == (count, len(problem.random)) else xi
+        xi = values.astype(float) if values.shape == (count, len(laws_of(problem))) else xi
     return StoredDraw(xi, weights / weights.mean(), np.arange(count))

@@ -25,7 +25,7 @@ _DEFAULT_VALUES = {
 
 
 def converge(
-    problem: Problem | PathLike,
+    problem: Problem | PathLike | None = None,
     vary: str = "mesh",
     values: Any = None,
     *,
@@ -61,6 +61,10 @@ def converge(
     plan = Plan.of(problem, {**options, "scheme": schemes[0]})
     _check(plan, vary, several_schemes=len(schemes) > 1, axis=axis, repeats=repeats)
     check_writable(output, plot)
+    if plot is not None:
+        from gridcl._plots.saving import check_picture
+
+        check_picture(plot)
     if vary == "mesh":
         sized(plan, values[-1], axis).check_resources()
     else:

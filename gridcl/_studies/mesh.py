@@ -64,7 +64,9 @@ def vary_mesh(
     tables = _tabulate(plans, study)
     for number, (scheme, order) in enumerate(zip(schemes, orders, strict=True)):
         plans = {size: each.with_options(scheme=scheme) for size, each in plans.items()}
-        Run(plans[values[0]], tables[values[0]]).snapshot_at(plan.options.times[-1] / 1000)  # warm
+        Run(plans[values[0]], tables[values[0]]).snapshot_at(
+            plan.start + (plan.options.times[-1] - plan.start) / 1000
+        )  # warm
         results, seconds = {}, {}
         for size in plans:
             run, started = Run(plans[size], tables[size]), time.perf_counter()
