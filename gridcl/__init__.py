@@ -38,6 +38,7 @@ _HOMES = {
     "save": "_results.files",
     "solve": "_solve",
     "trace": "_paper.trace",
+    "structure_function": "_results.pairs",
     "transport": "_transport",
 }
 __all__ = ["GridclError", "GridclWarning", *_HOMES]
@@ -53,6 +54,7 @@ if TYPE_CHECKING:
     from gridcl._reference import exact as exact
     from gridcl._results.files import load as load
     from gridcl._results.files import save as save
+    from gridcl._results.pairs import structure_function as structure_function
     from gridcl._results.statistics import exceedance as exceedance
     from gridcl._results.statistics import moments as moments
     from gridcl._results.statistics import probe as probe

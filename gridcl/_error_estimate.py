@@ -2,10 +2,13 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
+from gridcl._errors import GridclError
+from gridcl._mesh.axis import Axis
 from gridcl._plan import Plan
 from gridcl._results.formats import record_of
 from gridcl._results.labels import labelled
@@ -24,7 +27,11 @@ def halves(plan: Plan) -> list[Plan]:
 
 def companions(plan: Plan) -> list[Plan]:
     """Meshes a half and a quarter as fine; then, on the first, each half of the samples."""
-    return [plan.resized(1 / 2), plan.resized(1 / 4), *halves(plan.resized(1 / 2))]
+    if min(*plan.sizes, plan.options.nv) < 16:
+        raise GridclError("An error estimate needs at least 16 nodes on each axis.")
+    # Their nodes are among the plan's own, so that a step in F need not be interpolated.
+    half, quarter = (replace(plan.resized(1 / k), given_v=Axis(plan.v.nodes[::k])) for k in (2, 4))
+    return [half, quarter, *halves(half)]
 
 
 def sampling_error(plan: Plan, whole: xr.Dataset, parts: Sequence[xr.Dataset]) -> float:
@@ -50,7 +57,8 @@ def with_error_estimate(plan: Plan, piece: xr.Dataset, others: Sequence[xr.Datas
     mesh = _mesh_error(piece, *others[:2])
     sampling = sampling_error(plan, others[0], others[2:]) if others[2:] else 0.0
     errors = {
-        "error_estimate": math.hypot(mesh, sampling),
+        # Not their sum: runs on two meshes also differ by some of the sampling error.
+        "error_estimate": max(mesh, sampling),
         "error_from_mesh": mesh,
         "error_from_samples": sampling,
     }

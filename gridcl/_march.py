@@ -4,22 +4,18 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from gridcl._drift.table import Table, Window
+from gridcl._drift.table import Window
 from gridcl._errors import GridclError
-from gridcl._mesh.axis import Axis
-from gridcl._schemes.protocol import Flow, Scheme
+from gridcl._splitting.sweeps import Stepper
 from gridcl._typing import Array
 
 
 class March:
-    """F(x, v) at one time, and all that is needed to advance it."""
+    """F (columns, nv) at one time, and all that is needed to advance it."""
 
-    def __init__(
-        self, F: Array, x: Axis, v: Axis, speed: Array, table: Table, scheme: Scheme, boundary: str
-    ) -> None:
-        self.F, self.time = np.array(F, dtype=float, order="C"), 0.0
-        self.speed, self.window = speed / x.spacing, Window(table, x, v)
-        self.scheme, self.boundary = scheme, boundary
+    def __init__(self, F: Array, window: Window, stepper: Stepper, time: float = 0.0) -> None:
+        self.F, self.window, self.stepper = np.array(F, dtype=float, order="C"), window, stepper
+        self.time = time
 
     def through(self, times: Sequence[float]) -> Iterator[float]:
         """Advance to each of the rising times in turn; yield the time of every stop on the way."""
@@ -42,8 +38,8 @@ class March:
 
     def _advance(self, end: float) -> None:
         if end > self.time:
-            flow = Flow(self.speed, self.window.over(self.time, end)[:, None], self.boundary)
-            self.F = self.scheme.advance(self.F[None], flow, end - self.time)[0]
+            drift = self.window.over(self.time, end)
+            self.F = self.stepper.step(self.F, drift, self.time, end)
             if not np.isfinite(self.F).all():
                 raise GridclError(
                     f"F stopped being finite between t = {self.time:g} and {end:g}. "

@@ -25,7 +25,9 @@ class Options:
 
     times: tuple[float, ...] = (1.0,)
     nx: int = 256
+    ny: int | None = None
     nv: int = 512
+    points: int = 1
     v_range: tuple[float, float] | None = None
     v_mesh: str = "auto"
     raw: bool = False
@@ -48,8 +50,10 @@ class Options:
     def __post_init__(self) -> None:
         vars(self).update(
             times=read_times(self.times),
-            nx=read_whole("nx", self.nx, least=8),
-            nv=read_whole("nv", self.nv, least=8),
+            nx=read_whole("nx", self.nx, least=4),
+            nv=read_whole("nv", self.nv, least=4),
+            ny=None if self.ny is None else read_whole("ny", self.ny, least=4),
+            points=read_whole("points", self.points, least=1),
             samples=read_whole("samples", self.samples, least=1),
             seed=read_whole("seed", self.seed, least=0),
         )
@@ -63,6 +67,8 @@ class Options:
         if self.viscosity is not None:
             vars(self)["viscosity"] = constant(self.viscosity, "viscosity")
             check_positive("viscosity", self.viscosity)
+        if self.points > 2:
+            raise GridclError(f"points must be 1 or 2, not {self.points}.")
         look_up("sampling", self.sampling, SAMPLINGS)
         look_up("v_mesh", self.v_mesh, dict.fromkeys(KINDS))
         if self.bandwidth is not None:

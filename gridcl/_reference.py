@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from gridcl._errors import GridclError
 from gridcl._problem.casefile import as_problem
-from gridcl._problem.data import laws_of
+from gridcl._problem.data import fluxes, is_forced, laws_of
 from gridcl._problem.problem import Problem
 from gridcl._results.labels import labelled
 from gridcl._typing import Array
@@ -25,8 +25,10 @@ def closed_form(problem: Problem) -> Iterator[float]:
     """Use Cole–Hopf inside, if it applies to the problem, with the viscosity that is yielded."""
     from gridcl_cases.errors import NoExactSolution
 
+    if problem.y is not None or is_forced(problem) or problem.viscosity == 0:
+        raise NoReferenceError("Exact solutions need one dimension, viscosity, and no forcing.")
     u = np.linspace(-7.3, 9.1, 41)
-    if not np.allclose(problem.flux.derivative("u")(u=u), u, rtol=0, atol=1e-9):
+    if not np.allclose(fluxes(problem)[0].derivative("u")(u=u), u, rtol=0, atol=1e-9):
         raise NoReferenceError(f"Exact solutions need the flux u**2/2, not {problem.flux}.")
     if problem.boundary != "periodic" or not isinstance(problem.viscosity, float):
         raise NoReferenceError("Exact solutions need a periodic domain and a fixed viscosity.")

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from gridcl._cost import sample_needs
 from gridcl._errors import GridclError
 from gridcl._plan import Plan
 from gridcl._problem.problem import Problem, variables_of
@@ -37,16 +38,22 @@ def sample(
         raise GridclError("These samples are stored already. Give them to solve() or to `run`.")
     dense: dict[str, Any] = {}
     if options.get("nx") is None:
-        dense["nx"] = plan.survey.cells
+        dense |= dict(zip(("nx", "ny"), plan.survey.sizes, strict=False))
+        dense["ny"] = options.get("ny") or dense.get("ny")
     if options.get("times") is None:
         levels, ends = plan.survey.levels(plan.options.times[-1]), plan.options.times
         step = np.diff(levels).max()
         clear = [t for t in levels if min(abs(t - end) for end in ends) > min(step / 3, t / 10)]
         dense["times"] = [0.0, *ends, *(t for t in clear if t < ends[-1])]
     plan = plan.with_options(**dense)
-    held = 2.0 * plan.options.samples * plan.options.nx * (1 if output else len(plan.options.times))
+    held = (
+        2.0
+        * plan.options.samples
+        * math.prod(plan.sizes)
+        * (1 if output else len(plan.options.times))
+    )
     check_memory(
-        {"the stored values: lower samples or nx, or give output=": held} | plan.sample_needs()
+        {"the stored values: lower samples or nx, or give output=": held} | sample_needs(plan)
     )
     return collect(_slices(plan, progress), output)
 
@@ -54,8 +61,9 @@ def sample(
 def _slices(plan: Plan, progress: Progress | None) -> Iterator[xr.Dataset]:
     draw, ensemble, times = plan.draw, plan.ensemble(), plan.options.times
     fixed = {"xi": (("sample", "variable"), draw.xi), "weight": ("sample", draw.weights)}
+    place = {dim: axis.nodes for dim, axis in zip("xy", plan.x.axes, strict=False)}
     coords = {
-        "x": plan.x.nodes,
+        **place,
         "variable": np.array(list(variables_of(plan.problem).columns), dtype=str),
     }
     attributes = stamp("samples", **plan.record())
@@ -63,7 +71,7 @@ def _slices(plan: Plan, progress: Progress | None) -> Iterator[xr.Dataset]:
         u = np.full((len(draw), 1, len(plan.x)), math.nan)
         for rows, values, _ in ensemble.blocks(t, plan.x):
             u[rows, 0] = values.T
-        data = {"u": (("sample", "t", "x"), u), **fixed}
+        data = {"u": (("sample", "t", *place), u.reshape(len(u), 1, *plan.x.shape)), **fixed}
         yield labelled(xr.Dataset(data, {"t": [t], **coords}, attributes))
         if progress is not None:
             progress(t / times[-1] if t else 0.0)

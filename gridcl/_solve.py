@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from gridcl._cost import check_cost
+from gridcl._drift.planning import table_for
 from gridcl._error_estimate import companions, with_error_estimate
 from gridcl._errors import GridclError
 from gridcl._plan import Plan
 from gridcl._problem.problem import Problem
 from gridcl._resources import check_memory
-from gridcl._results.diagnosis import report_doubts
 from gridcl._results.files import check_writable, joined, open_lazily, save_in_turn
 from gridcl._results.formats import stamp
 from gridcl._results.labels import labelled
@@ -39,7 +40,9 @@ def solve(
 
     The options, which override those of the problem's [run] table:
 
-    - `times=[1]`, `nx=256`, `nv=512`: the snapshots and the mesh of F.
+    - `times=[1]`, `nx=256`, `nv=512`: the snapshots and the mesh of F. In two dimensions the
+      mesh is 64 × 64 × 192 by default, and `ny` sets y apart from x.
+    - `points=1`: with 2, the joint F(t, x1, v1, x2, v2), by default with nx = 32 and nv = 48.
     - `v_range`: (lo, hi). By default it leaves out a probability of about 1e-7.
     - `v_mesh`: "auto", "uniform" or "stretched". "auto" stretches it if F is nearly a step.
     - `raw=False`: return F as transported, rather than rearranged into a distribution function.
@@ -65,7 +68,7 @@ def solve(
     if len(paths) == 2 and all(map(os.path.exists, paths)) and os.path.samefile(*paths):
         raise GridclError(f"The result would replace the samples {output}. Give it another name.")
     check_writable(output)
-    plan.check_resources(snapshots=1 if output else len(plan.options.times))
+    check_cost(plan, snapshots=1 if output else len(plan.options.times))
     return collect(_snapshots(plan, progress), output)
 
 
@@ -80,10 +83,9 @@ def collect(pieces: Iterator[xr.Dataset], output: PathLike | None) -> xr.Dataset
 def _snapshots(plan: Plan, progress: Progress | None) -> Iterator[xr.Dataset]:
     times, run = plan.options.times, Run(plan)
     others = [Run(other) for other in companions(plan)] if plan.options.error_estimate else []
-    reported: set[str] = set()
     for t in run.march.through(times):
         if t in times:
-            report_doubts(t, run.march.F, plan.v, reported)
+            run.report_doubts()
             piece = run.snapshot_at(t)
             yield (
                 with_error_estimate(plan, piece, [o.snapshot_at(t) for o in others])
@@ -101,8 +103,12 @@ def drift_table(problem: Problem | PathLike | None = None, **options: Any) -> xr
     `solve` or `transport`, on any mesh and with any scheme; no sample is solved again.
     """
     plan = Plan.of(problem, options)
-    plan.check_resources()
-    table = plan.table()
+    if len(plan.sizes) > 1 or plan.options.points > 1:
+        raise GridclError(
+            "A stored drift table in two dimensions or for two points is not supported."
+        )
+    check_cost(plan)
+    table = table_for(plan)
     check_memory({"the table: lower nx, nv or the last time": math.prod(table.shape)})
     m = np.empty(table.shape)
     anchors: dict[float, Array] = {}

@@ -6,11 +6,13 @@ import numpy as np
 import xarray as xr
 
 from gridcl._drift.stored import as_table, coordinate
+from gridcl._drift.table import Window
 from gridcl._errors import GridclError, look_up
 from gridcl._march import March
 from gridcl._mesh.axis import Axis
 from gridcl._options import read_times
 from gridcl._problem.formula import Formula, FormulaLike
+from gridcl._splitting.sweeps import Line
 from gridcl._stages import as_scheme
 from gridcl._typing import PathLike
 from gridcl_solvers.boundary import CODES
@@ -43,7 +45,8 @@ def transport(
             place = v.nodes[np.argwhere(~np.isfinite(given))[0, -1]]
             raise GridclError(f"{name} is not finite at v = {place:g}.")
     times = read_times(times)
-    march = March(values, x, v, speeds, as_table(drift, x, v), as_scheme(scheme), boundary)
+    line = Line(as_scheme(scheme), speeds / x.spacing, boundary, len(x))
+    march = March(values, Window(as_table(drift, x, v), x, v), line)
     F = np.array([march.F.copy() for t in march.through(times) if t in times])
     coords = {"t": list(times), "x": F0.coords["x"].variable, "v": F0.coords["v"].variable}
     return xr.DataArray(F, coords, ("t", "x", "v"), name="F")

@@ -132,6 +132,7 @@ def test_samples_of_an_open_problem_read_back(tmp_path):
     assert rms(gridcl.solve(problem, **SMALL, source=tmp_path / "s.nc").F - direct.F) < 1e-4
 
 
+@quietly
 def test_a_stored_table_keeps_the_anchors():
     options = {"times": 0.3, "nx": 128, "nv": 256, "samples": 300}
     table = gridcl.drift_table("case2", **options)

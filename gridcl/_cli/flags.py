@@ -30,8 +30,10 @@ SAMPLING: Flags = {
 }
 SOLVE: Flags = {
     "times": (str, flag("Such as 1,2 or 0:2:0.1.  [default: the case's]", "T,T")),
-    "nx": (int, flag("Nodes in x.  [default: 256]", "N")),
-    "nv": (int, flag("Nodes in v.  [default: 512]", "N")),
+    "nx": (int, flag("Nodes in x.  [default: 256; 2-D 64; two points 32]", "N")),
+    "ny": (int, flag("Nodes in y, in two dimensions.  [default: as in x]", "N")),
+    "points": (int, flag("1; or 2 for the joint distribution at two points.", "N")),
+    "nv": (int, flag("Nodes in v.  [default: 512; 2-D 192; two points 48]", "N")),
     "v_range": (str, flag("The values of u to cover.  [default: nearly all]", "LO,HI")),
     "v_mesh": (str, flag("auto, uniform or stretched.", "NAME")),
     "raw": (bool, flag("F as transported, not made monotone.", None, "--raw/--no-raw")),

@@ -10,6 +10,7 @@ from gridcl._drift.protocol import Estimator
 from gridcl._drift.table import LEVELS_PER_STENCIL
 from gridcl._errors import GridclError
 from gridcl._mesh.axis import Axis
+from gridcl._mesh.grid import Space
 from gridcl._samples.protocol import Ensemble
 from gridcl._typing import Array
 
@@ -21,7 +22,7 @@ class Summation:
     ensemble: Ensemble
     weights: Array
     estimator: Estimator
-    x: Axis
+    x: Space
     v: Axis
 
     def sums(self, t: float) -> Array:
@@ -56,15 +57,17 @@ class Estimation:
         sums = self.summation.sums(float(self.times[k]))
         m, notes = self.summation.estimator.drift(sums, self.summation.v)
         if self.anchored:
-            notes["anchored"] = self._anchor(k, sums, m.shape)
+            notes["anchored"] = self._anchor(k, sums)
         for name, value in notes.items():
             total, count = self.tally.get(name, (0.0, 0))
             self.tally[name] = total + value, count + 1
         return m
 
-    def _anchor(self, k: int, sums: Array, shape: tuple[int, ...]) -> float:
+    def _anchor(self, k: int, sums: Array) -> float:
         """Keep the anchors of the levels that F has still to reach; return their probability."""
-        anchor = self.anchors[self.times[k]] = counted_near_steps(sums, self.summation.v, shape)
+        anchor = self.anchors[self.times[k]] = counted_near_steps(
+            sums, self.summation.x, self.summation.v
+        )
         self.anchors.pop(
             self.times[k - LEVELS_PER_STENCIL] if k >= LEVELS_PER_STENCIL else -1, None
         )

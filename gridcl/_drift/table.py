@@ -8,6 +8,7 @@ import numpy as np
 
 from gridcl._errors import GridclError
 from gridcl._mesh.axis import Axis, Stencil
+from gridcl._mesh.grid import Resampler, Space
 from gridcl._mesh.lagrange import lagrange_weights, levels_around
 from gridcl._typing import Array
 
@@ -16,14 +17,14 @@ LEVELS_PER_STENCIL = 4
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """`level(k)` is m (nx, nv) at `times[k]`. It is asked for each k at most once, in order.
+    """`level(k)` is m (columns, nv) at `times[k]`. It is asked for each k at most once, in order.
 
     A table with one level is steady. `describe()` tells how the levels so far were made.
     `anchors` may hold, by the time of a recent level, values to which F is reset where not NaN.
     """
 
     times: Array
-    x: Axis
+    x: Space
     v: Axis
     level: Callable[[int], Array]
     describe: Callable[[], dict[str, Any]] = field(default=dict)
@@ -40,13 +41,10 @@ class Window:
     Interpolation is cubic in t and quintic in x and v. Only the levels in use are held.
     """
 
-    def __init__(self, table: Table, x: Axis, v: Axis) -> None:
+    def __init__(self, table: Table, x: Space, v: Axis) -> None:
         self.table, self.v = table, v
-        self._stencils = [
-            (axis, own.interpolation(wanted.nodes))
-            for axis, (own, wanted) in enumerate([(table.x, x), (table.v, v)])
-            if not own.matches(wanted)
-        ]
+        self._in_x = Resampler(table.x, x)
+        self._in_v = None if table.v.matches(v) else table.v.interpolation(v.nodes)
         # Level k is kept in slot k mod the width of the stencil.
         self.slots = np.zeros((min(len(table.times), LEVELS_PER_STENCIL), len(x), len(v)))
         self.loaded = 0  # the levels before this one have been read, or passed over
@@ -57,10 +55,9 @@ class Window:
             i, j = np.argwhere(~np.isfinite(m))[0]
             raise GridclError(
                 f"The drift is not finite at t = {self.table.times[k]:g}, "
-                f"x = {self.table.x.nodes[i]:g}, v = {self.table.v.nodes[j]:g}."
+                f"x = {np.round(self.table.x.nodes[i], 6)}, v = {self.table.v.nodes[j]:g}."
             )
-        for axis, resample in self._stencils:
-            m = resample(m, axis)
+        m = self._in_x(m if self._in_v is None else self._in_v(m))
         np.divide(m, self.v.widths, out=self.slots[k % len(self.slots)])
         self.loaded = k + 1
 

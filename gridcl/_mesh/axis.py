@@ -46,6 +46,14 @@ class Axis:
         return len(self.nodes)
 
     @property
+    def axes(self) -> tuple["Axis", ...]:
+        return (self,)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (len(self),)
+
+    @property
     def periodic(self) -> bool:
         return self.period is not None
 

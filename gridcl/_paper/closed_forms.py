@@ -8,6 +8,7 @@ from gridcl._mesh.axis import Axis
 from gridcl._paper.initial import initial_cdf_at
 from gridcl._paper.runs import Runs
 from gridcl._paper.sheet import EXACT, GUIDE, Curve, Panel, Sheet
+from gridcl._problem.data import laws_of
 from gridcl._results.norms import norms
 from gridcl._results.snapshot import mean_and_deviation
 from gridcl._typing import Array
@@ -25,7 +26,7 @@ def without_drift(case: str, t: float, x: float, v: Array) -> xr.Dataset:
 def case1_densities(runs: Runs) -> Sheet:
     times, v = (0.5, 1, 2, 10, 20, 100), np.linspace(-2.5, 2.5, runs.effort.points)
     pdf = gridcl.exact("case1", times, np.pi, v)["pdf"].isel(x=0)
-    law = Curve("density of ξ", v, gridcl.load_case("case1").random["xi"].pdf(v), GUIDE)
+    law = Curve("density of ξ", v, laws_of(gridcl.load_case("case1"))[0].pdf(v), GUIDE)
     panels = [
         Panel(f"t = {t}", "v", FIELDS["pdf"], [Curve("exact", v, pdf.sel(t=t), EXACT), law])
         for t in times

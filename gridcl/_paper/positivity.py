@@ -10,8 +10,9 @@ from gridcl._errors import GridclError, check_positive, warn
 from gridcl._mesh.axis import Axis
 from gridcl._paper.initial import is_counted, level_curves
 from gridcl._paper.scope import as_plain_problem
+from gridcl._problem.data import wave_speeds
 from gridcl._problem.problem import Problem
-from gridcl._problem.survey import survey, wave_speeds
+from gridcl._problem.survey import survey
 from gridcl._typing import PathLike
 
 _RAREST, _RAREST_COUNTED = 1e-7, 1e-2

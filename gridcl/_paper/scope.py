@@ -10,6 +10,8 @@ def as_plain_problem(problem: Problem | PathLike, caller: str) -> Problem:
     """The problem, if it is uₜ + g(u)ₓ = ε uₓₓ on one period."""
     problem = as_problem(problem)
     parts = problem_to_dict(problem)
+    if problem.viscosity == 0 and caller != "positivity":
+        raise GridclError(f"{caller} needs a positive viscosity.")
     for part, plain in {"equation": {"flux", "viscosity"}, "domain": {"x"}}.items():
         for key, value in parts[part].items():
             if key not in plain and value not in (None, "periodic"):

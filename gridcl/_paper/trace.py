@@ -16,8 +16,8 @@ from gridcl._mesh.lagrange import lagrange_weights, levels_around
 from gridcl._options import read_numbers
 from gridcl._paper.initial import initial_cdf_at
 from gridcl._paper.scope import as_plain_problem
+from gridcl._problem.data import wave_speeds
 from gridcl._problem.problem import Problem
-from gridcl._problem.survey import wave_speeds
 from gridcl._results.labels import labelled
 from gridcl._solve import drift_table
 from gridcl._typing import Array, PathLike

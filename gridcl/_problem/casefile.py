@@ -21,8 +21,8 @@ MAX_BYTES = 1_000_000
 
 # The field of Problem that each key of each table fills.
 _FIELDS = {
-    "equation": {"flux": "flux", "viscosity": "viscosity"},
-    "domain": {"x": "x", "boundary": "boundary", "left": "left", "right": "right"},
+    "equation": {"flux": "flux", "viscosity": "viscosity", "source": "source", "noise": "noise"},
+    "domain": {"x": "x", "y": "y", "boundary": "boundary", "left": "left", "right": "right"},
     "initial": {"u": "initial", "cdf": "cdf"},
 }
 _OPEN_TABLES = ("random", "run")
@@ -95,7 +95,7 @@ def problem_to_dict(problem: Problem) -> dict[str, Any]:
 def _plain(value: Any) -> Any:
     if isinstance(value, Formula):
         return value.text or {"callable": str(value)}
-    return list(value) if isinstance(value, tuple) else value
+    return [_plain(item) for item in value] if isinstance(value, tuple) else value
 
 
 def _arguments(title: str, table: object) -> dict[str, Any]:

@@ -1,11 +1,17 @@
-"""The data of a problem for given values of its random variables."""
+"""The data of a problem at given places, and for given values of its random variables."""
+
+import contextlib
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from gridcl._errors import GridclError
+from gridcl._mesh.axis import Axis
+from gridcl._mesh.grid import Space, space_from
 from gridcl._problem.formula import Formula
 from gridcl._problem.laws import Law
-from gridcl._problem.problem import Problem, variables_of
+from gridcl._problem.problem import Problem, coordinates, variables_of
 from gridcl._typing import Array
 
 
@@ -46,7 +52,87 @@ def problem_of(problem: Problem, formula: Formula) -> Problem:
     return Problem(
         viscosity=1,
         x=problem.x,
+        y=problem.y,
         boundary="periodic" if problem.boundary == "periodic" else "outflow",
         initial=formula,
         random={name: law for name, law in problem.random.items() if name in formula.names},
     )
+
+
+def fluxes(problem: Problem) -> tuple[Formula, ...]:
+    """The flux along each axis."""
+    return problem.flux if isinstance(problem.flux, tuple) else (problem.flux,)
+
+
+def intervals(problem: Problem) -> list[tuple[float, float]]:
+    """The domain along each axis."""
+    return [problem.x] if problem.y is None else [problem.x, problem.y]
+
+
+def is_forced(problem: Problem) -> bool:
+    """Whether a source or noise acts, so that the maximum principle does not hold."""
+    return problem.source is not None or problem.noise is not None
+
+
+def _finite(formula: Formula, **arrays: Any) -> Array:
+    values = formula(**arrays)
+    if not np.isfinite(values).all():
+        wrong = ~np.isfinite(values)
+        place = (
+            f"{k} = {np.broadcast_to(a, wrong.shape)[wrong][0]:.6g}" for k, a in arrays.items()
+        )
+        raise GridclError(f"{formula.label} is not finite at {', '.join(place)}.")
+    return values
+
+
+def source_at(problem: Problem, u: Array, points: Array, t: float) -> Array:
+    """Q(u, x, t), where the last axis but one of u runs over the points, or has length one."""
+    if problem.source is None:
+        return np.zeros(np.broadcast_shapes(u.shape, (len(points), 1)))
+    place = {name: values[:, None] for name, values in coordinates(points).items()}
+    return _finite(problem.source, u=u, **place, t=t)
+
+
+def source_probes(problem: Problem, u: Array, points: Array) -> dict[float, Array]:
+    """Q at the start, and at those of a few later times at which it is finite."""
+    found = {0.0: source_at(problem, u, points, 0.0)}
+    for t in (0.37, 0.73, 1.9, 4.3) if problem.source and "t" in problem.source.names else ():
+        with contextlib.suppress(GridclError):
+            found[t] = source_at(problem, u, points, t)
+    return found
+
+
+def noise_at(problem: Problem, points: Array) -> Array:
+    """σ at the points."""
+    if problem.noise is None:
+        return np.zeros(len(points))
+    return _finite(problem.noise, **coordinates(points))
+
+
+def wave_speeds(problem: Problem, u: Array, axis: int = 0) -> Array:
+    """g'(u) along one axis, which must be finite."""
+    speed = fluxes(problem)[axis].derivative("u")(u=u)
+    if not np.isfinite(speed).all():
+        raise GridclError(
+            f"The derivative of the flux is not finite at u = {u[~np.isfinite(speed)][0]:.6g}. "
+            "The flux must be smooth over all the values that u and v take."
+        )
+    return speed
+
+
+def space_axis(problem: Problem, size: int, axis: int = 0) -> Axis:
+    """`size` equally spaced nodes along one axis of the domain."""
+    return Axis.uniform(intervals(problem)[axis], size, problem.boundary == "periodic")
+
+
+def space_of(problem: Problem, sizes: Sequence[int]) -> Space:
+    """The whole domain, with so many nodes on each axis."""
+    return space_from([space_axis(problem, size, k) for k, size in enumerate(sizes)])
+
+
+def probe_points(problem: Problem, count: int) -> Array:
+    """About `count` points that are spread evenly over the domain, and lie on no usual mesh."""
+    dimension = len(intervals(problem))
+    size = count if dimension == 1 else 2 * round(count**0.5)
+    axes = [Axis.uniform(ends, size, periodic=True) for ends in intervals(problem)]
+    return space_from([Axis(axis.edges[1:]) for axis in axes]).nodes

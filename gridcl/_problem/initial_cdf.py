@@ -11,7 +11,8 @@ from gridcl._errors import GridclError
 from gridcl._problem.data import laws_of, problem_of
 from gridcl._problem.field import GaussianField
 from gridcl._problem.formula import Formula
-from gridcl._problem.problem import Problem
+from gridcl._problem.joint import counted_joint, monotone_joint, normal_joint
+from gridcl._problem.problem import Problem, coordinates
 from gridcl._problem.scores import TAIL, reach, sobol_scores, variables_at
 from gridcl._typing import Array
 
@@ -26,6 +27,9 @@ class Marginals(Protocol):
     def cdf(self, v: Array) -> Array:
         """Shape (nx, nv)."""
 
+    def joint_cdf(self, v: Array) -> Array:
+        """Of each two points: (nx, nv, nx, nv)."""
+
     def quantiles(self, scores: Array) -> Array:
         """The quantiles at normal scores, as far as the tails are worth following: (nx, k)."""
 
@@ -35,12 +39,21 @@ class _Gaussian:
     """u0 is affine in normal variables, so it is normal."""
 
     mean: Array
-    deviation: Array
+    slopes: Array  # (variables, nx)
+
+    @property
+    def deviation(self) -> Array:
+        return np.linalg.norm(self.slopes, axis=0)
 
     def cdf(self, v: Array) -> Array:
         distance, certain = v - self.mean[:, None], self.deviation[:, None] < 1e-200
         scale = np.where(certain, 1.0, self.deviation[:, None])
         return np.where(certain, distance >= 0, ndtr(distance / scale))
+
+    def joint_cdf(self, v: Array) -> Array:
+        scale = np.maximum(self.deviation, 1e-100)
+        unit, distance = self.slopes / scale, v - self.mean[:, None]
+        return normal_joint((distance + 1e-90) / scale[:, None], unit.T @ unit)
 
     def quantiles(self, scores: Array) -> Array:
         return self.mean[:, None] + self.deviation[:, None] * scores
@@ -63,15 +76,18 @@ class _Monotone:
         xi = variables_at(self.problem, _SCORES[:, None])[:, 0]
         k, rising = above[i, j], self.direction[i] > 0
         low, high = np.where(rising, xi[k - 1], xi[-k]), np.where(rising, xi[k], xi[-k - 1])
-        x, target = self.x[i], v[j]
+        place, target = coordinates(self.x[i]), v[j]
         # Bisection, since u0 may jump or be flat; 48 halvings of one interval reach rounding.
         for _ in range(48):
             middle = (low + high) / 2
-            below = self.problem.initial(x=x, **{name: middle}) <= target
+            below = self.problem.initial(**place, **{name: middle}) <= target
             low, high = np.where(below, middle, low), np.where(below, high, middle)
         G[i[rising], j[rising]] = law.cdf(high[rising])
         G[i[~rising], j[~rising]] = law.sf(high[~rising])
         return G
+
+    def joint_cdf(self, v: Array) -> Array:
+        return monotone_joint(self.cdf(v), self.direction)
 
     def quantiles(self, scores: Array) -> Array:
         low, high = reach(*laws_of(self.problem))
@@ -97,6 +113,10 @@ class _Sampled:
         xi = variables_at(self.problem, sobol_scores(_ENSEMBLE, len(laws_of(self.problem)), 0))
         counts = [np.searchsorted(column, v, side="right") for column in self._columns(xi)]
         return np.array(counts) / _ENSEMBLE
+
+    def joint_cdf(self, v: Array) -> Array:
+        xi = variables_at(self.problem, sobol_scores(_ENSEMBLE, len(laws_of(self.problem)), 0))
+        return counted_joint(self.problem.initial_values(self.x, xi).T, np.ones(_ENSEMBLE), v)
 
     def quantiles(self, scores: Array) -> Array:
         count = 2**12
@@ -124,7 +144,7 @@ def _as_gaussian(problem: Problem, x: Array) -> _Gaussian | None:
     mean, slopes = u[0], u[1 : dimension + 1] - u[0]
     if np.abs(u - mean - scores @ slopes).max() > 1e-12 * np.abs(u).max():
         return None
-    return _Gaussian(mean, np.linalg.norm(slopes, axis=0))
+    return _Gaussian(mean, slopes)
 
 
 def _as_monotone(problem: Problem, x: Array) -> _Monotone | None:
@@ -157,13 +177,13 @@ def initial_cdf(problem: Problem, x: Array, v: Array) -> Array:
     """G on the mesh (x, v): the user's own if the problem has one."""
     if problem.cdf is None:
         return initial_marginals(problem, x).cdf(v)
-    G = np.array(problem.cdf(x=x[:, None], v=v))
+    G = np.array(problem.cdf(**{name: a[:, None] for name, a in coordinates(x).items()}, v=v))
     wrong = ~((G >= -1e-12) & (G <= 1 + 1e-12))
     wrong[:, 1:] |= np.diff(np.where(wrong, 0.0, G), axis=1) < -1e-12
     if wrong.any():
         i, j = np.argwhere(wrong)[0]
         raise GridclError(
-            f"The initial cdf must rise with v and stay within [0, 1], but at x = {x[i]:.6g}, "
+            f"The initial cdf must rise with v within [0, 1], but at x = {np.round(x[i], 6)}, "
             f"v = {v[j]:.6g} it is {G[i, j]:.6g}. Correct it, or leave it out to have it derived."
         )
     return G

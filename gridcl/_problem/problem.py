@@ -1,33 +1,25 @@
 """A viscous conservation law with random initial data."""
 
-import contextlib
-import math
-import os
-import re
-import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 
-from gridcl._errors import GridclError, look_up
-from gridcl._problem.expression import KEYWORDS, NAME, UndefinedNameError, constant
+from gridcl._errors import GridclError
+from gridcl._problem import arguments
 from gridcl._problem.field import GaussianField
 from gridcl._problem.formula import Formula, FormulaLike
-from gridcl._problem.laws import Law, as_law, same_law
+from gridcl._problem.laws import Law, same_law
 from gridcl._problem.variables import Variables
 from gridcl._typing import Array
-
-_BOUNDARIES = ("periodic", "outflow", "dirichlet")
-_RESERVED = ("x", "y", "t", "u", "v")
 
 
 @dataclass(frozen=True, kw_only=True, init=False, eq=False)
 class Problem:
     """A scalar conservation law with random data:
 
-        uₜ + g(u)ₓ = ε uₓₓ,    u(0, x) = u₀(x, ξ),    lo ≤ x ≤ hi
+        du + g(u)ₓ dt = (ε uₓₓ + Q) dt + σ dW,    u(0, x) = u₀(x, ξ),    lo ≤ x ≤ hi
 
     A formula is an expression such as "sin(x) + xi", a number, or a function of numpy arrays
     whose parameters are named after the variables, such as `lambda x, xi: np.sin(x) + xi`.
@@ -35,9 +27,14 @@ class Problem:
 
     Arguments, with their places in a case file, by which errors name them:
 
-    - `flux`, [equation] flux: g, a formula in u. The default is Burgers' flux.
-    - `viscosity`, [equation] viscosity: ε > 0, a number or a formula in random variables.
-    - `x`, [domain] x: the interval (lo, hi).
+    - `flux`, [equation] flux: g, a formula in u. The default is Burgers' flux. In two
+      dimensions it is a list of two.
+    - `viscosity`, [equation] viscosity: ε ≥ 0, a number or a formula in random variables. With
+      ε = 0 no samples are needed, but the result holds only until a shock forms.
+    - `source`, [equation] source: Q, a formula in u, x and t.
+    - `noise`, [equation] noise: σ, a formula in x. Each sample has one Brownian motion W.
+    - `x`, [domain] x: the interval (lo, hi). With `y` too, the problem is periodic in both, and y
+      may stand wherever x does.
     - `boundary`, [domain] boundary: "periodic", where hi is the point lo and not a node; "outflow",
       uₓ = 0; or "dirichlet", with `left` and `right` as numbers or formulas in random variables.
     - `initial`, [initial] u: u₀, a formula in x and the random variables.
@@ -56,9 +53,12 @@ class Problem:
     Formula('sin(x) + xi')
     """
 
-    flux: Formula
+    flux: Formula | tuple[Formula, ...]
     viscosity: float | Formula
+    source: Formula | None
+    noise: Formula | None
     x: tuple[float, float]
+    y: tuple[float, float] | None
     boundary: str
     left: Formula | None
     right: Formula | None
@@ -72,9 +72,12 @@ class Problem:
     def __init__(
         self,
         *,
-        flux: FormulaLike = "u**2/2",
+        flux: "FormulaLike | Sequence[FormulaLike] | None" = None,
         viscosity: FormulaLike,
+        source: "FormulaLike | None" = None,
+        noise: "FormulaLike | None" = None,
         x: Sequence[float | str],
+        y: Sequence[float | str] | None = None,
         boundary: str = "periodic",
         left: "FormulaLike | None" = None,
         right: "FormulaLike | None" = None,
@@ -84,19 +87,24 @@ class Problem:
         name: str = "",
         run: Mapping[str, Any] | None = None,
     ) -> None:
-        laws = _laws({} if random is None else random)
+        laws = arguments.read_laws({} if random is None else random)
         numbers = [name for name, law in laws.items() if not isinstance(law, GaussianField)]
+        place = ["x"] if y is None else ["x", "y"]
         vars(self).update(
-            flux=Formula(flux, ["u"], "[equation] flux"),
-            viscosity=_viscosity(viscosity, numbers),
-            x=_interval(x, "[domain] x"),
-            **_ends(boundary, numbers, left=left, right=right),
-            initial=_random_formula(initial, ["x", *laws], "[initial] u"),
+            flux=arguments.read_flux(flux, len(place)),
+            viscosity=arguments.read_viscosity(viscosity, numbers),
+            source=arguments.read_term(source, ["u", *place, "t"], "[equation] source"),
+            noise=arguments.read_term(noise, place, "[equation] noise"),
+            x=arguments.read_interval(x, "[domain] x"),
+            y=None if y is None else arguments.read_interval(y, "[domain] y"),
+            **arguments.read_ends(boundary, numbers, left=left, right=right),
+            initial=arguments.read_random_formula(initial, [*place, *laws], "[initial] u"),
             random=laws,
-            cdf=None if cdf is None else Formula(cdf, ["x", "v"], "[initial] cdf"),
+            cdf=None if cdf is None else Formula(cdf, [*place, "v"], "[initial] cdf"),
             name=str(name),
-            run=_options({} if run is None else run),
+            run=arguments.read_options({} if run is None else run),
         )
+        _check_combination(self)
         formulas = [value for value in vars(self).values() if isinstance(value, Formula)]
         if unused := [name for name in laws if not any(name in f.names for f in formulas)]:
             raise GridclError(
@@ -105,25 +113,32 @@ class Problem:
             )
 
     def initial_values(self, x: Array, xi: Array) -> Array:
-        """u₀ with shape (N, nx), at the points x for the N rows of xi.
+        """u₀ with shape (N, nx), at the points x for the N rows of xi. In 2-D x is (nx, 2).
 
         xi has one column for each random variable, in the order of `random`; a field has one for
         each of its modes.
         """
         x, xi = np.asarray(x, dtype=float), np.asarray(xi, dtype=float)
         variables = variables_of(self)
-        if x.ndim != 1 or xi.ndim != 2 or xi.shape[1] != len(variables.columns):
+        if (
+            x.shape[1:] != (() if self.y is None else (2,))
+            or not x.ndim
+            or xi.ndim != 2
+            or xi.shape[1] != len(variables.columns)
+        ):
             raise GridclError(
                 f"x must have shape (nx,) and xi shape (N, {len(variables.columns)}), "
                 f"not {x.shape} and {xi.shape}."
             )
         draws = variables.values(xi, x)
-        u = self.initial(x=x[None, :], **draws)
+        u = self.initial(**{k: a[None] for k, a in coordinates(x).items()}, **draws)
         if not draws:
             u = u.repeat(len(xi), axis=0)
         if not np.isfinite(u).all():
             sample, point = np.argwhere(~np.isfinite(u))[0]
-            values = {name: np.broadcast_to(a, u.shape) for name, a in {"x": x, **draws}.items()}
+            values = {
+                name: np.broadcast_to(a, u.shape) for name, a in (coordinates(x) | draws).items()
+            }
             place = ", ".join(f"{name} = {a[sample, point]:.6g}" for name, a in values.items())
             raise GridclError(
                 f"[initial] u is not finite ({u[sample, point]}) at {place}. "
@@ -149,90 +164,20 @@ def variables_of(problem: Problem) -> Variables:
     return Variables(problem.random, problem.x, problem.boundary == "periodic")
 
 
-def _viscosity(value: Any, variables: list[str]) -> float | Formula:
-    if isinstance(value, str) or callable(value):
-        formula = _random_formula(value, variables, "[equation] viscosity")
-        if formula.names:
-            return formula
-        value = formula().item()
-    viscosity = constant(value, "[equation] viscosity")
-    if viscosity <= 0:
-        raise GridclError(f"[equation] viscosity must be positive, such as 0.1, not {viscosity:g}.")
-    return viscosity
+def coordinates(points: Array) -> dict[str, Array]:
+    """x, and in two dimensions y, of points (n,) or (n, 2)."""
+    return {"x": points} if points.ndim == 1 else {"x": points[:, 0], "y": points[:, 1]}
 
 
-def _ends(boundary: object, variables: list[str], **values: Any) -> dict[str, Any]:
-    """The fields `boundary`, `left` and `right`."""
-    kind = look_up("[domain] boundary", str(boundary).strip().lower(), {k: k for k in _BOUNDARIES})
-    for side, value in values.items():
-        if value is None and kind == "dirichlet":
-            raise GridclError(f"[domain] needs {side} for a dirichlet boundary, as in {side} = 0.")
-        if value is not None and kind != "dirichlet":
-            raise GridclError(f'[domain] {side} needs boundary = "dirichlet", not "{kind}".')
-        if value is not None:
-            values[side] = _random_formula(value, variables, f"[domain] {side}")
-    return {"boundary": kind, **values}
-
-
-def _interval(value: object, label: str) -> tuple[float, float]:
-    ends = value.tolist() if isinstance(value, np.ndarray) else value
-    if not isinstance(ends, list | tuple) or len(ends) != 2:
-        raise GridclError(f'{label} must be two numbers, such as [0, "2*pi"], not {value!r}.')
-    lo, hi = (constant(end, label) for end in ends)
-    if not 0 < hi - lo < math.inf:
-        raise GridclError(f"{label} must run from low to high, not from {lo:g} to {hi:g}.")
-    return lo, hi
-
-
-def _laws(random: object) -> dict[str, Law]:
-    if not isinstance(random, Mapping):
-        raise GridclError("[random] must give a law for each name, as in [random.xi].")
-    for name in random:
-        if not (isinstance(name, str) and name.isidentifier() and re.fullmatch(NAME, name)):
-            raise GridclError(f"[random.{name}] needs a name of letters, digits and _, such as xi.")
-        if unicodedata.normalize("NFKC", name) in _RESERVED + KEYWORDS:
-            raise GridclError(f'[random.{name}] has a reserved name. Call it "xi" or the like.')
-    return {name: as_law(law, f"[random.{name}]") for name, law in random.items()}
-
-
-def _random_formula(source: FormulaLike, variables: list[str], label: str) -> Formula:
-    """A formula in which an unknown name may be a random variable not yet declared."""
-    try:
-        return Formula(source, variables, label)
-    except UndefinedNameError as error:
-        if error.name in _RESERVED:
-            raise
-        advice = f"Add [random.{error.name}], or use one of"
-        raise GridclError(str(error).replace("Use one of", advice)) from None
-
-
-def _options(run: object) -> dict[str, Any]:
-    if not isinstance(run, Mapping):
-        raise GridclError(f"[run] must be a table of options, not {run!r}.")
-    options = {}
-    for key, value in run.items():
-        name = str(key).replace("-", "_")
-        if name in options:
-            raise GridclError(f"[run] gives {name} twice. Remove one.")
-        options[name] = _option(value, f"[run] {key}")
-    return options
-
-
-def _option(value: Any, label: str) -> Any:
-    """A value as JSON holds it, with the quotes taken off numbers and truth values."""
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, list | tuple | range):
-        return [_option(item, label) for item in value]
-    if isinstance(value, str):
-        for read in (int, float):
-            with contextlib.suppress(ValueError):
-                return _option(read(value.replace("−", "-")), label)
-        return {"true": True, "false": False}.get(value.strip().lower(), value)
-    if isinstance(value, os.PathLike):
-        return os.fspath(value)
-    if isinstance(value, float):
-        return constant(value, label)
-    if value is None or isinstance(value, int):
-        return value
-    raise GridclError(f"{label} must be a number, a name or a list of them, not {value!r}.")
+def _check_combination(problem: Problem) -> None:
+    has_field = any(isinstance(law, GaussianField) for law in problem.random.values())
+    plane, inviscid = problem.y is not None, problem.viscosity == 0
+    for found, what in (
+        (plane and problem.boundary != "periodic", f"Two dimensions with {problem.boundary} ends"),
+        (plane and has_field, "Two dimensions with a random field"),
+        (inviscid and problem.boundary == "dirichlet", "Viscosity 0 with dirichlet ends"),
+        (inviscid and problem.noise and problem.noise.names, "Viscosity 0 with noise that varies"),
+        (problem.noise and problem.boundary == "dirichlet", "Noise with dirichlet ends"),
+    ):
+        if found:
+            raise GridclError(f"{what} is not supported.")

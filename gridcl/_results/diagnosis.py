@@ -30,7 +30,7 @@ def _doubts(F: Array, v: Axis) -> Iterator[tuple[str, str]]:
             f"a probability of {outside:.2g} lies outside the v-range "
             f"[{v.bounds[0]:.4g}, {v.bounds[1]:.4g}]. Widen v_range.",
         )
-    for axis, name in enumerate("xv"):
+    for axis, name in enumerate("xv" if F.ndim == 2 else "xyv"):
         # A sixth difference over 20 is how far a node lies off the quintic through its neighbours.
         ends = [(3, 3) if k == axis else (0, 0) for k in range(F.ndim)]
         missed = np.pad(np.diff(F, 6, axis=axis) / 20, ends)

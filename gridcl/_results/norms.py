@@ -19,13 +19,12 @@ class Norms(NamedTuple):
 
 def norms(difference: xr.DataArray) -> Norms:
     """The norms of a difference at one time."""
-    size = np.abs(difference.transpose(..., "v").values)
-    v = Axis(difference["v"].values)
-    return Norms(
-        float(v.integral(size).mean()),
-        float(np.sqrt(v.integral(size**2).mean())),
-        float(size.max()),
-    )
+    size = np.abs(difference.values)
+    sums = np.array([size, size**2])
+    for k, dim in reversed(list(enumerate(difference.dims, 1))):
+        if str(dim).startswith("v"):
+            sums = Axis(difference[dim].values).integral(np.moveaxis(sums, k, -1))
+    return Norms(float(sums[0].mean()), float(np.sqrt(sums[1].mean())), float(size.max()))
 
 
 def distance(coarse: xr.Dataset, fine: xr.Dataset) -> Norms:

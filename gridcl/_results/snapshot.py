@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from gridcl._mesh.axis import Axis
+from gridcl._mesh.grid import Space
 from gridcl._results.labels import labelled
 from gridcl._typing import Array
 
@@ -28,13 +29,15 @@ def mean_and_deviation(F: Array, v: Axis) -> tuple[Array, Array]:
     return mean, np.sqrt(np.maximum(variance, 0))
 
 
-def snapshot(t: float, F: Array, m: Array, x: Axis, v: Axis, raw: bool) -> xr.Dataset:
+def snapshot(t: float, F: Array, m: Array, x: Space, v: Axis, raw: bool) -> xr.Dataset:
     """One time of a result."""
+    F, m = (values.reshape(*x.shape, len(v)) for values in (F, m))
     valid = rearranged(F)
     shown = F.copy() if raw else valid
     pdf = v.derivative()(shown)
     mean, deviation = mean_and_deviation(shown, v)
-    field, line = ("t", "x", "v"), ("t", "x")
+    place = {dim: axis.nodes for dim, axis in zip("xy", x.axes, strict=False)}
+    field, line = ("t", *place, "v"), ("t", *place)
     data = {
         "F": (field, shown[None]),
         "pdf": (field, (pdf if raw else np.maximum(pdf, 0))[None]),
@@ -44,4 +47,4 @@ def snapshot(t: float, F: Array, m: Array, x: Axis, v: Axis, raw: bool) -> xr.Da
         "monotonicity_defect": ("t", [np.abs(valid - F).max()]),
         "outside_probability": ("t", [outside_probability(valid)]),
     }
-    return labelled(xr.Dataset(data, {"t": [t], "x": x.nodes, "v": v.nodes}))
+    return labelled(xr.Dataset(data, {"t": [t], **place, "v": v.nodes}))

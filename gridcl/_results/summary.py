@@ -26,9 +26,14 @@ def _understood(record: dict) -> list[str]:
     ]
 
 
-def _drift(options: dict, chosen: dict, stored: bool) -> str:
+def _drift(options: dict, chosen: dict, stored: bool, inviscid: bool) -> str:
     if options["drift"] is not None:
         return "from a stored table"
+    if inviscid:
+        shock = chosen.get("shock_time")
+        return "no viscosity, so no samples; " + (
+            f"a shock forms at t = {shock:.4g}" if shock else "no shock yet"
+        )
     if options["estimator"] in ("exact", "none"):
         return options["estimator"]
     origin = "stored" if stored else f"{options['source']}, {options['sampling']} sampling"
@@ -43,12 +48,13 @@ def summary(result: xr.Dataset) -> str:
     """What was solved and how, then the range of the moments and the diagnostics by time."""
     record = record_of(result)
     options, chosen, v = record["options"], record["chosen"], result["v"].values
+    inviscid = record["problem"]["equation"]["viscosity"] == 0
     mesh = " × ".join(str(size) for size in result["F"].shape[1:])
     lines = [
         *_understood(record),
         f"{record['name'] or 'Problem'}: {mesh} nodes, v in [{v[0]:.3g}, {v[-1]:.3g}] "
         f"({chosen['v_mesh']}), {options['scheme']}",
-        f"Drift: {_drift(options, chosen, 'understood' in record)}",
+        f"Drift: {_drift(options, chosen, 'understood' in record, inviscid)}",
         f"{'t':>8} {'mean of u':>21} {'largest std':>12} {'defect':>9} {'outside':>9}"
         + (f" {'error':>9}" if "error_estimate" in result else ""),
     ]

@@ -6,6 +6,7 @@ from scipy.interpolate import CubicSpline
 from gridcl._errors import warn
 from gridcl._mesh.axis import Axis
 from gridcl._mesh.lagrange import lagrange_weights, levels_around
+from gridcl._problem.data import fluxes, is_forced
 from gridcl._problem.problem import Problem
 from gridcl._sample_files.ensemble import TIMES_PER_STENCIL
 from gridcl._typing import Array
@@ -51,7 +52,7 @@ def _test_functions(x: Axis) -> list[Array]:
 def _weak_terms(problem: Problem, u: Array, times: Array, x: Axis, viscosity: Array) -> Array:
     """Over each step in time, the three terms of  Δ∫φu = ∬φ′g(u) + ε∬φ″u."""
     phi, slope, curvature = _test_functions(x)
-    rates = slope @ problem.flux(u=u), curvature @ u * viscosity
+    rates = slope @ fluxes(problem)[0](u=u), curvature @ u * viscosity
     totals = [phi @ u, *(CubicSpline(times, rate).antiderivative()(times) for rate in rates)]
     return np.diff(totals, axis=1).reshape(3, -1).view(float)
 
@@ -102,7 +103,7 @@ def check_samples(problem: Problem, u: Array, times: Array, x: Axis, viscosity: 
             f"The times of the samples are too coarse to trust: between them u is uncertain by "
             f"{in_t:.1%} of its spread. Store more times."
         )
-    if len(times) < 4 or np.ptp(u, axis=1).max() <= 1e-6 * np.abs(u).max():
+    if is_forced(problem) or len(times) < 4 or np.ptp(u, axis=1).max() <= 1e-6 * np.abs(u).max():
         return
     coarse = in_x > _COARSE_POINTS or in_t > _COARSE_TIMES
     terms, mean = _weak_terms(problem, u, times, x, viscosity), float(viscosity.mean())

@@ -8,6 +8,7 @@ import numpy as np
 
 from gridcl._errors import GridclError
 from gridcl._mesh.axis import Axis
+from gridcl._mesh.grid import Space
 from gridcl._mesh.lagrange import lagrange_weights, levels_around
 from gridcl._problem.data import laws_of, viscosities
 from gridcl._problem.problem import Problem
@@ -22,16 +23,6 @@ _VALUES_PER_BLOCK = 2**17
 _VALUES_HELD = 2**25
 _MOST_AHEAD = 64
 _SAME_TIME = 1e-6  # of the span of times
-
-
-@dataclass(frozen=True, eq=False)
-class StoredDraw(Draw):
-    """A draw that knows the row of each sample in its file. `xi` has no columns if unknown."""
-
-    rows: Array
-
-    def __getitem__(self, rows: slice | Array) -> "StoredDraw":
-        return StoredDraw(self.xi[rows], self.weights[rows], self.rows[rows])
 
 
 def viscosity_of(problem: Problem, draw: Draw) -> Array:
@@ -62,9 +53,9 @@ class StoredSamples:
                 f"{first:.9g} to {last:.9g}. Choose --times among them, or correct --t-range."
             )
 
-    def start(self, problem: Problem, draw: StoredDraw) -> "Playback":
-        """Any of the samples, in any order."""
-        return Playback(self, draw.rows, viscosity_of(problem, draw))
+    def start(self, problem: Problem, draw: Draw) -> "Playback":
+        """Any of the samples, in any order. Their keys are their rows in the file."""
+        return Playback(self, draw.keys.astype(np.int64), viscosity_of(problem, draw))
 
 
 class Playback:
@@ -97,7 +88,7 @@ class Playback:
                 self.held[part] = span, values
         return [held[used.start - span.start : used.stop - span.start] for held in values]
 
-    def blocks(self, t: float, x: Axis) -> Iterator[Block]:
+    def blocks(self, t: float, x: Space) -> Iterator[Block]:
         samples, times = self.samples, self.samples.times
         samples.check_covers(t)
         k = int(np.abs(times - t).argmin())

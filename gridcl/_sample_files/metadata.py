@@ -13,8 +13,8 @@ from gridcl._problem.data import laws_of
 from gridcl._problem.problem import Problem
 from gridcl._results.formats import kind_of, record_of
 from gridcl._sample_files.contents import Contents
-from gridcl._sample_files.ensemble import StoredDraw
 from gridcl._sample_files.history import History
+from gridcl._samples.draw import Draw
 
 _VISCOSITIES = ("viscosity", "visc", "nu", "epsilon", "eps")
 # Arrays beside u, and whether each includes the viscosity.
@@ -71,7 +71,7 @@ def second_derivative(history: History) -> tuple[History | None, bool]:
     return None, False
 
 
-def stored_draw(history: History, problem: Problem, record: dict[str, Any]) -> StoredDraw:
+def stored_draw(history: History, problem: Problem, record: dict[str, Any]) -> Draw:
     """Every sample with its weight; with ξ too, if it was drawn for the problem's own data."""
     contents, count = history.contents, history.size("sample")
     xi, weights = np.empty((count, 0)), np.ones(count)
@@ -88,4 +88,4 @@ def stored_draw(history: History, problem: Problem, record: dict[str, Any]) -> S
     if same and (array := contents.arrays.get("xi")):
         values = array.read().T if array.dims[:1] == ("variable",) else array.read()
         xi = values.astype(float) if values.shape == (count, len(laws_of(problem))) else xi
-    return StoredDraw(xi, weights / weights.mean(), np.arange(count))
+    return Draw(xi, weights / weights.mean(), np.arange(count, dtype=np.uint64))

@@ -1,4 +1,4 @@
-"""A plan whose samples are stored, and the choice between it and the usual one."""
+"""A plan whose samples are stored."""
 
 import functools
 import math
@@ -11,14 +11,16 @@ from scipy.special import ndtr
 from gridcl._errors import GridclError, warn
 from gridcl._mesh.axis import Axis
 from gridcl._mesh.v_mesh import SCORES
-from gridcl._options import FILE_OPTIONS, Options
+from gridcl._options import Options
 from gridcl._plan import Plan
-from gridcl._problem.casefile import as_problem
+from gridcl._problem.data import space_axis, wave_speeds
 from gridcl._problem.initial_cdf import initial_cdf
-from gridcl._problem.survey import Survey, space_axis, survey, wave_speeds
+from gridcl._problem.problem import Problem
+from gridcl._problem.survey import Survey, survey
 from gridcl._sample_files.checks import check_initial, check_samples
-from gridcl._sample_files.ensemble import TIMES_PER_STENCIL, StoredDraw, viscosity_of
+from gridcl._sample_files.ensemble import TIMES_PER_STENCIL, viscosity_of
 from gridcl._sample_files.understanding import Understanding, understand
+from gridcl._samples.draw import Draw
 from gridcl._samples.empirical import empirical_cdf
 from gridcl._samples.protocol import Ensemble
 from gridcl._stages import is_stored
@@ -41,7 +43,7 @@ class StoredPlan(Plan):
         return float(self.found.samples.times[0])
 
     @functools.cached_property
-    def whole_draw(self) -> StoredDraw:
+    def whole_draw(self) -> Draw:
         """Evenly spaced samples are thinned evenly, and others at random."""
         every, count = self.found.draw, self.options.samples
         if count > len(every):
@@ -56,7 +58,7 @@ class StoredPlan(Plan):
 
     def ensemble(self) -> Ensemble:
         draw = self.draw
-        if is_stored(self.options.source) and isinstance(draw, StoredDraw):
+        if is_stored(self.options.source):
             return self.found.samples.start(self.problem, draw)
         if not draw.xi.size:
             raise GridclError("These samples cannot be solved again: their ξ is not known.")
@@ -98,7 +100,7 @@ class StoredPlan(Plan):
         speed = np.abs(wave_speeds(self.problem, quantiles[:, 1:-1].ravel())).max()
         deviations = (quantiles[:, -2] - quantiles[:, 1]) / (SCORES[-2] - SCORES[1])
         return Survey(
-            cells=cells,
+            sizes=(cells,),
             rough=False,
             spread=float(np.sqrt(np.mean(deviations**2))),
             step=width / speed if speed > 0 else math.inf,
@@ -142,7 +144,7 @@ class StoredPlan(Plan):
         count = int(np.clip(_CHECKED_VALUES // (len(times) * len(samples.x)), 1, _CHECKED_ROWS))
         shares = (np.arange(count) + 0.5) / count
         typical = draw[np.unique(np.searchsorted(draw.weights.cumsum(), shares * len(draw)))]
-        u = samples.u.read(typical.rows, range(len(times)))
+        u = samples.u.read(typical.keys.astype(np.int64), range(len(times)))
         check_samples(self.problem, u, times, samples.x, viscosity_of(self.problem, typical))
         if not (self.found.counted or draw.xi.size):
             x = Axis(samples.x.nodes[np.linspace(0, len(samples.x) - 1, 8).astype(int)])
@@ -151,25 +153,17 @@ class StoredPlan(Plan):
             check_initial(initial_cdf(self.problem, x.nodes, v.nodes), counted, draw.weights, v)
 
 
-def choose_plan(problem: Any, given: dict[str, Any]) -> Plan:
-    """The plan for a problem, a source of stored samples, or both."""
-    case = None if problem is None else as_problem(problem)
-    options = Options.merge(case.run if case else {}, given)
-    if not is_stored(options.source):
-        if case is None:
-            raise GridclError("Give a case, or a file of samples with --source FILE, or both.")
-        if unused := [name for name in FILE_OPTIONS if getattr(options, name) is not None]:
-            raise GridclError(
-                f"{unused[0]} describes stored samples. Give --source FILE, or leave it out."
-            )
-        return Plan(case, options)
+def stored_plan(
+    case: Problem | None, options: Options, given: dict[str, Any], mesh: dict[str, int]
+) -> Plan:
+    """The plan for stored samples, whose number and last time are now the defaults."""
     found = understand(case, options)
     run = dict(found.problem.run)
     if case is None:
         run.pop("times", None)
     if given.get("source") is not None:  # the case's count is meant for its own source
         run.pop("samples", None)
-    defaults = {"times": found.samples.times[-1], "samples": len(found.draw), **run}
+    defaults = {"times": found.samples.times[-1], "samples": len(found.draw), **mesh, **run}
     plan = StoredPlan(found.problem, Options.merge(defaults, given), found=found)
     plan.check()
     return plan

@@ -8,8 +8,10 @@ import numpy as np
 
 from gridcl._errors import GridclError
 from gridcl._mesh.axis import Axis
+from gridcl._mesh.grid import Space
+from gridcl._problem.data import space_axis
 from gridcl._problem.problem import Problem
-from gridcl._problem.survey import space_axis, survey
+from gridcl._problem.survey import survey
 from gridcl._sample_files.checks import check_samples
 from gridcl._sample_files.ensemble import viscosity_of
 from gridcl._sample_files.resampling import resampling
@@ -67,7 +69,7 @@ class OwnSolutions:
         self.states = [problem.initial_values(grid.nodes, draw.xi[rows]) for rows in self.parts]
         self.times = [0.0] * len(self.parts)
 
-    def blocks(self, t: float, x: Axis) -> Iterator[Block]:
+    def blocks(self, t: float, x: Space) -> Iterator[Block]:
         onto = resampling(self.grid, x.nodes)
         for part, rows in enumerate(self.parts):
             if t > self.times[part]:

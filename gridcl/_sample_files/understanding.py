@@ -7,14 +7,15 @@ import numpy as np
 
 from gridcl._errors import GridclError
 from gridcl._options import Options
+from gridcl._problem.data import space_axis
 from gridcl._problem.problem import Problem
-from gridcl._problem.survey import space_axis
 from gridcl._reference import NoReferenceError
 from gridcl._sample_files import metadata
-from gridcl._sample_files.ensemble import StoredDraw, StoredSamples
+from gridcl._sample_files.ensemble import StoredSamples
 from gridcl._sample_files.grid import stored_grid, stored_times
 from gridcl._sample_files.history import History
 from gridcl._sample_files.readers import open_contents
+from gridcl._samples.draw import Draw
 from gridcl._typing import Array
 
 _FEWEST_POINTS = 8
@@ -29,7 +30,7 @@ class Understanding:
 
     problem: Problem
     samples: StoredSamples
-    draw: StoredDraw
+    draw: Draw
     counted: bool
     account: dict[str, Any]
 

@@ -11,10 +11,9 @@ from collections import Counter
 
 import numpy as np
 
-from gridcl._problem.data import laws_of
+from gridcl._problem.data import laws_of, probe_points
 from gridcl._problem.problem import Problem
 from gridcl._problem.scores import sobol_scores, variables_at
-from gridcl._problem.survey import space_axis
 from gridcl._samples.draw import Draw
 from gridcl._typing import Array
 
@@ -29,7 +28,7 @@ Term = tuple[int, ...]  # variables in rising order, each repeated k times for c
 
 def _influence(problem: Problem) -> Array:
     """The mean square change of u0 when one variable is drawn again, relative to the largest."""
-    dimension, x = len(laws_of(problem)), space_axis(problem, 61).nodes
+    dimension, x = len(laws_of(problem)), probe_points(problem, 61)
     first, second = np.split(variables_at(problem, sobol_scores(32, dimension, 0)), 2)
     u0 = problem.initial_values(x, first)
     swapped = (np.where(np.arange(dimension) == k, second, first) for k in range(dimension))

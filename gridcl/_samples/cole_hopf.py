@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridcl._mesh.axis import Axis
+from gridcl._mesh.grid import Space
 from gridcl._problem.problem import Problem
 from gridcl._reference import closed_form
 from gridcl._samples.draw import Draw
@@ -28,7 +28,7 @@ class _Solutions:
     problem: Problem
     draw: Draw
 
-    def blocks(self, t: float, x: Axis) -> Iterator[Block]:
+    def blocks(self, t: float, x: Space) -> Iterator[Block]:
         from gridcl_cases.cole_hopf import cole_hopf
 
         problem = self.problem

@@ -20,16 +20,18 @@ class Draw:
 
     xi: shape (N, d), the variables in the order in which the problem declares them.
     weights: shape (N,), relative; all ones unless the tails were sampled more densely.
+    keys: shape (N,), a number for each sample, which seeds its Brownian motion.
     """
 
     xi: Array
     weights: Array
+    keys: Array
 
     def __len__(self) -> int:
         return len(self.weights)
 
     def __getitem__(self, rows: slice | Array) -> "Draw":
-        return Draw(self.xi[rows], self.weights[rows])
+        return Draw(self.xi[rows], self.weights[rows], self.keys[rows])
 
     @property
     def in_order(self) -> bool:
@@ -60,16 +62,16 @@ def _latin_hypercube(problem: Problem, count: int, seed: int) -> Scores:
 
 
 def _with_tails(problem: Problem, count: int, seed: int) -> Scores:
-    """Equally spaced scores for one variable; for several, Sobol' points spread a little wider."""
+    """Equally spaced scores for one variable; otherwise, Sobol' points spread a little wider."""
     dimension = len(laws_of(problem))
-    if dimension == 1:
+    if dimension == 1 and problem.noise is None:
         low, high = reach(*laws_of(problem))
         rarest = -ndtri((count + 1) ** -2.35)  # a few samples are better spent on the bulk
         low, high = max(low, -rarest), min(high, rarest)
         offset = np.random.default_rng(seed).random()
         scores = low + (high - low) * (np.arange(count) + offset) / count
         return scores[:, None], np.exp(-(scores**2) / 2)
-    widening = 1 + 0.5 / max(dimension, 1)
+    widening = 1 + 0.5 / max(dimension, 2)
     scores = widening * sobol_scores(count, dimension, seed)
     limits = np.array([reach(law) for law in laws_of(problem)]).reshape(-1, 2)
     scores = np.clip(scores, limits[:, 0], limits[:, 1])
@@ -88,4 +90,5 @@ def draw_samples(problem: Problem, count: int, sampling: str, seed: int) -> Draw
     """`count` samples of the problem's random variables."""
     scores, weights = look_up("sampling", sampling, SAMPLINGS)(problem, count, seed)
     weights = np.ones(count) if weights is None else weights / weights.mean()
-    return Draw(variables_at(problem, scores), weights)
+    keys = np.random.SeedSequence([seed, 1]).generate_state(count, np.uint64)
+    return Draw(variables_at(problem, scores), weights, keys)

@@ -3,11 +3,12 @@
 import numpy as np
 
 from gridcl._mesh.axis import Axis
+from gridcl._mesh.grid import Space
 from gridcl._samples.protocol import Ensemble
 from gridcl._typing import Array
 
 
-def empirical_cdf(ensemble: Ensemble, weights: Array, t: float, x: Axis, v: Axis) -> Array:
+def empirical_cdf(ensemble: Ensemble, weights: Array, t: float, x: Space, v: Axis) -> Array:
     """The weighted share of samples with u ≤ v, of shape (nx, nv)."""
     counts = np.zeros((len(x), len(v) + 1))
     for rows, u, _ in ensemble.blocks(t, x):

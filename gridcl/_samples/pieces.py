@@ -1,12 +1,10 @@
 """A flux as a table of polynomials, so that one compiled kernel serves every flux."""
 
-from collections.abc import Callable
-
 import numpy as np
 from numpy.polynomial import polynomial
 
 from gridcl._errors import GridclError
-from gridcl._typing import Array
+from gridcl._problem.formula import Formula
 from gridcl_solvers.finite_difference import DEGREE, Pieces
 
 # Chebyshev points that include both ends, so that neighbouring pieces meet.
@@ -14,12 +12,12 @@ _NODES = (1 - np.cos(np.pi * np.arange(DEGREE + 1) / DEGREE)) / 2
 _BETWEEN = (_NODES[1:] + _NODES[:-1]) / 2
 
 
-def tabulate(flux: Callable[[Array], Array], low: float, high: float) -> Pieces:
+def tabulate(flux: Formula, low: float, high: float) -> Pieces:
     """The flux on [low, high], to rounding if it is smooth. Low-degree ones take one piece."""
     for count, degree in [(1, 2), *((16**k, DEGREE) for k in range(5))]:
         width = (high - low) / count
         u = low + width * (np.arange(count)[:, None] + np.concatenate([_NODES, _BETWEEN]))
-        g = flux(u)
+        g = flux(u=u)
         if not np.isfinite(g).all():
             raise GridclError(
                 f"The flux is not finite at u = {u[~np.isfinite(g)][0]:.6g}. It must be smooth "

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple, Protocol
 
-from gridcl._mesh.axis import Axis
+from gridcl._mesh.grid import Space
 from gridcl._problem.problem import Problem
 from gridcl._samples.draw import Draw
 from gridcl._typing import Array
@@ -24,8 +24,11 @@ class Block(NamedTuple):
 class Ensemble(Protocol):
     """Solutions for the samples of one draw, read forwards in time."""
 
-    def blocks(self, t: float, x: Axis) -> Iterator[Block]:
-        """Every sample once, at time t and the points `x.nodes`. Calls come with rising t."""
+    def blocks(self, t: float, x: Space) -> Iterator[Block]:
+        """Every sample once, at time t and the points `x.nodes`. Calls come with rising t.
+
+        In two dimensions `x.nodes` is (nx, 2), and a = ε Δu.
+        """
 
 
 class Source(Protocol):

@@ -3,6 +3,10 @@
 from dataclasses import dataclass
 from typing import Protocol
 
+import numpy as np
+
+from gridcl._mesh.axis import Stencil
+from gridcl._mesh.lagrange import lagrange_weights
 from gridcl._typing import Array
 
 
@@ -22,6 +26,14 @@ class Flow:
     speed: Array
     drift: Array
     boundary: str = "periodic"
+
+
+def drift_between(drift: Array, first: float, last: float) -> Array:
+    """The drift of a Flow over a part of its interval, given in fractions of the whole."""
+    if len(drift) == 1 or (first, last) == (0, 1):
+        return drift
+    weights = lagrange_weights(np.linspace(0, 1, 3), np.linspace(first, last, 3))
+    return Stencil(np.tile(np.arange(3), (3, 1)), weights)(drift, axis=0)
 
 
 class Scheme(Protocol):

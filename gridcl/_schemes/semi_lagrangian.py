@@ -6,14 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridcl._errors import GridclError
-from gridcl._mesh.axis import Stencil
-from gridcl._mesh.lagrange import lagrange_weights
 from gridcl._schemes.eulerian import stack_planes
-from gridcl._schemes.protocol import Flow
+from gridcl._schemes.protocol import Flow, drift_between
 from gridcl._typing import Array
 from gridcl_solvers import characteristics
-
-_LEVELS = np.array([0.0, 0.5, 1.0])
 
 
 @dataclass(frozen=True)
@@ -39,9 +35,7 @@ class SemiLagrangian:
         steps = max(math.ceil(duration * pace / self.courant), 1)
         out = np.empty_like(F)
         for step in range(steps):
-            if steps > 1 and len(flow.drift) > 1:
-                weights = lagrange_weights(_LEVELS, (step + _LEVELS) / steps)
-                drift = Stencil(np.tile(np.arange(3), (3, 1)), weights)(flow.drift, axis=0)
-            characteristics.step(F, out, speed, drift, duration / steps, code)
+            part = drift_between(drift, step / steps, (step + 1) / steps)
+            characteristics.step(F, out, speed, part, duration / steps, code)
             F, out = out, F
         return F

@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridcl._cost import check_cost
 from gridcl._errors import GridclError
 from gridcl._plan import Plan
+from gridcl._problem.data import fluxes
 from gridcl._problem.initial_cdf import initial_cdf
 from gridcl._problem.problem import Problem
 from gridcl._reference import exact
@@ -30,9 +32,11 @@ def error_budget(problem: Problem | PathLike, **options: Any) -> pd.DataFrame:
       the drift, t·exp((‖g″‖ + ‖∇m‖)t)·‖∇G‖·‖m − m̂‖, with maxima over the mesh.
     """
     plan = Plan.of(problem, options)
-    if not plan.uses_samples:
-        raise GridclError("An error budget needs a drift that is estimated from samples.")
-    plan.check_resources(snapshots=len(plan.options.times) + 10)
+    if not plan.uses_samples or plan.options.points == 2:
+        raise GridclError(
+            "An error budget needs one point, and a drift that is estimated from samples."
+        )
+    check_cost(plan, snapshots=len(plan.options.times) + 10)
     truth = exact(plan.problem, plan.options.times, plan.x.nodes, plan.v.nodes)
     ideal = plan.with_options(estimator="exact", bandwidth=None, kernel=None)
     runs = [Run(each) for each in (ideal, plan.with_options(source="exact"), plan)]
@@ -41,7 +45,7 @@ def error_budget(problem: Problem | PathLike, **options: Any) -> pd.DataFrame:
     def steepest(field: Array) -> float:
         return float(np.hypot(*np.gradient(field, x, v)).max())
 
-    curvature = np.abs(plan.problem.flux.derivative("u").derivative("u")(u=v)).max()
+    curvature = np.abs(fluxes(plan.problem)[0].derivative("u").derivative("u")(u=v)).max()
     slope_G, slope_m, missed = steepest(initial_cdf(plan.problem, x, v)), 0.0, 0.0
     rows = []
     for k, t in enumerate(plan.options.times):

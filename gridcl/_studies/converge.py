@@ -4,13 +4,14 @@ from typing import Any
 
 import pandas as pd
 
+from gridcl._cost import check_cost
 from gridcl._errors import GridclError, check_positive, look_up
 from gridcl._options import read_numbers, read_whole
 from gridcl._plan import Plan
 from gridcl._problem.problem import Problem
 from gridcl._results.files import atomically, check_writable
 from gridcl._solve import Progress
-from gridcl._studies.mesh import sized, vary_mesh
+from gridcl._studies.mesh import vary_mesh
 from gridcl._studies.sampling import vary_sampling
 from gridcl._studies.study import Study
 from gridcl._studies.viscosity import vary_viscosity
@@ -54,21 +55,21 @@ def converge(
     """
     defaults = look_up("study", vary, _DEFAULT_VALUES)
     look_up("axis", axis, dict.fromkeys(["both", "x", "v"]))
-    values = _read_values(vary, defaults if values is None else values)
     schemes = options.pop("scheme", None)
     schemes = [name.strip() for name in schemes.split(",")] if isinstance(schemes, str) else schemes
     schemes = list(schemes) if isinstance(schemes, list | tuple) else [schemes]
     plan = Plan.of(problem, {**options, "scheme": schemes[0]})
+    if vary == "mesh" and (plan.options.points == 2 or len(plan.sizes) == 2):
+        defaults = (8, 12, 16) if plan.options.points == 2 else (16, 32)
+    values = _read_values(vary, defaults if values is None else values)
     _check(plan, vary, several_schemes=len(schemes) > 1, axis=axis, repeats=repeats)
     check_writable(output, plot)
     if plot is not None:
         from gridcl._plots.saving import check_picture
 
         check_picture(plot)
-    if vary == "mesh":
-        sized(plan, values[-1], axis).check_resources()
-    else:
-        plan.with_options(**{"samples": values[-1]} if vary == "samples" else {}).check_resources()
+    if vary != "mesh":
+        check_cost(plan.with_options(**{"samples": values[-1]} if vary == "samples" else {}))
 
     study = Study(progress or (lambda share: None))
     if vary == "mesh":
@@ -110,5 +111,7 @@ def _check(plan: Plan, vary: str, several_schemes: bool, axis: str, repeats: int
         raise GridclError(f"Several schemes and axis belong to a mesh study, not to {vary}.")
     if vary in ("mesh", "viscosity") and repeats is not None:
         raise GridclError(f"repeats belongs to a study of samples or bandwidth, not of {vary}.")
+    if vary == "viscosity" and plan.options.points == 2:
+        raise GridclError("A study of viscosity with two points is not supported.")
     if vary in ("samples", "bandwidth") and not plan.uses_samples:
         raise GridclError(f"A study of {vary} needs a drift that is estimated from samples.")

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from gridcl._cost import check_cost
+from gridcl._drift.planning import table_for
 from gridcl._drift.table import Table
 from gridcl._error_estimate import halves, sampling_error
 from gridcl._plan import Plan
@@ -23,7 +25,7 @@ def _tabulate(plans: dict[int, Plan], study: Study) -> dict[int, Table]:
     """The drift table of each mesh, from one pass over the samples. They wait on disk."""
     first = next(iter(plans.values()))
     ensemble = first.ensemble() if first.uses_samples else None
-    tables = {size: plan.table(ensemble) for size, plan in plans.items()}
+    tables = {size: table_for(plan, ensemble) for size, plan in plans.items()}
     stores = {}
     anchors: dict[int, dict[float, Array]] = {size: {} for size in tables}
     for size, table in tables.items():
@@ -40,7 +42,7 @@ def _tabulate(plans: dict[int, Plan], study: Study) -> dict[int, Table]:
     }
 
 
-def sized(plan: Plan, size: int, axis: str) -> Plan:
+def _sized(plan: Plan, size: int, axis: str) -> Plan:
     """The plan with `size` nodes on the axis that is refined, or on x if both are."""
     if axis == "both":
         return plan.resized(size / plan.options.nx)
@@ -52,11 +54,13 @@ def vary_mesh(
 ) -> None:
     """Rows nx, nv, l1, l2, linf, order, seconds; and scheme, if there are several."""
     orders = [getattr(as_scheme(scheme), "order", 1) for scheme in schemes]
-    plans = {size: sized(plan, size, axis) for size in values}
+    plans = {size: _sized(plan, size, axis) for size in values}
+    check_cost(plans[values[-1]])
     truths = {size: exact_for(plans[size]) for size in values}
     if any(truth is None for truth in truths.values()):
         truths.clear()
-        plans |= {2 * size: sized(plan, 2 * size, axis) for size in values}
+        plans |= {2 * size: _sized(plan, 2 * size, axis) for size in values}
+        check_cost(plans[2 * values[-1]])
         study.notes.append(
             "There is no exact solution, so this is self-convergence: each error is the distance "
             "to the run on a mesh twice as fine."
@@ -75,7 +79,9 @@ def vary_mesh(
         observed = observed_orders(values, [error.l2 for error in errors])
         name = scheme if isinstance(scheme, str) else type(scheme).__name__
         for size, error, rate in zip(values, errors, observed, strict=True):
-            mesh = {"nx": len(plans[size].x), "nv": len(plans[size].v)}
+            mesh = dict(zip(("nx", "ny"), plans[size].sizes, strict=False)) | {
+                "nv": len(plans[size].v)
+            }
             row = {**mesh, **error._asdict(), "order": rate, "seconds": seconds[size]}
             study.rows.append(row | ({"scheme": name} if len(schemes) > 1 else {}))
         if plan.uses_samples and not (truths and observed[-1] > 0.75 * order):

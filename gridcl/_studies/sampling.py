@@ -8,10 +8,12 @@ import numpy as np
 import xarray as xr
 
 from gridcl._plan import Plan
+from gridcl._problem.joint import counted_joint
 from gridcl._results.norms import norms
 from gridcl._run import Run
 from gridcl._samples.empirical import empirical_cdf
 from gridcl._studies.study import Study, error_against, exact_for, observed_orders
+from gridcl._typing import Array
 
 _LARGER = 8  # how many more samples a reference run has
 
@@ -34,6 +36,15 @@ def _truth(study: Study, plan: Plan, most: int, repeats: int) -> xr.DataArray:
     return Run(larger).last_snapshot()["F"][0]
 
 
+def _counted(plan: Plan) -> Array:
+    """The empirical CDF of the plan's samples at its last time."""
+    t, ensemble, weights = plan.options.times[-1], plan.ensemble(), plan.draw.weights
+    if plan.options.points == 1:
+        return empirical_cdf(ensemble, weights, t, plan.x, plan.v)
+    rows, u, _ = (np.hstack(parts) for parts in zip(*ensemble.blocks(t, plan.x), strict=True))
+    return counted_joint(u, weights[rows], plan.v.nodes)
+
+
 def _over_seeds(plan: Plan, truth: xr.DataArray, repeats: int, count: bool) -> dict[str, float]:
     """The root mean square of each error over the seeds, and the mean time."""
     errors, seconds = [], 0.0
@@ -42,9 +53,7 @@ def _over_seeds(plan: Plan, truth: xr.DataArray, repeats: int, count: bool) -> d
         errors.append(error_against(Run(seeded).last_snapshot(), truth)._asdict())
         seconds += (time.perf_counter() - started) / repeats
         if count:
-            t, weights = plan.options.times[-1], seeded.draw.weights
-            counted = empirical_cdf(seeded.ensemble(), weights, t, plan.x, plan.v)
-            errors[-1]["empirical_l2"] = norms(truth - counted).l2
+            errors[-1]["empirical_l2"] = norms(truth - _counted(seeded).reshape(truth.shape)).l2
     row = {name: float(np.sqrt(np.mean([e[name] ** 2 for e in errors]))) for name in errors[0]}
     return row | {"seconds": seconds}
 

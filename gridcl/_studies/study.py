@@ -8,8 +8,11 @@ import numpy as np
 import xarray as xr
 
 from gridcl._plan import Plan
-from gridcl._reference import NoReferenceError, exact
+from gridcl._problem.joint import monotone_joint
+from gridcl._problem.scores import variables_at
+from gridcl._reference import NoReferenceError, exact_fields
 from gridcl._results.norms import Norms, norms
+from gridcl._results.pairs import DIMS
 
 
 @dataclass
@@ -23,10 +26,15 @@ class Study:
 
 def exact_for(plan: Plan) -> xr.DataArray | None:
     """The exact F on the plan's mesh at its last time, if there is one."""
+    problem, x, v = plan.problem, plan.x.nodes, plan.v.nodes
     try:
-        return exact(plan.problem, plan.options.times[-1], plan.x.nodes, plan.v.nodes)["F"][0]
+        F = exact_fields(problem, plan.options.times[-1], x, v).F
     except NoReferenceError:
         return None
+    if plan.options.points == 1:
+        return xr.DataArray(F, {"x": x, "v": v})
+    low, high = problem.initial_values(x, variables_at(problem, np.array([[-1.0], [1.0]])))
+    return xr.DataArray(monotone_joint(F, high >= low), dict(zip(DIMS, (x, v, x, v), strict=True)))
 
 
 def error_against(result: xr.Dataset, truth: xr.DataArray) -> Norms:

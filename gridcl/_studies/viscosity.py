@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from gridcl._plan import Plan
-from gridcl._results.diagnosis import report_doubts
 from gridcl._results.reading import axis_of
 from gridcl._run import Run
 from gridcl._studies.study import Study, error_against, exact_for
@@ -23,7 +22,7 @@ def vary_viscosity(study: Study, plan: Plan, values: Sequence[float]) -> None:
         )
         run = Run(varied)
         result, seconds = run.last_snapshot(), time.perf_counter() - started
-        report_doubts(run.march.time, run.march.F, varied.v, set())
+        run.report_doubts()
         density = -(result["v"] * result["m"] * result["pdf"]).transpose(*result["F"].dims)
         dissipation = density.values[0]
         for dim in reversed(density.dims[1:]):

@@ -90,6 +90,7 @@ def _add_drift(
     for n in range(len(out)):
         x, v = _onto_x(X[n], nx, boundary), _onto(V[n], nv - 1)
         i, j = int(x), min(max(int(v), 1), nv - 3)
+        i = i if boundary == PERIODIC else min(max(i, 1), nx - 3)
         across = _cubic(x - i)
         line = across[0] * load4(flat, rows[np.uint64(i + _GHOSTS - 1)] + j - 1)
         for k in range(1, 4):
@@ -161,6 +162,11 @@ def _read(F: Array, nx: int, nv: int, X: float, V: float, rows: Array, boundary:
     x, v = _onto_x(X, nx, boundary), _onto(V, nv - 1)
     i, j = int(x), int(v)
     across = _quintic(x - i)
+    if boundary != PERIODIC and nx >= 6:  # near an end, the cubic through the last four nodes
+        if i < 2:
+            i, across = 2, _cubic(x - 1) + (0.0, 0.0)  # noqa: RUF005
+        elif i > nx - 4:
+            i, across = nx - 4, (0.0, 0.0) + _cubic(x - (nx - 3))  # noqa: RUF005
     line = 0.0 * load8(_SEPTIC, 0)
     for k in range(6):
         row = rows[np.uint64(i + _GHOSTS - 2 + k)]

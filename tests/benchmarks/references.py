@@ -38,7 +38,7 @@ def empirical_cdf(samples, v, weights=None):
 
 def calibrated_cdf(case, samples, v):
     """The empirical CDF under the weights that the default estimator uses."""
-    draw = Draw(samples["xi"].values, samples["weight"].values)
+    draw = Draw(samples["xi"].values, samples["weight"].values, samples["sample"].values)
     return empirical_cdf(samples, v, calibrated_weights(gridcl.load_case(case), draw))
 
 

@@ -1,0 +1,80 @@
+"""The drift table that a plan calls for."""
+
+import numpy as np
+
+from gridcl._drift.anchor import share_of_steps
+from gridcl._drift.conditional import Conditional
+from gridcl._drift.estimation import Estimation, Summation
+from gridcl._drift.stored import as_table
+from gridcl._drift.table import Table
+from gridcl._mesh.grid import Space
+from gridcl._mesh.v_mesh import SCORES
+from gridcl._plan import Plan
+from gridcl._problem.data import is_forced, space_of
+from gridcl._problem.initial_cdf import end_marginals
+from gridcl._reference import exact_fields
+from gridcl._samples.calibration import calibrated_weights
+from gridcl._samples.protocol import Ensemble
+from gridcl._stages import as_estimator
+from gridcl._typing import Array
+
+_MANY_COLUMNS = 0.05
+
+
+def table_for(plan: Plan, ensemble: Ensemble | None = None) -> Table:
+    """The table, of which nothing is computed yet. Tables may share an ensemble."""
+    problem, options, columns, v = plan.problem, plan.options, plan.columns, plan.v
+    if options.drift is not None:
+        return as_table(options.drift, plan.x.axes[0], v, problem)
+    estimator, times = as_estimator(options, plan.survey.spread), plan.levels()
+    if options.estimator == "none" or problem.viscosity == 0:
+        split = is_forced(problem) or len(columns.axes) > 1  # then the levels set the steps
+        zero = np.zeros((len(columns), len(v)))
+        return Table(times if split else np.zeros(1), columns, v, lambda k: zero)
+    if estimator is None:
+
+        def exact(k: int) -> Array:
+            m = exact_fields(problem, times[k], plan.x.nodes, v.nodes).m
+            return np.tile(m, (len(columns) // len(m), 1))
+
+        return Table(times, columns, v, exact)
+    calibrate = getattr(estimator, "calibrate", False)
+    weights = calibrated_weights(problem, plan.draw) if calibrate else plan.draw.weights
+    x, anchored = plan.x, _needs_anchors(plan)
+    if options.points == 2:
+        estimator = Conditional(estimator)
+    elif anchored:
+        times = _through(times, options.times)
+    else:
+        x = columns = _smooth_columns(plan)
+    summation = Summation(ensemble or plan.ensemble(), weights, estimator, x, v)
+    estimation = Estimation(summation, times, anchored)
+    return Table(times, columns, v, estimation.level, estimation.describe, estimation.anchors)
+
+
+def _smooth_columns(plan: Plan) -> Space:
+    """Where F is nowhere near a step, m is as smooth in x as the samples are."""
+    if not plan.v.is_uniform or is_forced(plan.problem):
+        return plan.x
+    return space_of(plan.problem, np.minimum(plan.survey.sizes, plan.x.shape).tolist())
+
+
+def _needs_anchors(plan: Plan) -> bool:
+    """Whether the samples must stand in for F around steps. No mesh plays a part in this."""
+    if plan.options.estimator != "auto" or plan.options.points == 2:
+        return False
+    ends = (law.quantiles(SCORES) for law in end_marginals(plan.problem).values())
+    if plan.survey.rough or any(share_of_steps(end, 0) for end in ends):
+        return True
+    if plan.problem.noise is not None:  # diffusion spreads a step by itself
+        return False
+    # Isolated steps are worth it only if the empirical CDF is good: with evenly spaced samples.
+    if plan.draw.in_order:
+        return share_of_steps(plan.quantiles, 1e-3) > 0
+    return share_of_steps(plan.quantiles, 1e-4) > _MANY_COLUMNS
+
+
+def _through(levels: Array, times: tuple[float, ...]) -> Array:
+    """The levels with the times among them, in place of any that would lie too close."""
+    clear = np.abs(levels[:, None] - np.array(times)).min(axis=1) > np.gradient(levels) / 3
+    return np.union1d(levels[clear], [levels[0], *times])

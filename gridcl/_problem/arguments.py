@@ -1,0 +1,123 @@
+"""The arguments of a Problem, checked and brought to one form."""
+
+import contextlib
+import math
+import os
+import re
+import unicodedata
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from gridcl._errors import GridclError, look_up
+from gridcl._problem.expression import KEYWORDS, NAME, UndefinedNameError, constant
+from gridcl._problem.formula import Formula, FormulaLike
+from gridcl._problem.laws import Law, as_law
+
+_BOUNDARIES = ("periodic", "outflow", "dirichlet")
+_RESERVED = ("x", "y", "t", "u", "v")
+
+
+def read_flux(flux: Any, dimension: int) -> Formula | tuple[Formula, ...]:
+    given = ["u**2/2"] * dimension if flux is None else flux
+    given = list(given) if isinstance(given, list | tuple) else [given]
+    if len(given) != dimension:
+        need = 'two components, as in ["u**2/2", "u"], since' if dimension == 2 else "one, unless"
+        raise GridclError(f"[equation] flux needs {need} [domain] has y.")
+    formulas = tuple(Formula(each, ["u"], "[equation] flux") for each in given)
+    return formulas if dimension == 2 else formulas[0]
+
+
+def read_term(source: Any, variables: list[str], label: str) -> Formula | None:
+    formula = None if source is None else Formula(source, variables, label)
+    return None if formula is not None and not formula.names and formula() == 0 else formula
+
+
+def read_viscosity(value: Any, variables: list[str]) -> float | Formula:
+    if isinstance(value, str) or callable(value):
+        formula = read_random_formula(value, variables, "[equation] viscosity")
+        if formula.names:
+            return formula
+        value = formula().item()
+    viscosity = constant(value, "[equation] viscosity")
+    if viscosity < 0:
+        raise GridclError(f"[equation] viscosity must be positive or zero, not {viscosity:g}.")
+    return viscosity
+
+
+def read_ends(boundary: object, variables: list[str], **values: Any) -> dict[str, Any]:
+    """The fields `boundary`, `left` and `right`."""
+    kind = look_up("[domain] boundary", str(boundary).strip().lower(), {k: k for k in _BOUNDARIES})
+    for side, value in values.items():
+        if value is None and kind == "dirichlet":
+            raise GridclError(f"[domain] needs {side} for a dirichlet boundary, as in {side} = 0.")
+        if value is not None and kind != "dirichlet":
+            raise GridclError(f'[domain] {side} needs boundary = "dirichlet", not "{kind}".')
+        if value is not None:
+            values[side] = read_random_formula(value, variables, f"[domain] {side}")
+    return {"boundary": kind, **values}
+
+
+def read_interval(value: object, label: str) -> tuple[float, float]:
+    ends = value.tolist() if isinstance(value, np.ndarray) else value
+    if not isinstance(ends, list | tuple) or len(ends) != 2:
+        raise GridclError(f'{label} must be two numbers, such as [0, "2*pi"], not {value!r}.')
+    lo, hi = (constant(end, label) for end in ends)
+    if not 0 < hi - lo < math.inf:
+        raise GridclError(f"{label} must run from low to high, not from {lo:g} to {hi:g}.")
+    return lo, hi
+
+
+def read_laws(random: object) -> dict[str, Law]:
+    if not isinstance(random, Mapping):
+        raise GridclError("[random] must give a law for each name, as in [random.xi].")
+    for name in random:
+        if not (isinstance(name, str) and name.isidentifier() and re.fullmatch(NAME, name)):
+            raise GridclError(f"[random.{name}] needs a name of letters, digits and _, such as xi.")
+        if unicodedata.normalize("NFKC", name) in _RESERVED + KEYWORDS:
+            raise GridclError(f'[random.{name}] has a reserved name. Call it "xi" or the like.')
+    return {name: as_law(law, f"[random.{name}]") for name, law in random.items()}
+
+
+def read_random_formula(source: FormulaLike, variables: list[str], label: str) -> Formula:
+    """A formula in which an unknown name may be a random variable not yet declared."""
+    try:
+        return Formula(source, variables, label)
+    except UndefinedNameError as error:
+        if error.name in _RESERVED:
+            raise
+        advice = f"Add [random.{error.name}], or use one of"
+        raise GridclError(str(error).replace("Use one of", advice)) from None
+
+
+def read_options(run: object) -> dict[str, Any]:
+    if not isinstance(run, Mapping):
+        raise GridclError(f"[run] must be a table of options, not {run!r}.")
+    options = {}
+    for key, value in run.items():
+        name = str(key).replace("-", "_")
+        if name in options:
+            raise GridclError(f"[run] gives {name} twice. Remove one.")
+        options[name] = _option(value, f"[run] {key}")
+    return options
+
+
+def _option(value: Any, label: str) -> Any:
+    """A value as JSON holds it, with the quotes taken off numbers and truth values."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, list | tuple | range):
+        return [_option(item, label) for item in value]
+    if isinstance(value, str):
+        for read in (int, float):
+            with contextlib.suppress(ValueError):
+                return _option(read(value.replace("−", "-")), label)
+        return {"true": True, "false": False}.get(value.strip().lower(), value)
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, float):
+        return constant(value, label)
+    if value is None or isinstance(value, int):
+        return value
+    raise GridclError(f"{label} must be a number, a name or a list of them, not {value!r}.")

@@ -1,0 +1,72 @@
+"""Characteristics of the problem without viscosity and noise: dx/dt = g'(u), du/dt = Q."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from gridcl._errors import GridclError
+from gridcl._problem.data import intervals, laws_of, space_of, wave_speeds
+from gridcl._problem.problem import Problem
+from gridcl._problem.scores import sobol_scores, variables_at
+from gridcl._typing import Array
+
+_PROBES = 256
+
+
+def _follow(
+    problem: Problem, points: Array, u0: Array, end: float, step: float
+) -> Iterator[tuple[float, Array]]:
+    """The time and the state (x, [y,] u), each shaped like u0 (k, points), after each RK4 step."""
+    domain, periodic = intervals(problem), problem.boundary == "periodic"
+
+    def rate(t: float, state: Array) -> Array:
+        place = {
+            name: low + (x - low) % (high - low) if periodic else x.clip(low, high)
+            for name, x, (low, high) in zip("xy", state, domain, strict=False)
+        }
+        u = state[-1]
+        source = 0 * u if problem.source is None else problem.source(u=u, t=t, **place)
+        if not np.all(np.abs(source) < 1e100):
+            raise GridclError(
+                f"Under {problem.source and problem.source.label}, u does not stay finite up to "
+                f"t = {t:.3g}. Ask for an earlier time, or change the source or the laws."
+            )
+        return np.array([*(wave_speeds(problem, u, k) for k in range(len(domain))), source])
+
+    state = np.array(np.broadcast_arrays(*points.reshape(len(points), -1).T, u0))
+    count = math.ceil(end / step)
+    for n in range(count):
+        t, h = n * end / count, end / count
+        k1 = rate(t, state)
+        k2 = rate(t + h / 2, state + h / 2 * k1)
+        k3 = rate(t + h / 2, state + h / 2 * k2)
+        state = state + h / 6 * (k1 + 2 * k2 + 2 * k3 + rate(t + h, state + h * k3))
+        yield t + h, state
+
+
+def values_reached(problem: Problem, points: Array, u0: Array, end: float, step: float) -> Array:
+    """The least and greatest value that the source makes of the values u0 (k, points)."""
+    states = (state[-1] for _, state in _follow(problem, points, u0, end, step))
+    ends = np.array([(u0.min(), u0.max()), *((u.min(), u.max()) for u in states)])
+    return np.array([ends.min(), ends.max()])
+
+
+def shock_times(problem: Problem, end: float, step: float) -> Array:
+    """When characteristics first cross in each of a quasi-random set of samples; ∞ after `end`."""
+    space = space_of(problem, [512] if problem.y is None else [40, 40])
+    xi = variables_at(
+        problem, sobol_scores(_PROBES // len(space.axes) ** 2, len(laws_of(problem)), 0)
+    )
+    u0 = problem.initial_values(space.nodes, xi)
+    times, before, earlier = np.full(len(xi), math.inf), np.ones(len(xi)), 0.0
+    for t, state in _follow(problem, space.nodes, u0, end, step):
+        places, nodes = state[:-1].reshape(-1, len(xi), *space.shape), enumerate(space.axes, 2)
+        jacobian = np.array([np.gradient(places, axis.spacing, axis=k) for k, axis in nodes])
+        volume = np.linalg.det(np.moveaxis(jacobian, (0, 1), (-2, -1))).reshape(len(xi), -1).min(1)
+        new = (volume <= 0) & np.isinf(times)
+        times[new] = earlier + (t - earlier) * before[new] / (before[new] - volume[new])
+        before, earlier = volume, t
+        if np.isfinite(times).all():
+            break
+    return times

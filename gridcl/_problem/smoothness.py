@@ -1,0 +1,67 @@
+"""How fine a mesh the data themselves need, and whether they fit a periodic domain."""
+
+import numpy as np
+
+from gridcl._errors import GridclError
+from gridcl._problem.data import intervals, noise_at, source_probes, space_axis, with_ends
+from gridcl._problem.problem import Problem
+from gridcl._typing import Array
+
+_SIZES = (32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024, 1536, 2048, 3072, 4096)
+_CELLS_FOR_ROUGH_DATA = 128
+_LINES = (0.113, 0.371, 0.509, 0.823)  # where, across the domain, 2-D data are looked at
+
+
+def _along(problem: Problem, xi: Array, axis: int, nodes: Array) -> dict[str, Array]:
+    """Each kind of data as curves (k, nodes) along one axis."""
+    points = nodes
+    if problem.y is not None:
+        low, high = intervals(problem)[1 - axis]
+        across, along = np.meshgrid(low + (high - low) * np.array(_LINES), nodes, indexing="ij")
+        points = np.column_stack([along.ravel(), across.ravel()])[:, :: 1 - 2 * axis]
+    u0 = problem.initial_values(points, xi)
+    data = {"The initial data are": u0}
+    if problem.source is not None:
+        data["The source is"] = np.hstack(list(source_probes(problem, u0.T, points).values())).T
+    if problem.noise is not None:
+        data["The noise is"] = noise_at(problem, points)
+    return {name: values.reshape(-1, len(nodes)) for name, values in data.items()}
+
+
+def check_periodic(problem: Problem, xi: Array, axis: int) -> None:
+    ends, dim = intervals(problem)[axis], "xy"[axis]
+    for name, curves in _along(problem, xi, axis, np.linspace(*ends, 257)).items():
+        low, high = curves[:, 0], curves[:, -1]
+        excess = np.abs(high - low) - 1e-3 * np.ptp(curves, axis=1) - 1e-12 * np.abs(curves).max()
+        if excess[worst := excess.argmax()] > 0:
+            raise GridclError(
+                f"{name} not periodic: {low[worst]:.6g} at {dim} = {ends[0]:.6g}, but "
+                f"{high[worst]:.6g} at {dim} = {ends[1]:.6g}. Make the two ends agree"
+                + (', or set [domain] boundary = "outflow".' if problem.y is None else ".")
+            )
+
+
+def cells_for_data(problem: Problem, xi: Array, axis: int) -> tuple[int, bool]:
+    """The fewest cells from which the data can be interpolated, and whether they are rough.
+
+    Smooth data are wanted to nearly eight digits everywhere, and rough data to 1% on average.
+    """
+    x = space_axis(problem, 1021, axis).nodes  # a prime, so that they lie off every mesh
+    wanted, rough = _along(problem, xi, axis, x), _SIZES[-1]
+    u0 = next(iter(wanted.values()))
+    joined = with_ends(problem, u0.copy(), xi)
+    jumps_at_an_end = np.abs(joined - u0).max() > 1e-6 * np.ptp(joined)
+    for cells in _SIZES:
+        mesh = space_axis(problem, cells, axis)
+        onto, worst, mean = mesh.interpolation(x, 12), 0.0, 0.0
+        for name, curves in _along(problem, xi, axis, mesh.nodes).items():
+            size = np.ptp(wanted[name], axis=1, keepdims=True) + 1e-6 * np.abs(curves).max()
+            error = np.abs(onto(curves.T, 0).T - wanted[name]) / (size + 1e-300)
+            worst, mean = max(worst, np.quantile(error.max(axis=1), 0.95)), max(mean, error.mean())
+        if worst < 2e-8 and cells <= 8 * rough and not jumps_at_an_end:
+            return cells, False
+        if mean < 1e-2:
+            rough = min(rough, max(cells, _CELLS_FOR_ROUGH_DATA))
+        if cells >= 8 * rough:
+            break
+    return rough, True

@@ -1,0 +1,128 @@
+"""Packs of samples that share a mesh, and how they advance."""
+
+import math
+
+import numpy as np
+
+from gridcl._errors import GridclError
+from gridcl._mesh.grid import Space
+from gridcl._problem.data import fluxes, is_forced, viscosities, with_ends
+from gridcl._problem.problem import Problem
+from gridcl._samples.draw import Draw
+from gridcl._samples.forcing import force
+from gridcl._samples.operator import diffusion_rate, operator_for
+from gridcl._samples.pieces import tabulate
+from gridcl._typing import Array
+from gridcl_solvers import finite_difference as kernels
+from gridcl_solvers.finite_difference import LANES
+
+_STABILITY = 2.6  # RK4 is stable in the left half of the disc of this radius
+_COURANT = 0.6  # for accuracy; stability alone would allow twice as much
+
+
+class Batch:
+    """`state` is (packs, columns, LANES), for the rows (packs, LANES) of a draw.
+
+    The last pack of a draw is filled up with its last row. A second axis, a source and noise come
+    in by Strang splitting, so that one kernel serves them all.
+    """
+
+    def __init__(
+        self, problem: Problem, draw: Draw, space: Space, rows: Array, state: Array
+    ) -> None:
+        self.problem, self.space, self.rows = problem, space, rows
+        self.state, self.draw = np.ascontiguousarray(state), draw[rows.ravel()]
+        self.viscosity = viscosities(problem, self.draw.xi).reshape(-1, LANES).copy()
+        self.speeds = [flux.derivative("u") for flux in fluxes(problem)]
+        self._tabulated = (math.inf, -math.inf)
+        self._measure(0.0)
+
+    def _measure(self, t: float) -> None:
+        """Find the range (2, packs, LANES) of each sample, and fit the operators to it."""
+        ends = np.empty((len(self.state), 2, LANES))
+        kernels.extremes(self.state, ends)
+        if (failed := np.isnan(ends[:, 0])).any():
+            raise GridclError(
+                f"Sample {self.rows[failed][0]} stopped being finite before t = {t:g}, on "
+                f"{len(self.space)} cells. Use source=FiniteDifference(nx=...) with more cells, or "
+                "raise the viscosity."
+            )
+        self.ends, low, high = ends.swapaxes(0, 1), ends.min(), ends.max()
+        margin = 0.01 * (high - low)  # the pieces at the ends hold a little further
+        if low < self._tabulated[0] - margin or high > self._tabulated[1] + margin:
+            self._tabulated = low, max(high, low + 1e-3 * (1 + abs(low)))
+            self.operators = [
+                operator_for(tabulate(flux, *self._tabulated), axis, self.problem.boundary)
+                for flux, axis in zip(fluxes(self.problem), self.space.axes, strict=True)
+            ]
+
+    def _lines(self, axis: int) -> Array:
+        """A view of the state as (packs, lines, nodes, LANES) along one axis."""
+        whole = self.state.reshape(len(self.state), self.space.shape[0], -1, LANES)
+        return whole if axis else whole.swapaxes(1, 2)
+
+    def _sweep(self, axis: int, duration: float) -> None:
+        values = np.linspace(self.ends[0].min(axis=1), self.ends[1].max(axis=1), 17)
+        crossing = np.abs(self.speeds[axis](u=values)).max(axis=0) / self.space.axes[axis].spacing
+        diffusion = self.viscosity.max(axis=1) * diffusion_rate(self.operators[axis])
+        # The largest wavenumber that the first-derivative stencil sees is about 2 / spacing, and
+        # there diffusion acts at well under its greatest rate.
+        stable = np.maximum(diffusion, np.hypot(0.8 * diffusion, 2 * crossing)) / _STABILITY
+        steps = np.ceil(duration * np.maximum(stable, crossing / _COURANT)).astype(np.int64)
+        view = self._lines(axis)
+        lines = np.ascontiguousarray(view).reshape(-1, *view.shape[2:])
+        viscosity, steps = (each.repeat(view.shape[1], axis=0) for each in (self.viscosity, steps))
+        kernels.advance(lines, viscosity, self.operators[axis], duration, steps)
+        if not view.flags.c_contiguous:
+            view[...] = lines.reshape(view.shape)
+
+    def _outer(self, start: float, end: float, tick: float, forcing_first: bool) -> None:
+        """All but the sweep along x."""
+        if self.problem.y is not None and not forcing_first:
+            self._sweep(1, end - start)
+        if is_forced(self.problem):
+            keys = self.draw.keys.reshape(-1, LANES)
+            force(self.problem, self.state, self.space.nodes, keys, start, end, tick)
+            if self.problem.boundary == "dirichlet":
+                ends = with_ends(self.problem, np.empty((len(self.draw), 2)), self.draw.xi)
+                self.state[:, [0, -1]] = ends.reshape(-1, LANES, 2).swapaxes(1, 2)
+        if self.problem.y is not None and forcing_first:
+            self._sweep(1, end - start)
+
+    def advance(self, start: float, end: float, tick: float) -> None:
+        """Go from one time to another. A splitting takes steps no longer than `tick`."""
+        if self.problem.y is None and not is_forced(self.problem):
+            self._sweep(0, end - start)
+        else:
+            times = np.linspace(start, end, 2 * max(math.ceil((end - start) / tick - 1e-9), 1) + 1)
+            # Half steps merge unless two operators must be mirrored within them.
+            merged = self.problem.y is None or not is_forced(self.problem)
+            self._outer(start, times[1], tick, forcing_first=True)
+            for k in range(1, len(times), 2):
+                self._sweep(0, times[k + 1] - times[k - 1])
+                last = min(k + 2, len(times) - 1)
+                self._outer(times[k], times[last if merged else k + 1], tick, forcing_first=False)
+                if last > k + 1 and not merged:
+                    self._outer(times[k + 1], times[last], tick, forcing_first=True)
+        self._measure(end)
+
+    def observe(self) -> tuple[Array, Array, Array]:
+        """The rows without repeats, and their u and ε Δu as (columns, rows)."""
+        count = len(rows := np.unique(self.rows))
+        for axis, operator in enumerate(self.operators):
+            view = self._lines(axis)
+            packs, lines, nodes, _ = view.shape
+            # Ordered by line, and by pack within a line, the output has the samples last.
+            stacked = np.ascontiguousarray(view.swapaxes(0, 1)).reshape(-1, nodes, LANES)
+            found = np.empty((2, nodes, lines, packs * LANES))
+            viscosity = np.tile(self.viscosity, (lines, 1))
+            kernels.observe(stacked, viscosity, operator, *found.reshape(2, nodes, -1))
+            if axis == 0:
+                u, a = found
+            else:
+                a += found[1].swapaxes(0, 1)
+        return (
+            rows,
+            u.reshape(len(self.space), -1)[:, :count],
+            a.reshape(len(self.space), -1)[:, :count],
+        )

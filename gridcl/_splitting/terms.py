@@ -1,0 +1,47 @@
+"""What a source and noise add to the equation for F, each around any other stepper."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridcl._mesh.axis import Axis
+from gridcl._problem.data import source_at
+from gridcl._problem.problem import Problem
+from gridcl._splitting.sweeps import Stepper
+from gridcl._typing import Array
+from gridcl_solvers import diffusion
+
+
+@dataclass(frozen=True, eq=False)
+class WithSource:
+    """Q(v, x, t) joins the drift. `points` are the places of the columns, which may repeat."""
+
+    inner: Stepper
+    problem: Problem
+    points: Array
+    v: Axis
+
+    def step(self, F: Array, drift: Array, start: float, end: float) -> Array:
+        steady = self.problem.source is None or "t" not in self.problem.source.names
+        times = [start] if steady else [start, (start + end) / 2, end]
+        Q = np.array([source_at(self.problem, self.v.nodes, self.points, t) for t in times])
+        total = drift.reshape(len(drift), -1, *Q.shape[1:]) + (Q / self.v.widths)[:, None]
+        return self.inner.step(F, total.reshape(-1, *F.shape), start, end)
+
+
+@dataclass(frozen=True, eq=False)
+class WithNoise:
+    """½σ²Fᵥᵥ, implicitly, for half of the interval before the transport and half after."""
+
+    inner: Stepper
+    sigma: Array  # for each column
+    v: Axis
+
+    def step(self, F: Array, drift: Array, start: float, end: float) -> Array:
+        conductance, cells = 1 / np.diff(self.v.nodes), np.diff(self.v.edges)
+        below, above = np.append(0, conductance) / cells, np.append(conductance, 0) / cells
+        amounts = self.sigma**2 / 2 * (end - start) / 2
+        diffusion.step(F, below, above, amounts)
+        F = np.ascontiguousarray(self.inner.step(F, drift, start, end))
+        diffusion.step(F, below, above, amounts)
+        return F
