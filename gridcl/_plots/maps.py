@@ -32,10 +32,27 @@ def _paint(
 ) -> None:
     x, v = _frame(ax, fields, scales), Axis(fields["v"].values)
     ax.set_ylim(max(scales.v[0], v.edges[0]), min(scales.v[1], v.edges[-1]))
+    paint(ax, x, v, values, label, **colours)
+
+
+def paint(ax: Axes, across: Axis, up: Axis, values: Array, label: str, **colours: Any) -> None:
+    """Colour a cell round each node. An arrow on the colour bar marks values beyond it."""
     under, over = values.min() < colours["vmin"] - 1e-9, values.max() > colours["vmax"] + 1e-9
     extend = ("neither", "min", "max", "both")[bool(under) + 2 * bool(over)]
-    mesh = ax.pcolormesh(x.edges, v.edges, values.T, rasterized=True, **colours)
+    mesh = ax.pcolormesh(across.edges, up.edges, values.T, rasterized=True, **colours)
     ax.figure.colorbar(mesh, ax=ax, label=label, extend=extend, pad=0.02)
+
+
+def density_style(pdf: Array, highest: float, label: str) -> dict[str, Any]:
+    """Negative values, beyond a thousandth of the scale, get a colour from outside the map."""
+    negative = pdf < -1e-3 * highest
+    return {
+        "values": np.where(negative, pdf, np.maximum(pdf, 0)),
+        "label": label + (" (cyan: negative)" if negative.any() else ""),
+        "cmap": colormaps["magma"].with_extremes(under=_NEGATIVE),
+        "vmin": 0,
+        "vmax": highest,
+    }
 
 
 def draw_cdf(ax: Axes, fields: xr.Dataset, scales: Scales) -> None:
@@ -43,19 +60,13 @@ def draw_cdf(ax: Axes, fields: xr.Dataset, scales: Scales) -> None:
 
 
 def draw_pdf(ax: Axes, fields: xr.Dataset, scales: Scales) -> None:
-    """Negative values, beyond a thousandth of the scale, get a colour from outside the map."""
-    pdf = fields["pdf"].values
-    negative = pdf < -1e-3 * scales.pdf
-    label = "density ∂F/∂v" + (" (cyan: negative)" if negative.any() else "")
-    colours = colormaps["magma"].with_extremes(under=_NEGATIVE)
-    shown = np.where(negative, pdf, np.maximum(pdf, 0))
-    _paint(ax, fields, scales, shown, label, cmap=colours, vmin=0, vmax=scales.pdf)
+    _paint(ax, fields, scales, **density_style(fields["pdf"].values, scales.pdf, "density ∂F/∂v"))
 
 
 def draw_drift(ax: Axes, fields: xr.Dataset, scales: Scales) -> None:
     """m is a mean given u = v, so it is left blank where u is never v."""
     m = np.ma.masked_where(~has_probability(fields["F"].values), fields["m"].values)
-    label = "drift m = E[ε uₓₓ | u = v]"
+    label = f"drift m = E[ε {'Δu' if 'y' in fields.coords else 'uₓₓ'} | u = v]"
     _paint(ax, fields, scales, m, label, cmap="coolwarm", vmin=-scales.m, vmax=scales.m)
 
 

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from gridcl._errors import GridclError, check_positive
-from gridcl._plots.overview import figure_of, panels_of
-from gridcl._plots.panel import Panel, title_of
+from gridcl._plots.overview import draw_alone, figure_of, panels_of
+from gridcl._plots.panel import View
 from gridcl._plots.saving import check_picture, save_figure
 from gridcl._results.files import atomically
 from gridcl._results.selection import Result, opened, snapshots
@@ -24,6 +24,8 @@ def plot(
     *,
     t: Any = None,
     x: Any = None,
+    y: Any = None,
+    orders: Any = None,
     output: PathLike | None = None,
 ) -> Axes | Figure:
     """Draw a result or its file at the stored time `t`, by default the last.
@@ -31,7 +33,14 @@ def plot(
     - "F", "pdf", "m": over (x, v). Negative density is cyan; m is blank where u is never v.
     - "slices", "pdf-slices": F or the density against v at `x`, with the exact one if known.
     - "bands": the mean within the central 50%, 80% and 98% of the probability.
-    - "overview": four of these in a Figure, which is returned.
+    - "overview": four kinds in a Figure, which is returned.
+
+    In two dimensions these show the cut at `y`, and "mean" and "std" are maps over (x, y).
+    For two points they show the marginal, which has no "m", and there are also:
+
+    - "joint", "joint-pdf": F or the density over (v1, v2), at the nodes nearest `x=[x1, x2]`.
+    - "covariance": over (x1, x2).
+    - "structure": E|u(x + ℓ) − u(x)|^r against ℓ, averaged over x, for r in `orders`.
 
     The other kinds draw on `ax`, or on a new figure, and return the Axes. `output` is a file for
     the whole figure. No display is needed, and pyplot is not used.
@@ -43,11 +52,11 @@ def plot(
         *earlier, snapshot = snapshots(whole, t)
         if earlier and t is not None:
             raise GridclError("A picture shows one time. Give one t, or animate them in a GIF.")
+        panels = panels_of(kind, [snapshot], View(x, y, orders))
         if ax is None:
-            figure = figure_of(panels_of(kind, [snapshot], x), snapshot)
+            figure = figure_of(panels, snapshot)
         else:
-            Panel.of(kind, [snapshot], x).draw(ax, snapshot)
-            ax.set_title(title_of(snapshot), parse_math=False)
+            draw_alone(panels, ax, snapshot)
             figure = ax.figure.figure  # the whole figure, even from within a subfigure
     if output is not None:
         save_figure(figure, output)
@@ -61,11 +70,13 @@ def animate(
     *,
     t: Any = None,
     x: Any = None,
+    y: Any = None,
+    orders: Any = None,
     fps: float = 8,
 ) -> None:
     """Write a GIF with a frame for each stored time, or each of `t`, all on the same scales.
 
-    `kind` and `x` are as in `plot`; `fps` is the number of frames in a second.
+    `kind`, `x`, `y` and `orders` are as in `plot`; `fps` is the number of frames in a second.
     """
     check_picture(path, (".gif",))
     check_positive("fps", fps)
@@ -75,7 +86,7 @@ def animate(
         times = snapshots(whole, t)
         if len(times) < 2:
             raise GridclError("An animation needs several times. Solve with times like 0:2:0.1.")
-        panels = panels_of(kind, times, x)
+        panels = panels_of(kind, times, View(x, y, orders))
         frames = (_image(figure_of(panels, snapshot)) for snapshot in times)
         with atomically(path) as scratch:
             next(frames).save(

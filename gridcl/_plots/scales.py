@@ -47,7 +47,8 @@ def _limits(fields: xr.Dataset) -> tuple[float, float, float, float]:
     v, likely = fields["v"].values, has_probability(fields["F"].values)
     if not likely.any():
         return v[0], v[-1], 0.0, 0.0
-    reached, drift = v[likely.any(0)], np.abs(fields["m"].values[likely])
+    reached = v[likely.any(0)]
+    drift = np.abs(fields["m"].values[likely]) if "m" in fields else np.zeros(1)
     peaks = np.maximum(fields["pdf"].values.max(-1), 0)
     highest = _bulk(peaks, _SPIKE_IN_MAP if len(peaks) > _MOST_CURVES else _SPIKE_IN_CURVES)
     return reached[0], reached[-1], highest, np.quantile(drift, 0.99)

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from gridcl._errors import GridclError
+from gridcl._mesh.axis import Axis
 from gridcl._options import read_numbers, read_times
 from gridcl._results.files import open_lazily
 from gridcl._results.formats import record_of
@@ -28,7 +29,8 @@ def opened(result: Result) -> Iterator[xr.Dataset]:
         with open_lazily(result, "result") as dataset:
             yield dataset
         return
-    if not isinstance(result, xr.Dataset) or not {"t", "x", "v", *FIELDS} <= {*result.variables}:
+    held = {*result.variables} if isinstance(result, xr.Dataset) else set()
+    if not {"t", "x", "v", "F", "pdf"} <= held or not {"m", "marginal"} & held:
         raise GridclError(
             "Give a result, with F, pdf and m over t, x and v, or the path of one; "
             f"this {type(result).__name__} is neither."
@@ -41,6 +43,11 @@ def opened(result: Result) -> Iterator[xr.Dataset]:
 def is_raw(result: xr.Dataset) -> bool:
     """Whether F is as transported, and so need not be a distribution function."""
     return bool(record_of(result).get("options", {}).get("raw"))
+
+
+def is_pair(result: xr.Dataset) -> bool:
+    """Whether F is the joint distribution at two points."""
+    return "marginal" in result
 
 
 def read_points(name: str, value: Any) -> Array:
@@ -72,25 +79,48 @@ def _index_of(time: float, stored: Array) -> int:
     return nearest
 
 
-def fields_at(snapshot: xr.Dataset, x: Any = None) -> xr.Dataset:
-    """F, pdf and m of one time over (x, …, v), in memory: at the nodes, or interpolated to `x`."""
-    fields = snapshot[list(FIELDS)]
-    fields = fields if "x" in fields.dims else fields.expand_dims("x")
+def fields_at(snapshot: xr.Dataset, x: Any = None, y: Any = None) -> xr.Dataset:
+    """F, pdf and m of one time over (x, …, v), in memory: at the nodes, or interpolated.
+
+    Of a two-point result they are the marginal and its density, with no m.
+    """
+    if y is not None and "y" not in snapshot.coords:
+        raise GridclError("y is for a result in two dimensions. Leave it out.")
+    fields = _marginal(snapshot) if is_pair(snapshot) else snapshot[list(FIELDS)]
+    needed = ["x"] if y is None else ["x", "y"]
+    fields = fields.expand_dims([dim for dim in needed if dim not in fields.dims])
     fields = fields.transpose("x", ..., "v").compute()
-    if x is None:
-        return fields
-    fields = fields.sortby("x")
-    axis, points = axis_of(fields, "x"), read_points("x", x)
+    for dim, places in {"y": y, "x": x}.items():
+        if places is not None:
+            fields = _interpolated(fields.sortby(dim), dim, read_points(dim, places))
+    return fields
+
+
+def check_within(axis: Axis, dim: str, points: Array) -> None:
+    """Refuse places beyond the ends of an axis that does not wrap round."""
     low, high = axis.bounds
     outside = np.abs(points - np.clip(points, low, high)) > 1e-9 * (high - low)
     if outside.any() and not axis.periodic:
         raise GridclError(
-            f"x = {points[outside][0]:.10g} is outside this result. "
-            f"Give an x in [{low:.10g}, {high:.10g}]."
+            f"{dim} = {points[outside][0]:.10g} is outside this result. "
+            f"Give {'an' if dim == 'x' else 'a'} {dim} in [{low:.10g}, {high:.10g}]."
         )
-    stencil = axis.interpolation(points)
-    F, pdf, m = (stencil(fields[name].values, 0) for name in FIELDS)
-    if not is_raw(snapshot):
-        F, pdf = rearranged(F), np.maximum(pdf, 0)
-    shaped = fields.isel(x=np.zeros(len(points), int)).assign_coords(x=points)
-    return shaped.copy(data={"F": F, "pdf": pdf, "m": m})
+
+
+def _marginal(snapshot: xr.Dataset) -> xr.Dataset:
+    F = snapshot["marginal"].transpose(..., "v").compute()
+    slope = axis_of(snapshot, "v").derivative()(F.values)
+    pdf = F.copy(data=slope if is_raw(snapshot) else np.maximum(slope, 0))
+    return xr.Dataset({"F": F, "pdf": pdf}, attrs=snapshot.attrs)
+
+
+def _interpolated(fields: xr.Dataset, dim: str, points: Array) -> xr.Dataset:
+    axis = axis_of(fields, dim)
+    check_within(axis, dim, points)
+    stencil, along = axis.interpolation(points), fields["F"].dims.index(dim)
+    data = {name: stencil(field.values, along) for name, field in fields.items()}
+    if not is_raw(fields):
+        data["F"], data["pdf"] = rearranged(data["F"]), np.maximum(data["pdf"], 0)
+    return (
+        fields.isel({dim: np.zeros(len(points), int)}).assign_coords({dim: points}).copy(data=data)
+    )

@@ -26,27 +26,36 @@ _MOMENTS = {
 }
 
 
-def probe(result: Result, x: Any = None, v: Any = None, t: Any = None) -> xr.Dataset:
+def probe(
+    result: Result, x: Any = None, v: Any = None, t: Any = None, *, y: Any = None
+) -> xr.Dataset:
     """`F`, `pdf` and `m` of a result or its file at any x and v, by sixth-order interpolation.
 
     Each of `x`, `v` and `t` is a list, a number (which drops the dimension) or None (all that is
     stored). `t` must be stored. A periodic x wraps round; any other must lie in the domain.
     Unless the result is raw, F rises in v and the pdf is not negative. Beyond the v-range F is 0
     or 1, the pdf is 0, and m keeps its last value.
+
+    In two dimensions `y` is given like `x`. Of a two-point result this reads the marginal, and
+    there is no `m`.
     """
     points = None if v is None else read_points("v", v)
-    return _read(result, lambda fields: _at_values(fields, points), t=t, x=x, v=v)
+    return _read(result, lambda fields: _at_values(fields, points), t=t, x=x, y=y, v=v)
 
 
-def exceedance(result: Result, thresholds: Any, x: Any = None, t: Any = None) -> xr.DataArray:
-    """P(u > threshold) = 1 − F over (t, x, threshold). `x` and `t` are as in `probe`."""
+def exceedance(
+    result: Result, thresholds: Any, x: Any = None, t: Any = None, *, y: Any = None
+) -> xr.DataArray:
+    """P(u > threshold) = 1 − F over (t, x, threshold). `x`, `y`, `t` are as in `probe`."""
     read_points("thresholds", thresholds)
-    found = (1 - probe(result, x, thresholds, t)["F"]).rename(v="threshold")
+    found = (1 - probe(result, x, thresholds, t, y=y)["F"]).rename(v="threshold")
     return found.rename("exceedance").assign_attrs(long_name="P(u > threshold)")
 
 
-def quantiles(result: Result, q: Any, x: Any = None, t: Any = None) -> xr.DataArray:
-    """The least v with F ≥ q, over (t, x, q), for 0 < q < 1. `x` and `t` are as in `probe`.
+def quantiles(
+    result: Result, q: Any, x: Any = None, t: Any = None, *, y: Any = None
+) -> xr.DataArray:
+    """The least v with F ≥ q, over (t, x, q), for 0 < q < 1. `x`, `y`, `t` are as in `probe`.
 
     It inverts the interpolant of `probe`; a raw F is first made a distribution function.
     A quantile beyond the v-range is given as the end of the range, with a warning.
@@ -63,31 +72,32 @@ def quantiles(result: Result, q: Any, x: Any = None, t: Any = None) -> xr.DataAr
         dims = (*fields["F"].dims[:-1], "q")
         return fields.drop_dims("v").assign(quantile=(dims, values)).assign_coords(q=levels)
 
-    found = _read(result, invert, t=t, x=x, q=q)["quantile"]
+    found = _read(result, invert, t=t, x=x, y=y, q=q)["quantile"]
     return found.assign_attrs(long_name="quantile of u")
 
 
-def moments(result: Result, x: Any = None, t: Any = None) -> xr.Dataset:
-    """`mean`, `variance`, `std`, `skewness` and `kurtosis` over (t, x); `x`, `t` as in `probe`.
+def moments(result: Result, x: Any = None, t: Any = None, *, y: Any = None) -> xr.Dataset:
+    """`mean`, `variance`, `std`, `skewness` and `kurtosis` over (t, x), placed as in `probe`.
 
     The kurtosis is E[(u − mean)⁴]/std⁴, which is 3 for a normal law; it is not the excess.
     Where the central 95% of the probability lies within four cells of v, the mesh shows no shape:
     there `certain` is true, and skewness and kurtosis are 0 and 3, as for a narrowing normal law.
     """
-    return _read(result, _moments, t=t, x=x)
+    return _read(result, _moments, t=t, x=x, y=y)
 
 
 def _read(result: Result, reader: Callable[[xr.Dataset], xr.Dataset], **asked: Any) -> xr.Dataset:
     """Apply a reader to one time after another, and drop the dimensions given as one number."""
     with opened(result) as whole:
-        pieces = [reader(fields_at(one, asked["x"])) for one in snapshots(whole, asked["t"])]
+        times = snapshots(whole, asked["t"])
+        pieces = [reader(fields_at(one, asked["x"], asked["y"])) for one in times]
         single = [
             dim
             for dim, value in asked.items()
             if (dim not in whole.dims if value is None else np.ndim(value) == 0)
         ]
     found = xr.concat(pieces, "t", data_vars="all", coords="minimal", compat="override")
-    return labelled(found.squeeze([dim for dim in single if found.sizes[dim] == 1]))
+    return labelled(found.squeeze([dim for dim in single if found.sizes.get(dim) == 1]))
 
 
 def _warn_if_cut_off(F: Array, consequence: str) -> None:
@@ -109,8 +119,9 @@ def _at_values(fields: xr.Dataset, points: Array | None) -> xr.Dataset:
     values = {
         "F": Distribution(fields["F"].values, v, raw).cdf(points),
         "pdf": pdf if raw else np.maximum(pdf, 0),
-        "m": stencil(fields["m"].values),
     }
+    if "m" in fields:
+        values["m"] = stencil(fields["m"].values)
     return fields.isel(v=np.zeros(len(points), int)).assign_coords(v=points).copy(data=values)
 
 
