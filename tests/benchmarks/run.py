@@ -8,6 +8,7 @@ from importlib import metadata
 from pathlib import Path
 
 import part_accuracy
+import part_equations
 import part_samples
 import part_scaling
 import part_solve
@@ -22,6 +23,7 @@ PARTS = {
     "scaling": part_scaling,
     "accuracy": part_accuracy,
     "samples": part_samples,
+    "equations": part_equations,
 }
 PEERS = {"transport": {"clawpack", "PyMPDATA"}, "solve": {"py-pde"}}
 PACKAGES = ["gridcl", "numpy", "scipy", "numba", "clawpack", "PyMPDATA", "py-pde"]

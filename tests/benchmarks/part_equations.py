@@ -1,0 +1,168 @@
+"""Sources, noise, two dimensions and two points, with the defaults and seed 0 unless stated.
+
+Errors of a one-point F are L2 in v, root mean square over space. Those of a joint F are the root
+mean square over its nodes. `noisy` and `plane` are set against a spectral solver that shares no
+code with gridcl, and `field` against 2¹⁶ exact Sobol' samples (2¹³ if quick). S₂ is the second
+structure function at each (x, ℓ); its error is relative, in the root mean square.
+"""
+
+import numpy as np
+import xarray as xr
+from scipy import fft
+from scipy.special import ndtr
+
+import gridcl
+from harness import fresh, peak_mib
+from references import empirical_cdf, error
+from report import verdict
+
+CASE_I = {"viscosity": 0.1, "x": (0, "2*pi")}
+CASE_I["random"] = {"xi": {"distribution": "norm", "scale": 0.5}}
+_STEP = 0.005
+
+
+def _rms(difference):
+    return float(np.sqrt(np.mean(np.asarray(difference) ** 2)))
+
+
+def _l2(difference):
+    return _rms(np.sqrt((difference**2).integrate("v")))
+
+
+def _spectral(u, duration, viscosity, factors, kick=lambda: 0):
+    """u(sample, x[, y]) under the fluxes factor·u², by the midpoint rule with exact diffusion.
+
+    `kick` gives the noise of half a step.
+    """
+    axes, (*whole, last) = tuple(range(1, u.ndim)), u.shape[1:]
+    k = np.ix_(*(fft.fftfreq(n, 1 / n) for n in whole), np.arange(last // 2 + 1))
+    decay = np.exp(-viscosity * sum(each**2 for each in k) * _STEP / 2)
+    slope = 1j * _STEP * sum(factor * each for factor, each in zip(factors, k, strict=True))
+    for _ in range(round(duration / _STEP)):
+        u = u + kick()
+        start = decay * fft.rfftn(u, axes=axes)
+        middle = fft.irfftn(start - decay * slope / 2 * fft.rfftn(u * u, axes=axes), axes=axes)
+        u = fft.irfftn(decay * (start - slope * fft.rfftn(middle**2, axes=axes)), axes=axes)
+        u += kick()
+    return u
+
+
+def _damped():
+    F = gridcl.solve("damped", times=0.5)["F"]
+    start = F.v * np.exp(0.25)
+    return _l2(F - ndtr((start - np.sin(F.x - 2 * (start - F.v))) / 0.5))
+
+
+def _linear_noise():
+    problem = gridcl.Problem(initial="sin(x) + xi", flux="0.7*u", noise=0.4, **CASE_I)
+    F = gridcl.solve(problem, times=1)["F"]
+    return _l2(F - ndtr((F.v - np.exp(-0.1) * np.sin(F.x - 0.7)) / np.sqrt(0.25 + 0.16)))
+
+
+def _noisy(count, block=500):
+    """The distance from the ensemble at t = 1, and the ensemble's own sampling error."""
+    F, random = gridcl.solve("noisy", times=1)["F"], np.random.default_rng(2024)
+    x = F.x.values[::4]
+
+    def kick():
+        return (0.3 + 0.2 * np.cos(x)) * random.normal(0, np.sqrt(_STEP / 2), (block, 1))
+
+    starts = np.sin(x) + random.normal(0, 0.5, (count // block, block, 1))
+    u = np.concatenate([_spectral(start, 1, 0.1, [1 / 2], kick) for start in starts])
+    ensemble = xr.Dataset({"u": (("t", "sample", "x"), u[None])}, {"t": [1.0], "x": x})
+    truth = empirical_cdf(ensemble, F.v.values, np.ones(count))
+    return error(F, truth).item(), _l2(np.sqrt((truth * (1 - truth)).clip(0) / count))
+
+
+def _diagonal_wave(**options):
+    problem = gridcl.Problem(initial="sin(x + y) + xi", y=(0, "2*pi"), **CASE_I)
+    return gridcl.solve(problem, **options)["F"]
+
+
+def _diagonal():
+    F = _diagonal_wave(times=0.5, nx=64, nv=192, samples=200)
+    line = gridcl.exact("case1", 1, F.x, F.v)["F"].values[0]
+    return _l2(F - line[np.add.outer(np.arange(64), np.arange(64)) % 64])
+
+
+def _diagonal_memory(samples):
+    _diagonal_wave(times=0.1, nx=128, nv=256, samples=samples)
+    return peak_mib() / 2**10
+
+
+def _plane():
+    """u rises with ξ, so members at known quantiles of ξ give F without sampling error."""
+    F, scores = gridcl.solve("plane", times=1)["F"], np.linspace(-5, 5, 201)
+    starts = np.outer(np.sin(F.x), np.cos(F.y)) + scores[:, None, None] / 2
+    u = np.concatenate([_spectral(b, 1, 0.2, [1 / 2, 1 / 4]) for b in np.array_split(starts, 25)])
+    v = F.v.values
+    truth = np.apply_along_axis(lambda row: ndtr(np.interp(v, row, scores)), 0, u)
+    return _l2(F - np.moveaxis(truth, 0, -1))
+
+
+def _case1_pair():
+    result = gridcl.solve("case1", points=2, times=1, nx=32, nv=48, samples=500)
+    F = gridcl.exact("case1", 1, result.x, result.v)["F"].values[0]
+    return _rms(result["F"] - np.minimum.outer(F, F))
+
+
+def _counted(samples, v):
+    """The joint F(x1, v1, x2, v2) and S₂(x, ℓ) of weighted samples at one time."""
+    u, weights = samples["u"].transpose("x", "sample").values, samples["weight"].values
+    weights, joint = weights / weights.sum(), 0.0
+    for rows in np.array_split(np.arange(len(weights)), len(weights) // 4096 + 1):
+        below = (u[:, None, rows] <= v[:, None]).reshape(-1, len(rows))
+        scaled = below * np.sqrt(weights[rows])
+        joint = joint + scaled @ scaled.T
+    second = [(np.roll(u, -lag, axis=0) - u) ** 2 @ weights for lag in range(len(u))]
+    return joint.reshape(len(u), len(v), len(u), len(v)), np.transpose(second)
+
+
+def _field_pair(count):
+    shared, truths = {"times": [0.5, 1], "nx": 32}, {}
+    exact = {"source": "exact", "sampling": "sobol", "samples": count, "seed": 2024}
+    reference = gridcl.sample("field", **shared, **exact)
+    for sampling in ("iid", "auto"):
+        options = {**shared, "sampling": sampling}
+        pair, one = (gridcl.solve("field", points=n, nv=48, **options) for n in (2, 1))
+        samples, v = gridcl.sample("field", **options), pair.v.values
+        for t in shared["times"]:
+            if t not in truths:
+                truths[t] = _counted(reference.sel(t=t), v)
+            (joint, second), found = truths[t], pair.sel(t=t)
+            direct_joint, direct_second = _counted(samples.sel(t=t), v)
+            yield {
+                "sampling": sampling,
+                "t": t,
+                "joint F": _rms(found["F"] - joint),
+                "joint F, direct": _rms(direct_joint - joint),
+                "S₂": _rms(gridcl.structure_function(found) - second) / _rms(second),
+                "S₂, direct": _rms(direct_second - second) / _rms(second),
+                "marginal from one-point F": _l2(found["marginal"] - one["F"].sel(t=t)),
+            }
+
+
+def run(quick, folder):
+    members, samples = (4000, 100) if quick else (40_000, 1000)
+    distance, sampling_error = _noisy(members)
+    lines = {
+        "`damped`, t = 0.5, against the closed form": verdict(_damped(), most=1e-4),
+        "flux 0.7u, σ = 0.4, t = 1, against the normal law": verdict(_linear_noise(), most=5e-4),
+        f"`noisy`, t = 1, against {members} paths; the target is their sampling error": verdict(
+            distance, most=float(f"{sampling_error:.3g}")
+        ),
+        "diagonal wave, t = 0.5, 64 × 64 × 192, 200 samples": verdict(_diagonal(), most=1e-3),
+        "`plane`, t = 1, against 201 members at quantiles of ξ": {"measured": _plane()},
+        f"peak GiB of the diagonal wave, 128 × 128 × 256, {samples} samples": verdict(
+            fresh(_diagonal_memory, samples), most=4
+        ),
+        "two points of Case I, t = 1, nx = 32, nv = 48, 500 samples": verdict(
+            _case1_pair(), most=5e-3
+        ),
+    }
+    return {
+        "Targets": [{"what": what, **found} for what, found in lines.items()],
+        "Two points of `field`, nx = 32, nv = 48, beside its 1000 samples used directly": list(
+            _field_pair(2**13 if quick else 2**16)
+        ),
+    }
