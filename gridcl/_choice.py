@@ -51,3 +51,10 @@ def _check_combination(case: Problem | None, options: Options) -> None:
     ):
         if found:
             raise GridclError(f"{what} is not supported.")
+
+
+def refuse_options(plan: Plan, caller: str, *names: str) -> None:
+    """Refuse options of `solve` that another call would silently ignore."""
+    for name in names:
+        if getattr(plan.options, name) and name not in plan.problem.run:
+            raise GridclError(f"{caller} takes no {name}. Leave it out.")

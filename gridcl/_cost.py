@@ -15,7 +15,8 @@ def sample_needs(plan: Plan) -> dict[str, float]:
     if source == "fd" if isinstance(source, str) else isinstance(source, FiniteDifference):
         sizes = [getattr(source, "nx", None) or size for size in plan.survey.sizes]
         cells = math.prod(sizes)
-        needs["the samples: lower samples, or raise the viscosity"] = 1.1 * count * cells
+        held = 4 if plan.options.scheduler is not None else count  # or they are on other machines
+        needs["the samples: lower samples, or raise the viscosity"] = 1.1 * held * cells
         check_memory(needs)
         steps = plan.options.times[-1] * len(sizes) * plan.survey.steps_per_time(max(sizes))
         check_work(max(count, 4) * cells * steps, cells)

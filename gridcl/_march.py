@@ -26,11 +26,21 @@ class March:
                 f"{self.time:g} to {times[-1]:g}. Build it for those times."
             )
         for target in times:
-            slack = 1e-9 * target  # a level this close to a stop is not worth a step
-            between = levels[(levels > self.time + slack) & (levels < target - slack)]
-            for stop in [*between, target]:
+            for stop in [*self._levels_before(target), target]:
                 self._advance(float(stop))
                 yield self.time
+
+    def catch_up(self, t: float, times: Sequence[float]) -> None:
+        """Make those stops on the way through `times` that come before t."""
+        target = min(time for time in times if time >= t)
+        for stop in self._levels_before(target):
+            if stop < t:
+                self._advance(float(stop))
+
+    def _levels_before(self, target: float) -> Array:
+        levels = self.window.table.times
+        slack = 1e-9 * target  # a level this close to a stop is not worth a step
+        return levels[(levels > self.time + slack) & (levels < target - slack)]
 
     def drift(self) -> Array:
         """m at the present time, on the mesh of F."""
@@ -45,6 +55,9 @@ class March:
                     f"F stopped being finite between t = {self.time:g} and {end:g}. "
                     "Check the drift and the speed, or use another scheme."
                 )
-            if (anchor := self.window.table.anchors.get(end)) is not None:
-                np.copyto(self.F, anchor, where=~np.isnan(anchor))
+            anchors = self.window.table.anchors
+            if end in anchors:
+                np.copyto(self.F, anchors[end], where=~np.isnan(anchors[end]))
+            for passed in [t for t in anchors if t <= end]:
+                del anchors[passed]
         self.time = end

@@ -46,6 +46,11 @@ class Options:
     kernel: str | None = None
     drift: Any = None
     error_estimate: bool = False
+    workers: int | None = None
+    scheduler: Any = None
+    checkpoint: Any = None
+    checkpoint_every: float = 60.0
+    resume: bool = False
 
     def __post_init__(self) -> None:
         vars(self).update(
@@ -67,6 +72,16 @@ class Options:
         if self.viscosity is not None:
             vars(self)["viscosity"] = constant(self.viscosity, "viscosity")
             check_positive("viscosity", self.viscosity)
+        if self.workers is not None:
+            vars(self)["workers"] = read_whole("workers", self.workers, least=1)
+            if self.scheduler is not None:
+                raise GridclError("Give workers, for a local cluster, or scheduler, but not both.")
+        if self.checkpoint_every != 0:
+            check_positive("checkpoint_every", self.checkpoint_every)
+        if not isinstance(self.checkpoint, str | os.PathLike) and (self.resume or self.checkpoint):
+            raise GridclError(
+                "Resuming and saving a run need --checkpoint with the path of a file."
+            )
         if self.points > 2:
             raise GridclError(f"points must be 1 or 2, not {self.points}.")
         look_up("sampling", self.sampling, SAMPLINGS)

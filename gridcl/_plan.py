@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from gridcl._cluster.session import Session
 from gridcl._drift.anchor import share_of_steps
 from gridcl._mesh.axis import Axis
 from gridcl._mesh.grid import Grid, Space
@@ -19,7 +20,7 @@ from gridcl._problem.inviscid import values_reached
 from gridcl._problem.problem import Problem
 from gridcl._problem.survey import Survey, survey
 from gridcl._samples.draw import Draw, draw_samples
-from gridcl._samples.protocol import Ensemble
+from gridcl._samples.protocol import Ensemble, Source
 from gridcl._stages import as_source
 from gridcl._typing import Array
 
@@ -34,6 +35,8 @@ class Plan:
     options: Options
     part: tuple[int, int] = (0, 1)  # it uses part k of n of the samples
     given_v: Axis | None = None
+    begun: tuple[float, ...] = ()  # the levels that a resumed run has used
+    session: Session | None = None  # the cluster that solves the samples
 
     @classmethod
     def of(cls, problem: Any, options: dict[str, Any]) -> "Plan":
@@ -144,9 +147,13 @@ class Plan:
     def draw(self) -> Draw:
         return self.whole_draw.part(*self.part)
 
+    @property
+    def source(self) -> Source:
+        return as_source(self.options.source)
+
     def ensemble(self) -> Ensemble:
         """The samples, at the start."""
-        return as_source(self.options.source).start(self.problem, self.draw)
+        return self.source.start(self.problem, self.draw)
 
     def levels(self) -> Array:
         """The times of the drift table."""

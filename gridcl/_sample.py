@@ -1,22 +1,22 @@
 """The first stage alone: solved samples."""
 
 import math
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from gridcl._choice import refuse_options
 from gridcl._cost import sample_needs
 from gridcl._errors import GridclError
 from gridcl._plan import Plan
 from gridcl._problem.problem import Problem, variables_of
 from gridcl._resources import check_memory
+from gridcl._results.collecting import Pieces, collect
 from gridcl._results.formats import stamp
 from gridcl._results.labels import labelled
-from gridcl._solve import Progress, collect
 from gridcl._stages import is_stored
-from gridcl._typing import PathLike
+from gridcl._typing import PathLike, Progress
 
 
 def sample(
@@ -36,6 +36,7 @@ def sample(
     plan = Plan.of(problem, options)
     if is_stored(plan.options.source):
         raise GridclError("These samples are stored already. Give them to solve() or to `run`.")
+    refuse_options(plan, "sample", "workers", "scheduler", "checkpoint")
     dense: dict[str, Any] = {}
     if options.get("nx") is None:
         dense |= dict(zip(("nx", "ny"), plan.survey.sizes, strict=False))
@@ -58,7 +59,7 @@ def sample(
     return collect(_slices(plan, progress), output)
 
 
-def _slices(plan: Plan, progress: Progress | None) -> Iterator[xr.Dataset]:
+def _slices(plan: Plan, progress: Progress | None) -> Pieces:
     draw, ensemble, times = plan.draw, plan.ensemble(), plan.options.times
     fixed = {"xi": (("sample", "variable"), draw.xi), "weight": ("sample", draw.weights)}
     place = {dim: axis.nodes for dim, axis in zip("xy", plan.x.axes, strict=False)}

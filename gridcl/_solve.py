@@ -1,27 +1,26 @@
 """The whole job, and its first two stages alone."""
 
 import math
-import os
-from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from gridcl._checkpoint.checkpoint import with_saved_options
+from gridcl._choice import refuse_options
+from gridcl._cluster.session import connected
 from gridcl._cost import check_cost
 from gridcl._drift.planning import table_for
-from gridcl._error_estimate import companions, with_error_estimate
 from gridcl._errors import GridclError
 from gridcl._plan import Plan
 from gridcl._problem.problem import Problem
 from gridcl._resources import check_memory
-from gridcl._results.files import check_writable, joined, open_lazily, save_in_turn
+from gridcl._results.collecting import collect
+from gridcl._results.files import check_distinct, check_writable
 from gridcl._results.formats import stamp
 from gridcl._results.labels import labelled
-from gridcl._run import Run
-from gridcl._typing import Array, PathLike
-
-Progress = Callable[[float], None]
+from gridcl._snapshots import snapshots
+from gridcl._typing import PathLike, Progress
 
 
 def solve(
@@ -56,6 +55,10 @@ def solve(
       an object; with `bandwidth`, the full width of its window, and for Nadaraya–Watson `kernel`.
     - `drift`: a table from `drift_table`, or its path, in place of samples and an estimator.
     - `error_estimate=False`: add `error_estimate(t)`, from coarser meshes and split samples.
+    - `workers`: solve the samples in so many local Dask processes; or `scheduler`, the address
+      of a Dask scheduler or a `Client`.
+    - `checkpoint`: a file to save the run in, every `checkpoint_every=60` seconds and at the end.
+      `resume=True` goes on from it, also to later `times`.
 
     With `output`, each snapshot goes to that netCDF file as it is made, and the result is read
     from there on demand. `progress` is called with the share of the time span that is done.
@@ -63,37 +66,12 @@ def solve(
     Errors grow with time, and where F changes within a few cells of v: late times need a larger
     `nv`. A `GridclWarning` says when F is far from monotone, cut off, or under-resolved.
     """
-    plan = Plan.of(problem, options)
-    paths = [p for p in (plan.options.source, output) if isinstance(p, str | os.PathLike)]
-    if len(paths) == 2 and all(map(os.path.exists, paths)) and os.path.samefile(*paths):
-        raise GridclError(f"The result would replace the samples {output}. Give it another name.")
+    plan = Plan.of(*with_saved_options(problem, options))
+    given = {"samples": plan.options.source, "drift table": plan.options.drift}
+    check_distinct(given | {"checkpoint": plan.options.checkpoint, "result": output})
     check_writable(output)
     check_cost(plan, snapshots=1 if output else len(plan.options.times))
-    return collect(_snapshots(plan, progress), output)
-
-
-def collect(pieces: Iterator[xr.Dataset], output: PathLike | None) -> xr.Dataset:
-    """The pieces as one dataset: in memory, or in a file."""
-    if output is None:
-        return joined(pieces)
-    save_in_turn(pieces, output)
-    return open_lazily(output)
-
-
-def _snapshots(plan: Plan, progress: Progress | None) -> Iterator[xr.Dataset]:
-    times, run = plan.options.times, Run(plan)
-    others = [Run(other) for other in companions(plan)] if plan.options.error_estimate else []
-    for t in run.march.through(times):
-        if t in times:
-            run.report_doubts()
-            piece = run.snapshot_at(t)
-            yield (
-                with_error_estimate(plan, piece, [o.snapshot_at(t) for o in others])
-                if others
-                else piece
-            )
-        if progress is not None:
-            progress(t / times[-1] if t else 0.0)
+    return collect(snapshots(plan, progress), output)
 
 
 def drift_table(problem: Problem | PathLike | None = None, **options: Any) -> xr.DataArray:
@@ -108,15 +86,15 @@ def drift_table(problem: Problem | PathLike | None = None, **options: Any) -> xr
             "A stored drift table in two dimensions or for two points is not supported."
         )
     check_cost(plan)
-    table = table_for(plan)
-    check_memory({"the table: lower nx, nv or the last time": math.prod(table.shape)})
-    m = np.empty(table.shape)
-    anchors: dict[float, Array] = {}
-    for k in range(len(m)):
-        m[k] = table.level(k)
-        anchors |= table.anchors
+    refuse_options(plan, "drift_table", "checkpoint", "error_estimate")
+    with connected(plan) as plan:
+        table = table_for(plan)
+        check_memory({"the table: lower nx, nv or the last time": math.prod(table.shape)})
+        m = np.empty(table.shape)
+        for k in range(len(m)):
+            m[k] = table.level(k)
     coords = {"t": table.times, "x": table.x.nodes, "v": table.v.nodes}
     found = labelled(xr.Dataset({"m": (tuple(coords), m)}, coords))["m"]
-    if anchors:
-        found.coords["anchor"] = found.dims, np.array(list(anchors.values()))
+    if table.anchors:
+        found.coords["anchor"] = found.dims, np.array(list(table.anchors.values()))
     return found.assign_attrs(stamp("drift", **plan.record(**table.describe())))

@@ -7,6 +7,7 @@ import typer
 
 from gridcl._cli import paper, read, run, study
 from gridcl._cli.console import complain, show_warning
+from gridcl._cluster.hiding import dask_hidden
 from gridcl._errors import GridclError
 
 app = typer.Typer(
@@ -30,7 +31,7 @@ for command in (
 
 def main() -> None:
     """Run the command; bad input ends in one message and exit status 1."""
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), dask_hidden():
         warnings.showwarning = show_warning
         try:
             app(prog_name="gridcl")

@@ -32,4 +32,9 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
     console, hidden = Console(stderr=True), not sys.stderr.isatty()
     with progress.Progress(*columns, console=console, transient=True, disable=hidden) as bar:
         task = bar.add_task("Preparing (a first run compiles kernels)", total=None)
-        yield lambda share: bar.update(task, description=label, total=1, completed=share)
+        try:
+            yield lambda share: bar.update(task, description=label, total=1, completed=share)
+        except KeyboardInterrupt as interrupt:
+            notes = [note for note in getattr(interrupt, "__notes__", []) if "`" not in note]
+            complain("Interrupted", " ".join(notes) or "nothing was written.")
+            raise typer.Exit(130) from None

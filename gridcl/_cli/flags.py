@@ -52,6 +52,18 @@ SOLVE: Flags = {
     ),
     "bandwidth": (float, flag("The full width of the estimator's window.", "H")),
     "kernel": (str, flag("For nadaraya-watson: box, epanechnikov or gaussian.", "NAME")),
+    "workers": (int, flag("Solve the samples in N local Dask processes.", "N")),
+    "scheduler": (str, flag("Or on the Dask cluster at this address.", "ADDRESS")),
+}
+RUN: Flags = {
+    **SOLVE,
+    "error_estimate": (
+        bool,
+        flag("Estimate the error; about 3 times the work.", None, "--error-estimate"),
+    ),
+    "checkpoint": (Path, flag("Save the run in this file as it goes.", "PATH")),
+    "checkpoint_every": (float, flag("How often.  [default: 60]", "SECONDS")),
+    "resume": (bool, flag("Go on from the checkpoint, also to later times.", None, "--resume")),
 }
 
 

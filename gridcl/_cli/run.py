@@ -11,7 +11,7 @@ from gridcl._cli import flags
 from gridcl._cli.console import progress_bar
 
 
-@flags.with_flags(flags.SOLVE)
+@flags.with_flags(flags.RUN)
 def run(
     context: typer.Context,
     case: flags.CaseOrNone = None,
@@ -19,10 +19,6 @@ def run(
         Path | None, flags.flag("The netCDF file to write.", "FILE", "--output", "-o")
     ] = None,
     plot: Annotated[Path | None, flags.flag("Also draw the result.", "PICTURE")] = None,
-    error_estimate: Annotated[
-        bool | None,
-        flags.flag("Estimate the error; about 3 times the work.", None, "--error-estimate"),
-    ] = None,
 ) -> None:
     """Compute F(t, x, v), its density and its moments.
 

@@ -4,8 +4,9 @@ import numpy as np
 
 from gridcl._drift.anchor import share_of_steps
 from gridcl._drift.conditional import Conditional
-from gridcl._drift.estimation import Estimation, Summation
+from gridcl._drift.estimation import Estimation
 from gridcl._drift.stored import as_table
+from gridcl._drift.summation import Recipe, Summation, Sums
 from gridcl._drift.table import Table
 from gridcl._mesh.grid import Space
 from gridcl._mesh.v_mesh import SCORES
@@ -47,9 +48,25 @@ def table_for(plan: Plan, ensemble: Ensemble | None = None) -> Table:
         times = _through(times, options.times)
     else:
         x = columns = _smooth_columns(plan)
-    summation = Summation(ensemble or plan.ensemble(), weights, estimator, x, v)
-    estimation = Estimation(summation, times, anchored)
-    return Table(times, columns, v, estimation.level, estimation.describe, estimation.anchors)
+    times = _continued(plan.begun, times)
+    recipe = Recipe(plan.source, problem, plan.draw, weights, estimator, x, v)
+    made = Estimation(recipe, _summation(plan, recipe, times, ensemble), times, anchored)
+    return Table(times, columns, v, made.level, made.describe, made.anchors, made)
+
+
+def _summation(plan: Plan, recipe: Recipe, times: Array, ensemble: Ensemble | None) -> Sums:
+    if plan.session is None:
+        return Summation(recipe, ensemble or plan.ensemble())
+    from gridcl._cluster.summation import ClusterSummation
+
+    return ClusterSummation(plan.session, recipe, times)
+
+
+def _continued(begun: tuple[float, ...], levels: Array) -> Array:
+    """The levels, with those of a run that is being resumed in place of the first."""
+    if np.array_equal(begun, levels[: len(begun)]):
+        return levels
+    return np.append(begun, levels[levels - np.gradient(levels) / 3 > begun[-1]])
 
 
 def _smooth_columns(plan: Plan) -> Space:

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gridcl._drift.table import LEVELS_PER_STENCIL, Table
+from gridcl._drift.table import Table
 from gridcl._errors import GridclError, warn
 from gridcl._mesh.axis import Axis
-from gridcl._problem.casefile import problem_to_dict
+from gridcl._problem.casefile import check_same_problem, problem_to_dict
 from gridcl._problem.problem import Problem
 from gridcl._results.files import open_lazily
 from gridcl._results.formats import kind_of, record_of
@@ -37,7 +37,8 @@ def as_table(drift: Any, x: Axis, v: Axis, problem: Problem | None = None) -> Ta
         raise GridclError(f"drift must be a DataArray over (x, v) or (t, x, v), not {found}.")
     record = record_of(drift) if kind_of(drift, "drift") == "drift" else {}
     if problem is not None and record:
-        _check_same_problem(record["problem"], problem_to_dict(problem))
+        advice = "To use it all the same, pass table.drop_attrs()."
+        check_same_problem(record["problem"], problem_to_dict(problem), "The drift table", advice)
     times, own_x, own_v = (
         coordinate(drift, dim, "drift") if dim in drift.dims else np.zeros(1) for dim in "txv"
     )
@@ -54,22 +55,12 @@ def as_table(drift: Any, x: Axis, v: Axis, problem: Problem | None = None) -> Ta
 
     def level(k: int) -> Array:
         if anchored:
-            anchors.pop(times[k - LEVELS_PER_STENCIL] if k >= LEVELS_PER_STENCIL else -1, None)
             anchors[times[k]] = drift["anchor"][k].values
         m = variable.isel(t=k) if "t" in variable.dims else variable
         values = m.transpose("x", "v", missing_dims="ignore").values
         return np.asarray(values, dtype=float).reshape(sizes)[: len(own_x)]
 
     return Table(times, table_x, table_v, level, lambda: record.get("chosen", {}), anchors)
-
-
-def _check_same_problem(stored: dict[str, Any], wanted: dict[str, Any]) -> None:
-    for part in sorted((stored.keys() | wanted.keys()) - {"run", "format"}):
-        if stored.get(part) != wanted.get(part):
-            raise GridclError(
-                f"The drift table is of another problem: its [{part}] is {stored.get(part)}, not "
-                f"{wanted.get(part)}. To use it all the same, pass table.drop_attrs()."
-            )
 
 
 def _check_covers(dim: str, own: Axis, wanted: Axis) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from gridcl._drift.estimation import Estimation
 from gridcl._errors import GridclError
 from gridcl._mesh.axis import Axis, Stencil
 from gridcl._mesh.grid import Resampler, Space
@@ -20,7 +21,8 @@ class Table:
     """`level(k)` is m (columns, nv) at `times[k]`. It is asked for each k at most once, in order.
 
     A table with one level is steady. `describe()` tells how the levels so far were made.
-    `anchors` may hold, by the time of a recent level, values to which F is reset where not NaN.
+    `anchors` may hold, by the time of a level, values to which F is reset where they are not NaN;
+    a march uses them up. `estimation` is there if the levels come from samples.
     """
 
     times: Array
@@ -29,6 +31,7 @@ class Table:
     level: Callable[[int], Array]
     describe: Callable[[], dict[str, Any]] = field(default=dict)
     anchors: dict[float, Array] = field(default_factory=dict)
+    estimation: Estimation | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:

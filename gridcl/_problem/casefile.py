@@ -92,6 +92,18 @@ def problem_to_dict(problem: Problem) -> dict[str, Any]:
     return data
 
 
+def check_same_problem(
+    stored: dict[str, Any], ours: dict[str, Any], name: str, advice: str
+) -> None:
+    """Refuse something stored that belongs to another problem; both are from `problem_to_dict`."""
+    for part in sorted((stored.keys() | ours.keys()) - {"run", "format"}):
+        if stored.get(part) != ours.get(part):
+            raise GridclError(
+                f"{name} is of another problem: its [{part}] is {stored.get(part)}, not "
+                f"{ours.get(part)}. {advice}"
+            )
+
+
 def _plain(value: Any) -> Any:
     if isinstance(value, Formula):
         return value.text or {"callable": str(value)}

@@ -1,12 +1,19 @@
 """netCDF files, written whole or not at all."""
 
 import contextlib
+import errno
+import glob
+import math
 import os
 import secrets
-from collections.abc import Iterable, Iterator
+import shutil
+from collections.abc import Iterator
 from pathlib import Path
+from typing import BinaryIO
 
 import h5netcdf
+import h5py
+import numpy as np
 import xarray as xr
 
 from gridcl._errors import GridclError
@@ -14,12 +21,24 @@ from gridcl._results.formats import kind_of
 from gridcl._typing import PathLike
 
 
+def _remove_abandoned(folder: Path, prefix: str) -> None:
+    """Delete the scratch files that killed processes left for the same target."""
+    for scratch in folder.glob(f"{glob.escape(prefix)}*") if os.name == "posix" else ():
+        with contextlib.suppress(ValueError, OSError):
+            try:
+                os.kill(int(scratch.name.removeprefix(prefix).split("-")[0]), 0)
+            except ProcessLookupError:
+                scratch.unlink()
+
+
 def _scratch_beside(path: Path) -> Path:
     if path.exists() and not path.is_file():
         raise GridclError(f"Cannot write {path}: it is not a regular file. Give a file name.")
     if path.exists() and not os.access(path, os.W_OK):
         raise GridclError(f"Cannot write {path}: the file is read-only.")
-    scratch = path.with_name(f".{path.stem[:100]}.{secrets.token_hex(4)}.part{path.suffix}")
+    prefix = f".{path.name[:100]}.part-"
+    _remove_abandoned(path.parent, prefix)
+    scratch = path.with_name(f"{prefix}{os.getpid()}-{secrets.token_hex(4)}{path.suffix}")
     try:
         scratch.touch(exist_ok=False)
     except OSError as error:
@@ -33,6 +52,16 @@ def check_writable(*paths: PathLike | None) -> None:
     for path in paths:
         if path is not None:
             _scratch_beside(Path(path).resolve()).unlink()
+
+
+def check_distinct(paths: dict[str, object]) -> None:
+    """Refuse to write one file of a run over another. What is not a path is passed over."""
+    seen: dict[Path, str] = {}
+    for role, path in paths.items():
+        if not isinstance(path, str | os.PathLike):
+            continue
+        if (other := seen.setdefault(Path(path).resolve(), role)) != role:
+            raise GridclError(f"The {role} would replace the {other} {path}. Give it another name.")
 
 
 @contextlib.contextmanager
@@ -52,40 +81,49 @@ def atomically(path: PathLike) -> Iterator[Path]:
         scratch.unlink(missing_ok=True)
 
 
+def reserve(path: Path, size: int) -> None:
+    """Make sure that a file can grow by `size` bytes: HDF5 does not survive a full disk."""
+    needed, length = size + size // 8 + 2**18, path.stat().st_size
+    if shutil.disk_usage(path.parent).free < needed:
+        raise OSError(errno.ENOSPC, "")
+    os.truncate(path, length + needed)  # which a limit on the size of files would refuse
+    os.truncate(path, length)
+
+
+def append(piece: xr.Dataset, target: Path | BinaryIO, first: bool = True) -> None:
+    """Add one time to a netCDF file, or begin it."""
+    with h5netcdf.File(target, "w" if first else "a") as file:
+        if first:
+            file.dimensions = {**piece.sizes, "t": None}
+        start = file.dimensions["t"].size
+        file.resize_dimension("t", start + 1)
+        for name, variable in piece.variables.items():
+            text, in_time = variable.dtype.kind == "U", "t" in variable.dims
+            values = variable.values.astype(object) if text else variable.values
+            if first:
+                kind = h5py.string_dtype() if text else values.dtype
+                chunks = _chunks(values.shape) if in_time else None
+                made = file.create_variable(name, variable.dims, kind, chunks=chunks)
+                made.attrs.update(variable.attrs)
+            if (first or in_time) and values.size:
+                place = tuple(slice(start if dim == "t" else None, None) for dim in variable.dims)
+                file.variables[name][place] = values
+        file.attrs.update(piece.attrs)
+
+
+def _chunks(shape: tuple[int, ...]) -> tuple[int, ...]:
+    """Nearly equal slabs of one time, of about a megabyte."""
+    longest, slabs = int(np.argmax(shape)), math.ceil(math.prod(shape) / 2**17)
+    return (*shape[:longest], max(shape[longest] // slabs, 1), *shape[longest + 1 :])
+
+
 def save(data: xr.Dataset | xr.DataArray, path: PathLike) -> None:
     """Write a result, samples or a drift table as netCDF. A failure leaves an old file whole."""
     if isinstance(data, xr.DataArray):
         data = data.to_dataset(name=data.name or "m").assign_attrs(data.attrs)
     with atomically(path) as scratch:
+        reserve(scratch, data.nbytes)
         data.to_netcdf(scratch, engine="h5netcdf")
-
-
-def save_in_turn(pieces: Iterable[xr.Dataset], path: PathLike) -> None:
-    """Write datasets that follow each other in t, holding one at a time."""
-    with atomically(path) as scratch:
-        for count, piece in enumerate(pieces):
-            if count == 0:
-                piece.to_netcdf(scratch, engine="h5netcdf", unlimited_dims=["t"])
-            else:
-                _append(piece, scratch)
-
-
-def _append(piece: xr.Dataset, path: Path) -> None:
-    with h5netcdf.File(path, "a") as file:
-        start = file.dimensions["t"].size
-        file.resize_dimension("t", start + piece.sizes["t"])
-        for name, variable in piece.variables.items():
-            if "t" in variable.dims:
-                place = tuple(slice(start if dim == "t" else None, None) for dim in variable.dims)
-                file.variables[name][place] = variable.values
-        file.attrs.update(piece.attrs)
-
-
-def joined(pieces: Iterable[xr.Dataset]) -> xr.Dataset:
-    """Datasets that follow each other in t as one, with the attributes of the last."""
-    every = list(pieces)
-    whole = xr.concat(every, "t", data_vars="minimal", coords="minimal", compat="override")
-    return whole.assign_attrs(every[-1].attrs)
 
 
 def open_lazily(path: PathLike, kind: str | None = None) -> xr.Dataset:

@@ -8,7 +8,7 @@ import xarray as xr
 
 from gridcl._errors import GridclError
 
-VERSIONS = {"result": 1, "samples": 1, "drift": 1}
+VERSIONS = {"result": 1, "samples": 1, "drift": 1, "checkpoint": 1}
 
 
 def stamp(kind: str, **record: Any) -> dict[str, Any]:
@@ -25,12 +25,16 @@ def kind_of(data: xr.Dataset | xr.DataArray, name: str) -> str | None:
     kind = str(data.attrs.get("format", "")).removeprefix("gridcl ")
     if kind not in VERSIONS:
         return None
-    if data.attrs.get("format_version", 1) > VERSIONS[kind]:
-        raise GridclError(
-            f"{name} has version {data.attrs['format_version']} of the {kind} format, but this "
-            f"gridcl reads up to version {VERSIONS[kind]}. Upgrade gridcl."
-        )
+    check_version(kind, data.attrs.get("format_version", 1), name)
     return kind
+
+
+def check_version(kind: str, found: int, name: str) -> None:
+    if found > VERSIONS[kind]:
+        raise GridclError(
+            f"{name} has version {found} of the {kind} format, but this gridcl reads up to "
+            f"version {VERSIONS[kind]}. Upgrade gridcl."
+        )
 
 
 def record_of(data: xr.Dataset | xr.DataArray) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from gridcl._problem.problem import Problem
 from gridcl._sample_files.history import History
 from gridcl._sample_files.resampling import Resampling, resampling
 from gridcl._samples.draw import Draw
-from gridcl._samples.protocol import Block
+from gridcl._samples.protocol import Block, Saved
 from gridcl._typing import Array
 
 TIMES_PER_STENCIL = 6
@@ -87,6 +87,9 @@ class Playback:
             if len(span) <= self.ahead:
                 self.held[part] = span, values
         return [held[used.start - span.start : used.stop - span.start] for held in values]
+
+    def state(self) -> Saved:
+        return []
 
     def blocks(self, t: float, x: Space) -> Iterator[Block]:
         samples, times = self.samples, self.samples.times

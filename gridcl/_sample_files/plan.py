@@ -22,7 +22,7 @@ from gridcl._sample_files.ensemble import TIMES_PER_STENCIL, viscosity_of
 from gridcl._sample_files.understanding import Understanding, understand
 from gridcl._samples.draw import Draw
 from gridcl._samples.empirical import empirical_cdf
-from gridcl._samples.protocol import Ensemble
+from gridcl._samples.protocol import Source
 from gridcl._stages import is_stored
 from gridcl._typing import Array
 
@@ -56,13 +56,13 @@ class StoredPlan(Plan):
             return every  # halves of a quasi-random sequence are best taken in its own order
         return every[random.permutation(len(every))[:count]]
 
-    def ensemble(self) -> Ensemble:
-        draw = self.draw
+    @property
+    def source(self) -> Source:
         if is_stored(self.options.source):
-            return self.found.samples.start(self.problem, draw)
-        if not draw.xi.size:
+            return self.found.samples
+        if not self.draw.xi.size:
             raise GridclError("These samples cannot be solved again: their ξ is not known.")
-        return super().ensemble()
+        return super().source
 
     def initial_cdf(self) -> Array:
         if not self.found.counted:

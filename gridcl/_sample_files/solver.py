@@ -16,7 +16,7 @@ from gridcl._sample_files.checks import check_samples
 from gridcl._sample_files.ensemble import viscosity_of
 from gridcl._sample_files.resampling import resampling
 from gridcl._samples.draw import Draw
-from gridcl._samples.protocol import Block
+from gridcl._samples.protocol import Block, Saved
 from gridcl._typing import Array
 
 _VALUES_PER_BLOCK = 2**17
@@ -68,6 +68,15 @@ class OwnSolutions:
         self.parts = np.split(np.arange(len(draw)), range(size, len(draw), size))
         self.states = [problem.initial_values(grid.nodes, draw.xi[rows]) for rows in self.parts]
         self.times = [0.0] * len(self.parts)
+
+    def state(self) -> Saved:
+        return [
+            {"rows": rows, "values": u} for rows, u in zip(self.parts, self.states, strict=True)
+        ]
+
+    def restore(self, saved: Saved, t: float) -> None:
+        self.parts, self.states = ([group[name] for group in saved] for name in ("rows", "values"))
+        self.times = [t] * len(saved)
 
     def blocks(self, t: float, x: Space) -> Iterator[Block]:
         onto = resampling(self.grid, x.nodes)

@@ -31,10 +31,10 @@ class Batch:
         self, problem: Problem, draw: Draw, space: Space, rows: Array, state: Array
     ) -> None:
         self.problem, self.space, self.rows = problem, space, rows
-        self.state, self.draw = np.ascontiguousarray(state), draw[rows.ravel()]
+        self.state, self.draw = np.require(state, float, ["C", "W"]), draw[rows.ravel()]
         self.viscosity = viscosities(problem, self.draw.xi).reshape(-1, LANES).copy()
         self.speeds = [flux.derivative("u") for flux in fluxes(problem)]
-        self._tabulated = (math.inf, -math.inf)
+        self.tabulated = (math.inf, -math.inf)
         self._measure(0.0)
 
     def _measure(self, t: float) -> None:
@@ -49,12 +49,16 @@ class Batch:
             )
         self.ends, low, high = ends.swapaxes(0, 1), ends.min(), ends.max()
         margin = 0.01 * (high - low)  # the pieces at the ends hold a little further
-        if low < self._tabulated[0] - margin or high > self._tabulated[1] + margin:
-            self._tabulated = low, max(high, low + 1e-3 * (1 + abs(low)))
-            self.operators = [
-                operator_for(tabulate(flux, *self._tabulated), axis, self.problem.boundary)
-                for flux, axis in zip(fluxes(self.problem), self.space.axes, strict=True)
-            ]
+        if low < self.tabulated[0] - margin or high > self.tabulated[1] + margin:
+            self.tabulate(low, max(high, low + 1e-3 * (1 + abs(low))))
+
+    def tabulate(self, low: float, high: float) -> None:
+        """Make the operators for values of u in this range."""
+        self.tabulated = low, high
+        self.operators = [
+            operator_for(tabulate(flux, low, high), axis, self.problem.boundary)
+            for flux, axis in zip(fluxes(self.problem), self.space.axes, strict=True)
+        ]
 
     def _lines(self, axis: int) -> Array:
         """A view of the state as (packs, lines, nodes, LANES) along one axis."""

@@ -10,7 +10,7 @@ from gridcl._mesh.grid import Space
 from gridcl._problem.problem import Problem
 from gridcl._reference import closed_form
 from gridcl._samples.draw import Draw
-from gridcl._samples.protocol import Block
+from gridcl._samples.protocol import Block, Saved
 
 _BLOCK = 1000
 
@@ -27,6 +27,9 @@ class ColeHopf:
 class _Solutions:
     problem: Problem
     draw: Draw
+
+    def state(self) -> Saved:
+        return []
 
     def blocks(self, t: float, x: Space) -> Iterator[Block]:
         from gridcl_cases.cole_hopf import cole_hopf

@@ -15,7 +15,7 @@ from gridcl._problem.survey import Survey, cells_for_layers, survey
 from gridcl._resources import check_memory
 from gridcl._samples.batch import Batch
 from gridcl._samples.draw import Draw
-from gridcl._samples.protocol import Block
+from gridcl._samples.protocol import Block, Saved
 from gridcl._typing import Array
 from gridcl_solvers.finite_difference import LANES, RADIUS
 
@@ -53,6 +53,8 @@ class Solutions:
     Packs are made of consecutive samples, and each has its own mesh and steps, so no result
     depends on how a draw is divided among workers.
     """
+
+    checked = True  # it never yields a value that is not finite
 
     def __init__(
         self, problem: Problem, draw: Draw, scales: Survey, sizes: Array, adaptive: bool
@@ -136,6 +138,26 @@ class Solutions:
                 steep = self._too_steep(each, _GROWN)
                 found += self._only(each, ~steep) + self._only(each, steep, finer=True)
         return found
+
+    def state(self) -> Saved:
+        return [
+            {
+                "rows": batch.rows,
+                "values": batch.state,
+                "sizes": np.tile(batch.space.shape, (len(batch.rows), 1)),
+                "tabulated": np.tile(batch.tabulated, (len(batch.rows), 1)),
+            }
+            for batch in self.batches
+        ]
+
+    def restore(self, saved: Saved, t: float) -> None:
+        self.time, self.batches = t, []
+        for group in saved:
+            space = space_of(self.problem, group["sizes"][0].tolist())
+            self.batches.append(
+                Batch(self.problem, self.draw, space, group["rows"], group["values"])
+            )
+            self.batches[-1].tabulate(*group["tabulated"][0])
 
     def blocks(self, t: float, x: Space) -> Iterator[Block]:
         start, self.time = self.time, t

@@ -8,6 +8,9 @@ from gridcl._problem.problem import Problem
 from gridcl._samples.draw import Draw
 from gridcl._typing import Array
 
+# The state of an ensemble: groups of arrays whose first axes run together, one being `rows`.
+Saved = list[dict[str, Array]]
+
 
 class Block(NamedTuple):
     """Some of the samples at one time.
@@ -22,7 +25,11 @@ class Block(NamedTuple):
 
 
 class Ensemble(Protocol):
-    """Solutions for the samples of one draw, read forwards in time."""
+    """Solutions for the samples of one draw, read forwards in time.
+
+    For checkpoints it may have `state() -> Saved` and `restore(saved, t)`. Without them, a
+    resumed run solves the samples again up to where it was.
+    """
 
     def blocks(self, t: float, x: Space) -> Iterator[Block]:
         """Every sample once, at time t and the points `x.nodes`. Calls come with rising t.

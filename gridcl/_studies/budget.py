@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridcl._choice import refuse_options
+from gridcl._cluster.session import connected
 from gridcl._cost import check_cost
 from gridcl._errors import GridclError
 from gridcl._plan import Plan
@@ -37,6 +39,12 @@ def error_budget(problem: Problem | PathLike, **options: Any) -> pd.DataFrame:
             "An error budget needs one point, and a drift that is estimated from samples."
         )
     check_cost(plan, snapshots=len(plan.options.times) + 10)
+    refuse_options(plan, "error_budget", "checkpoint", "error_estimate")
+    with connected(plan) as plan:
+        return _budget(plan)
+
+
+def _budget(plan: Plan) -> pd.DataFrame:
     truth = exact(plan.problem, plan.options.times, plan.x.nodes, plan.v.nodes)
     ideal = plan.with_options(estimator="exact", bandwidth=None, kernel=None)
     runs = [Run(each) for each in (ideal, plan.with_options(source="exact"), plan)]

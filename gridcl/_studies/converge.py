@@ -4,18 +4,20 @@ from typing import Any
 
 import pandas as pd
 
+from gridcl._choice import refuse_options
+from gridcl._cluster.session import connected
 from gridcl._cost import check_cost
 from gridcl._errors import GridclError, check_positive, look_up
 from gridcl._options import read_numbers, read_whole
 from gridcl._plan import Plan
 from gridcl._problem.problem import Problem
 from gridcl._results.files import atomically, check_writable
-from gridcl._solve import Progress
+from gridcl._stages import is_stored
 from gridcl._studies.mesh import vary_mesh
 from gridcl._studies.sampling import vary_sampling
 from gridcl._studies.study import Study
 from gridcl._studies.viscosity import vary_viscosity
-from gridcl._typing import PathLike
+from gridcl._typing import PathLike, Progress
 
 _DEFAULT_VALUES = {
     "mesh": (32, 64, 128, 256),
@@ -72,14 +74,15 @@ def converge(
         check_cost(plan.with_options(**{"samples": values[-1]} if vary == "samples" else {}))
 
     study = Study(progress or (lambda share: None))
-    if vary == "mesh":
-        vary_mesh(study, plan, values, [plan.options.scheme, *schemes[1:]], axis)
-    elif vary == "viscosity":
-        vary_viscosity(study, plan, values)
-    else:
-        default = 5 if vary == "samples" else 1
-        repeats = read_whole("repeats", default if repeats is None else repeats, least=1)
-        vary_sampling(study, plan, vary, values, repeats)
+    with connected(plan) as plan:
+        if vary == "mesh":
+            vary_mesh(study, plan, values, [plan.options.scheme, *schemes[1:]], axis)
+        elif vary == "viscosity":
+            vary_viscosity(study, plan, values)
+        else:
+            default = 5 if vary == "samples" else 1
+            repeats = read_whole("repeats", default if repeats is None else repeats, least=1)
+            vary_sampling(study, plan, vary, values, repeats)
 
     table = pd.DataFrame(study.rows)
     title = f"{plan.problem.name or 'Problem'} at t = {plan.options.times[-1]:g}"
@@ -107,11 +110,14 @@ def _read_values(vary: str, values: Any) -> list[Any]:
 
 
 def _check(plan: Plan, vary: str, several_schemes: bool, axis: str, repeats: int | None) -> None:
+    refuse_options(plan, "converge", "checkpoint", "error_estimate")
     if vary != "mesh" and (several_schemes or axis != "both"):
         raise GridclError(f"Several schemes and axis belong to a mesh study, not to {vary}.")
     if vary in ("mesh", "viscosity") and repeats is not None:
         raise GridclError(f"repeats belongs to a study of samples or bandwidth, not of {vary}.")
-    if vary == "viscosity" and plan.options.points == 2:
-        raise GridclError("A study of viscosity with two points is not supported.")
+    if vary == "viscosity" and (plan.options.points == 2 or is_stored(plan.options.source)):
+        raise GridclError(
+            "A study of viscosity with two points or stored samples is not supported."
+        )
     if vary in ("samples", "bandwidth") and not plan.uses_samples:
         raise GridclError(f"A study of {vary} needs a drift that is estimated from samples.")

@@ -18,28 +18,27 @@ from gridcl._results.norms import Norms, distance
 from gridcl._run import Run
 from gridcl._stages import as_scheme
 from gridcl._studies.study import Study, error_against, exact_for, observed_orders
-from gridcl._typing import Array
 
 
 def _tabulate(plans: dict[int, Plan], study: Study) -> dict[int, Table]:
     """The drift table of each mesh, from one pass over the samples. They wait on disk."""
     first = next(iter(plans.values()))
-    ensemble = first.ensemble() if first.uses_samples else None
+    ensemble = first.ensemble() if first.uses_samples and first.session is None else None
     tables = {size: table_for(plan, ensemble) for size, plan in plans.items()}
     stores = {}
-    anchors: dict[int, dict[float, Array]] = {size: {} for size in tables}
     for size, table in tables.items():
         with tempfile.TemporaryFile() as file:
             stores[size] = np.memmap(file, float, "w+", shape=table.shape)
     levels = sorted((t, size, k) for size in tables for k, t in enumerate(tables[size].times))
     for done, (_, size, k) in enumerate(levels):
         stores[size][k] = tables[size].level(k)
-        anchors[size] |= tables[size].anchors
         study.progress(done / len(levels) / 2)
-    return {
-        size: replace(table, level=stores[size].__getitem__, anchors=anchors[size])
-        for size, table in tables.items()
-    }
+    return {size: replace(table, level=stores[size].__getitem__) for size, table in tables.items()}
+
+
+def _run(plan: Plan, table: Table) -> Run:
+    """A run that leaves the table fit for another."""
+    return Run(plan, replace(table, anchors=dict(table.anchors)))
 
 
 def _sized(plan: Plan, size: int, axis: str) -> Plan:
@@ -68,12 +67,12 @@ def vary_mesh(
     tables = _tabulate(plans, study)
     for number, (scheme, order) in enumerate(zip(schemes, orders, strict=True)):
         plans = {size: each.with_options(scheme=scheme) for size, each in plans.items()}
-        Run(plans[values[0]], tables[values[0]]).snapshot_at(
+        _run(plans[values[0]], tables[values[0]]).snapshot_at(
             plan.start + (plan.options.times[-1] - plan.start) / 1000
         )  # warm
         results, seconds = {}, {}
         for size in plans:
-            run, started = Run(plans[size], tables[size]), time.perf_counter()
+            run, started = _run(plans[size], tables[size]), time.perf_counter()
             results[size], seconds[size] = run.last_snapshot(), time.perf_counter() - started
         errors = [_error(results, truths.get(size), size) for size in values]
         observed = observed_orders(values, [error.l2 for error in errors])

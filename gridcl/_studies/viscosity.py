@@ -17,7 +17,7 @@ def vary_viscosity(study: Study, plan: Plan, values: Sequence[float]) -> None:
     """
     for done, viscosity in enumerate(values, 1):
         varied, started = (
-            Plan(replace(plan.problem, viscosity=viscosity), plan.options),
+            replace(plan, problem=replace(plan.problem, viscosity=viscosity)),
             time.perf_counter(),
         )
         run = Run(varied)

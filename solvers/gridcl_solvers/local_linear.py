@@ -7,7 +7,7 @@ from gridcl_solvers.curve import MEAN_A, MEAN_U, WEIGHT, WEIGHT_SQUARED
 from gridcl_solvers.jit import Array, kernel
 
 _FITS_PER_WINDOW = 3  # in each half-width; the drift is interpolated between them
-_FEWEST = 12  # effective samples in a window
+_FEWEST = 11.7  # effective samples in a window; not whole, so that rounding decides no tie
 _SECOND_PULL = 1.2  # how much the second pass raises a sample's pull on its own fit
 
 

@@ -1,0 +1,92 @@
+"""The connection to a Dask cluster. Nothing of Dask is imported until one is asked for."""
+
+import contextlib
+import logging
+import os
+import uuid
+import weakref
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import numba
+
+from gridcl._cluster.hiding import reveal_dask
+from gridcl._errors import GridclError
+
+if TYPE_CHECKING:
+    from gridcl._plan import Plan
+
+PATIENCE = 30  # seconds to wait for a scheduler, or for its first worker
+
+
+@dataclass(frozen=True, eq=False)
+class Session:
+    """A client, and the runs of ours whose samples its workers must still keep."""
+
+    client: Any
+    name: str = field(default_factory=lambda: uuid.uuid4().hex)
+    runs: "weakref.WeakValueDictionary[str, Any]" = field(
+        default_factory=weakref.WeakValueDictionary
+    )
+
+
+@contextlib.contextmanager
+def connected(plan: "Plan") -> Iterator["Plan"]:
+    """The plan with a session, if its options name a cluster and it has samples to solve."""
+    workers, scheduler = plan.options.workers, plan.options.scheduler
+    if (workers is None and scheduler is None) or not plan.uses_samples:
+        yield plan
+        return
+    reveal_dask()
+    try:
+        import distributed
+    except ImportError:
+        raise GridclError('workers and scheduler need Dask: pip install ".[dask]"') from None
+    from gridcl._cluster.worker import forget
+
+    with contextlib.ExitStack() as stack:
+        if workers is not None:
+            scheduler = stack.enter_context(_local_cluster(distributed, workers))
+        if not isinstance(scheduler, distributed.Client):
+            scheduler = stack.enter_context(_connect(distributed, scheduler))
+        session = Session(scheduler)
+        try:
+            yield replace(plan, session=session)
+        finally:
+            if workers is None:
+                with contextlib.suppress(OSError):
+                    scheduler.run(forget, session.name, on_error="ignore")
+
+
+@contextlib.contextmanager
+def _local_cluster(distributed: Any, workers: int) -> Iterator[Any]:
+    """One-thread workers on loopback. This process keeps to the cores that they leave."""
+    threads = numba.get_num_threads()
+    numba.set_num_threads(max(min(threads, (os.cpu_count() or 1) - workers), 1))
+    try:
+        with distributed.LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+            memory_limit=0,  # the samples cannot be spilled, and their size has been checked
+            silence_logs=logging.CRITICAL,
+        ) as cluster:
+            yield cluster
+    except RuntimeError as error:
+        if "failed to start" not in str(error):
+            raise
+        raise GridclError(
+            'The workers did not start. In a script, put the call under if __name__ == "__main__":'
+        ) from error
+    finally:
+        numba.set_num_threads(threads)
+
+
+def _connect(distributed: Any, scheduler: Any) -> Any:
+    try:
+        return distributed.Client(scheduler, timeout=PATIENCE, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise GridclError(f"Cannot reach a Dask scheduler at {scheduler}: {error}") from None

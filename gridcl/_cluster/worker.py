@@ -1,0 +1,63 @@
+"""What runs on a Dask worker. Samples stay here between tasks; only sums and warnings leave."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import distributed
+import numba
+
+from gridcl._drift.summation import Saved, Summation
+from gridcl._errors import GridclWarning
+
+Key = tuple[str, str, int]  # session, run, part
+
+
+@dataclass(frozen=True)
+class Reply:
+    worker: str
+    value: Any
+    warnings: list[str]
+
+
+def _held(worker: Any) -> dict[Key, Summation]:
+    return vars(worker).setdefault("gridcl_samples", {})
+
+
+def forget(session: str, dask_worker: Any, but: tuple[str, ...] = ()) -> None:
+    """Drop the samples of a session, but for those of some of its runs."""
+    held = _held(dask_worker)
+    for key in [key for key in held if key[0] == session and key[1] not in but]:
+        held.pop(key, None)
+
+
+def serve(
+    key: Key,
+    runs: tuple[str, ...],
+    past: list[float],
+    t: float | None,
+    recipe: tuple[Callable[[], Summation], Saved | None] | None,
+) -> Reply | None:
+    """The sums of one part at time t, or with no t its state.
+
+    `past` is the times asked for so far. A worker that does not hold the part as they left it
+    answers None, and is then sent the recipe from which to make it again.
+    """
+    worker = distributed.get_worker()
+    forget(key[0], worker, but=runs)
+    numba.set_num_threads(min(worker.state.nthreads, numba.config.NUMBA_NUM_THREADS))
+    # Taken out while in use, so that a task that fails leaves nothing half advanced.
+    summation = _held(worker).pop(key, None)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", GridclWarning)
+        if recipe is not None:
+            summation = recipe[0]()
+            summation.restore(recipe[1], past)
+        elif summation is None or summation.past[-1:] != past[-1:]:
+            return None
+        value = summation.state() if t is None else summation.sums(t)
+    _held(worker)[key] = summation
+    return Reply(
+        worker.address, value, [str(w.message) for w in caught if w.category is GridclWarning]
+    )
