@@ -8,6 +8,7 @@ from importlib import metadata
 from pathlib import Path
 
 import part_accuracy
+import part_cluster
 import part_equations
 import part_samples
 import part_scaling
@@ -24,9 +25,10 @@ PARTS = {
     "accuracy": part_accuracy,
     "samples": part_samples,
     "equations": part_equations,
+    "cluster": part_cluster,
 }
-PEERS = {"transport": {"clawpack", "PyMPDATA"}, "solve": {"py-pde"}}
-PACKAGES = ["gridcl", "numpy", "scipy", "numba", "clawpack", "PyMPDATA", "py-pde"]
+PEERS = {"cluster": {"distributed"}, "transport": {"clawpack", "PyMPDATA"}, "solve": {"py-pde"}}
+PACKAGES = ["gridcl", "numpy", "scipy", "numba", "clawpack", "PyMPDATA", "py-pde", "distributed"]
 
 
 def _processor():
