@@ -179,3 +179,33 @@ def test_control_c_saves_the_checkpoint(path):
     shares = []
     gridcl.solve(checkpoint=path, resume=True, progress=shares.append)
     assert min(shares) > 0.5
+
+
+@pytest.mark.parametrize(
+    "parts",
+    [
+        lambda size: {"viscosity": lambda xi: size * (0.2 + 0.01 * np.tanh(xi))},
+        lambda size: {"source": lambda t: size * t},
+        lambda size: {"boundary": "dirichlet", "left": lambda xi: size * xi, "right": "xi"},
+    ],
+    ids=["viscosity", "later source", "end"],
+)
+@pytest.mark.filterwarnings("ignore::gridcl.GridclWarning")
+def test_any_other_changed_function_is_noticed(path, parts):
+    options = {"checkpoint": path, "nx": 16, "nv": 32, "samples": 8, "times": 0.02}
+    first = gridcl.solve(burgers(**parts(1)), **options)
+    xr.testing.assert_equal(gridcl.solve(burgers(**parts(1)), resume=True, **options), first)
+    with pytest.raises(GridclError, match="a function or a file has changed"):
+        gridcl.solve(burgers(**parts(1.01)), resume=True, **options)
+
+
+@pytest.mark.parametrize(("option", "make"), [("drift", "drift_table"), ("source", "sample")])
+@pytest.mark.filterwarnings("ignore::gridcl.GridclWarning")
+def test_other_stored_input_is_noticed(path, option, make):
+    options = {"nx": 32, "nv": 32, "samples": 16, "times": [0, 0.02, 0.04]}
+    one, other = (getattr(gridcl, make)("field", seed=seed, **options) for seed in (0, 1))
+    options |= {"checkpoint": path}
+    first = gridcl.solve("field", **options, **{option: one})
+    xr.testing.assert_equal(gridcl.solve("field", resume=True, **options, **{option: one}), first)
+    with pytest.raises(GridclError, match="a function or a file has changed"):
+        gridcl.solve("field", resume=True, **options, **{option: other})

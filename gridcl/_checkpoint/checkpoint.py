@@ -1,48 +1,39 @@
 """When to save a run, and whether a saved one may be taken up."""
 
 import io
-import math
+import os
 import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from gridcl._checkpoint.archive import read_archive, read_snapshots, write_archive
+from gridcl._checkpoint.fingerprint import agree, fingerprint
 from gridcl._checkpoint.state import state_of
 from gridcl._errors import GridclError, warn
 from gridcl._plan import Plan
 from gridcl._problem.casefile import check_same_problem, problem_from_dict
-from gridcl._problem.data import noise_at, probe_points, source_at, wave_speeds
 from gridcl._results.files import append, check_writable
 from gridcl._run import Run
 
-# The options that may change when a run is resumed.
-_FREE = ("times", "workers", "scheduler", "checkpoint", "checkpoint_every", "resume")
+# The options that a resumed run does not inherit, and those that it may change.
+_OF_ONE_CALL = ("workers", "scheduler", "checkpoint", "checkpoint_every", "resume")
+_FREE = ("times", *_OF_ONE_CALL)
 
 
 def with_saved_options(problem: Any, options: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
     """When a run is resumed, its problem and options need not be given again."""
     path = options.get("checkpoint")
-    if not (options.get("resume") and path and Path(path).is_file()):
+    if not (options.get("resume") and isinstance(path, str | os.PathLike) and Path(path).is_file()):
         return problem, options
     record = read_archive(Path(path), arrays=False)["record"]
     if problem is None and "initial" in record["problem"]:
         problem = problem_from_dict(record["problem"], record["name"])
-    saved = {name: value for name, value in record["options"].items() if name not in _FREE[1:]}
+    saved = {name: value for name, value in record["options"].items() if name not in _OF_ONE_CALL}
     return problem, saved | {name: value for name, value in options.items() if value is not None}
-
-
-def _fingerprint(plan: Plan) -> list[float]:
-    """Numbers that tell apart Python functions of one name, and files of one name."""
-    problem, bulk = plan.problem, plan.quantiles[:, 1:-1]
-    points = probe_points(problem, 256)
-    parts = [bulk, source_at(problem, bulk, points, plan.start), noise_at(problem, points)]
-    parts += [wave_speeds(problem, bulk, k) for k in range(len(plan.sizes))]
-    return [float(np.sum((part.ravel() + np.linspace(0, 1, part.size)) ** 2)) for part in parts]
 
 
 class Checkpoint:
@@ -53,7 +44,7 @@ class Checkpoint:
 
     def __init__(self, plan: Plan) -> None:
         self.path, self.every = Path(plan.options.checkpoint), plan.options.checkpoint_every
-        self.head: dict[str, Any] = {"record": plan.record(), "fingerprint": _fingerprint(plan)}
+        self.head: dict[str, Any] = {"record": plan.record(), "fingerprint": fingerprint(plan)}
         self.states: list[dict[str, Any]] = []
         check_writable(self.path)
         saved = self._saved(plan)
@@ -96,13 +87,10 @@ class Checkpoint:
         check_same_problem(theirs["problem"], ours["problem"], name, "Name another checkpoint.")
         for option, value in theirs["options"].items():
             given = ours["options"][option]
-            if (
-                option not in _FREE
-                and (list(given) if isinstance(given, tuple) else given) != value
-            ):
+            as_json = list(given) if isinstance(given, tuple) else given
+            if option not in _FREE and as_json != value:
                 raise GridclError(f"{name} was made with {option} = {value}, not {given}.")
-        pairs = zip(saved["fingerprint"], self.head["fingerprint"], strict=True)
-        if not all(math.isclose(a, b, rel_tol=1e-9) for a, b in pairs):
+        if not agree(saved["fingerprint"], self.head["fingerprint"]):
             raise GridclError(f"{name} is of another problem: a function or a file has changed.")
 
     def _keep(self, t: float, content: bytes) -> None:
