@@ -3,6 +3,7 @@ import signal
 import socket
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -146,3 +147,18 @@ import sys, gridcl
 gridcl.solve("case1", output="out.nc", checkpoint="c.zip", **{SMALL}).load()
 print("distributed" in sys.modules)"""
     assert python(program, cwd=tmp_path).strip() == "False"
+
+
+def test_a_task_that_outlives_its_session_leaves_no_samples(monkeypatch):
+    from gridcl._cluster.worker import forget, serve
+
+    worker = SimpleNamespace(address="here", state=SimpleNamespace(nthreads=10**6))
+    monkeypatch.setattr(distributed, "get_worker", lambda: worker)
+
+    def task(session, meanwhile):
+        part = SimpleNamespace(restore=lambda *_: None, sums=lambda t: meanwhile())
+        serve((session, "run", 0), ("run",), [], 0.0, (lambda: part, None))
+
+    task("going on", lambda: None)
+    task("ending", lambda: forget("ending", worker))
+    assert list(worker.gridcl_samples) == [("going on", "run", 0)]

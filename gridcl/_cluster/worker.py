@@ -25,11 +25,22 @@ def _held(worker: Any) -> dict[Key, Summation]:
     return vars(worker).setdefault("gridcl_samples", {})
 
 
-def forget(session: str, dask_worker: Any, but: tuple[str, ...] = ()) -> None:
+def _ended(worker: Any) -> set[str]:
+    return vars(worker).setdefault("gridcl_ended", set())
+
+
+def _drop(worker: Any, session: str, but: tuple[str, ...] = ()) -> None:
     """Drop the samples of a session, but for those of some of its runs."""
-    held = _held(dask_worker)
-    for key in [key for key in held if key[0] == session and key[1] not in but]:
-        held.pop(key, None)
+    held = _held(worker)
+    for key in list(held):  # a copy, since other threads add to it
+        if key[0] == session and key[1] not in but:
+            held.pop(key, None)
+
+
+def forget(session: str, dask_worker: Any) -> None:
+    """End a session. A task of it that is still running will keep nothing either."""
+    _ended(dask_worker).add(session)
+    _drop(dask_worker, session)
 
 
 def serve(
@@ -45,7 +56,7 @@ def serve(
     answers None, and is then sent the recipe from which to make it again.
     """
     worker = distributed.get_worker()
-    forget(key[0], worker, but=runs)
+    _drop(worker, key[0], but=runs)
     numba.set_num_threads(min(worker.state.nthreads, numba.config.NUMBA_NUM_THREADS))
     # Taken out while in use, so that a task that fails leaves nothing half advanced.
     summation = _held(worker).pop(key, None)
@@ -58,6 +69,8 @@ def serve(
             return None
         value = summation.state() if t is None else summation.sums(t)
     _held(worker)[key] = summation
+    if key[0] in _ended(worker):
+        _drop(worker, key[0])
     return Reply(
         worker.address, value, [str(w.message) for w in caught if w.category is GridclWarning]
     )
