@@ -56,5 +56,6 @@ def sample(
     with progress_bar("Sampling") as progress:
         solved = gridcl.sample(case, progress=progress, **flags.options_of(context, "case"))
     with solved:
-        count, levels, points = solved["u"].shape
+        count, levels, *sizes = solved["u"].shape
+    points = " × ".join(map(str, sizes))
     typer.echo(f"Wrote {output}: {count} samples at {levels} times and {points} points.")

@@ -73,3 +73,9 @@ with event.install_recorder("numba:compile") as compiled:
     gridcl.solve("case1", **{SMALL})
 print(len(compiled.buffer))"""
     assert python(program).strip() == "0"
+
+
+def test_samples_in_two_dimensions(cli):
+    done = cli("sample", "plane", "-o", "s.nc", "--samples", 4, "--nx", 8, "--times", 0.01)
+    assert done.status == 0
+    assert "4 samples at 1 times and 8 × 8 points" in done.out
