@@ -11,7 +11,7 @@ from gridcl._errors import GridclError, check_positive, look_up
 from gridcl._options import read_numbers, read_whole
 from gridcl._plan import Plan
 from gridcl._problem.problem import Problem
-from gridcl._results.files import atomically, check_writable
+from gridcl._results.files import atomically, check_distinct, check_writable
 from gridcl._stages import is_stored
 from gridcl._studies.mesh import vary_mesh
 from gridcl._studies.sampling import vary_sampling
@@ -65,13 +65,17 @@ def converge(
         defaults = (8, 12, 16) if plan.options.points == 2 else (16, 32)
     values = _read_values(vary, defaults if values is None else values)
     _check(plan, vary, several_schemes=len(schemes) > 1, axis=axis, repeats=repeats)
+    given = {"samples": plan.options.source, "drift table": plan.options.drift}
+    check_distinct(given | {"table": output, "picture": plot})
     check_writable(output, plot)
     if plot is not None:
         from gridcl._plots.saving import check_picture
 
         check_picture(plot)
-    if vary != "mesh":
-        check_cost(plan.with_options(**{"samples": values[-1]} if vary == "samples" else {}))
+    if vary == "samples":
+        check_cost(plan.with_options(samples=values[-1]))
+    elif vary == "bandwidth":
+        check_cost(plan)
 
     study = Study(progress or (lambda share: None))
     with connected(plan) as plan:

@@ -4,6 +4,7 @@ import time
 from collections.abc import Sequence
 from dataclasses import replace
 
+from gridcl._cost import check_cost
 from gridcl._plan import Plan
 from gridcl._results.reading import axis_of
 from gridcl._run import Run
@@ -15,11 +16,12 @@ def vary_viscosity(study: Study, plan: Plan, values: Sequence[float]) -> None:
 
     The dissipation −∬ v m f dv dx is the rate at which the mean of ∫ u²/2 dx falls.
     """
-    for done, viscosity in enumerate(values, 1):
-        varied, started = (
-            replace(plan, problem=replace(plan.problem, viscosity=viscosity)),
-            time.perf_counter(),
-        )
+    plans = {
+        value: replace(plan, problem=replace(plan.problem, viscosity=value)) for value in values
+    }
+    check_cost(plans[min(values)])
+    for done, (viscosity, varied) in enumerate(plans.items(), 1):
+        started = time.perf_counter()
         run = Run(varied)
         result, seconds = run.last_snapshot(), time.perf_counter() - started
         run.report_doubts()

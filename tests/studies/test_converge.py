@@ -95,3 +95,18 @@ def test_the_dissipative_anomaly():
 def test_bad_studies_are_named(arguments, message):
     with pytest.raises(gridcl.GridclError, match=message):
         gridcl.converge("case1", **arguments)
+
+
+def test_the_table_does_not_replace_the_samples(tmp_path):
+    path = tmp_path / "s.nc"
+    gridcl.sample("case1", samples=8, output=path).close()
+    with pytest.raises(gridcl.GridclError, match="table would replace the samples"):
+        gridcl.converge("case1", values=[8], source=path, output=path)
+
+
+def test_the_cost_is_that_of_the_smallest_viscosity():
+    def progress(share):
+        raise AssertionError("The study began.")
+
+    with pytest.raises(gridcl.GridclError, match="GiB"):
+        gridcl.converge("case1", "viscosity", [0.1, 1e-12], samples=8, progress=progress)
