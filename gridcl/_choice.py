@@ -8,7 +8,7 @@ from gridcl._plan import Plan
 from gridcl._problem.casefile import as_problem
 from gridcl._problem.problem import Problem
 from gridcl._sample_files.plan import stored_plan
-from gridcl._stages import is_stored
+from gridcl._stages import check_stages, is_stored
 
 # The default meshes where F has more than two axes.
 _PLANE, _PAIR = {"nx": 64, "nv": 192}, {"nx": 32, "nv": 48}
@@ -21,6 +21,7 @@ def choose_plan(problem: Any, given: dict[str, Any]) -> Plan:
     options = Options.merge(run, given)
     mesh = _PAIR if options.points == 2 else _PLANE if case and case.y else {}
     options = Options.merge(mesh | run, given)
+    check_stages(options)
     _check_combination(case, options)
     if is_stored(options.source):
         return stored_plan(case, options, given, mesh)

@@ -39,8 +39,8 @@ def suggest(name: str, known: Iterable[str]) -> str:
 
 def look_up(kind: str, name: str, table: Mapping[str, T]) -> T:
     """The entry of a table of names, or an error that lists them."""
-    if name not in table:
-        raise GridclError(f'Unknown {kind} "{name}". {suggest(name, table)}')
+    if not isinstance(name, str) or name not in table:
+        raise GridclError(f'Unknown {kind} "{name}". {suggest(str(name), table)}')
     return table[name]
 
 

@@ -90,3 +90,11 @@ def as_estimator(options: Options, spread: float) -> Estimator | None:
     if kind is NadarayaWatson:
         settings.setdefault("bandwidth", (spread or 1.0) * options.samples**-0.2)
     return kind(**settings) if kind else None
+
+
+def check_stages(options: Options) -> None:
+    """Refuse a wrong stage at once, even one that the run would never come to."""
+    as_scheme(options.scheme)
+    as_estimator(options, spread=1.0)
+    if not is_stored(options.source):
+        as_source(options.source)

@@ -1,5 +1,7 @@
 """The drift table that a plan calls for."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from gridcl._drift.anchor import share_of_steps
@@ -8,6 +10,7 @@ from gridcl._drift.estimation import Estimation
 from gridcl._drift.stored import as_table
 from gridcl._drift.summation import Recipe, Summation, Sums
 from gridcl._drift.table import Table
+from gridcl._errors import warn
 from gridcl._mesh.grid import Space
 from gridcl._mesh.v_mesh import SCORES
 from gridcl._plan import Plan
@@ -20,13 +23,14 @@ from gridcl._stages import as_estimator
 from gridcl._typing import Array
 
 _MANY_COLUMNS = 0.05
+_LONG_STEP = 8  # times the step that the plan would choose
 
 
 def table_for(plan: Plan, ensemble: Ensemble | None = None) -> Table:
     """The table, of which nothing is computed yet. Tables may share an ensemble."""
     problem, options, columns, v = plan.problem, plan.options, plan.columns, plan.v
     if options.drift is not None:
-        return as_table(options.drift, plan.x.axes[0], v, problem)
+        return _given_table(plan)
     estimator, times = as_estimator(options, plan.survey.spread), plan.levels()
     if options.estimator == "none" or problem.viscosity == 0:
         split = is_forced(problem) or len(columns.axes) > 1  # then the levels set the steps
@@ -52,6 +56,25 @@ def table_for(plan: Plan, ensemble: Ensemble | None = None) -> Table:
     recipe = Recipe(plan.source, problem, plan.draw, weights, estimator, x, v)
     made = Estimation(recipe, _summation(plan, recipe, times, ensemble), times, anchored)
     return Table(times, columns, v, made.level, made.describe, made.anchors, made)
+
+
+def _given_table(plan: Plan) -> Table:
+    """The stored table. With forcing, its levels also set the steps of the splitting."""
+    table = as_table(plan.options.drift, plan.x.axes[0], plan.v, plan.problem)
+    if not is_forced(plan.problem):
+        return table
+    levels = _continued(plan.begun, plan.levels())
+    if len(table.times) == 1:
+        steady = table.level(0)
+        return replace(table, times=levels, level=lambda k: steady)
+    stops = table.times.clip(plan.start, plan.options.times[-1])
+    longest, wanted = np.diff(stops).max(), np.diff(levels).max()
+    if longest > _LONG_STEP * wanted:
+        warn(
+            f"The times of the drift are up to {longest:.3g} apart, and the source and the noise "
+            f"act in steps that long. Interpolate it to times about {wanted:.2g} apart."
+        )
+    return table
 
 
 def _summation(plan: Plan, recipe: Recipe, times: Array, ensemble: Ensemble | None) -> Sums:

@@ -9,7 +9,7 @@ import numpy as np
 from gridcl._errors import GridclError
 from gridcl._mesh.axis import Axis
 from gridcl._mesh.grid import Space
-from gridcl._problem.data import space_axis
+from gridcl._problem.data import space_axis, with_ends
 from gridcl._problem.problem import Problem
 from gridcl._problem.survey import survey
 from gridcl._sample_files.checks import check_samples
@@ -21,6 +21,11 @@ from gridcl._typing import Array
 
 _VALUES_PER_BLOCK = 2**17
 _CHECKED_ROWS, _CHECKED_TIMES = 8, 12
+
+
+def _initial_values(problem: Problem, x: Axis, xi: Array) -> Array:
+    """u0 with any Dirichlet values at its ends: the solver has no other way to learn them."""
+    return with_ends(problem, np.array(problem.initial_values(x.nodes, xi)), xi)
 
 
 @dataclass(frozen=True)
@@ -51,7 +56,7 @@ class OwnSolver:
         x = space_axis(problem, scales.cells)
         rows = np.sort(np.argsort(-draw.weights, kind="stable")[:_CHECKED_ROWS])
         times = scales.levels(_CHECKED_TIMES * min(scales.step, scales.decay))[:_CHECKED_TIMES]
-        u = self.solve(problem.initial_values(x.nodes, draw.xi[rows]), x, times, rows)
+        u = self.solve(_initial_values(problem, x, draw.xi[rows]), x, times, rows)
         if not scales.rough:  # no grid resolves the first moments of a jump
             check_samples(
                 problem, u.transpose(1, 2, 0), times, x, viscosity_of(problem, draw[rows])
@@ -66,7 +71,7 @@ class OwnSolutions:
         self.solver, self.grid, self.viscosity = solver, grid, viscosity_of(problem, draw)
         size = max(_VALUES_PER_BLOCK // len(grid), 1)
         self.parts = np.split(np.arange(len(draw)), range(size, len(draw), size))
-        self.states = [problem.initial_values(grid.nodes, draw.xi[rows]) for rows in self.parts]
+        self.states = [_initial_values(problem, grid, draw.xi[rows]) for rows in self.parts]
         self.times = [0.0] * len(self.parts)
 
     def state(self) -> Saved:

@@ -9,6 +9,7 @@ import numpy as np
 
 from gridcl._errors import GridclError, warn
 from gridcl._mesh.grid import Resampler, Space
+from gridcl._options import read_whole
 from gridcl._problem.data import is_forced, space_of, with_ends
 from gridcl._problem.problem import Problem
 from gridcl._problem.survey import Survey, cells_for_layers, survey
@@ -37,9 +38,11 @@ class FiniteDifference:
 
     nx: int | None = None
 
+    def __post_init__(self) -> None:
+        if self.nx is not None:
+            vars(self)["nx"] = read_whole("The nx of FiniteDifference", self.nx, least=4 * RADIUS)
+
     def start(self, problem: Problem, draw: Draw) -> "Solutions":
-        if self.nx is not None and not self.nx >= 4 * RADIUS:
-            raise GridclError(f"FiniteDifference needs nx ≥ {4 * RADIUS}, not {self.nx}.")
         if problem.viscosity == 0:
             raise GridclError("Samples need a positive viscosity. With 0, solve() needs none.")
         scales = survey(problem)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from numbers import Real
 
 import numpy as np
 
@@ -25,8 +26,8 @@ class SemiLagrangian:
     order = 4
 
     def __post_init__(self) -> None:
-        if not self.courant > 0:
-            raise GridclError(f"courant must be positive, not {self.courant}.")
+        if not (isinstance(self.courant, Real) and self.courant > 0):
+            raise GridclError(f"courant must be positive, not {self.courant!r}.")
 
     def advance(self, F: Array, flow: Flow, duration: float) -> Array:
         F, speed, drift = (np.require(a, float, ["C", "W"]) for a in (F, flow.speed, flow.drift))

@@ -34,9 +34,10 @@ def error_budget(problem: Problem | PathLike, **options: Any) -> pd.DataFrame:
       the drift, t·exp((‖g″‖ + ‖∇m‖)t)·‖∇G‖·‖m − m̂‖, with maxima over the mesh.
     """
     plan = Plan.of(problem, options)
-    if not plan.uses_samples or plan.options.points == 2:
+    if not plan.uses_samples or plan.options.points == 2 or len(plan.sizes) == 2:
         raise GridclError(
-            "An error budget needs one point, and a drift that is estimated from samples."
+            "An error budget needs one dimension, one point, and a drift that is estimated from "
+            "samples."
         )
     check_cost(plan, snapshots=len(plan.options.times) + 10)
     refuse_options(plan, "error_budget", "checkpoint", "error_estimate")
