@@ -30,7 +30,10 @@ def companions(plan: Plan) -> list[Plan]:
     if min(*plan.sizes, plan.options.nv) < 16:
         raise GridclError("An error estimate needs at least 16 nodes on each axis.")
     # Their nodes are among the plan's own, so that a step in F need not be interpolated.
-    half, quarter = (replace(plan.resized(1 / k), given_v=Axis(plan.v.nodes[::k])) for k in (2, 4))
+    # A copy is contiguous, as nodes from a checkpoint are, so the same compiled kernels serve both.
+    half, quarter = (
+        replace(plan.resized(1 / k), given_v=Axis(plan.v.nodes[::k].copy())) for k in (2, 4)
+    )
     return [half, quarter, *halves(half)]
 
 
