@@ -1,16 +1,16 @@
-"""What the schemes with a Courant limit share: their input, their step count, their splitting."""
+"""What the schemes with a Courant limit share: their step count and their splitting."""
 
 import math
 from numbers import Real
 
 import numpy as np
 
-from gridcl._errors import GridclError, look_up
+from gridcl._errors import GridclError
+from gridcl._schemes.planes import stack_planes
 from gridcl._schemes.protocol import Flow
 from gridcl._typing import Array
-from gridcl_solvers import boundary, finite_volume, rows
+from gridcl_solvers import finite_volume, rows
 
-MIN_NODES = 4
 MAX_STEPS = 1_000_000
 
 
@@ -21,23 +21,6 @@ def check_courant(courant: float, limit: float, scheme: str) -> None:
             f"{scheme}: courant is {courant!r}. Give a number above 0 and at most {limit:g}, "
             "the scheme's stability limit."
         )
-
-
-def stack_planes(F: Array, flow: Flow) -> tuple[Array, Array, Array, int]:
-    """F, speed, drift and boundary as the kernels take them, which check no index."""
-    if F.ndim != 3 or min(F.shape[1:]) < MIN_NODES or not F.size:
-        raise GridclError(
-            f"F has shape {F.shape}. Give (planes, nx, nv), with nx and nv at least {MIN_NODES}."
-        )
-    nv = F.shape[2]
-    if flow.speed.shape != (nv,) or flow.drift.shape not in ((1, *F.shape), (3, *F.shape)):
-        raise GridclError(
-            f"The speed has shape {flow.speed.shape} and the drift {flow.drift.shape}. "
-            f"For this F give {(nv,)}, and {(1, *F.shape)} or {(3, *F.shape)}."
-        )
-    F, speed, drift = (np.require(a, float, ["C", "W"]) for a in (F, flow.speed, flow.drift))
-    code = look_up("boundary", flow.boundary, boundary.CODES)
-    return F.reshape(-1, nv), speed, drift.reshape(len(drift), -1, nv), code
 
 
 def count_steps(rate: float, duration: float, courant: float) -> int:

@@ -7,7 +7,7 @@ from numbers import Real
 import numpy as np
 
 from gridcl._errors import GridclError
-from gridcl._schemes.eulerian import stack_planes
+from gridcl._schemes.planes import stack_planes
 from gridcl._schemes.protocol import Flow, drift_between
 from gridcl._typing import Array
 from gridcl_solvers import characteristics
@@ -30,8 +30,8 @@ class SemiLagrangian:
             raise GridclError(f"courant must be positive, not {self.courant!r}.")
 
     def advance(self, F: Array, flow: Flow, duration: float) -> Array:
-        F, speed, drift = (np.require(a, float, ["C", "W"]) for a in (F, flow.speed, flow.drift))
-        code = stack_planes(F, flow)[3]
+        stacked, speed, drift, code = stack_planes(F, flow)
+        F, drift = stacked.reshape(F.shape), drift.reshape(flow.drift.shape)
         pace = max(np.abs(flow.speed).mean(), np.abs(flow.drift[..., ::3, ::3]).mean())
         steps = max(math.ceil(duration * pace / self.courant), 1)
         out = np.empty_like(F)

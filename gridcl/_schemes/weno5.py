@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridcl._schemes.eulerian import check_courant, count_steps, stack_planes
+from gridcl._schemes.eulerian import check_courant, count_steps
+from gridcl._schemes.planes import stack_planes
 from gridcl._schemes.protocol import Flow
 from gridcl._typing import Array
 from gridcl_solvers import rows
