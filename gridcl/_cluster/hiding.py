@@ -10,9 +10,9 @@ _PACKAGES = ("dask", "distributed")
 
 @contextlib.contextmanager
 def dask_hidden() -> Iterator[None]:
-    """Make Dask look absent, unless it is loaded. Only for a process that gridcl owns."""
+    """Make Dask look absent, unless it is too late. Only for a process that gridcl owns."""
     modules: dict[str, Any] = sys.modules
-    if "dask" not in modules:
+    if "dask" not in modules and "xarray" not in modules:  # xarray remembers having found it
         modules.update(dict.fromkeys(_PACKAGES))
     try:
         yield
