@@ -12,7 +12,7 @@ def sample_needs(plan: Plan) -> dict[str, float]:
     """The doubles that the samples take. It warns if solving them takes very long."""
     count, source = float(plan.options.samples), plan.options.source
     needs = {"the random variables: lower samples": 4 * count * (len(laws_of(plan.problem)) + 1)}
-    if source == "fd" if isinstance(source, str) else isinstance(source, FiniteDifference):
+    if isinstance(source, FiniteDifference) or (isinstance(source, str) and source == "fd"):
         sizes = [getattr(source, "nx", None) or size for size in plan.survey.sizes]
         cells = math.prod(sizes)
         held = 4 if plan.options.scheduler is not None else count  # or they are on other machines

@@ -47,6 +47,9 @@ class Plan:
     def with_options(self, **changes: Any) -> "Plan":
         return replace(self, options=replace(self.options, **changes))
 
+    def with_exact_drift(self) -> "Plan":
+        return self.with_options(estimator="exact", bandwidth=None, kernel=None)
+
     def with_part(self, k: int, count: int) -> "Plan":
         """The same run with the k-th of `count` parts of its samples."""
         return replace(self, part=(k, count))
@@ -95,9 +98,8 @@ class Plan:
 
     def initial_quantiles(self) -> Array:
         """The quantiles (probes, SCORES) of u0, which shape the v-mesh."""
-        return initial_marginals(self.problem, probe_points(self.problem, _PROBES)).quantiles(
-            SCORES
-        )
+        points = probe_points(self.problem, _PROBES)
+        return initial_marginals(self.problem, points).quantiles(SCORES)
 
     @functools.cached_property
     def quantiles(self) -> Array:

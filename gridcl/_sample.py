@@ -47,12 +47,8 @@ def sample(
         clear = [t for t in levels if min(abs(t - end) for end in ends) > min(step / 3, t / 10)]
         dense["times"] = [0.0, *ends, *(t for t in clear if t < ends[-1])]
     plan = plan.with_options(**dense)
-    held = (
-        2.0
-        * plan.options.samples
-        * math.prod(plan.sizes)
-        * (1 if output else len(plan.options.times))
-    )
+    slices = 1 if output else len(plan.options.times)
+    held = 2.0 * plan.options.samples * math.prod(plan.sizes) * slices
     check_memory(
         {"the stored values: lower samples or nx, or give output=": held} | sample_needs(plan)
     )

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _FORMATS = {"order": ".2f", "seconds": ".3f", "dissipation": ".4f"} | dict.fromkeys(
-    ["t", "nx", "nv", "samples", "bandwidth", "viscosity"], ".10g"
+    ["t", "nx", "ny", "nv", "samples", "bandwidth", "viscosity"], ".10g"
 )
 
 

@@ -38,8 +38,7 @@ def counted_near_steps(sums: Array, x: Space, v: Axis) -> Array:
     least = max(_STEP, 6 * float(np.median(sums[..., WW].sum(axis=-1) / total[:, 0] ** 2)))
     steep = [np.abs(np.diff(F, axis=k, prepend=F.take([0], k))) > least for k in range(F.ndim)]
     # A step in v spoils its whole column, through the overshoots and the singular drift around it.
-    chosen = maximum_filter(np.any(steep, axis=0), 2 * _REACH + 1) | steep[-1].any(
-        -1, keepdims=True
-    )
+    spoiled = steep[-1].any(axis=-1, keepdims=True)
+    chosen = maximum_filter(np.any(steep, axis=0), 2 * _REACH + 1) | spoiled
     beyond_the_samples = np.minimum(F, 1 - F) < 1e-13
     return np.where(chosen | beyond_the_samples, F, np.nan).reshape(len(x), -1)

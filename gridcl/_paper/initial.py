@@ -25,9 +25,8 @@ def initial_cdf_at(problem: Problem, X: Array, V: Array) -> Array:
     if len(X) > nx and np.ptp(V) > 0 and is_counted(problem):
         x, v = Axis.uniform(problem.x, nx, periodic=True), Axis.uniform((V.min(), V.max()), nv)
         in_x, in_v = x.interpolation(X, 4), v.interpolation(V, 2)
-        near = initial_cdf(problem, x.nodes, v.nodes)[
-            in_x.indices[:, :, None], in_v.indices[:, None, :]
-        ]
+        on_mesh = initial_cdf(problem, x.nodes, v.nodes)
+        near = on_mesh[in_x.indices[:, :, None], in_v.indices[:, None, :]]
         return np.einsum("pij,pi,pj->p", near, in_x.weights, in_v.weights).clip(0, 1)
     G = np.empty(len(X))
     # initial_cdf works on a mesh with rising v, of which the pairs are the diagonal.

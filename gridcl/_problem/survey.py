@@ -134,9 +134,8 @@ def survey(problem: Problem) -> Survey:
         for_data, jumps = cells_for_data(problem, xi[:64], axis)
         layers = cells_for_layers(problem, ends, viscosity, axis) if largest else _CELLS_IF_INVISCID
         cells = 16 * math.ceil(max(min(np.quantile(layers, _LARGE), 1e15), for_data) / 16)
-        speeds = np.abs(speed_limits(problem, later if is_forced(problem) else ends, axis)).max(
-            axis=0
-        )
+        limits = speed_limits(problem, later if is_forced(problem) else ends, axis)
+        speeds = np.abs(limits).max(axis=0)
         speed = min(np.quantile(speeds, _LARGE), 3 * np.quantile(speeds, 0.75))  # no heavy tail's
         finest = length / cells / 2 if jumps else 2 * length / for_data
         sizes, rough = [*sizes, cells], rough or jumps

@@ -75,16 +75,9 @@ class Solutions:
         steeper = []
         for part in np.split(rows, range(size, len(rows), size)):
             xi = self.draw.xi[part.ravel()]
-            u0 = with_ends(
-                self.problem, _initial_values(self.problem, space, xi, self.scales.rough), xi
-            )
-            batch = Batch(
-                self.problem,
-                self.draw,
-                space,
-                part,
-                u0.reshape(-1, LANES, len(space)).swapaxes(1, 2),
-            )
+            u0 = _initial_values(self.problem, space, xi, self.scales.rough)
+            packs = with_ends(self.problem, u0, xi).reshape(-1, LANES, len(space))
+            batch = Batch(self.problem, self.draw, space, part, packs.swapaxes(1, 2))
             steep = self._too_steep(batch, _RARE)
             self.batches += self._only(batch, ~steep)
             steeper.append(part[steep])
@@ -103,13 +96,8 @@ class Solutions:
         if self.adaptive:
             finest = float(excess.max()) ** len(batch.space.shape) * len(batch.space)
             if excess.max() > tolerance:
-                check_memory(
-                    {
-                        "the steepest samples: raise the viscosity, or bound the laws": 8
-                        * LANES
-                        * finest
-                    }
-                )
+                part = "the steepest samples: raise the viscosity, or bound the laws"
+                check_memory({part: 8 * LANES * finest})
             return excess > tolerance
         if excess.max() > _RARE and not self._warned:
             self._warned, nx = True, batch.space.shape[0]
@@ -121,9 +109,11 @@ class Solutions:
 
     def _only(self, batch: Batch, packs: Array, finer: bool = False) -> list[Batch]:
         """Some packs of a batch, if any, on the same mesh or on one twice as fine."""
-        if not packs.any() or (packs.all() and not finer):
-            return [batch] * bool(packs.any())
-        space = space_of(self.problem, [size * (1 + finer) for size in batch.space.shape])
+        if not packs.any():
+            return []
+        if packs.all() and not finer:
+            return [batch]
+        space = space_of(self.problem, [2 * size if finer else size for size in batch.space.shape])
         columns_first = Resampler(batch.space, space, 2 * RADIUS)(batch.state[packs].swapaxes(0, 1))
         state = columns_first.reshape(len(space), -1, LANES).swapaxes(0, 1)
         return [Batch(self.problem, self.draw, space, batch.rows[packs], state)]
@@ -167,7 +157,8 @@ class Solutions:
         waiting, self.batches = self.batches[::-1], []
         onto: dict[int, Resampler] = {}
         while waiting:  # a batch is read while it is still in cache
-            for batch in self._advance(waiting.pop(), start, t) if t > start else [waiting.pop()]:
+            behind = waiting.pop()
+            for batch in self._advance(behind, start, t) if t > start else [behind]:
                 self.batches.append(batch)
                 if len(batch.space) not in onto:
                     onto[len(batch.space)] = Resampler(batch.space, x, 2 * RADIUS)

@@ -47,7 +47,7 @@ def error_budget(problem: Problem | PathLike, **options: Any) -> pd.DataFrame:
 
 def _budget(plan: Plan) -> pd.DataFrame:
     truth = exact(plan.problem, plan.options.times, plan.x.nodes, plan.v.nodes)
-    ideal = plan.with_options(estimator="exact", bandwidth=None, kernel=None)
+    ideal = plan.with_exact_drift()
     runs = [Run(each) for each in (ideal, plan.with_options(source="exact"), plan)]
     x, v = plan.x.nodes, plan.v.nodes
 

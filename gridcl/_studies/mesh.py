@@ -41,6 +41,11 @@ def _run(plan: Plan, table: Table) -> Run:
     return Run(plan, replace(table, anchors=dict(table.anchors)))
 
 
+def _warm_up(plan: Plan, table: Table) -> None:
+    """A short run, so that loading the kernels is not timed."""
+    _run(plan, table).snapshot_at(plan.start + (plan.options.times[-1] - plan.start) / 1000)
+
+
 def _sized(plan: Plan, size: int, axis: str) -> Plan:
     """The plan with `size` nodes on the axis that is refined, or on x if both are."""
     if axis == "both":
@@ -67,9 +72,7 @@ def vary_mesh(
     tables = _tabulate(plans, study)
     for number, (scheme, order) in enumerate(zip(schemes, orders, strict=True)):
         plans = {size: each.with_options(scheme=scheme) for size, each in plans.items()}
-        _run(plans[values[0]], tables[values[0]]).snapshot_at(
-            plan.start + (plan.options.times[-1] - plan.start) / 1000
-        )  # warm
+        _warm_up(plans[values[0]], tables[values[0]])
         results, seconds = {}, {}
         for size in plans:
             run, started = _run(plans[size], tables[size]), time.perf_counter()
@@ -78,9 +81,8 @@ def vary_mesh(
         observed = observed_orders(values, [error.l2 for error in errors])
         name = scheme if isinstance(scheme, str) else type(scheme).__name__
         for size, error, rate in zip(values, errors, observed, strict=True):
-            mesh = dict(zip(("nx", "ny"), plans[size].sizes, strict=False)) | {
-                "nv": len(plans[size].v)
-            }
+            mesh = dict(zip(("nx", "ny"), plans[size].sizes, strict=False))
+            mesh["nv"] = len(plans[size].v)
             row = {**mesh, **error._asdict(), "order": rate, "seconds": seconds[size]}
             study.rows.append(row | ({"scheme": name} if len(schemes) > 1 else {}))
         if plan.uses_samples and not (truths and observed[-1] > 0.75 * order):
@@ -102,6 +104,5 @@ def _error(results: dict[int, xr.Dataset], truth: xr.DataArray | None, size: int
 
 def _error_from_samples(plan: Plan, result: xr.Dataset, has_exact: bool) -> float:
     if has_exact:
-        ideal = plan.with_options(estimator="exact", bandwidth=None, kernel=None)
-        return distance(result, Run(ideal).last_snapshot()).l2
+        return distance(result, Run(plan.with_exact_drift()).last_snapshot()).l2
     return sampling_error(plan, result, [Run(half).last_snapshot() for half in halves(plan)])
