@@ -144,7 +144,9 @@ def read_range(name: str, value: Any) -> tuple[float, float]:
 
 def read_times(value: Any) -> tuple[float, ...]:
     """Times in rising order, from numbers or from "START:STOP:STEP", which includes STOP."""
-    if isinstance(value, str) and value.count(":") == 2:
+    if isinstance(value, str) and ":" in value:
+        if value.count(":") != 2:
+            raise GridclError(f'times "{value}" must be START:STOP:STEP, or a list such as 1,2.')
         start, stop, step = (constant(part, "times") for part in value.split(":"))
         if not (step > 0 and 0 <= (stop - start) / step <= _MOST_TIMES):
             raise GridclError(

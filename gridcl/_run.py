@@ -61,7 +61,13 @@ class Run:
                 "samples have one. Give a small viscosity, or ask for earlier times."
             )
         F = self.march.F.reshape(*plan.columns.shape, -1)
-        report_doubts(t, F[0, -1] if plan.options.points == 2 else F, plan.v, self.reported)
+        report_doubts(
+            t,
+            F[0, -1] if plan.options.points == 2 else F,
+            plan.v,
+            "anchored" in self.table.describe(),
+            self.reported,
+        )
 
     def snapshot_at(self, t: float) -> xr.Dataset:
         """Go on to time t, and return the result there."""

@@ -13,6 +13,7 @@ from gridcl._plan import Plan
 from gridcl._problem.problem import Problem, variables_of
 from gridcl._resources import check_memory
 from gridcl._results.collecting import Pieces, collect
+from gridcl._results.files import check_distinct
 from gridcl._results.formats import stamp
 from gridcl._results.labels import labelled
 from gridcl._stages import is_stored
@@ -37,6 +38,7 @@ def sample(
     if is_stored(plan.options.source):
         raise GridclError("These samples are stored already. Give them to solve() or to `run`.")
     refuse_options(plan, "sample", "workers", "scheduler", "checkpoint")
+    check_distinct({"case file": problem, "samples": output})
     dense: dict[str, Any] = {}
     if options.get("nx") is None:
         dense |= dict(zip(("nx", "ny"), plan.survey.sizes, strict=False))

@@ -67,7 +67,11 @@ def solve(
     `nv`. A `GridclWarning` says when F is far from monotone, cut off, or under-resolved.
     """
     plan = Plan.of(*with_saved_options(problem, options))
-    given = {"samples": plan.options.source, "drift table": plan.options.drift}
+    given = {
+        "case file": problem,
+        "samples": plan.options.source,
+        "drift table": plan.options.drift,
+    }
     check_distinct(given | {"checkpoint": plan.options.checkpoint, "result": output})
     check_writable(output)
     check_cost(plan, snapshots=1 if output else len(plan.options.times))

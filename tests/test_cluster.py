@@ -3,6 +3,7 @@ import signal
 import socket
 import subprocess
 import sys
+import time
 from types import SimpleNamespace
 
 import numpy as np
@@ -74,6 +75,35 @@ def test_local_workers(cli):
     )
     assert done.status == 0
     assert apart(gridcl.load("out.nc"), gridcl.solve("field", **SMALL)) < 1e-9
+
+
+def test_control_c_with_local_workers_saves_and_ends(tmp_path):
+    command = (
+        "-m gridcl run case1 --nx 48 --nv 96 --samples 16 --times 0,1000 -o out.nc --workers 1"
+    )
+    command += " --checkpoint c.zip --checkpoint-every 0"
+    settings = {"cwd": tmp_path, "stderr": subprocess.PIPE, "text": True, "start_new_session": True}
+    settings["preexec_fn"] = lambda: signal.signal(signal.SIGINT, signal.default_int_handler)
+    with subprocess.Popen([sys.executable, *command.split()], **settings) as process:
+        while not (tmp_path / "c.zip").exists() and process.poll() is None:
+            time.sleep(0.05)
+        os.killpg(process.pid, signal.SIGINT)  # to the workers too, as a terminal does
+        try:
+            said = process.communicate(timeout=120)[1]
+        finally:
+            process.kill()
+    assert (process.returncode, "Traceback" in said) == (130, False)
+    assert gridcl.load(tmp_path / "out.nc").t.values.tolist() == [0]
+
+
+def test_a_cluster_that_loses_all_its_workers_is_an_error(monkeypatch):
+    monkeypatch.setattr("gridcl._cluster.summation.PATIENCE", 1)
+    settings = {"n_workers": 1, "processes": False, "host": "127.0.0.1", "protocol": "tcp"}
+    settings["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(dashboard_address=None, **settings) as cluster:
+        options = OPTIONS | {"times": 50, "scheduler": cluster.scheduler_address}
+        with pytest.raises(gridcl.GridclError, match="no workers"):
+            gridcl.solve("case1", progress=lambda _: cluster.scale(0), **options)
 
 
 def test_samples_stay_on_both_workers_and_leave_with_the_run(client):

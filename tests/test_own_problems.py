@@ -104,6 +104,7 @@ def test_a_step_at_a_random_place():
     places = np.linspace(-0.5, 0.5, 200)
     u = erfc((result.x.values[:, None] - 0.5 - places) / np.sqrt(0.2)) / 2
     assert record(result)["chosen"]["anchored"] > 0
+    assert result["std"].isel(x=[0, -1]).max() < 1e-4  # there u is certain
     assert rms(result.F - inverted(result, u, places + 0.5)) < 3e-3
 
 

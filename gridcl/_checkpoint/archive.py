@@ -55,7 +55,7 @@ def read_archive(path: Path, arrays: bool = True) -> dict[str, Any]:
     except (zipfile.BadZipFile, OSError, EOFError, KeyError, ValueError, RuntimeError) as error:
         raise GridclError(
             f"{path} is damaged, or is not a gridcl checkpoint ({error}). "
-            "Delete it or name another, and start the run again."
+            "Name another file, and start the run again."
         ) from None
 
 

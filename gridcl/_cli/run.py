@@ -24,12 +24,14 @@ def run(
 
     Where a flag lists names, the first is the default.
     """
+    from gridcl._results.files import check_distinct
     from gridcl._results.summary import summary
 
     if plot is not None:
         from gridcl._plots.saving import check_picture
 
         check_picture(plot)
+        check_distinct({"result": output, "picture": plot})
     started = time.perf_counter()
     with progress_bar("Solving") as progress:
         result = gridcl.solve(case, progress=progress, **flags.options_of(context, "case", "plot"))

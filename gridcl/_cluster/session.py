@@ -72,6 +72,7 @@ def _local_cluster(distributed: Any, workers: int) -> Iterator[Any]:
             dashboard_address=None,
             scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
             memory_limit=0,  # the samples cannot be spilled, and their size has been checked
+            preload=["gridcl._cluster.preload"],
             silence_logs=logging.CRITICAL,
         ) as cluster:
             yield cluster

@@ -28,10 +28,7 @@ class ClusterSummation:
         self.session, self.recipe, self.name = session, recipe, uuid.uuid4().hex
         self.following = dict(itertools.pairwise(times.tolist()))
         session.runs[self.name] = self
-        try:
-            session.client.wait_for_workers(1, timeout=PATIENCE)
-        except TimeoutError:
-            raise GridclError("The Dask scheduler has no workers. Start some.") from None
+        self._need_workers()
         # Whole packs, so that each sample is solved exactly as it is in one process.
         packs, workers = -(-len(recipe.draw) // LANES), sorted(session.client.nthreads())
         self.workers = workers[:packs]
@@ -63,13 +60,30 @@ class ClusterSummation:
         fresh = not self.past or self._saved is not None
         return [self._submit(part, t, fresh) for part in range(len(self.workers))]
 
+    def _results(self, futures: list[Any]) -> list[Any]:
+        """Dask would wait for ever for a cluster that has lost all its workers."""
+        client = self.session.client
+        while not all(future.done() for future in futures):
+            try:
+                with client.as_current():
+                    distributed.wait(futures, timeout=PATIENCE)
+            except TimeoutError:
+                self._need_workers()
+        return client.gather(futures)
+
+    def _need_workers(self) -> None:
+        try:
+            self.session.client.wait_for_workers(1, timeout=PATIENCE)
+        except TimeoutError:
+            raise GridclError("The Dask scheduler has no workers. Start some.") from None
+
     def _gather(self, t: float | None, futures: list[Any]) -> list[Any]:
         try:
-            replies = self.session.client.gather(futures)
+            replies = self._results(futures)
             again = {
                 k: self._submit(k, t, True) for k, reply in enumerate(replies) if reply is None
             }
-            for part, reply in self.session.client.gather(again).items():
+            for part, reply in zip(again, self._results(list(again.values())), strict=True):
                 replies[part] = reply
         except (
             distributed.KilledWorker,

@@ -145,10 +145,16 @@ def _read(path: str) -> bytes:
         with open(os.path.expanduser(path), "rb") as file:
             content = file.read(MAX_BYTES + 1)
     except FileNotFoundError:
+        if os.path.isfile(f"{path}.toml"):
+            raise GridclError(
+                f'No such file or shipped case. Did you mean "{path}.toml"?'
+            ) from None
         advice = suggest(path.lower(), shipped_cases()).removesuffix(".")
         raise GridclError(f"No such file or shipped case. {advice}, or a file's path.") from None
     except (OSError, ValueError) as error:
         raise GridclError(f"Cannot read it: {getattr(error, 'strerror', error)}.") from None
+    if content.startswith((b"\x89HDF", b"CDF\x01", b"CDF\x02", b"\x93NUMPY", b"PK\x03", b"MATLAB")):
+        raise GridclError("This holds arrays, not a case. A file of samples goes to --source.")
     if len(content) > MAX_BYTES:
         raise GridclError("Too large for a case file (over 1 MB). Samples go to --source.")
     return content

@@ -2,9 +2,11 @@
 
 import numpy as np
 import xarray as xr
+from scipy.ndimage import correlate1d
 
 from gridcl._mesh.axis import Axis
 from gridcl._mesh.grid import Space
+from gridcl._mesh.stencils import stencil
 from gridcl._results.labels import labelled
 from gridcl._typing import Array
 
@@ -20,12 +22,16 @@ def outside_probability(F: Array) -> float:
 
 
 def mean_and_deviation(F: Array, v: Axis) -> tuple[Array, Array]:
-    """By parts, so that F is never differentiated. Probability outside counts at the ends."""
-    high = v.bounds[1]
-    mean = high - v.integral(F)
-    distance = v.nodes - mean[..., None]
-    # The trapezoidal rule misses Δv²/12 of the slope of 2(v − mean)F at the upper end.
-    variance = (high - mean) ** 2 - v.integral(2 * distance * F) + v.widths[-1] ** 2 / 6
+    """From the probability of each node, which adds up to one even across a step.
+
+    Probability outside the range counts at its ends.
+    """
+    beyond = [(0, 0)] * (F.ndim - 1) + [(3, 3)]
+    whole = np.pad(F, beyond, constant_values=(0, 1))
+    shares = correlate1d(whole, stencil(1, range(-3, 4)), mode="nearest")
+    values = np.pad(v.nodes, 3, mode="edge")
+    mean = np.einsum("...j,j->...", shares, values)
+    variance = np.einsum("...j,...j->...", shares, (values - mean[..., None]) ** 2)
     return mean, np.sqrt(np.maximum(variance, 0))
 
 

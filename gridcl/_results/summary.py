@@ -37,11 +37,13 @@ def _drift(options: dict, chosen: dict, stored: bool, inviscid: bool) -> str:
     if options["estimator"] in ("exact", "none"):
         return options["estimator"]
     origin = "stored" if stored else f"{options['source']}, {options['sampling']} sampling"
-    text = f"{options['samples']} samples ({origin}), "
-    text += chosen.get("estimator", options["estimator"])
+    estimator = chosen.get("estimator", options["estimator"])
+    text = f"{options['samples']} sample{'s' * (options['samples'] > 1)} ({origin}), {estimator}"
+    if "bandwidth" in chosen and estimator != "interpolate":
+        text += f", bandwidth {chosen['bandwidth']:.3g}"
     if chosen.get("anchored"):
         text += f"; {chosen['anchored']:.1%} of the probability, at steps, read from the samples"
-    return text + (f", bandwidth {chosen['bandwidth']:.3g}" if "bandwidth" in chosen else "")
+    return text
 
 
 def summary(result: xr.Dataset) -> str:

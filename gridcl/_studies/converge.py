@@ -66,7 +66,7 @@ def converge(
     values = _read_values(vary, defaults if values is None else values)
     _check(plan, vary, several_schemes=len(schemes) > 1, axis=axis, repeats=repeats)
     given = {"samples": plan.options.source, "drift table": plan.options.drift}
-    check_distinct(given | {"table": output, "picture": plot})
+    check_distinct({"case file": problem} | given | {"table": output, "picture": plot})
     check_writable(output, plot)
     if plot is not None:
         from gridcl._plots.saving import check_picture

@@ -78,5 +78,7 @@ def vary_sampling(
         study.rows.append(
             {option: value, **errors, "order": order, "seconds": row.pop("seconds"), **row}
         )
+    if counted and len(values) > 1 and orders[-1] < 0.15:
+        study.notes.append("More samples no longer help: the mesh sets the error. Raise nx and nv.")
     if repeats > 1:
         study.notes.append(f"Errors are root mean squares over {repeats} seeds.")

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import gridcl
-from support import SMALL, python
+from support import ROOT, SMALL, python
 
 FLAGS = ("--nx", 48, "--nv", 128, "--samples", 100, "--times", 0.3)
 
@@ -44,6 +44,9 @@ def test_warnings_are_plain_lines(cli):
         (("case1", "-o", "no/out.nc"), "there is no folder"),
         (("case1", "-o", "."), "not a regular file"),
         (("case1", "-o", "out.nc", "--plot", "no/p.png"), "there is no folder"),
+        (("case1", "-o", "p.png", "--plot", "p.png"), "would replace the result"),
+        (("case1", "--times", "0:1"), "START:STOP:STEP"),
+        ((ROOT / "tests/formats/1/samples.nc",), "goes to --source"),
         (("case1", "-o", "out.nc", "--times", "soon"), "times"),
     ],
 )
@@ -53,6 +56,14 @@ def test_bad_input_gives_one_message_and_no_file(cli, arguments, message):
     assert message in done.err
     assert done.err.count("\n") == 1
     assert not list(Path().iterdir())
+
+
+@pytest.mark.parametrize("command", ["run", "sample", "converge"])
+def test_no_output_replaces_the_case_file(cli, command):
+    Path("mine.toml").write_bytes(case := (ROOT / "cases/gridcl_cases/case1.toml").read_bytes())
+    assert "would replace the case file" in cli(command, "mine.toml", "-o", "mine.toml").err
+    assert Path("mine.toml").read_bytes() == case
+    assert 'Did you mean "mine.toml"' in cli(command, "mine", "-o", "out").err
 
 
 def test_help_imports_nothing_heavy():
