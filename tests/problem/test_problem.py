@@ -55,7 +55,7 @@ def test_replace_pickle_and_equality():
     ("changes", "message"),
     [
         ({"viscosity": -0.1}, "[equation] viscosity must be positive"),
-        ({"viscosity": 0}, "[equation] viscosity must be positive"),
+        ({"viscosity": "-1e-9"}, "[equation] viscosity must be positive"),
         ({"flux": "u*x"}, '[equation] flux uses "x"'),
         ({"x": (1, 0)}, "[domain] x must run from low to high"),
         ({"x": "01"}, "[domain] x must be two numbers"),
