@@ -18,6 +18,14 @@ if TYPE_CHECKING:
     from gridcl._plan import Plan
 
 PATIENCE = 30  # seconds to wait for a scheduler, or for its first worker
+# With no dashboard, nobody would see what Dask's monitors cost the workers to find out.
+_LOCAL_SETTINGS = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.system-monitor.interval": "60s",
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.scheduler.work-stealing": False,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +57,9 @@ def connected(plan: "Plan") -> Iterator["Plan"]:
         if workers is not None:
             scheduler = stack.enter_context(_local_cluster(distributed, workers))
         if not isinstance(scheduler, distributed.Client):
-            scheduler = stack.enter_context(_connect(distributed, scheduler))
+            scheduler = stack.enter_context(
+                _connect(distributed, scheduler, direct=workers is not None)
+            )
         session = Session(scheduler)
         try:
             yield replace(plan, session=session)
@@ -62,19 +72,24 @@ def connected(plan: "Plan") -> Iterator["Plan"]:
 @contextlib.contextmanager
 def _local_cluster(distributed: Any, workers: int) -> Iterator[Any]:
     """One-thread workers on loopback. This process keeps to the cores that they leave."""
+    import dask
+
     threads = numba.get_num_threads()
     numba.set_num_threads(max(min(threads, (os.cpu_count() or 1) - workers), 1))
     try:
-        with distributed.LocalCluster(
-            n_workers=workers,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-            memory_limit=0,  # the samples cannot be spilled, and their size has been checked
-            preload=["gridcl._cluster.preload"],
-            silence_logs=logging.CRITICAL,
-        ) as cluster:
+        with (
+            dask.config.set(_LOCAL_SETTINGS),
+            distributed.LocalCluster(
+                n_workers=workers,
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address=None,
+                scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+                memory_limit=0,  # the samples cannot be spilled, and their size has been checked
+                preload=["gridcl._cluster.preload"],
+                silence_logs=logging.CRITICAL,
+            ) as cluster,
+        ):
             yield cluster
     except RuntimeError as error:
         if "failed to start" not in str(error):
@@ -86,8 +101,10 @@ def _local_cluster(distributed: Any, workers: int) -> Iterator[Any]:
         numba.set_num_threads(threads)
 
 
-def _connect(distributed: Any, scheduler: Any) -> Any:
+def _connect(distributed: Any, scheduler: Any, direct: bool) -> Any:
     try:
-        return distributed.Client(scheduler, timeout=PATIENCE, set_as_default=False)
+        return distributed.Client(
+            scheduler, timeout=PATIENCE, set_as_default=False, direct_to_workers=direct
+        )
     except (OSError, ValueError, TypeError) as error:
         raise GridclError(f"Cannot reach a Dask scheduler at {scheduler}: {error}") from None

@@ -41,9 +41,10 @@ class ClusterSummation:
         self._early: tuple[float, Array] | None = None
         self._said: set[str] = set()
 
-    def _submit(self, part: int, t: float | None, with_recipe: bool) -> Any:
-        recipe, past = None, self.past[-1:]
-        if with_recipe:
+    def _submit(self, part: int, t: float | None, after: float | None = None) -> Any:
+        """A task for a worker whose part is at the time `after`; without that, from the recipe."""
+        recipe, past = None, [] if after is None else [after]
+        if after is None:
             first, last = self.starts[part : part + 2]
             saved = self._saved and _within(self._saved, first, last)
             recipe, past = (self.recipe.of_rows(slice(first, last)).start, saved), self.past
@@ -57,10 +58,10 @@ class ClusterSummation:
             )
 
     def _ask(self, t: float | None) -> list[Any]:
-        fresh = not self.past or self._saved is not None
-        return [self._submit(part, t, fresh) for part in range(len(self.workers))]
+        after = self.past[-1] if self.past and self._saved is None else None
+        return [self._submit(part, t, after) for part in range(len(self.workers))]
 
-    def _results(self, futures: list[Any]) -> list[Any]:
+    def _wait(self, futures: list[Any]) -> list[Any]:
         """Dask would wait for ever for a cluster that has lost all its workers."""
         client = self.session.client
         while not all(future.done() for future in futures):
@@ -69,7 +70,7 @@ class ClusterSummation:
                     distributed.wait(futures, timeout=PATIENCE)
             except TimeoutError:
                 self._need_workers()
-        return client.gather(futures)
+        return futures
 
     def _need_workers(self) -> None:
         try:
@@ -79,11 +80,10 @@ class ClusterSummation:
 
     def _gather(self, t: float | None, futures: list[Any]) -> list[Any]:
         try:
-            replies = self._results(futures)
-            again = {
-                k: self._submit(k, t, True) for k, reply in enumerate(replies) if reply is None
-            }
-            for part, reply in zip(again, self._results(list(again.values())), strict=True):
+            gather = self.session.client.gather
+            replies = gather(self._wait(futures))
+            again = {k: self._submit(k, t) for k, reply in enumerate(replies) if reply is None}
+            for part, reply in zip(again, gather(self._wait([*again.values()])), strict=True):
                 replies[part] = reply
         except (
             distributed.KilledWorker,
@@ -97,22 +97,24 @@ class ClusterSummation:
             warn(message)
         return [reply.value for reply in replies]
 
-    def _settle(self) -> None:
-        """Wait for the sums that were asked for ahead."""
+    def _settle(self, go_on: bool = False) -> None:
+        """Fetch the sums that were asked for. With `go_on`, the workers do not wait for that."""
         if self._ahead is not None:
             (t, futures), self._ahead = self._ahead, None
+            if go_on and (later := self.following.get(t)) is not None:
+                parts = range(len(self._wait(futures)))
+                self._ahead = later, [self._submit(part, later, after=t) for part in parts]
             self._early = t, functools.reduce(np.add, self._gather(t, futures))
             self.past.append(t)
 
     def sums(self, t: float) -> Array:
-        self._settle()
         if self._early is None or self._early[0] != t:
-            self._ahead = t, self._ask(t)
-            self._settle()
+            if self._ahead is None or self._ahead[0] != t:
+                self._settle()
+                self._ahead = t, self._ask(t)
+            self._settle(go_on=True)
         assert self._early is not None
         (_, sums), self._early = self._early, None
-        if t in self.following:
-            self._ahead = self.following[t], self._ask(self.following[t])
         return sums
 
     def state(self) -> Saved | None:

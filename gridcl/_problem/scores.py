@@ -1,5 +1,6 @@
 """Random variables as functions of standard normal scores, which treat all laws alike."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -21,8 +22,15 @@ def quantile(law: Any, scores: Array) -> Array:
     if law.dist.name == "norm":
         return law.mean() + law.std() * scores
     values, upper = np.empty(scores.shape), scores > 0
-    values[upper] = law.isf(ndtr(-scores[upper]))
-    values[~upper] = law.ppf(ndtr(scores[~upper]))
+    # Far out in a tail scipy's root finders can give up. A quantile never falls as its score rises.
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        for side, sign, inverse in ((upper, 1, law.isf), (~upper, -1, law.ppf)):
+            found, outwards = (
+                sign * inverse(ndtr(-np.abs(scores[side]))),
+                np.argsort(sign * scores[side]),
+            )
+            found[outwards] = np.fmax.accumulate(found[outwards])
+            values[side] = sign * found
     return values
 
 

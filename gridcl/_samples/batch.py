@@ -17,6 +17,7 @@ from gridcl_solvers import finite_difference as kernels
 from gridcl_solvers.finite_difference import LANES
 
 _STABILITY = 2.6  # RK4 is stable in the left half of the disc of this radius
+_MOST_WORK = 1e12  # cells times steps in one call of the kernel: hours that Ctrl-C could not end
 _COURANT = 0.6  # for accuracy; stability alone would allow twice as much
 
 
@@ -72,10 +73,18 @@ class Batch:
         # The largest wavenumber that the first-derivative stencil sees is about 2 / spacing, and
         # there diffusion acts at well under its greatest rate.
         stable = np.maximum(diffusion, np.hypot(0.8 * diffusion, 2 * crossing)) / _STABILITY
-        steps = np.ceil(duration * np.maximum(stable, crossing / _COURANT)).astype(np.int64)
+        steps = np.ceil(duration * np.maximum(stable, crossing / _COURANT))
+        if steps.max() * len(self.space) > _MOST_WORK:
+            raise GridclError(
+                f"Sample {self.rows[steps.argmax(), 0]} needs {steps.max():.1e} steps on "
+                f"{len(self.space)} cells for a time of {duration:g}. Bound the laws, so that no "
+                "sample is so extreme, or change the viscosity."
+            )
         view = self._lines(axis)
         lines = np.ascontiguousarray(view).reshape(-1, *view.shape[2:])
-        viscosity, steps = (each.repeat(view.shape[1], axis=0) for each in (self.viscosity, steps))
+        viscosity, steps = (
+            each.repeat(view.shape[1], axis=0) for each in (self.viscosity, steps.astype(np.int64))
+        )
         kernels.advance(lines, viscosity, self.operators[axis], duration, steps)
         if not view.flags.c_contiguous:
             view[...] = lines.reshape(view.shape)
@@ -112,7 +121,8 @@ class Batch:
 
     def observe(self) -> tuple[Array, Array, Array]:
         """The rows without repeats, and their u and ε Δu as (columns, rows)."""
-        count = len(rows := np.unique(self.rows))
+        count = self.rows.size - np.count_nonzero(self.rows[-1] == self.rows[-1, -1]) + 1
+        rows = self.rows.ravel()[:count]
         for axis, operator in enumerate(self.operators):
             view = self._lines(axis)
             packs, lines, nodes, _ = view.shape

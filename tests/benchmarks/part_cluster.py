@@ -13,6 +13,8 @@ from pathlib import Path
 import numpy as np
 
 import gridcl
+from gridcl._drift.planning import table_for
+from gridcl._plan import Plan
 from harness import best_of, fresh, peak_mib, timed
 from report import verdict
 
@@ -31,27 +33,21 @@ def cost(samples, nx):
     return {"samples": samples, "mesh": f"{nx} × {2 * nx}", "seconds": seconds, "MiB": peak_mib()}
 
 
-def on_a_running_cluster(samples):
-    """Seconds for 1 and 2 workers, their distance from one process, and the bytes sent."""
+def against_one_process():
     from distributed import Client, LocalCluster
 
-    def sent():
-        found = client.run(lambda dask_worker: dask_worker.transfer_outgoing_bytes_total)
-        return sum(found.values())
+    settings = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(n_workers=2, **settings) as cluster, Client(cluster) as client:
+        return {
+            case: float(abs(gridcl.solve(case, scheduler=client).F - gridcl.solve(case).F).max())
+            for case in ("case1", "field")
+        }
 
-    rows, apart = [], {}
-    for workers in (1, 2):
-        settings = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-        with LocalCluster(n_workers=workers, **settings) as cluster, Client(cluster) as client:
-            for case in ("case1", "field")[:workers]:
-                spread = gridcl.solve(case, scheduler=client)
-                apart[case] = float(abs(spread.F - gridcl.solve(case).F).max())
-            stops, before = [], sent()
-            options = {"samples": samples, "scheduler": client, "progress": stops.append}
-            seconds = timed(lambda options=options: gridcl.solve("case1", **options))[0]
-            each = (sent() - before) / workers / len(stops) / 1e6
-            rows.append({"workers": workers, "seconds": seconds, "MB per worker and step": each})
-    return rows, apart
+
+def megabytes_sent(case):
+    """By each worker for each level of the table."""
+    sums = table_for(Plan.of(case, {"samples": 8})).estimation.summation.sums(0.0)
+    return sums.nbytes / 1e6
 
 
 def killed(count, folder):
@@ -76,28 +72,32 @@ def killed(count, folder):
     return worst
 
 
+def _judged(targets):
+    return [{"figure": name, **judged} for name, judged in targets.items()]
+
+
 def run(quick, folder):
     many, most = (10_000, 100_000) if quick else (100_000, 1_000_000)
     sizes = [(1000, 128), (1000, 256), (1000, 512), (many // 10, 256), (many, 256), (most, 256)]
     costs = [fresh(cost, *size) for size in sizes]
-    rows, apart = fresh(on_a_running_cluster, many, threads=1)
-    for row in rows:
-        arguments = ("case1", "--samples", many, "--workers", row["workers"])
-        row["whole command (s)"] = best_of(lambda a=arguments: command(*a), 1 if quick else 2)[0]
+    seconds = {1: [], 2: []}
+    for workers in (1, 2) * (1 if quick else 2):  # in turn, in case the machine's speed drifts
+        arguments = ("case1", "--samples", many, "--workers", workers)
+        seconds[workers].append(timed(lambda a=arguments: command(*a))[0])
     with tempfile.TemporaryDirectory() as scratch:
         worst = killed(2 if quick else 20, scratch)
-    gains = {name: rows[0][name] / rows[1][name] for name in ("seconds", "whole command (s)")}
+    apart = fresh(against_one_process, threads=1).items()
     targets = {
-        **{
-            f"two workers against one process, {k}": verdict(d, most=1e-9) for k, d in apart.items()
-        },
+        **{f"two workers against one process, {k}": verdict(d, most=1e-9) for k, d in apart},
         "resumed after SIGKILL against the whole run": verdict(worst, most=1e-12),
         f"peak MiB with {most} samples": verdict(costs[-1]["MiB"], most=4096),
-        "two workers over one, on a running cluster": verdict(gains["seconds"], 1.6),
-        "two workers over one, whole command": verdict(gains["whole command (s)"], 1.6),
+        "two workers over one": verdict(min(seconds[1]) / min(seconds[2]), 1.6),
     }
     return {
         "Targets": [{"figure": name, **judged} for name, judged in targets.items()],
         "One process, to t = 1": costs,
-        f"Workers, {many} samples to t = 2": rows,
+        f"{many} samples to t = 2": [{"workers": n, "seconds": min(s)} for n, s in seconds.items()],
+        "Sent": [
+            {"case": c, "MB a worker and level": megabytes_sent(c)} for c in ("case1", "field")
+        ],
     }

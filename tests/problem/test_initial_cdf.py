@@ -31,6 +31,7 @@ def triangular(s):
             stats.norm.cdf(v, 1 + S, np.hypot(2 * S, np.cos(X))),
             1e-14,
         ),
+        (burgers(random={"xi": stats.beta(0.5, 2)}), stats.beta(0.5, 2).cdf(v - S), 1e-12),
         (burgers("sin(x) + xi^2"), stats.chi2(1).cdf((v - S) / 0.25), 2e-5),
         (burgers("sin(x) + a + b", random={"a": UNIT, "b": UNIT}), triangular(v - S), 3e-4),
         (burgers("sin(x)"), v >= S, 0),
