@@ -41,8 +41,11 @@ class ClusterSummation:
         self._early: tuple[float, Array] | None = None
         self._said: set[str] = set()
 
-    def _submit(self, part: int, t: float | None, after: float | None = None) -> Any:
-        """A task for a worker whose part is at the time `after`; without that, from the recipe."""
+    def _submit(self, part: int, t: float | None, after: float | None = None, *before: Any) -> Any:
+        """A task for a worker whose part is at the time `after`; without that, from the recipe.
+
+        It starts when the futures `before` are done.
+        """
         recipe, past = None, [] if after is None else [after]
         if after is None:
             first, last = self.starts[part : part + 2]
@@ -52,6 +55,7 @@ class ClusterSummation:
         with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1PB"}):
             return self.session.client.submit(
                 functools.partial(serve, key, runs, list(past), t, recipe),
+                *before,
                 key=f"gridcl-{uuid.uuid4().hex}",
                 workers=[self.workers[part]],
                 allow_other_workers=True,
@@ -82,9 +86,13 @@ class ClusterSummation:
         try:
             gather = self.session.client.gather
             replies = gather(self._wait(futures))
-            again = {k: self._submit(k, t) for k, reply in enumerate(replies) if reply is None}
-            for part, reply in zip(again, gather(self._wait([*again.values()])), strict=True):
-                replies[part] = reply
+            for part in [k for k, reply in enumerate(replies) if reply is None]:
+                later, queued = self._ahead or (None, [])
+                self._wait(queued[part : part + 1])  # it has found nothing either
+                (replies[part],) = gather(self._wait([self._submit(part, t)]))
+                self.workers[part] = replies[part].worker
+                if queued:
+                    queued[part] = self._submit(part, later, t)
         except (
             distributed.KilledWorker,
             distributed.client.FutureCancelledError,
@@ -98,12 +106,12 @@ class ClusterSummation:
         return [reply.value for reply in replies]
 
     def _settle(self, go_on: bool = False) -> None:
-        """Fetch the sums that were asked for. With `go_on`, the workers do not wait for that."""
+        """Fetch the sums that were asked for. With `go_on`, each worker goes straight on."""
         if self._ahead is not None:
             (t, futures), self._ahead = self._ahead, None
             if go_on and (later := self.following.get(t)) is not None:
-                parts = range(len(self._wait(futures)))
-                self._ahead = later, [self._submit(part, later, after=t) for part in parts]
+                queued = [self._submit(k, later, t, future) for k, future in enumerate(futures)]
+                self._ahead = later, queued
             self._early = t, functools.reduce(np.add, self._gather(t, futures))
             self.past.append(t)
 

@@ -49,6 +49,7 @@ def serve(
     past: list[float],
     t: float | None,
     recipe: tuple[Callable[[], Summation], Saved | None] | None,
+    *_before: Any,
 ) -> Reply | None:
     """The sums of one part at time t, or with no t its state.
 

@@ -1,6 +1,6 @@
 """Case I on Dask workers, with a million samples, and killed at random moments.
 
-The time of a run with workers is that of the whole command, with the start of its cluster.
+The whole command includes the imports and the start of its local cluster.
 """
 
 import signal
@@ -33,15 +33,17 @@ def cost(samples, nx):
     return {"samples": samples, "mesh": f"{nx} × {2 * nx}", "seconds": seconds, "MiB": peak_mib()}
 
 
-def against_one_process():
+def on_a_running_cluster(workers, samples):
+    """The seconds for Case I, and the distance of two default runs from those in one process."""
     from distributed import Client, LocalCluster
 
     settings = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-    with LocalCluster(n_workers=2, **settings) as cluster, Client(cluster) as client:
-        return {
+    with LocalCluster(n_workers=workers, **settings) as cluster, Client(cluster) as client:
+        apart = {
             case: float(abs(gridcl.solve(case, scheduler=client).F - gridcl.solve(case).F).max())
             for case in ("case1", "field")
         }
+        return timed(lambda: gridcl.solve("case1", samples=samples, scheduler=client))[0], apart
 
 
 def megabytes_sent(case):
@@ -72,10 +74,6 @@ def killed(count, folder):
     return worst
 
 
-def _judged(targets):
-    return [{"figure": name, **judged} for name, judged in targets.items()]
-
-
 def run(quick, folder):
     many, most = (10_000, 100_000) if quick else (100_000, 1_000_000)
     sizes = [(1000, 128), (1000, 256), (1000, 512), (many // 10, 256), (many, 256), (most, 256)]
@@ -86,17 +84,22 @@ def run(quick, folder):
         seconds[workers].append(timed(lambda a=arguments: command(*a))[0])
     with tempfile.TemporaryDirectory() as scratch:
         worst = killed(2 if quick else 20, scratch)
-    apart = fresh(against_one_process, threads=1).items()
+    running = {n: fresh(on_a_running_cluster, n, many, threads=1) for n in seconds}
+    apart = running[2][1].items()
     targets = {
         **{f"two workers against one process, {k}": verdict(d, most=1e-9) for k, d in apart},
         "resumed after SIGKILL against the whole run": verdict(worst, most=1e-12),
         f"peak MiB with {most} samples": verdict(costs[-1]["MiB"], most=4096),
-        "two workers over one": verdict(min(seconds[1]) / min(seconds[2]), 1.6),
+        "two workers over one, on a running cluster": verdict(running[1][0] / running[2][0], 1.6),
+        "two workers over one, whole command": verdict(min(seconds[1]) / min(seconds[2]), 1.6),
     }
     return {
         "Targets": [{"figure": name, **judged} for name, judged in targets.items()],
         "One process, to t = 1": costs,
-        f"{many} samples to t = 2": [{"workers": n, "seconds": min(s)} for n, s in seconds.items()],
+        f"{many} samples to t = 2": [
+            {"workers": n, "running cluster (s)": running[n][0], "whole command (s)": min(s)}
+            for n, s in seconds.items()
+        ],
         "Sent": [
             {"case": c, "MB a worker and level": megabytes_sent(c)} for c in ("case1", "field")
         ],

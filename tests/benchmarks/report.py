@@ -3,6 +3,7 @@
 import itertools
 
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 
 def _text(value):
@@ -44,6 +45,9 @@ def curve(axes, rows, against, **style):
     """Error against one column, on logarithmic axes."""
     axes.loglog([row[against] for row in rows], [row["error"] for row in rows], ms=4, **style)
     axes.set(xlabel=against, ylabel="error of F (L2 in v, rms over x)")
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.tick_params(which="minor", labelbottom=False)
     axes.grid(True, alpha=0.3)
 
 
