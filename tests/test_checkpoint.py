@@ -32,8 +32,12 @@ def crash():
     raise Crash
 
 
+@pytest.fixture
 def control_c():
-    signal.raise_signal(signal.SIGINT)
+    """Works also in a background job, which starts with SIGINT ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield lambda: signal.raise_signal(signal.SIGINT)
+    signal.signal(signal.SIGINT, before)
 
 
 @pytest.fixture
@@ -164,7 +168,7 @@ def test_damage_is_refused(unfinished, place):
         gridcl.solve("case1", checkpoint=unfinished, resume=True)
 
 
-def test_control_c_keeps_the_finished_snapshots(tmp_path):
+def test_control_c_keeps_the_finished_snapshots(tmp_path, control_c):
     output, stop = tmp_path / "out.nc", after(0.5, control_c)
     with pytest.raises(KeyboardInterrupt) as caught:
         gridcl.solve("case1", progress=stop, **OPTIONS)
@@ -175,7 +179,7 @@ def test_control_c_keeps_the_finished_snapshots(tmp_path):
     assert caught.value.result.t.values.tolist() == [0.1]
 
 
-def test_control_c_saves_the_checkpoint(path):
+def test_control_c_saves_the_checkpoint(path, control_c):
     with pytest.raises(KeyboardInterrupt):
         gridcl.solve("case1", checkpoint=path, progress=after(0.5, control_c), **OPTIONS)
     shares = []
