@@ -65,16 +65,16 @@ class ClusterSummation:
         after = self.past[-1] if self.past and self._saved is None else None
         return [self._submit(part, t, after) for part in range(len(self.workers))]
 
-    def _wait(self, futures: list[Any]) -> list[Any]:
-        """Dask would wait for ever for a cluster that has lost all its workers."""
-        client = self.session.client
-        while not all(future.done() for future in futures):
+    def _results(self, futures: list[Any]) -> list[Any]:
+        """With a time limit: Dask would wait for ever for a cluster that has lost its workers."""
+        client, limit = self.session.client, PATIENCE
+        fetch = functools.partial(client.gather, futures, asynchronous=True)
+        while True:
             try:
-                with client.as_current():
-                    distributed.wait(futures, timeout=PATIENCE)
+                return client.sync(fetch, callback_timeout=limit)
             except TimeoutError:
                 self._need_workers()
-        return futures
+                limit *= 2
 
     def _need_workers(self) -> None:
         try:
@@ -84,12 +84,11 @@ class ClusterSummation:
 
     def _gather(self, t: float | None, futures: list[Any]) -> list[Any]:
         try:
-            gather = self.session.client.gather
-            replies = gather(self._wait(futures))
+            replies = self._results(futures)
             for part in [k for k, reply in enumerate(replies) if reply is None]:
                 later, queued = self._ahead or (None, [])
-                self._wait(queued[part : part + 1])  # it has found nothing either
-                (replies[part],) = gather(self._wait([self._submit(part, t)]))
+                self._results(queued[part : part + 1])  # it has found nothing either
+                (replies[part],) = self._results([self._submit(part, t)])
                 self.workers[part] = replies[part].worker
                 if queued:
                     queued[part] = self._submit(part, later, t)
