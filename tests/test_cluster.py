@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 import socket
@@ -16,6 +17,14 @@ distributed = pytest.importorskip("distributed", reason="needs the extra `dask`"
 pytestmark = pytest.mark.filterwarnings("ignore:.*under-resolved")
 
 OPTIONS = {"nx": 64, "nv": 160, "samples": 203, "times": [0.2, 0.4]}
+
+
+@pytest.fixture(autouse=True)
+def collected():
+    """An abandoned Dask task logs a traceback when it is collected, and in Python 3.11 that breaks
+    any `ast.parse` that happens to be under way. So it is collected now."""
+    yield
+    gc.collect()
 
 
 def free_port():
@@ -44,6 +53,7 @@ def client():
         for process in started:
             os.killpg(process.pid, signal.SIGKILL)
             process.wait()
+        gc.collect()
 
 
 def apart(first, second):
