@@ -11,7 +11,7 @@ from gridcl._cluster.session import Session
 from gridcl._drift.anchor import share_of_steps
 from gridcl._mesh.axis import Axis
 from gridcl._mesh.grid import Grid, Space
-from gridcl._mesh.v_mesh import SCORES, padded_range, plan_v_mesh
+from gridcl._mesh.v_mesh import SCORES, padded_range, v_axis
 from gridcl._options import Options
 from gridcl._problem.casefile import problem_to_dict
 from gridcl._problem.data import noise_at, probe_points, space_of
@@ -138,7 +138,7 @@ class Plan:
             quantiles = np.vstack([ends[0], ends[0], quantiles, ends[1], ends[1]])
         values = np.append(quantiles, reached)
         bounds = options.v_range or padded_range(values.min(), values.max())
-        return plan_v_mesh(quantiles, bounds, options.v_mesh).axis(options.nv)
+        return v_axis(quantiles, bounds, options.v_mesh, options.nv)
 
     @functools.cached_property
     def whole_draw(self) -> Draw:

@@ -1,7 +1,5 @@
 """The v-axis: its range, and where its nodes crowd together."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.interpolate import CubicSpline
 
@@ -19,29 +17,14 @@ _FINEST = 1e-6  # of the range
 _UNIFORM_SHARE = 0.25  # of the nodes, so that no part of the range is left bare
 
 
-@dataclass(frozen=True, eq=False)
-class VMesh:
-    """A family of v-axes: node = curve(s) at equally spaced s in [0, 1], or uniform."""
-
-    bounds: tuple[float, float]
-    curve: CubicSpline | None = None
-
-    def axis(self, size: int) -> Axis:
-        if self.curve is None:
-            return Axis.uniform(self.bounds, size)
-        nodes = self.curve(np.linspace(0, 1, size))
-        nodes[[0, -1]] = self.bounds
-        return Axis(nodes)
-
-
 def padded_range(low: float, high: float) -> tuple[float, float]:
     """A range that holds [low, high] with a margin."""
     margin = _MARGIN * (high - low) if high - low > 1e-9 * abs(high) else max(abs(high), 1) / 10
     return float(low - margin), float(high + margin)
 
 
-def plan_v_mesh(quantiles: Array, bounds: tuple[float, float], kind: str) -> VMesh:
-    """The mesh for a field whose quantiles (nx, SCORES) are known.
+def v_axis(quantiles: Array, bounds: tuple[float, float], kind: str, size: int) -> Axis:
+    """The axis for a field whose quantiles (nx, SCORES) are known.
 
     Around each quantile F varies over a distance s = d(quantile)/d(score). The density of nodes
     is the root mean square of 1/√(s² + (v − quantile)²): smooth, and such that cells grow
@@ -55,7 +38,7 @@ def plan_v_mesh(quantiles: Array, bounds: tuple[float, float], kind: str) -> VMe
     centres, scales = centres.ravel(), np.maximum(scales.ravel(), _FINEST * length)
     smooth = np.quantile(scales, 0.05) > _NEARLY_A_STEP * length
     if kind == "uniform" or (kind == "auto" and smooth):
-        return VMesh(bounds)
+        return Axis.uniform(bounds, size)
 
     def density(v: Array) -> Array:
         return np.sqrt(np.mean(1 / (scales**2 + (v[..., None] - centres) ** 2), axis=-1))
@@ -69,4 +52,6 @@ def plan_v_mesh(quantiles: Array, bounds: tuple[float, float], kind: str) -> VMe
     inside = v[:-1, None] + np.diff(v)[:, None] * (points + 1) / 2
     index = np.cumulative_sum(np.diff(v) * (density(inside) @ weights), include_initial=True)
     index = (1 - _UNIFORM_SHARE) * index / index[-1] + _UNIFORM_SHARE * (v - v[0]) / length
-    return VMesh(bounds, CubicSpline(index, v))
+    stretched = CubicSpline(index, v)(np.linspace(0, 1, size))
+    stretched[[0, -1]] = bounds
+    return Axis(stretched)
