@@ -13,7 +13,7 @@ def sample_needs(plan: Plan) -> dict[str, float]:
     count, source = float(plan.options.samples), plan.options.source
     needs = {"the random variables: lower samples": 4 * count * (len(laws_of(plan.problem)) + 1)}
     if isinstance(source, FiniteDifference) or (isinstance(source, str) and source == "fd"):
-        sizes = [getattr(source, "nx", None) or size for size in plan.survey.sizes]
+        sizes = (FiniteDifference() if isinstance(source, str) else source).sizes(plan.survey)
         cells = math.prod(sizes)
         held = 4 if plan.options.scheduler is not None else count  # or they are on other machines
         needs["the samples: lower samples, or raise the viscosity"] = 1.1 * held * cells

@@ -3,7 +3,7 @@
 Write u0 = c + w with w of mean zero, and move w along by ct. With E the average over y under
 the weight exp(−(x − y)²/4εt − ∫w/2ε), the Cole–Hopf formula and its derivatives read
 
-    u = c + E[w],    ε u_xx = E[ε w″ − 3 d w′/2 + d³/4ε],    d = w − E[w].
+    u = c + E[w],    u_x = E[w′ − d²/2ε],    ε u_xx = E[ε w″ − 3 d w′/2 + d³/4ε],    d = w − E[w].
 
 The weight is positive and nothing is divided by t, so this holds up for small ε and down to
 t = 0. The integrands are analytic, so the trapezoidal rule reaches rounding error.
@@ -34,11 +34,24 @@ def cole_hopf(
     `initial(y)` gives u0, of shape (N, ny), at points y of the period `domain`. Data with a
     jump or a kink raise NoExactSolution.
     """
+    u, a = cole_hopf_fields(initial, domain, viscosity, t, x, sloped=False)
+    return u, a
+
+
+def cole_hopf_fields(
+    initial: Initial,
+    domain: tuple[float, float],
+    viscosity: float,
+    t: float,
+    x: ArrayLike,
+    sloped: bool,
+) -> np.ndarray:
+    """What `cole_hopf` returns and, if `sloped`, u_x after it, stacked."""
     x = np.asarray(x, dtype=float)
     check_problem(domain, viscosity, t, x)
     series = expand(initial, domain).carried(t)
     x = (x - domain[0]) % series.length
-    u, a = np.zeros((2, series.mean.size, x.size))
+    found = np.zeros((2 + sloped, series.mean.size, x.size))
     sigma = np.sqrt(2 * viscosity * t)
     # Mode j of the heat solution decays like exp(−2 (π j σ/L)²): beyond σ = 2L none is left.
     if sigma < 2 * series.length:
@@ -46,10 +59,11 @@ def cole_hopf(
         for chosen, average in ((shared, _on_shared_mesh), (~shared, _in_log_domain)):
             if chosen.any():
                 index = np.flatnonzero(chosen)
-                for rows, columns, *fields in average(series.rows(index), viscosity, t, x):
-                    u[index[rows], columns], a[index[rows], columns] = fields
-    u += series.mean[:, None]
-    return u, a
+                for rows, columns, fields in average(series.rows(index), viscosity, t, x, sloped):
+                    for whole, part in zip(found, fields, strict=True):
+                        whole[index[rows], columns] = part
+    found[0] += series.mean[:, None]
+    return found
 
 
 def check_problem(domain: tuple[float, float], viscosity: float, t: float, x: np.ndarray) -> None:
@@ -64,11 +78,13 @@ def check_problem(domain: tuple[float, float], viscosity: float, t: float, x: np
         raise NoExactSolution("x must be a one-dimensional array of finite numbers.")
 
 
-# Which samples, which points, and there E[w] and ε u_xx.
-Blocks = Iterator[tuple[slice, slice, np.ndarray, np.ndarray]]
+# Which samples, which points, and there E[w], ε u_xx and perhaps u_x.
+Blocks = Iterator[tuple[slice, slice, list[np.ndarray]]]
 
 
-def _on_shared_mesh(series: Series, viscosity: float, t: float, x: np.ndarray) -> Blocks:
+def _on_shared_mesh(
+    series: Series, viscosity: float, t: float, x: np.ndarray, sloped: bool
+) -> Blocks:
     """The averages as matrix products (samples × y) @ (y × x) with the periodic heat kernel."""
     sigma, length = np.sqrt(2 * viscosity * t), series.length
     nodes = int(_node_density(series, viscosity, sigma).max() * length) + 1
@@ -90,10 +106,13 @@ def _on_shared_mesh(series: Series, viscosity: float, t: float, x: np.ndarray) -
             moments[1:] /= moments[0]
             _, first, second, third = moments
             cumulant = third - first * (3 * second - 2 * first * first)
-            yield rows, columns, first, cumulant / (4 * viscosity)
+            slope = [(first * first - second) / (2 * viscosity)] if sloped else []
+            yield rows, columns, [first, cumulant / (4 * viscosity), *slope]
 
 
-def _in_log_domain(series: Series, viscosity: float, t: float, x: np.ndarray) -> Blocks:
+def _in_log_domain(
+    series: Series, viscosity: float, t: float, x: np.ndarray, sloped: bool
+) -> Blocks:
     """The averages on nodes around each x, with the largest exponent subtracted."""
     offsets, log_kernel = _local_rule(series, viscosity, t)
     modes, k = series.derivatives(), series.k
@@ -108,7 +127,8 @@ def _in_log_domain(series: Series, viscosity: float, t: float, x: np.ndarray) ->
             mean = np.vecdot(weight, w) / total
             d = w - mean[..., None]
             integrand = viscosity * w2 + d * (d * d / (4 * viscosity) - 1.5 * w1)
-            yield rows, columns, mean, np.vecdot(weight, integrand) / total
+            slope = [np.vecdot(weight, w1 - d * d / (2 * viscosity)) / total] if sloped else []
+            yield rows, columns, [mean, np.vecdot(weight, integrand) / total, *slope]
 
 
 def _local_rule(series: Series, viscosity: float, t: float) -> tuple[np.ndarray, np.ndarray]:

@@ -15,7 +15,7 @@ from gridcl._problem.problem import Problem
 from gridcl._sample_files.history import History
 from gridcl._sample_files.resampling import Resampling, resampling
 from gridcl._samples.draw import Draw
-from gridcl._samples.protocol import Block, Saved
+from gridcl._samples.protocol import Block, Saved, SlopedBlock
 from gridcl._typing import Array
 
 TIMES_PER_STENCIL = 6
@@ -91,7 +91,8 @@ class Playback:
     def state(self) -> Saved:
         return []
 
-    def blocks(self, t: float, x: Space) -> Iterator[Block]:
+    def _read(self, t: float, x: Space) -> Iterator[tuple[Block, Array, Resampling]]:
+        """Each block, with its u on the stored grid and the maps from there."""
         samples, times = self.samples, self.samples.times
         samples.check_covers(t)
         k = int(np.abs(times - t).argmin())
@@ -104,6 +105,13 @@ class Playback:
         for part, rows in enumerate(self.parts):
             u, *second = (np.tensordot(weights, held, 1) for held in self._slices(part, used))
             a = onto.value(second[0]) if second else onto.curvature(u)
-            yield Block(
-                rows, onto.value(u), a if samples.has_viscosity else a * self.viscosity[rows]
-            )
+            a = a if samples.has_viscosity else a * self.viscosity[rows]
+            yield Block(rows, onto.value(u), a), u, onto
+
+    def blocks(self, t: float, x: Space) -> Iterator[Block]:
+        for block, _, _ in self._read(t, x):
+            yield block
+
+    def sloped_blocks(self, t: float, x: Space) -> Iterator[SlopedBlock]:
+        for block, u, onto in self._read(t, x):
+            yield SlopedBlock(*block, onto.slope(u)[None])

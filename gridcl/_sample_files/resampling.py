@@ -1,4 +1,4 @@
-"""u and u_xx at any points, from u on a grid."""
+"""u, u_x and u_xx at any points, from u on a grid."""
 
 import functools
 from collections.abc import Callable
@@ -19,34 +19,44 @@ class Resampling(NamedTuple):
     """Linear maps from values (grid, samples) to values (points, samples)."""
 
     value: Callable[[Array], Array]
+    slope: Callable[[Array], Array]
     curvature: Callable[[Array], Array]
 
 
 def _spectral(grid: Axis, points: Array) -> Resampling:
     k = 2 * np.pi * np.arange(len(grid) // 2 + 1) / np.ptp(grid.bounds)
     phases = np.exp(-1j * k * (points[:, None] - grid.nodes[0]))
-    value, curvature = (np.fft.irfft(phases * factor, len(grid)) for factor in (1, -(k**2)))
-    return Resampling(functools.partial(np.matmul, value), functools.partial(np.matmul, curvature))
+
+    @functools.cache
+    def matrix(order: int) -> Array:
+        return np.fft.irfft(phases * (-1j * k) ** order, len(grid))
+
+    return Resampling(lambda u: matrix(0) @ u, lambda u: matrix(1) @ u, lambda u: matrix(2) @ u)
 
 
-def _second_derivative(grid: Axis) -> Stencil:
-    indices, weights = difference_stencils(2, len(grid), _WIDTH, grid.periodic)
+def _derivative(grid: Axis, order: int) -> Stencil:
+    indices, weights = difference_stencils(order, len(grid), _WIDTH, grid.periodic)
     if grid.is_uniform and not grid.periodic:
-        return Stencil(indices, weights / grid.spacing**2)
+        return Stencil(indices, weights / grid.spacing**order)
     offsets = grid.nodes[indices] - grid.nodes[:, None]
     if grid.period:
         offsets = np.unwrap(offsets, period=grid.period)
         offsets -= offsets[:, [_WIDTH // 2]]
     scales = np.ptp(offsets, axis=1, keepdims=True) / _WIDTH
-    rows = [findiff.coefficients(2, offsets=list(row))["coefficients"] for row in offsets / scales]
-    return Stencil(indices, np.array(rows) / scales**2)
+    rows = [findiff.coefficients(order, offsets=[*row])["coefficients"] for row in offsets / scales]
+    return Stencil(indices, np.array(rows) / scales**order)
 
 
 def _local(grid: Axis, points: Array) -> Resampling:
-    onto, second = grid.interpolation(points, _WIDTH - 1), _second_derivative(grid)
+    onto = grid.interpolation(points, _WIDTH - 1)
+    derivative = functools.cache(functools.partial(_derivative, grid))
     if not grid.periodic:  # the polynomial goes on from the last cell centre to the boundary
         onto = Stencil(onto.indices, lagrange_weights(grid.nodes[onto.indices], points))
-    return Resampling(lambda u: onto(u, axis=0), lambda u: onto(second(u, axis=0), axis=0))
+    return Resampling(
+        lambda u: onto(u, axis=0),
+        lambda u: onto(derivative(1)(u, axis=0), axis=0),
+        lambda u: onto(derivative(2)(u, axis=0), axis=0),
+    )
 
 
 def resampling(grid: Axis, points: Array) -> Resampling:

@@ -16,7 +16,7 @@ from gridcl._sample_files.checks import check_samples
 from gridcl._sample_files.ensemble import viscosity_of
 from gridcl._sample_files.resampling import resampling
 from gridcl._samples.draw import Draw
-from gridcl._samples.protocol import Block, Saved
+from gridcl._samples.protocol import Block, Saved, SlopedBlock
 from gridcl._typing import Array
 
 _VALUES_PER_BLOCK = 2**17
@@ -83,12 +83,21 @@ class OwnSolutions:
         self.parts, self.states = ([group[name] for group in saved] for name in ("rows", "values"))
         self.times = [t] * len(saved)
 
-    def blocks(self, t: float, x: Space) -> Iterator[Block]:
-        onto = resampling(self.grid, x.nodes)
+    def _parts_at(self, t: float) -> Iterator[tuple[Array, Array]]:
         for part, rows in enumerate(self.parts):
             if t > self.times[part]:
                 span = np.array([self.times[part], t])
                 u = self.solver.solve(self.states[part], self.grid, span, rows)
                 self.states[part], self.times[part] = u[:, -1].copy(), t
-            u = self.states[part].T
+            yield rows, self.states[part].T
+
+    def blocks(self, t: float, x: Space) -> Iterator[Block]:
+        onto = resampling(self.grid, x.nodes)
+        for rows, u in self._parts_at(t):
             yield Block(rows, onto.value(u), onto.curvature(u) * self.viscosity[rows])
+
+    def sloped_blocks(self, t: float, x: Space) -> Iterator[SlopedBlock]:
+        onto = resampling(self.grid, x.nodes)
+        for rows, u in self._parts_at(t):
+            a = onto.curvature(u) * self.viscosity[rows]
+            yield SlopedBlock(rows, onto.value(u), a, onto.slope(u)[None])

@@ -10,7 +10,7 @@ from gridcl._problem.data import fluxes, is_forced, viscosities, with_ends
 from gridcl._problem.problem import Problem
 from gridcl._samples.draw import Draw
 from gridcl._samples.forcing import force
-from gridcl._samples.operator import diffusion_rate, operator_for
+from gridcl._samples.operator import diffusion_rate, operator_for, slope_stencil
 from gridcl._samples.pieces import tabulate
 from gridcl._typing import Array
 from gridcl_solvers import finite_difference as kernels
@@ -19,6 +19,10 @@ from gridcl_solvers.finite_difference import LANES
 _STABILITY = 2.6  # RK4 is stable in the left half of the disc of this radius
 _MOST_WORK = 1e12  # cells times steps in one call of the kernel: hours that Ctrl-C could not end
 _COURANT = 0.6  # for accuracy; stability alone would allow twice as much
+
+
+class Unstable(GridclError):
+    """A sample blew up, because its mesh was too coarse."""
 
 
 class Batch:
@@ -43,7 +47,7 @@ class Batch:
         ends = np.empty((len(self.state), 2, LANES))
         kernels.extremes(self.state, ends)
         if (failed := np.isnan(ends[:, 0])).any():
-            raise GridclError(
+            raise Unstable(
                 f"Sample {self.rows[failed][0]} stopped being finite before t = {t:g}, on "
                 f"{len(self.space)} cells. Use source=FiniteDifference(nx=...) with more cells, or "
                 "raise the viscosity."
@@ -102,12 +106,15 @@ class Batch:
         if self.problem.y is not None and forcing_first:
             self._sweep(1, end - start)
 
-    def advance(self, start: float, end: float, tick: float) -> None:
-        """Go from one time to another. A splitting takes steps no longer than `tick`."""
+    def advance(self, start: float, end: float, step: float, tick: float) -> None:
+        """Go from one time to another.
+
+        A splitting takes steps no longer than `step`. Brownian paths bend at multiples of `tick`.
+        """
         if self.problem.y is None and not is_forced(self.problem):
             self._sweep(0, end - start)
         else:
-            times = np.linspace(start, end, 2 * max(math.ceil((end - start) / tick - 1e-9), 1) + 1)
+            times = np.linspace(start, end, 2 * max(math.ceil((end - start) / step - 1e-9), 1) + 1)
             # Half steps merge unless two operators must be mirrored within them.
             merged = self.problem.y is None or not is_forced(self.problem)
             self._outer(start, times[1], tick, forcing_first=True)
@@ -140,3 +147,11 @@ class Batch:
             u.reshape(len(self.space), -1)[:, :count],
             a.reshape(len(self.space), -1)[:, :count],
         )
+
+    def slopes(self, u: Array) -> list[Array]:
+        """The derivative of u (columns, rows) along each axis."""
+        values = u.reshape(*self.space.shape, -1)
+        return [
+            slope_stencil(axis, self.problem.boundary)(values, k).reshape(u.shape)
+            for k, axis in enumerate(self.space.axes)
+        ]

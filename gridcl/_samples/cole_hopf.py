@@ -10,7 +10,8 @@ from gridcl._mesh.grid import Space
 from gridcl._problem.problem import Problem
 from gridcl._reference import closed_form
 from gridcl._samples.draw import Draw
-from gridcl._samples.protocol import Block, Saved
+from gridcl._samples.protocol import Block, Saved, SlopedBlock
+from gridcl._typing import Array
 
 _BLOCK = 1000
 
@@ -31,13 +32,21 @@ class _Solutions:
     def state(self) -> Saved:
         return []
 
-    def blocks(self, t: float, x: Space) -> Iterator[Block]:
-        from gridcl_cases.cole_hopf import cole_hopf
+    def _fields(self, t: float, x: Space, sloped: bool) -> Iterator[tuple[Array, Array]]:
+        from gridcl_cases.cole_hopf import cole_hopf_fields
 
         problem = self.problem
         for first in range(0, len(self.draw), _BLOCK):
             rows = np.arange(first, min(first + _BLOCK, len(self.draw)))
             initial = functools.partial(problem.initial_values, xi=self.draw.xi[rows])
             with closed_form(problem) as viscosity:
-                u, a = cole_hopf(initial, problem.x, viscosity, t, x.nodes)
-            yield Block(rows, u.T, a.T)
+                fields = cole_hopf_fields(initial, problem.x, viscosity, t, x.nodes, sloped)
+            yield rows, fields.swapaxes(1, 2)
+
+    def blocks(self, t: float, x: Space) -> Iterator[Block]:
+        for rows, (u, a) in self._fields(t, x, sloped=False):
+            yield Block(rows, u, a)
+
+    def sloped_blocks(self, t: float, x: Space) -> Iterator[SlopedBlock]:
+        for rows, (u, a, slope) in self._fields(t, x, sloped=True):
+            yield SlopedBlock(rows, u, a, slope[None])

@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from gridcl._mesh.axis import Axis
+from gridcl._mesh.axis import Axis, Stencil
 from gridcl._mesh.lagrange import lagrange_weights
 from gridcl._mesh.stencils import stencil
 from gridcl._typing import Array
@@ -37,3 +37,18 @@ def diffusion_rate(operator: Operator) -> float:
 def operator_for(flux: Pieces, axis: Axis, boundary: str) -> Operator:
     first, second = (stencil(d, _OFFSETS)[RADIUS:] / axis.spacing**d for d in (1, 2))
     return Operator(flux, first, second, CODES[boundary], _ghosts(boundary))
+
+
+def slope_stencil(axis: Axis, boundary: str) -> Stencil:
+    """∂x as the operator takes it, with the values beyond an end written in those inside."""
+    size, width = len(axis), len(_OFFSETS)
+    weights = np.tile(stencil(1, _OFFSETS), (size, 1))
+    first = np.arange(size) - RADIUS
+    if not axis.periodic:
+        ghosts, first = _ghosts(boundary), first.clip(0, size - width)
+        beyond = np.pad(ghosts[::-1], [(0, 0), (0, width - ghosts.shape[1])])
+        continued = np.vstack([beyond, np.eye(width)])
+        for node in range(RADIUS):
+            weights[node] = stencil(1, _OFFSETS) @ continued[node : node + width]
+            weights[-1 - node] = -weights[node, ::-1]
+    return Stencil((first[:, None] + np.arange(width)) % size, weights / axis.spacing)

@@ -24,6 +24,19 @@ class Block(NamedTuple):
     a: Array
 
 
+class SlopedBlock(NamedTuple):
+    """A block with `slopes` of shape (axes, nx, n): u_x, and in two dimensions u_y.
+
+    gridcl's own ensembles yield these from `sloped_blocks(t, x)`. They differentiate on their own
+    mesh, so the slopes are right also where x does not resolve a layer.
+    """
+
+    rows: Array
+    u: Array
+    a: Array
+    slopes: Array
+
+
 class Ensemble(Protocol):
     """Solutions for the samples of one draw, read forwards in time.
 

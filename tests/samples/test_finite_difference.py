@@ -7,6 +7,7 @@ from scipy.optimize import brentq
 import gridcl
 from gridcl._mesh.axis import Axis
 from gridcl._plan import Plan
+from gridcl._samples.batch import Unstable
 from support import burgers, shared_data
 
 
@@ -60,10 +61,27 @@ def test_other_fluxes_follow_their_characteristics_as_viscosity_vanishes(flux, s
 
 def test_a_mesh_that_is_too_coarse_fails_aloud():
     problem = burgers("5*sin(x)", viscosity=1e-3)
-    with pytest.warns(gridcl.GridclWarning), pytest.raises(gridcl.GridclError, match="finite"):
+    with pytest.warns(gridcl.GridclWarning), pytest.raises(Unstable, match="finite"):
         gridcl.sample(problem, samples=1, times=20, source=gridcl.FiniteDifference(nx=32))
 
 
 def test_a_sample_does_not_depend_on_how_many_follow():
     few, many = (fields("field", 0.3, sampling="iid", samples=n)[0] for n in (16, 50))
     assert np.abs(few - many[:, :16]).max() < 1e-13
+
+
+def at_resolution(problem, t, resolution):
+    return fields(problem, t, samples=8, source=gridcl.FiniteDifference(resolution=resolution))[0]
+
+
+@pytest.mark.parametrize("case", ["case1", "noisy"])
+def test_the_error_falls_with_the_resolution(case):
+    *coarser, finest = (at_resolution(case, 1.0, each) for each in (0.35, 0.7, 1.4, 3))
+    errors = [np.abs(u - finest).max() for u in coarser]
+    assert errors[0] > 2 * errors[1] > 4 * errors[2]
+    assert errors[2] < 1e-3
+
+
+def test_a_resolution_of_one_is_not_written():
+    assert repr(gridcl.FiniteDifference(64)) == "FiniteDifference(nx=64)"
+    assert repr(gridcl.FiniteDifference(resolution=2)).endswith("(nx=None, resolution=2.0)")
