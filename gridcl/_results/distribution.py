@@ -1,80 +1,155 @@
-"""F between the nodes of v."""
+"""The distribution at each place of a result, between the nodes of v too."""
 
 import functools
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import comb
+import xarray as xr
+from scipy.ndimage import maximum_filter1d
 
 from gridcl._mesh.axis import Axis
-from gridcl._mesh.lagrange import lagrange_weights
+from gridcl._results.curve import Curve
+from gridcl._results.knots import Table, knots_of, resolution_of
+from gridcl._results.quintic import Quintic, cells_of
+from gridcl._results.snapshot import rearranged
 from gridcl._typing import Array
 
-_DEGREE = 5
-_BISECTIONS = 48
+# The quintic's error is a two-hundredth of the sixth difference: here 5e-6, well below the table's.
+_RESOLVED = 1e-3
+# With no table, u is certain if this much of its probability lies within so many nodes.
+_BULK, _FEW_NODES = 0.95, 3
+_LEAST_DEVIATION = 1e-6  # in cells: it only keeps skewness and kurtosis finite
 
 
-def _bernstein(s: Array, degree: int = _DEGREE) -> Array:
-    k, s = np.arange(degree + 1), s[..., None]
-    return comb(degree, k) * s**k * (1 - s) ** (degree - k)
+def unresolved_cells(F: Array) -> Array:
+    """The cells (…, nv − 1) in which the nodes do not tell how F runs."""
+    if F.shape[-1] <= 6:
+        return np.ones((*F.shape[:-1], F.shape[-1] - 1), bool)
+    rough = np.abs(np.diff(F, 6)) > _RESOLVED
+    rough = np.pad(rough, [(0, 0)] * (F.ndim - 1) + [(3, 3)], mode="edge")
+    # One difference can vanish by chance, so each cell asks the four nodes around it.
+    return maximum_filter1d(rough[..., :-1] | rough[..., 1:], 3)
+
+
+def table_in(fields: xr.Dataset) -> Table | None:
+    """The table of quantiles, if the fields have one."""
+    if "quantiles" not in fields:
+        return None
+    values = fields["quantiles"].values
+    return Table(values, fields["level"].values, resolution_of(fields["v"].values, values))
 
 
 @dataclass(frozen=True, eq=False)
 class Distribution:
-    """In each cell, the quintic through the six nearest values of F (…, nv), in Bernstein form.
+    """F (…, nv): a `Quintic` where the nodes resolve it, and elsewhere a `Curve` through the nodes
+    and the `table`. Without a table it is the quintic throughout.
 
-    A polynomial rises if its Bernstein coefficients do. So unless F is `raw` they are clipped to
-    the values at the cell's ends and sorted, which changes nothing where F is resolved.
+    Points are (point), or (…, point) to give each column its own.
     """
 
     F: Array
     v: Axis
     raw: bool = False
+    table: Table | None = None
+
+    @classmethod
+    def of(cls, fields: xr.Dataset, raw: bool = False) -> "Distribution":
+        """Of fields over (…, v). Unless it is to stay `raw`, F is made a distribution function."""
+        F, v = fields["F"].values, Axis(fields["v"].values)
+        return cls(F, v, raw) if raw else cls(rearranged(F), v, raw, table_in(fields))
 
     @functools.cached_property
-    def _coefficients(self) -> Array:
-        """(…, cell, coefficient)."""
-        nodes, s = self.v.nodes, np.linspace(0, 1, _DEGREE + 1)
-        near = self.v.interpolation((nodes[:-1] + nodes[1:]) / 2, _DEGREE + 1).indices
-        weights = lagrange_weights(nodes[near][:, None], self._within_cells(s))
-        weights = np.linalg.solve(_bernstein(s), weights)
-        found = np.einsum("ckj,...cj->...ck", weights, self.F[..., near])
-        low, high = self.F[..., :-1, None], self.F[..., 1:, None]
-        inner = found[..., 1:-1] if self.raw else np.sort(np.clip(found[..., 1:-1], low, high))
-        return np.concatenate([low, inner, high], axis=-1)
+    def from_table(self) -> Array:
+        """The cells (…, nv − 1) that are read from the curve."""
+        if self.table is None:
+            return np.zeros((*self.F.shape[:-1], len(self.v) - 1), bool)
+        cells = unresolved_cells(self.F)
+        *place, level = np.nonzero(self.table.tied)
+        atoms = self.table.values[(*place, level)]
+        for shift in (-self.table.resolution, self.table.resolution):
+            cells[(*place, cells_of(self.v, atoms + shift))] = True
+        return cells
 
-    def _within_cells(self, s: Array) -> Array:
-        return self.v.nodes[:-1, None] + np.diff(self.v.nodes)[:, None] * s
+    @functools.cached_property
+    def _rough(self) -> Array:
+        """The columns that have such a cell."""
+        return self.from_table.any(-1)
+
+    @functools.cached_property
+    def _curve(self) -> Curve:
+        assert self.table is not None
+        knots = knots_of(self.table.of(self._rough), self.v.nodes, self.F[self._rough])
+        return Curve(knots, self.table.resolution)
+
+    @functools.cached_property
+    def _quintic(self) -> Quintic:
+        """At a node on an atom, F includes the atom whichever way rounding went."""
+        if self.table is None or not self._rough.any():
+            return Quintic(self.F, self.v, self.raw)
+        F, nodes, table = self.F.copy(), self.v.nodes, self.table
+        spanned = (table.values[..., :1] - table.resolution <= nodes) & (
+            nodes <= table.values[..., -1:] + table.resolution
+        )
+        chosen, columns, points = self._in_table(nodes, spanned)
+        F[chosen] = self._curve.cdf(columns, points)
+        return Quintic(np.maximum.accumulate(F, axis=-1), self.v)
+
+    def _in_table(self, points: Array, among: Array | bool = True) -> tuple[Array, Array, Array]:
+        """A mask of the points that the curve answers for, and their columns in it and values."""
+        points = np.broadcast_to(points, (*self.F.shape[:-1], points.shape[-1]))
+        chosen = among & np.take_along_axis(self.from_table, cells_of(self.v, points), axis=-1)
+        chosen &= (self.v.bounds[0] <= points) & (points <= self.v.bounds[1])
+        return chosen, self._columns(chosen), points[chosen]
+
+    def _columns(self, chosen: Array) -> Array:
+        return (np.cumsum(self._rough) - 1)[np.nonzero(chosen.reshape(-1, chosen.shape[-1]))[0]]
 
     def cdf(self, points: Array) -> Array:
         """F (…, point), which is 0 below the range and 1 above it."""
-        nodes, (low, high) = self.v.nodes, self.v.bounds
-        cells = np.clip(np.searchsorted(nodes, points, side="right") - 1, 0, len(nodes) - 2)
-        s = (np.clip(points, low, high) - nodes[cells]) / np.diff(nodes)[cells]
-        own = self._coefficients[..., cells, :]
-        # As a rise above the cell's first value, so that a level F stays level to the last bit.
-        F = own[..., 0] + ((own - own[..., :1]) * _bernstein(s)).sum(-1)
-        F = F if self.raw else np.minimum(F, own[..., -1])
-        return np.where(points < low, 0.0, np.where(points > high, 1.0, F))
+        F = self._quintic.cdf(points)
+        if self._rough.any():
+            chosen, columns, places = self._in_table(points)
+            at_nodes = self._quintic.F[self._rough]
+            low = at_nodes[columns, np.searchsorted(self.v.nodes, places, side="right") - 1]
+            high = at_nodes[columns, np.searchsorted(self.v.nodes, places)]
+            F[chosen] = np.clip(self._curve.cdf(columns, places), low, high)
+        return F
+
+    def density(self, points: Array, at_nodes: Array) -> Array:
+        """The density without the atoms, (…, point), given its values `at_nodes`."""
+        inside = (self.v.bounds[0] <= points) & (points <= self.v.bounds[1])
+        pdf = np.where(inside, self.v.interpolation(points)(at_nodes), 0.0)
+        if self._rough.any():
+            chosen, columns, places = self._in_table(points)
+            pdf[chosen] = self._curve.density(columns, places)
+        return pdf if self.raw else np.maximum(pdf, 0)
 
     def quantiles(self, q: Array) -> Array:
         """The least v in the range with F ≥ q, (…, q)."""
-        cells = (self.F[..., None, 1:-1] < q[:, None]).sum(-1)
-        own = np.take_along_axis(self._coefficients, cells[..., None], axis=-2)
-        s = np.zeros(cells.shape)
-        for step in 0.5 ** np.arange(1, _BISECTIONS + 1):
-            s += step * ((own * _bernstein(s + step)).sum(-1) < q)
-        return self.v.nodes[cells] + s * np.diff(self.v.nodes)[cells]
+        values = self._quintic.quantiles(q)
+        if self._rough.any():
+            chosen = np.take_along_axis(self.from_table, self._quintic.cells_at(q), axis=-1)
+            levels = np.broadcast_to(q, chosen.shape)[chosen]
+            values[chosen] = self._curve.quantiles(self._columns(chosen), levels)
+        return np.clip(values, *self.v.bounds)
+
+    @property
+    def certain(self) -> Array:
+        """Whether u has one value only; with no table, whether the mesh shows no more."""
+        if self.table is None:
+            return (np.abs(self.F - 0.5) < _BULK / 2).sum(-1) <= _FEW_NODES
+        return self.table.tied.all(-1)
 
     def skewness_and_kurtosis(self) -> tuple[Array, Array]:
-        """By a Gauss rule that is exact in each cell. Probability outside counts at the ends."""
-        s, weights = np.polynomial.legendre.leggauss(_DEGREE)
-        s, weights = (s + 1) / 2, weights / 2
-        inside = _DEGREE * np.diff(self._coefficients) @ _bernstein(s, _DEGREE - 1).T * weights
-        parts = [inside.reshape(*self.F.shape[:-1], -1), self.F[..., :1], 1 - self.F[..., -1:]]
-        mass, values = np.concatenate(parts, -1), np.append(self._within_cells(s), self.v.bounds)
-        distance = values - (mass @ values)[..., None]
-        square = distance**2
-        variance = np.maximum((mass * square).sum(-1), (1e-6 * self.v.widths.min()) ** 2)
-        third, fourth = (mass * square * distance).sum(-1), (mass * square**2).sum(-1)
-        return third / variance**1.5, fourth / variance**2
+        """They are 0 and 3 where u is certain, as for a narrowing normal law."""
+        found, smooth = np.empty((3, *self._rough.shape)), ~self._rough
+        if smooth.any():
+            found[:, smooth] = Quintic(self.F[smooth], self.v).central_moments()
+            least = (_LEAST_DEVIATION * self.v.widths.min()) ** 2
+            found[0, smooth] = np.maximum(found[0, smooth], least)
+        if not smooth.all():
+            found[:, ~smooth] = self._curve.central_moments()
+        shapeless = self.certain | (found[0] == 0)
+        variance = np.where(shapeless, 1.0, found[0])
+        skewness, kurtosis = found[1] / variance**1.5, found[2] / variance**2
+        return np.where(shapeless, 0.0, skewness), np.where(shapeless, 3.0, kurtosis)

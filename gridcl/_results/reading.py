@@ -5,6 +5,8 @@ import xarray as xr
 from gridcl._mesh.axis import Axis
 from gridcl._results.formats import record_of
 
+_SAME_LENGTH = 1e-3  # in cells: far above rounding, even a long way from the origin
+
 
 def axis_of(result: xr.Dataset, dim: str) -> Axis:
     """One axis of a result, periodic if the problem is and the result still spans the period."""
@@ -13,4 +15,5 @@ def axis_of(result: xr.Dataset, dim: str) -> Axis:
     if ends is None or domain.get("boundary", "periodic") != "periodic" or len(axis) < 2:
         return axis
     period = ends[1] - ends[0]
-    return Axis(axis.nodes, period) if abs(len(axis) * axis.spacing / period - 1) < 1e-9 else axis
+    whole = abs(len(axis) * axis.spacing - period) < _SAME_LENGTH * axis.spacing
+    return Axis(axis.nodes, period) if whole else axis

@@ -11,15 +11,19 @@ import xarray as xr
 from gridcl._errors import GridclError
 from gridcl._mesh.axis import Axis
 from gridcl._options import read_numbers, read_times
+from gridcl._results.between import interpolated
 from gridcl._results.files import open_lazily
 from gridcl._results.formats import record_of
 from gridcl._results.reading import axis_of
-from gridcl._results.snapshot import rearranged
 from gridcl._typing import Array, PathLike
 
 Result = xr.Dataset | PathLike
 FIELDS = ("F", "pdf", "m")
 _MOST_LISTED = 24
+_SAME_TIME = 1e-5  # relative: wide enough for the six digits with which times are printed
+_SAME_PLACE = 1e-9  # as a share of the axis: wide enough for the ten digits of an error message
+_LOST_TAIL = 1e-6  # a whole table leaves out a tenth of this
+_ROUNDING = 16 * np.finfo(float).eps
 
 
 @contextlib.contextmanager
@@ -67,8 +71,8 @@ def snapshots(result: xr.Dataset, t: Any = None) -> list[xr.Dataset]:
 
 def _index_of(time: float, stored: Array) -> int:
     nearest = int(np.abs(stored - time).argmin())
-    # Wide enough for the six digits with which times are printed.
-    if abs(stored[nearest] - time) > 1e-5 * stored[nearest] + 1e-12:
+    slack = _SAME_TIME * abs(stored[nearest]) + _ROUNDING * np.abs(stored).max()
+    if abs(stored[nearest] - time) > slack:
         names = [f"{value:g}" for value in stored]
         if len(names) > _MOST_LISTED:
             names[_MOST_LISTED - 2 : -1] = ["…"]
@@ -82,24 +86,29 @@ def _index_of(time: float, stored: Array) -> int:
 def fields_at(snapshot: xr.Dataset, x: Any = None, y: Any = None) -> xr.Dataset:
     """F, pdf and m of one time over (x, …, v), in memory: at the nodes, or interpolated.
 
-    Of a two-point result they are the marginal and its density, with no m.
+    Of a two-point result they are the marginal and its density, with no m. With them come `mean`
+    and `std`, and `quantiles` over (x, …, level), if the result has them.
     """
     if y is not None and "y" not in snapshot.coords:
         raise GridclError("y is for a result in two dimensions. Leave it out.")
     fields = _marginal(snapshot) if is_pair(snapshot) else snapshot[list(FIELDS)]
+    fields = fields.assign(_statistics(snapshot))
     needed = ["x"] if y is None else ["x", "y"]
     fields = fields.expand_dims([dim for dim in needed if dim not in fields.dims])
-    fields = fields.transpose("x", ..., "v").compute()
+    fields = fields.transpose("x", ..., "v", "level", missing_dims="ignore").compute()
     for dim, places in {"y": y, "x": x}.items():
         if places is not None:
-            fields = _interpolated(fields.sortby(dim), dim, read_points(dim, places))
+            fields, points = fields.sortby(dim), read_points(dim, places)
+            check_within(axis := axis_of(fields, dim), dim, points)
+            fields = interpolated(fields, dim, axis, points, is_raw(fields))
     return fields
 
 
 def check_within(axis: Axis, dim: str, points: Array) -> None:
     """Refuse places beyond the ends of an axis that does not wrap round."""
     low, high = axis.bounds
-    outside = np.abs(points - np.clip(points, low, high)) > 1e-9 * (high - low)
+    slack = _SAME_PLACE * (high - low) + _ROUNDING * max(abs(low), abs(high))
+    outside = np.abs(points - np.clip(points, low, high)) > slack
     if outside.any() and not axis.periodic:
         raise GridclError(
             f"{dim} = {points[outside][0]:.10g} is outside this result. "
@@ -114,13 +123,11 @@ def _marginal(snapshot: xr.Dataset) -> xr.Dataset:
     return xr.Dataset({"F": F, "pdf": pdf}, attrs=snapshot.attrs)
 
 
-def _interpolated(fields: xr.Dataset, dim: str, points: Array) -> xr.Dataset:
-    axis = axis_of(fields, dim)
-    check_within(axis, dim, points)
-    stencil, along = axis.interpolation(points), fields["F"].dims.index(dim)
-    data = {name: stencil(field.values, along) for name, field in fields.items()}
-    if not is_raw(fields):
-        data["F"], data["pdf"] = rearranged(data["F"]), np.maximum(data["pdf"], 0)
-    return (
-        fields.isel({dim: np.zeros(len(points), int)}).assign_coords({dim: points}).copy(data=data)
-    )
+def _statistics(snapshot: xr.Dataset) -> dict[str, xr.DataArray]:
+    """What a result knows besides F. A table that has lost its tails describes no distribution."""
+    names = ["mean", "std"] if "mean" in snapshot and "std" in snapshot else []
+    if "quantiles" in snapshot and "level" in snapshot.indexes and not is_raw(snapshot):
+        steps = np.diff(snapshot["level"].values, prepend=0, append=1)
+        if len(steps) > 2 and steps.min() >= 0 and max(steps[0], steps[-1]) <= _LOST_TAIL:
+            names.append("quantiles")
+    return {name: snapshot[name] for name in names}

@@ -10,26 +10,37 @@ from gridcl._errors import GridclError, warn
 from gridcl._results.distribution import Distribution
 from gridcl._results.labels import labelled
 from gridcl._results.reading import axis_of
-from gridcl._results.selection import Result, fields_at, is_raw, opened, read_points, snapshots
+from gridcl._results.selection import (
+    FIELDS,
+    Result,
+    fields_at,
+    is_raw,
+    opened,
+    read_points,
+    snapshots,
+)
 from gridcl._results.snapshot import mean_and_deviation, outside_probability, rearranged
 from gridcl._typing import Array
 
 _CUT_OFF = 1e-3
-_BULK = 0.95
 _MOMENTS = {
     "mean": "mean of u",
     "variance": "variance of u",
     "std": "standard deviation of u",
     "skewness": "E[(u − mean)³] / std³",
     "kurtosis": "E[(u − mean)⁴] / std⁴, which is 3 for a normal law",
-    "certain": "whether u is certain as far as the mesh can tell",
+    "certain": "whether u has one value only",
 }
 
 
 def probe(
     result: Result, x: Any = None, v: Any = None, t: Any = None, *, y: Any = None
 ) -> xr.Dataset:
-    """`F`, `pdf` and `m` of a result or its file at any x and v, by sixth-order interpolation.
+    """`F`, `pdf` and `m` of a result or its file at any x and v.
+
+    Interpolation is of sixth order where the mesh resolves F. Elsewhere it follows the result's
+    table of quantiles, so that a narrow distribution keeps its shape and an atom stays a step.
+    The pdf at a given v leaves out the atoms.
 
     Each of `x`, `v` and `t` is a list, a number (which drops the dimension) or None (all that is
     stored). `t` must be stored. A periodic x wraps round; any other must lie in the domain.
@@ -65,12 +76,12 @@ def quantiles(
         raise GridclError(f"q must lie strictly between 0 and 1, such as 0.95, not {q!r}.")
 
     def invert(fields: xr.Dataset) -> xr.Dataset:
-        F = rearranged(fields["F"].values)
+        distribution = Distribution.of(fields)
+        F, dims = distribution.F, (*fields["F"].dims[:-1], "q")
         if levels.min() < F[..., 0].max() or levels.max() > F[..., -1].min():
             warn("A quantile lies beyond the v-range, and is given as its end. Widen v_range.")
-        values = Distribution(F, axis_of(fields, "v")).quantiles(levels)
-        dims = (*fields["F"].dims[:-1], "q")
-        return fields.drop_dims("v").assign(quantile=(dims, values)).assign_coords(q=levels)
+        values = distribution.quantiles(levels)
+        return _places(fields).assign(quantile=(dims, values)).assign_coords(q=levels)
 
     found = _read(result, invert, t=t, x=x, y=y, q=q)["quantile"]
     return found.assign_attrs(long_name="quantile of u")
@@ -80,8 +91,9 @@ def moments(result: Result, x: Any = None, t: Any = None, *, y: Any = None) -> x
     """`mean`, `variance`, `std`, `skewness` and `kurtosis` over (t, x), placed as in `probe`.
 
     The kurtosis is E[(u − mean)⁴]/std⁴, which is 3 for a normal law; it is not the excess.
-    Where the central 95% of the probability lies within four cells of v, the mesh shows no shape:
-    there `certain` is true, and skewness and kurtosis are 0 and 3, as for a narrowing normal law.
+    Where u has one value only, `certain` is true, and skewness and kurtosis are 0 and 3, as for a
+    narrowing normal law. A result with no table of quantiles cannot tell that from a narrow
+    distribution: there it is enough that the central 95% lies within four cells of v.
     """
     return _read(result, _moments, t=t, x=x, y=y)
 
@@ -108,33 +120,40 @@ def _warn_if_cut_off(F: Array, consequence: str) -> None:
         )
 
 
+def _places(fields: xr.Dataset) -> xr.Dataset:
+    """The coordinates of the columns, with no data."""
+    return fields[["F"]].drop_dims("v")
+
+
 def _at_values(fields: xr.Dataset, points: Array | None) -> xr.Dataset:
+    shown = fields[[name for name in FIELDS if name in fields]]
     if points is None:
-        return fields
-    v, raw = axis_of(fields, "v"), is_raw(fields)
-    inside, stencil = (v.bounds[0] <= points) & (points <= v.bounds[1]), v.interpolation(points)
-    if not inside.all():
+        return shown
+    distribution = Distribution.of(fields, is_raw(fields))
+    v = distribution.v
+    if points.min() < v.bounds[0] or points.max() > v.bounds[1]:
         _warn_if_cut_off(fields["F"].values, "F beyond it is not known")
-    pdf = np.where(inside, stencil(fields["pdf"].values), 0.0)
     values = {
-        "F": Distribution(fields["F"].values, v, raw).cdf(points),
-        "pdf": pdf if raw else np.maximum(pdf, 0),
+        "F": distribution.cdf(points),
+        "pdf": distribution.density(points, fields["pdf"].values),
     }
     if "m" in fields:
-        values["m"] = stencil(fields["m"].values)
-    return fields.isel(v=np.zeros(len(points), int)).assign_coords(v=points).copy(data=values)
+        values["m"] = v.interpolation(points)(fields["m"].values)
+    return shown.isel(v=np.zeros(len(points), int)).assign_coords(v=points).copy(data=values)
+
+
+def mean_and_std(fields: xr.Dataset) -> tuple[Array, Array]:
+    """As the result holds them, or from F if they were dropped."""
+    if "mean" in fields:
+        return fields["mean"].values, fields["std"].values
+    return mean_and_deviation(fields["F"].values, axis_of(fields, "v"))
 
 
 def _moments(fields: xr.Dataset) -> xr.Dataset:
-    F, v = fields["F"].values, axis_of(fields, "v")
-    _warn_if_cut_off(F, "the moments are those of a clipped u")
-    mean, std = mean_and_deviation(F, v)
-    valid = rearranged(F)
-    certain = (np.abs(valid - 0.5) < _BULK / 2).sum(-1) <= 3
-    skewness, kurtosis = Distribution(valid, v).skewness_and_kurtosis()
-    shape = np.where(certain, 0.0, skewness), np.where(certain, 3.0, kurtosis)
-    values, dims = (mean, std**2, std, *shape, certain), fields["F"].dims[:-1]
-    described = zip(_MOMENTS.items(), values, strict=True)
-    return fields.drop_dims("v").assign(
+    _warn_if_cut_off(fields["F"].values, "the moments may be those of a clipped u")
+    (mean, std), distribution = mean_and_std(fields), Distribution.of(fields)
+    values = mean, std**2, std, *distribution.skewness_and_kurtosis(), distribution.certain
+    described, dims = zip(_MOMENTS.items(), values, strict=True), fields["F"].dims[:-1]
+    return _places(fields).assign(
         {name: (dims, value, {"long_name": text}) for (name, text), value in described}
     )

@@ -1,0 +1,180 @@
+"""The fields of a result between the nodes of x or y.
+
+There are two ways to interpolate a distribution. F at fixed v is right where probability passes
+between values that stay put, as at a shock of uncertain place. The quantiles at fixed level are
+right where the values move, as in a narrow distribution on a slope. Each place takes the way that
+better predicts a column that is left out.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from gridcl._mesh.axis import Axis
+from gridcl._results.curve import Curve
+from gridcl._results.distribution import table_in, unresolved_cells
+from gridcl._results.knots import Table, knots_of
+from gridcl._results.snapshot import rearranged
+from gridcl._typing import Array
+
+# With a fifth difference across the columns below this, F interpolates to about 1e-5, which is
+# better than the table is known.
+_SMOOTH = 3e-3
+# A fifth difference above this share of the values' spread marks a step or a kink. A sine wave
+# stays below it from 12 nodes in a period.
+_ABRUPT = 0.05
+_TRIAL_LEVELS = 16  # enough to compare two errors that mostly differ tenfold
+# A step between two columns is a tie, and should stay a step in v.
+_CLEARLY_BETTER = 0.9
+
+
+@dataclass(frozen=True, eq=False)
+class _Neighbours:
+    """For each place, the columns around it and their weights, (place, neighbour).
+
+    `difference` is the highest difference across them: a multiple of the error with which the
+    others predict any one. `left` is the neighbour just before the place.
+    """
+
+    columns: Array
+    weights: Array
+    difference: Array
+    left: Array
+
+    @classmethod
+    def on(cls, axis: Axis, points: Array, lines: int) -> "_Neighbours":
+        """For columns (node, line) and places (point, line), both flattened."""
+        stencil, (low, high) = axis.interpolation(points), axis.bounds
+        nodes, width = axis.nodes[stencil.indices], stencil.indices.shape[1]
+        if axis.period:
+            nodes = nodes[:, :1] + (np.arange(width) * axis.spacing)
+            left = np.full(len(points), width // 2 - 1)
+        else:
+            left = (nodes[:, 1:-1] <= np.clip(points, low, high)[:, None]).sum(1)
+        apart = (nodes[:, :, None] - nodes[:, None, :]) / ((high - low) or 1.0)
+        difference = 1 / (apart + np.eye(width)).prod(-1)
+        difference *= 2 ** (width - 1) / np.abs(difference).sum(1, keepdims=True)
+        columns = stencil.indices[:, None] * lines + np.arange(lines)[:, None]
+        rest = (np.repeat(each, lines, axis=0) for each in (stencil.weights, difference, left))
+        return cls(columns.reshape(-1, width), *rest)
+
+    def of(self, places: Array) -> "_Neighbours":
+        return _Neighbours(*(each[places] for each in vars(self).values()))
+
+    def differenced(self, values: Array) -> Array:
+        """The size of the highest difference of values (place, neighbour, n)."""
+        return np.abs(np.einsum("pk,pkn->pn", self.difference, values - values[:, :1]))
+
+    def beside(self, values: Array, step: int) -> Array:
+        """Of values (place, neighbour, n), those `step` neighbours after the left one."""
+        return values[np.arange(len(values)), np.clip(self.left + step, 0, values.shape[1] - 1)]
+
+    def limited(self, values: Array) -> Array:
+        """Interpolate values (place, neighbour, n), with no overshoot at a step or a kink."""
+        before, left, right, after = (self.beside(values, step) for step in (-1, 0, 1, 2))
+        found = left + np.einsum("pk,pkn->pn", self.weights, values - left[:, None])
+        # A smooth extremum passes the nodes by an eighth of its second difference. Allow twice that.
+        bends = np.array([before - 2 * left + right, left - 2 * right + after]) / 4
+        low = np.minimum(left, right) - np.maximum(bends.min(0), 0)
+        high = np.maximum(left, right) - np.minimum(bends.max(0), 0)
+        abrupt = self.differenced(values) > _ABRUPT * np.ptp(values, axis=1)
+        return np.where(abrupt, np.clip(found, low, high), found)
+
+
+def interpolated(fields: xr.Dataset, dim: str, axis: Axis, points: Array, raw: bool) -> xr.Dataset:
+    """The fields at `points` of `dim`, to sixth order where they are smooth."""
+    fields, dims = fields.transpose(dim, ...), fields["F"].dims[:-1]
+    stencil = axis.interpolation(points)
+    data = {str(name): stencil(field.values, 0) for name, field in fields.items()}
+    if not raw:
+        data["F"], data["pdf"] = rearranged(data["F"]), np.maximum(data["pdf"], 0)
+    near = _Neighbours.on(axis, points, fields["F"][0, ..., 0].size)
+    between = np.count_nonzero(near.weights, axis=1) > 1
+    if "mean" in fields and between.any():
+        # The variance is smooth where the deviation has a corner, at a certain value.
+        moments = np.stack([fields["mean"].values.ravel(), fields["std"].values.ravel() ** 2], -1)
+        mean, variance = near.of(between).limited(moments[near.columns[between]]).T
+        data["mean"].reshape(-1)[between] = mean
+        data["std"].reshape(-1)[between] = np.sqrt(np.maximum(variance, 0))
+    if "quantiles" in fields and between.any():
+        _follow_the_table(data, fields, near.of(between), np.flatnonzero(between))
+    found = fields.isel({dim: np.zeros(len(points), int)}).assign_coords({dim: points})
+    return found.copy(data=data).transpose(*dims, ...)
+
+
+def _follow_the_table(
+    data: dict[str, Array], fields: xr.Dataset, near: _Neighbours, places: Array
+) -> None:
+    """Put F, pdf and the quantiles right at `places` of `data`, where F is not smooth."""
+    v, whole = Axis(fields["v"].values), table_in(fields)
+    assert whole is not None
+    F, pdf, quantiles = (_flat(data[name]) for name in ("F", "pdf", "quantiles"))
+    used, columns = np.unique(near.columns, return_inverse=True)
+    columns, known = columns.reshape(near.columns.shape), _flat(fields["F"].values)[used]
+    table = Table(_flat(whole.values)[used], whole.levels, whole.resolution)
+    quantiles[places] = np.sort(near.limited(table.values[columns]))
+
+    doubtful = unresolved_cells(known).any(-1)[columns].any(-1)
+    doubtful |= near.differenced(known[columns]).max(-1) > _SMOOTH
+    if not doubtful.any():
+        return
+    near, columns, places = near.of(doubtful), columns[doubtful], places[doubtful]
+    curve = Curve(knots_of(table, v.nodes, rearranged(known)), table.resolution)
+    stays = _values_stay(near, columns, table, curve)
+    if stays.any():
+        near, columns, chosen = near.of(stays), columns[stays], places[stays]
+        F[chosen] = rearranged(near.limited(known[columns]))
+        pdf[chosen] = np.maximum(near.limited(_flat(fields["pdf"].values)[used][columns]), 0)
+        quantiles[chosen] = _quantiles_of_mixture(near, columns, table, curve, v, F[chosen])
+    if not stays.all():
+        chosen = places[~stays]
+        moved = Table(quantiles[chosen], table.levels, table.resolution)
+        F[chosen], pdf[chosen] = _at_nodes(moved, v)
+
+
+def _flat(values: Array) -> Array:
+    return values.reshape(-1, values.shape[-1])
+
+
+def _values_stay(near: _Neighbours, columns: Array, table: Table, curve: Curve) -> Array:
+    """Whether F predicts a column better than the quantiles do.
+
+    Both errors are the area between two distribution functions, ∫|ΔF| dv = ∫|Δv| dF, which is
+    fair to atoms.
+    """
+    by_quantiles = near.differenced(table.values[columns]) @ np.gradient(table.levels)
+    some = np.linspace(0, len(table.levels) - 1, _TRIAL_LEVELS + 1).astype(int)
+    edges = np.sort(table.values[:, some][columns].reshape(len(columns), -1))
+    F = curve.cdf(columns[..., None], (edges[:, None, 1:] + edges[:, None, :-1]) / 2)
+    return (near.differenced(F) * np.diff(edges)).sum(-1) < _CLEARLY_BETTER * by_quantiles
+
+
+def _quantiles_of_mixture(
+    near: _Neighbours, columns: Array, table: Table, curve: Curve, v: Axis, F: Array
+) -> Array:
+    """Invert the interpolated F, from its nodes and the quantiles of the two nearest columns."""
+    values = np.hstack([near.beside(table.values[columns], step) for step in (0, 1)])
+    tied = np.pad(table.tied, [(0, 0), (0, 1)])[columns]
+    # The first value of each atom is read just below it, and so gives the foot of the step.
+    opens = np.diff(tied, prepend=False) & tied
+    below = 2 * table.resolution * np.hstack([near.beside(opens, step) for step in (0, 1)])
+    mixed = near.limited(curve.cdf(columns[..., None], (values - below)[:, None]))
+    found = np.empty((len(F), len(table.levels)))
+    for k, own in enumerate(values):
+        # Beyond the ends there is nothing to find, and on an atom a node is ambiguous.
+        useful = (own.min() < v.nodes) & (v.nodes < own.max())
+        for atom in own[below[k] > 0]:
+            useful &= np.abs(v.nodes - atom) > table.resolution
+        rising = np.sort(np.append(mixed[k], F[k, useful]))
+        found[k] = np.interp(table.levels, rising, np.sort(np.append(own, v.nodes[useful])))
+    return found
+
+
+def _at_nodes(table: Table, v: Axis) -> tuple[Array, Array]:
+    """F and the pdf as a result holds them: where F is not resolved, the mean density of a cell."""
+    curve, columns = Curve(knots_of(table), table.resolution), np.arange(len(table.values))[:, None]
+    F = curve.cdf(columns, v.nodes)
+    averaged = np.diff(curve.cdf(columns, v.edges)) / np.diff(v.edges)
+    rough = np.pad(unresolved_cells(F), [(0, 0), (1, 1)])
+    return F, np.where(rough[:, :-1] | rough[:, 1:], averaged, curve.density(columns, v.nodes))
