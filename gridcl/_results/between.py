@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from gridcl._mesh.axis import Axis
+from gridcl._mesh.axis import Axis, Stencil
 from gridcl._results.curve import Curve
 from gridcl._results.distribution import table_in, unresolved_cells
 from gridcl._results.knots import Table, knots_of
@@ -74,7 +74,7 @@ class _Neighbours:
         """Interpolate values (place, neighbour, n), with no overshoot at a step or a kink."""
         before, left, right, after = (self.beside(values, step) for step in (-1, 0, 1, 2))
         found = left + np.einsum("pk,pkn->pn", self.weights, values - left[:, None])
-        # A smooth extremum passes the nodes by an eighth of its second difference. Allow twice that.
+        # A smooth extremum passes the nodes by 1/8 of its second difference. Allow twice that.
         bends = np.array([before - 2 * left + right, left - 2 * right + after]) / 4
         low = np.minimum(left, right) - np.maximum(bends.min(0), 0)
         high = np.maximum(left, right) - np.minimum(bends.max(0), 0)
@@ -86,6 +86,9 @@ def interpolated(fields: xr.Dataset, dim: str, axis: Axis, points: Array, raw: b
     """The fields at `points` of `dim`, to sixth order where they are smooth."""
     fields, dims = fields.transpose(dim, ...), fields["F"].dims[:-1]
     stencil = axis.interpolation(points)
+    # A node is copied to the last bit, so that F = 1 stays 1.
+    on_node = np.count_nonzero(stencil.weights, axis=1, keepdims=True) == 1
+    stencil = Stencil(stencil.indices, np.where(on_node, stencil.weights != 0, stencil.weights))
     data = {str(name): stencil(field.values, 0) for name, field in fields.items()}
     if not raw:
         data["F"], data["pdf"] = rearranged(data["F"]), np.maximum(data["pdf"], 0)
@@ -115,7 +118,7 @@ def _follow_the_table(
     table = Table(_flat(whole.values)[used], whole.levels, whole.resolution)
     quantiles[places] = np.sort(near.limited(table.values[columns]))
 
-    doubtful = unresolved_cells(known).any(-1)[columns].any(-1)
+    doubtful = unresolved_cells(known)[columns].any((1, 2))
     doubtful |= near.differenced(known[columns]).max(-1) > _SMOOTH
     if not doubtful.any():
         return

@@ -8,11 +8,12 @@ from gridcl._typing import Array
 
 _LEAST = 1e-15  # keeps Φ⁻¹(F) finite
 _GAUSS_POINTS = 4
+_UNEVEN_BEND = 4  # the ratio of the bends at the two ends that only an inflection exceeds
 _MOST_BEND = 2.0  # a greater change of slope at one end is a kink, and says nothing of the other
 
 
 class Curve:
-    """Between two knots, a rational quadratic, which rises for any slopes and inverts in closed form.
+    """Rational quadratics between the knots: they rise for any slopes, and invert in closed form.
 
     With s and r the shares of the run and of the rise, and a and b the slopes dr/ds at the ends,
 
@@ -118,6 +119,10 @@ def _end_slopes(run: Array, rise: Array) -> Array:
     found = np.ones((2, len(run)))
     np.divide(slope, secant[1:], out=found[0, 1:], where=joined & (secant[1:] > 0))
     np.divide(slope, secant[:-1], out=found[1, :-1], where=joined & (secant[:-1] > 0))
-    # An end with no neighbour bends as the other end does.
+    other = np.clip(found[::-1], _LEAST, 1 / _LEAST)
+    # A smooth piece bends about as much at both ends. Far more at one is a kink next door.
+    most = np.maximum(other, 1 / other) ** _UNEVEN_BEND
     alone = ~np.array([np.append(False, joined), np.append(joined, False)])
-    return np.where(alone, 1 / np.clip(found[::-1], 1 / _MOST_BEND, _MOST_BEND), found)
+    found = np.where(alone[::-1], found, np.clip(found, 1 / most, most))
+    # An end with no neighbour bends as the other end does.
+    return np.where(alone, 1 / np.clip(other, 1 / _MOST_BEND, _MOST_BEND), found)

@@ -73,7 +73,7 @@ class Distribution:
     @functools.cached_property
     def _rough(self) -> Array:
         """The columns that have such a cell."""
-        return self.from_table.any(-1)
+        return np.asarray(self.from_table.any(-1))
 
     @functools.cached_property
     def _curve(self) -> Curve:
@@ -138,7 +138,7 @@ class Distribution:
         """Whether u has one value only; with no table, whether the mesh shows no more."""
         if self.table is None:
             return (np.abs(self.F - 0.5) < _BULK / 2).sum(-1) <= _FEW_NODES
-        return self.table.tied.all(-1)
+        return np.asarray(self.table.tied.all(-1))
 
     def skewness_and_kurtosis(self) -> tuple[Array, Array]:
         """They are 0 and 3 where u is certain, as for a narrowing normal law."""

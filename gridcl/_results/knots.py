@@ -56,7 +56,7 @@ def knots_of(table: Table, nodes: Array | None = None, F: Array | None = None) -
     levels, kept = np.broadcast_to(table.levels, values.shape), ~within
     # The probability beyond the table's ends counts at them.
     ends = np.ones((len(values), 1))
-    parts = [(values[:, :1], 0 * ends, ends > 0, 0 * ends)]
+    parts: list[tuple[Array, ...]] = [(values[:, :1], 0 * ends, ends > 0, 0 * ends)]
     if nodes is not None and F is not None:
         levels, crowded, useful = _reconciled(values, levels, nodes, F, table.resolution)
         kept &= ~crowded

@@ -8,7 +8,7 @@ from scipy import stats
 import gridcl
 from gridcl._mesh.axis import Axis
 from gridcl._results.formats import stamp
-from gridcl._results.snapshot import snapshot
+from gridcl._results.snapshot import mean_and_deviation
 
 X, V = np.array([0.3, 3.3, 6.27]), np.linspace(-2, 2, 23)
 
@@ -22,8 +22,11 @@ def made(cdf=lambda x, v: normal(x).cdf(v), nx=48, nv=128, stretch=1e-3, raw=Fal
     v = Axis(5 * np.sinh(stretch * np.linspace(-1, 1, nv)) / np.sinh(stretch))
     F, m = cdf(x.nodes, v.nodes), np.cos(x.nodes)[:, None] * v.nodes
     record = {"problem": {"domain": {"x": [0, 2 * np.pi], **domain}}, "options": {"raw": raw}}
-    pieces = [snapshot(t, F, m, x, v, raw) for t in (0.1 + 0.2, 1.0)]
-    return xr.concat(pieces, "t").assign_attrs(stamp("result", **record))
+    pdf, (mean, std) = v.derivative()(F), mean_and_deviation(F, v)
+    fields = {"F": F, "pdf": pdf if raw else np.maximum(pdf, 0), "m": m, "mean": mean, "std": std}
+    data = {name: (("x", "v")[: values.ndim], values) for name, values in fields.items()}
+    result = xr.Dataset(data, {"x": x.nodes, "v": v.nodes}).expand_dims(t=[0.1 + 0.2, 1.0])
+    return result.assign_attrs(stamp("result", **record))
 
 
 @pytest.mark.parametrize("stretch", [1e-3, 2.5])
