@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 from gridcl._errors import GridclError
 from gridcl._plots import maps
+from gridcl._plots.labels import number
 from gridcl._plots.panel import Panel, View
 from gridcl._plots.scales import Scales
 from gridcl._plots.slices import draw_slices, slices_of
@@ -41,7 +42,7 @@ def cut_panel(kind: str, snapshots: list[xr.Dataset], view: View) -> Panel:
         if kind in _MAPS:
             _MAPS[kind](ax, shown(snapshot), scales)
         else:
-            draw_slices(ax, shown(snapshot), scales, _SLICES[kind])
+            draw_slices(ax, shown(snapshot), scales, _SLICES[kind], snapshot["x"].values)
 
-    scales = Scales.of(map(shown, snapshots))
-    return Panel(draw, "" if y is None else f"y = {y:.4g}")
+    scales = Scales.of([shown(one) for one in snapshots], may_centre=kind in _SLICES)
+    return Panel(draw, "" if y is None else f"y = {number(y, snapshots[0]['y'].values)}")

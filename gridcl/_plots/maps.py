@@ -9,13 +9,19 @@ from matplotlib.axes import Axes
 
 from gridcl._errors import GridclError
 from gridcl._mesh.axis import Axis
+from gridcl._plots.atoms import draw_lines
+from gridcl._plots.labels import legend_below
+from gridcl._plots.pixels import Pixels
 from gridcl._plots.scales import Scales, has_probability
 from gridcl._results.distribution import Distribution
-from gridcl._results.snapshot import mean_and_deviation, rearranged
+from gridcl._results.selection import fields_at
+from gridcl._results.statistics import mean_and_std
 from gridcl._typing import Array
 
 _NEGATIVE = "#00e5ff"
 _BANDS = {0.98: "#d3e3f1", 0.8: "#9fc4e2", 0.5: "#5f9fd0"}
+_BEYOND = 1e-9  # of the colour bar: less than this past its end is rounding
+_FEWEST_COLUMNS = 256  # with fewer, a narrow ridge breaks into blocks
 
 
 def _frame(ax: Axes, fields: xr.Dataset, scales: Scales) -> Axis:
@@ -37,7 +43,8 @@ def _paint(
 
 def paint(ax: Axes, across: Axis, up: Axis, values: Array, label: str, **colours: Any) -> None:
     """Colour a cell round each node. An arrow on the colour bar marks values beyond it."""
-    under, over = values.min() < colours["vmin"] - 1e-9, values.max() > colours["vmax"] + 1e-9
+    slack = _BEYOND * (colours["vmax"] - colours["vmin"])
+    under, over = values.min() < colours["vmin"] - slack, values.max() > colours["vmax"] + slack
     extend = ("neither", "min", "max", "both")[bool(under) + 2 * bool(over)]
     mesh = ax.pcolormesh(across.edges, up.edges, values.T, rasterized=True, **colours)
     ax.figure.colorbar(mesh, ax=ax, label=label, extend=extend, pad=0.02)
@@ -55,12 +62,36 @@ def density_style(pdf: Array, highest: float, label: str) -> dict[str, Any]:
     }
 
 
+def _pixels(fields: xr.Dataset, scales: Scales) -> tuple[Axis, Axis, Pixels]:
+    """The columns, with more between them if the table can tell; the rows; and what they hold."""
+    x, pixels = fields["x"].values, Pixels.of(fields, scales.v)
+    if pixels.needed and "quantiles" in fields and len(x) < _FEWEST_COLUMNS:
+        parts = -(-_FEWEST_COLUMNS // len(x))
+        x = np.interp(np.arange((len(x) - 1) * parts + 1) / parts, np.arange(len(x)), x)
+        pixels = Pixels.of(fields_at(fields, x), scales.v)
+    return Axis(x), Axis((pixels.edges[0, 1:] + pixels.edges[0, :-1]) / 2), pixels
+
+
 def draw_cdf(ax: Axes, fields: xr.Dataset, scales: Scales) -> None:
-    _paint(ax, fields, scales, fields["F"].values, "F = P(u ≤ v)", cmap="viridis", vmin=0, vmax=1)
+    _frame(ax, fields, scales)
+    x, v, pixels = _pixels(fields, scales)
+    style: dict[str, Any] = {"label": "F = P(u ≤ v)", "cmap": "viridis", "vmin": 0, "vmax": 1}
+    if pixels.needed:
+        paint(ax, x, v, (pixels.F[:, 1:] + pixels.F[:, :-1]) / 2, **style)
+    else:
+        _paint(ax, fields, scales, fields["F"].values, **style)
 
 
 def draw_pdf(ax: Axes, fields: xr.Dataset, scales: Scales) -> None:
-    _paint(ax, fields, scales, **density_style(fields["pdf"].values, scales.pdf, "density ∂F/∂v"))
+    _frame(ax, fields, scales)
+    (x, v, pixels), label = _pixels(fields, scales), "density ∂F/∂v"
+    highest = scales.pdf or 1 / (scales.v[1] - scales.v[0])
+    if pixels.needed:
+        paint(ax, x, v, **density_style(pixels.density, highest, label))
+    else:
+        _paint(ax, fields, scales, **density_style(fields["pdf"].values, highest, label))
+    if scales.lumps or len(pixels.lumps):
+        draw_lines(ax, x, pixels.lumps)
 
 
 def draw_drift(ax: Axes, fields: xr.Dataset, scales: Scales) -> None:
@@ -71,12 +102,10 @@ def draw_drift(ax: Axes, fields: xr.Dataset, scales: Scales) -> None:
 
 
 def draw_bands(ax: Axes, fields: xr.Dataset, scales: Scales) -> None:
-    x, v, F = _frame(ax, fields, scales).nodes, Axis(fields["v"].values), fields["F"].values
-    distribution = Distribution(rearranged(F), v)
-    for share, colour in _BANDS.items():
-        low, high = distribution.quantiles(np.array([1 - share, 1 + share]) / 2).T
+    x, shares = _frame(ax, fields, scales).nodes, np.array(list(_BANDS))
+    edges = Distribution.of(fields).quantiles(np.append(1 - shares, 1 + shares) / 2)
+    for (share, colour), low, high in zip(_BANDS.items(), *np.split(edges.T, 2), strict=True):
         ax.fill_between(x, low, high, color=colour, linewidth=0, label=f"central {share:.0%}")
-    ax.plot(x, mean_and_deviation(F, v)[0], color="#0b2545", label="mean")
-    bottom, top = scales.v
-    ax.set(ylabel="u", ylim=(bottom, top + 0.12 * (top - bottom)))  # with room for the legend
-    ax.legend(loc="upper center", ncols=2, fontsize="small", frameon=False)
+    ax.plot(x, mean_and_std(fields)[0], color="#0b2545", linewidth=1.2, label="mean")
+    ax.set_ylabel("u")
+    legend_below(ax)

@@ -9,6 +9,8 @@ from gridcl._mesh.axis import Axis
 from gridcl._plots.maps import paint
 from gridcl._plots.panel import Panel, View
 
+_LEAST_CONTRAST = 0.02  # of the largest standard deviation
+_LEAST_SPREAD = 1e-4  # of the v-range: it stands in for the deviation where nothing is random
 _MAPS = {
     "mean": (("x", "y"), "mean of u"),
     "std": (("x", "y"), "standard deviation of u"),
@@ -21,13 +23,17 @@ def plane_panel(kind: str, snapshots: list[xr.Dataset], _: View) -> Panel:
     if kind not in snapshots[0] or any(snapshots[0].sizes.get(dim, 1) < 2 for dim in dims):
         raise GridclError(f'The kind "{kind}" needs {kind} at several {dims[0]} and {dims[1]}.')
     every = np.array([snapshot[kind].values for snapshot in snapshots])
-    low, high, largest = every.min(), every.max(), np.abs(every).max() or 1.0
-    if low < 0 < high:
+    low, high, largest = every.min(), every.max(), np.abs(every).max()
+    # A nearly constant field should look constant, and not show its last digits.
+    spread = max(float(one["std"].max()) if "std" in one else 0.0 for one in snapshots)
+    spread = max(spread, _LEAST_SPREAD * np.ptp(snapshots[0]["v"].values))
+    least = _LEAST_CONTRAST * (spread**2 if kind == "covariance" else spread)
+    if low < -least and least < high:
         colours = {"cmap": "RdBu_r", "vmin": -largest, "vmax": largest}
     else:
-        # A nearly constant field should look constant, and not show its last digits.
-        margin = max(0.02 * largest - (high - low), 0) / 2
-        colours = {"cmap": "viridis", "vmin": low - margin, "vmax": high + margin}
+        missing = max(least - (high - low), 0)
+        low = low - missing / 2 if kind == "mean" else max(low - missing / 2, min(low, 0))
+        colours = {"cmap": "viridis", "vmin": low, "vmax": max(high, low + least)}
 
     def draw(ax: Axes, snapshot: xr.Dataset) -> None:
         field = snapshot[kind].transpose(*dims).sortby(list(dims))

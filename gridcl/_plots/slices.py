@@ -7,14 +7,20 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from gridcl._errors import GridclError
+from gridcl._plots.atoms import TALLEST, draw_stems
+from gridcl._plots.labels import legend_below, number
+from gridcl._plots.pixels import Pixels
 from gridcl._plots.scales import Scales
 from gridcl._problem.casefile import problem_from_dict
 from gridcl._reference import exact
 from gridcl._results.formats import record_of
 from gridcl._results.selection import fields_at
+from gridcl._results.statistics import mean_and_std
+from gridcl._typing import Array
 
 # Uneven shares of the domain: they miss its ends, its middle and each other's mirror images.
 _PLACES = np.array([0.125, 0.375, 0.6875])
+_TICKS_WHEN_CENTRED = 5  # small numbers are long
 
 
 def slices_of(fields: xr.Dataset, x: Any) -> xr.Dataset:
@@ -25,26 +31,49 @@ def slices_of(fields: xr.Dataset, x: Any) -> xr.Dataset:
     return fields if size <= len(_PLACES) else fields.isel(x=(size * _PLACES).astype(int))
 
 
-def _reference(slices: xr.Dataset) -> xr.Dataset | None:
+def _reference(slices: xr.Dataset, v: Array, name: str) -> Array | None:
+    """The exact curves, each at its own v (x, point)."""
     try:
         problem = problem_from_dict(record_of(slices).get("problem", {}))
-        return exact(problem, slices["t"], slices["x"], slices["v"]).isel(t=0)
+        places = zip(slices["x"].values, v, strict=True)
+        return np.array([exact(problem, slices["t"], *at)[name].values[0, 0] for at in places])
     except GridclError:
         return None
 
 
-def draw_slices(ax: Axes, slices: xr.Dataset, scales: Scales, name: str) -> None:
-    """One curve of `name`, which is "F" or "pdf", for each x."""
-    v, curves = slices["v"].values, slices[name].values
-    for x, curve in zip(slices["x"].values, curves, strict=True):
-        ax.plot(v, curve, linewidth=2.2, label=f"x = {x:.4g}")
-    if (reference := _reference(slices)) is not None:
-        lines = ax.plot(v, reference[name].values.T, "--", color="black", linewidth=0.9)
+def _curves(slices: xr.Dataset, pixels: Pixels, name: str) -> tuple[Array, Array]:
+    """v and the values there, each (x, point)."""
+    if not pixels.needed:
+        return np.broadcast_to(slices["v"].values, slices[name].shape), slices[name].values
+    if name == "F":
+        return pixels.edges, pixels.F
+    return (pixels.edges[:, 1:] + pixels.edges[:, :-1]) / 2, pixels.density
+
+
+def draw_slices(ax: Axes, slices: xr.Dataset, scales: Scales, name: str, nodes: Array) -> None:
+    """One curve of `name`, which is "F" or "pdf", for each x. `nodes` are all the x there are."""
+    origins = mean_and_std(slices)[0] * scales.centred
+    pixels = Pixels.of(slices, scales.v, origins)
+    v, curves = _curves(slices, pixels, name)
+    across, colours = v - origins[:, None], []
+    for x, origin, *curve in zip(slices["x"].values, origins, across, curves, strict=True):
+        label = f"x = {number(x, nodes)}"
+        label += f", mean {number(origin, scales.v, 3)}" if scales.centred else ""
+        colours.append(ax.plot(*curve, linewidth=2.2, label=label)[0].get_color())
+    if (reference := _reference(slices, v, name)) is not None:
+        lines = ax.plot(across.T, reference.T, "--", color="black", linewidth=0.9)
         lines[0].set_label("exact")
-    top = scales.pdf if name == "pdf" else max(curves.max(), 1)
+    top = (scales.pdf or 1 / TALLEST) if name == "pdf" else max(curves.max(), 1)
     bottom = np.clip(curves.min(), -top, 0)
     if bottom < -1e-3 * top:
         ax.axhspan(-2 * top, 0, color="red", alpha=0.1, linewidth=0, label="negative")
-    ax.set(xlabel="v", xlim=scales.v, ylim=(bottom - 0.03 * top, 1.06 * top))
-    ax.set_ylabel("density ∂F/∂v" if name == "pdf" else "F = P(u ≤ v)")
-    ax.legend(loc="best", fontsize="small", frameon=False)
+    ax.set(xlabel="v − mean" if scales.centred else "v", xlim=scales.v)
+    ax.set_ylim(bottom - 0.03 * top, 1.06 * top)
+    if scales.centred:
+        ax.locator_params(axis="x", nbins=_TICKS_WHEN_CENTRED)
+    if name == "F":
+        ax.set_ylabel("F = P(u ≤ v)")
+    else:
+        ax.set_ylabel("density ∂F/∂v" if scales.pdf else "probability")
+        draw_stems(ax, pixels.lumps, origins, colours, top)
+    legend_below(ax)
