@@ -34,6 +34,6 @@ def _second_order(flux, viscosity, x, initial, ends, t):
         through = (g[1:] + g[:-1]) / 2 - conductance * (u[1:] - u[:-1])
         return (through[:-1] - through[1:]) / width
 
-    options = {"ml": 1, "mu": 1, "rtol": 1e-10, "atol": 1e-11, "mxstep": 10**6}
+    options = {"ml": 1, "mu": 1, "rtol": 1e-9, "atol": 1e-10, "mxstep": 10**6}
     u[1:-1] = odeint(rate, u[1:-1].copy(), [0, t], **options)[-1]
     return u

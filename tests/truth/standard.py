@@ -113,18 +113,18 @@ def _by_lines(problem, t, x, xi, flux, ends, size, cells):
     return _through(points, make_interp_spline(lines.nodes(problem.x, cells), u, 7)(x), xi)
 
 
-def water_flood(problem, t, x, s, cells=400):
+def water_flood(problem, t, x, s, cells=300):
     def flux(u):
         return u**2 / (u**2 + 0.5 * (1 - u) ** 2)
 
-    return _by_lines(problem, t, x, s, flux, lambda s: (1, s), 65, cells)
+    return _by_lines(problem, t, x, s, flux, lambda s: (1, s), 49, cells)
 
 
-def river_step(problem, t, x, q, cells=300):
+def river_step(problem, t, x, q, cells=240):
     def ends(q):
         return (q / 4) ** 0.6, 0.25**0.6
 
-    return _by_lines(problem, t, x, q, lambda u: 4 * u ** (5 / 3), ends, 29, cells)
+    return _by_lines(problem, t, x, q, lambda u: 4 * u ** (5 / 3), ends, 25, cells)
 
 
 SOLUTIONS = {
