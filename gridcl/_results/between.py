@@ -27,6 +27,7 @@ _ABRUPT = 0.05
 _TRIAL_LEVELS = 16  # enough to compare two errors that mostly differ tenfold
 # A step between two columns is a tie, and should stay a step in v.
 _CLEARLY_BETTER = 0.9
+_FAR_BETTER = 0.1  # a true crossing gains much more than this, and chance seldom as much
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,7 +117,8 @@ def _follow_the_table(
     used, columns = np.unique(near.columns, return_inverse=True)
     columns, known = columns.reshape(near.columns.shape), _flat(fields["F"].values)[used]
     table = Table(_flat(whole.values)[used], whole.levels, whole.resolution)
-    quantiles[places] = np.sort(near.limited(table.values[columns]))
+    tracks = _uncrossed(near, table.values[columns], table.levels)
+    quantiles[places] = np.sort(near.limited(tracks))
 
     doubtful = unresolved_cells(known)[columns].any((1, 2))
     doubtful |= near.differenced(known[columns]).max(-1) > _SMOOTH
@@ -124,7 +126,7 @@ def _follow_the_table(
         return
     near, columns, places = near.of(doubtful), columns[doubtful], places[doubtful]
     curve = Curve(knots_of(table, v.nodes, rearranged(known)), table.resolution)
-    stays = _values_stay(near, columns, table, curve)
+    stays = _values_stay(near, columns, table, curve, tracks[doubtful])
     if stays.any():
         near, columns, chosen = near.of(stays), columns[stays], places[stays]
         F[chosen] = rearranged(near.limited(known[columns]))
@@ -140,13 +142,34 @@ def _flat(values: Array) -> Array:
     return values.reshape(-1, values.shape[-1])
 
 
-def _values_stay(near: _Neighbours, columns: Array, table: Table, curve: Curve) -> Array:
-    """Whether F predicts a column better than the quantiles do.
+def _uncrossed(near: _Neighbours, tracks: Array, levels: Array) -> Array:
+    """The quantiles (place, neighbour, level), reversed beyond a point at which they all cross.
+
+    Where u = ξ x passes x = 0, the lowest value becomes the highest. Each quantile has a corner
+    there, but runs on smoothly into its mirror image.
+    """
+    if not np.allclose(levels, 1 - levels[::-1]):
+        return tracks
+    weights, neighbour = np.gradient(levels), np.arange(tracks.shape[1])
+    waist = (np.abs(tracks - tracks[..., ::-1]) @ weights).argmin(-1)
+    found, least = tracks, _FAR_BETTER * near.differenced(tracks) @ weights
+    for first in (waist, waist + 1):
+        trial = np.where((neighbour >= first[:, None])[..., None], tracks[..., ::-1], tracks)
+        error = near.differenced(trial) @ weights
+        found = np.where((error < least)[:, None, None], trial, found)
+        least = np.minimum(least, error)
+    return found
+
+
+def _values_stay(
+    near: _Neighbours, columns: Array, table: Table, curve: Curve, tracks: Array
+) -> Array:
+    """Whether F predicts a column better than the `tracks` of the quantiles do.
 
     Both errors are the area between two distribution functions, ∫|ΔF| dv = ∫|Δv| dF, which is
     fair to atoms.
     """
-    by_quantiles = near.differenced(table.values[columns]) @ np.gradient(table.levels)
+    by_quantiles = near.differenced(tracks) @ np.gradient(table.levels)
     some = np.linspace(0, len(table.levels) - 1, _TRIAL_LEVELS + 1).astype(int)
     edges = np.sort(table.values[:, some][columns].reshape(len(columns), -1))
     F = curve.cdf(columns[..., None], (edges[:, None, 1:] + edges[:, None, :-1]) / 2)

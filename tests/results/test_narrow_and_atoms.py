@@ -76,6 +76,18 @@ def test_a_certain_value(x):
     assert list(gridcl.probe(result, x, np.sin(x) + np.array([-1e-6, 1e-6]), 1).F) == [0, 1]
 
 
+@pytest.mark.parametrize("waist", [np.pi, 3.2])
+def test_a_law_that_turns_over_at_a_certain_value(waist):
+    def law_at(x):
+        """u = ξ sin(x − waist), with ξ uniform on [0.5, 1.5]."""
+        size = np.sin(x - waist)
+        return stats.uniform(size - abs(size) / 2, abs(size) + 1e-15)
+
+    x = waist + np.array([-0.2, -0.03, 0.01, 0.1])
+    found = gridcl.quantiles(tabulated(law_at, np.linspace(-2, 2, 40)), Q, x, 1)
+    np.testing.assert_allclose(found, law_at(x[:, None]).ppf(Q), atol=1e-6)
+
+
 def test_nothing_overshoots_at_a_step_in_x():
     result = tabulated(lambda x: stats.norm(1.0 * (x < 3), 1e-3 + 0.01 * (x < 3)), COARSE)
     x = np.linspace(2, 4, 99)
