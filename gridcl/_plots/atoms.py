@@ -78,6 +78,7 @@ def draw_stems(
             va="center",
             color=colour,
             fontsize="small",
+            bbox={"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1},
         )
 
 

@@ -14,13 +14,13 @@ _MOST_LETTERS = 56  # in a row of the legend, under a panel of the overview
 def legend_below(ax: Axes, **entries: Any) -> None:
     """A legend under the label of the horizontal axis."""
     handles = entries.get("handles") or ax.get_legend_handles_labels()[0]
-    longest = max(len(str(handle.get_label())) for handle in handles)
+    letters = np.mean([len(str(handle.get_label())) for handle in handles])
     under = ax.transAxes + ScaledTranslation(0, -_BELOW_AXES, ax.figure.dpi_scale_trans)
     ax.legend(
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
         bbox_transform=under,
-        ncols=int(np.clip(_MOST_LETTERS // longest, 1, _MOST_COLUMNS)),
+        ncols=int(np.clip(_MOST_LETTERS // letters, 1, _MOST_COLUMNS)),
         fontsize="small",
         frameon=False,
         borderaxespad=0,

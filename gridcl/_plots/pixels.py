@@ -15,7 +15,7 @@ _LUMP_WIDTH = 3  # pixels, since the edge of one may cut a lump in two
 # A lump holds this many times as much as an equal width on either side. The peak 1/√v at a
 # turning point of u holds 2.4 times as much, and stays a density.
 _STANDS_OUT = 4.0
-_FAINTEST = 2e-3  # a probability that is drawn, and that rounds to a label of its own
+_FAINTEST = 0.01  # a smaller lump may be one sample of a few hundred, and stays in the density
 
 
 @dataclass(frozen=True, eq=False)
