@@ -10,6 +10,7 @@ from pathlib import Path
 import part_accuracy
 import part_cluster
 import part_equations
+import part_problems
 import part_samples
 import part_scaling
 import part_solve
@@ -23,6 +24,7 @@ PARTS = {
     "solve": part_solve,
     "scaling": part_scaling,
     "accuracy": part_accuracy,
+    "problems": part_problems,
     "samples": part_samples,
     "equations": part_equations,
     "cluster": part_cluster,
