@@ -70,14 +70,22 @@ class Axis:
 
     @functools.cached_property
     def is_uniform(self) -> bool:
-        return bool(np.abs(np.diff(self.nodes) - self.spacing).max() <= 1e-9 * self.spacing)
+        slack = 1e-9 * self.spacing + self._rounding
+        return bool(np.abs(np.diff(self.nodes) - self.spacing).max() <= slack)
+
+    @property
+    def _rounding(self) -> float:
+        """A few units in the last place of the nodes, which matter far from the origin."""
+        return 4 * float(np.spacing(np.abs(self.nodes).max()))
 
     @functools.cached_property
     def widths(self) -> Array:
         """d(node)/d(index): the size of each cell."""
         if self.is_uniform:
             return np.full(len(self), self.spacing)
-        smooth = Stencil(*difference_stencils(1, len(self), 7, periodic=False))(self.nodes)
+        smooth = Stencil(*difference_stencils(1, len(self), 7, periodic=False))(
+            self.nodes - self.nodes[0]
+        )
         plain = np.gradient(self.nodes)
         # On a mesh too coarse for its stretching, the wide stencil can even change sign.
         return np.clip(smooth, plain / 2, plain * 2)
@@ -120,4 +128,5 @@ class Axis:
         """Whether the two have the same nodes, up to rounding."""
         if len(self) != len(other):
             return False
-        return bool(np.abs(self.nodes - other.nodes).max() <= 1e-14 * np.abs(self.nodes).max())
+        slack = 1e-14 * np.ptp(self.nodes) + self._rounding
+        return bool(np.abs(self.nodes - other.nodes).max() <= slack)

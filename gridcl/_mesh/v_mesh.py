@@ -12,6 +12,7 @@ SCORES = np.array([-TAIL, *np.linspace(-2.25, 2.25, 10), TAIL])
 KINDS = ("auto", "uniform", "stretched")
 
 _MARGIN = 0.03
+_ROUNDING = 1e-12  # of the values: a narrower range would not hold distinct nodes
 _NEARLY_A_STEP = 1 / 100  # of the range: a standard deviation of 5 cells in 512
 _FINEST = 1e-6  # of the range
 _UNIFORM_SHARE = 0.25  # of the nodes, so that no part of the range is left bare
@@ -19,7 +20,8 @@ _UNIFORM_SHARE = 0.25  # of the nodes, so that no part of the range is left bare
 
 def padded_range(low: float, high: float) -> tuple[float, float]:
     """A range that holds [low, high] with a margin."""
-    margin = _MARGIN * (high - low) if high - low > 1e-9 * abs(high) else max(abs(high), 1) / 10
+    one_value = high - low <= _ROUNDING * abs(high)  # then only its size can give a scale
+    margin = (abs(high) or 1.0) / 10 if one_value else _MARGIN * (high - low)
     return float(low - margin), float(high + margin)
 
 
@@ -31,11 +33,12 @@ def v_axis(quantiles: Array, bounds: tuple[float, float], kind: str, size: int) 
     geometrically away from a step.
     """
     length = bounds[1] - bounds[0]
+    finest = max(_FINEST * length, _ROUNDING * max(map(abs, bounds)))
     bulk = quantiles[:, 1:-1]
     centres, scales = (bulk[:, 1:] + bulk[:, :-1]) / 2, np.diff(bulk) / np.diff(SCORES[1:-1])
     if len(centres) > 1:  # detail that moves further than this between columns is lost in x anyway
         scales = np.maximum(scales, np.abs(np.gradient(centres, axis=0)))
-    centres, scales = centres.ravel(), np.maximum(scales.ravel(), _FINEST * length)
+    centres, scales = centres.ravel(), np.maximum(scales.ravel(), finest)
     smooth = np.quantile(scales, 0.05) > _NEARLY_A_STEP * length
     if kind == "uniform" or (kind == "auto" and smooth):
         return Axis.uniform(bounds, size)
@@ -52,6 +55,6 @@ def v_axis(quantiles: Array, bounds: tuple[float, float], kind: str, size: int) 
     inside = v[:-1, None] + np.diff(v)[:, None] * (points + 1) / 2
     index = np.cumulative_sum(np.diff(v) * (density(inside) @ weights), include_initial=True)
     index = (1 - _UNIFORM_SHARE) * index / index[-1] + _UNIFORM_SHARE * (v - v[0]) / length
-    stretched = CubicSpline(index, v)(np.linspace(0, 1, size))
+    stretched = v[0] + CubicSpline(index, v - v[0])(np.linspace(0, 1, size))
     stretched[[0, -1]] = bounds
     return Axis(stretched)

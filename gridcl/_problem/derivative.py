@@ -4,18 +4,31 @@ The chain rule runs on our own tree and sympy differentiates one function at a t
 automatic simplification, which can take exponential time, never meets the user's expression.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
 
+from gridcl._errors import GridclError
 from gridcl._problem.expression import parse
 from gridcl._problem.tree import FUNCTIONS, Tree, combine
 from gridcl._typing import Array
 
 _SMOOTH_OR_KINKED = FUNCTIONS.keys() - {"sign", "floor", "heaviside"}
 _ACCURACY = 8
+
+_FIRST_STEP = 1 / 64  # of the largest argument
+_SHRINK = 0.27  # no simple fraction, so that two steps are not both multiples of a period
+_MOST_STEPS = 24  # which reach the rounding of the largest argument
+_FORGIVEN = 4  # steps on which the function may fail
+_LEAST_STEP = 1e-14  # of the argument
+_BITS = 8  # of a step, so few that the points of the stencil are exact
+_POLYNOMIAL = 1e-11  # a roughness at which the truncation error is below rounding
+_NOISE, _WORSE = 1e-4, 2  # a roughness below the first that grows by the second is rounding
+_TINY = 1e-200  # keeps 0/0 away where the function is constant
+_POINTS_PER_BLOCK = 4096  # few enough to stay in cache
 
 
 def differentiate(tree: Tree, variable: str) -> Tree:
@@ -101,15 +114,63 @@ class CentralDifference:
         return replace(self, order=self.order + 1)
 
     def __call__(self, /, **arrays: Array) -> Array:
-        import findiff
+        shape = np.broadcast_shapes(*(array.shape for array in arrays.values()))
+        # A function may need a scalar, such as t, to stay one.
+        scalars = {name: a for name, a in arrays.items() if not a.ndim and name != self.variable}
+        flat = {
+            name: np.broadcast_to(arrays[name], shape).ravel() for name in arrays.keys() - scalars
+        }
+        size = np.abs(flat[self.variable])
+        step = _FIRST_STEP * (size[np.isfinite(size)].max(initial=0) or 1.0)
+        found = np.empty(len(size))
+        for first in range(0, len(size), _POINTS_PER_BLOCK):
+            block = slice(first, first + _POINTS_PER_BLOCK)
+            found[block] = self._search(scalars, {k: a[block] for k, a in flat.items()}, step)
+        return found.reshape(shape)
 
-        stencil = findiff.coefficients(deriv=self.order, acc=_ACCURACY)["center"]
-        centre = arrays[self.variable]
-        # Rounding grows as 1/step**order. A power of two keeps the stencil's points exact.
-        step = np.finfo(float).eps ** (1 / (5 + self.order)) * np.maximum(1, abs(centre) / 100)
-        step = np.exp2(np.floor(np.log2(step)))
-        total = sum(
-            weight * self.function(**{**arrays, self.variable: centre + offset * step})
-            for offset, weight in zip(stencil["offsets"], stencil["coefficients"], strict=True)
-        )
-        return total / step**self.order
+    def _search(self, scalars: dict[str, Array], flat: dict[str, Array], step: float) -> Array:
+        """No step suits all units: it shrinks until the stencil sees a polynomial."""
+        size = np.abs(flat[self.variable])
+        found, estimate = np.full((2, len(size)), np.nan)
+        best, before = np.full((2, len(size)), np.inf)
+        left = np.arange(len(size))
+        for tried in range(_MOST_STEPS):
+            given = scalars | {name: values[left] for name, values in flat.items()}
+            try:
+                finer, roughness, scale = self._with_step(given, step)
+            except GridclError:  # a long step may leave the range in which the function is defined
+                if tried >= _FORGIVEN:
+                    raise
+                finer, roughness, scale = np.full((3, len(left)), np.nan)
+            # Two steps in a row must agree, since one may be close to a period of the function.
+            score = np.maximum(
+                np.maximum(before[left], roughness), abs(finer - estimate[left]) / scale
+            )
+            noisy = (best[left] < _NOISE) & ((score > _WORSE * best[left]) | (roughness == 0))
+            better = (score < best[left]) & ~noisy
+            found[left[better]], best[left[better]] = estimate[left[better]], score[better]
+            estimate[left], before[left], step = finer, roughness, step * _SHRINK
+            left = left[~noisy & ~(score <= _POLYNOMIAL) & (step > _LEAST_STEP * size[left])]
+            if not len(left):
+                break
+        return found
+
+    def _with_step(self, arrays: dict[str, Array], step: float) -> tuple[Array, Array, Array]:
+        """The derivative, the roughness, and the size that the values give to a derivative.
+
+        The roughness is the highest odd difference over the range of the values. It is taken on
+        both sides, since symmetry can make a central one vanish.
+        """
+        from gridcl._mesh.stencils import stencil  # findiff is slow to import
+
+        mantissa, exponent = math.frexp(step)
+        step = math.ldexp(round(mantissa * 2**_BITS), exponent - _BITS)
+        radius = (self.order + 1) // 2 - 1 + _ACCURACY // 2
+        offsets, odd = range(-radius, radius + 1), 2 * radius - 1
+        points = arrays[self.variable] + step * np.array(offsets)[:, None]
+        values = np.broadcast_to(self.function(**arrays | {self.variable: points}), points.shape)
+        values = values - values[radius]
+        differences = np.diff(np.eye(len(offsets)), odd, axis=0) / 2**odd @ values
+        span = np.maximum(np.ptp(values, axis=0), _TINY)
+        derivative = stencil(self.order, offsets) @ values / step**self.order
+        return derivative, np.abs(differences).max(axis=0) / span, span / step**self.order

@@ -16,6 +16,7 @@ _POINTS = 1024
 _MOST_MODES = 128
 _LEFT_OUT = 1e-10  # of the variance, unless the modes run out first
 _WORTH_A_WARNING = 1e-2
+_SKEW = 1e-7  # of the largest covariance: the asymmetry that rounding can explain
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,10 @@ def _expansion(field: GaussianField, domain: tuple[float, float], periodic: bool
     if axis.period:
         r = axis.period / np.pi * np.sin(np.pi * r / axis.period)
     matrix = field.covariance(r=r, x1=x1, x2=x2)
-    if not np.isfinite(matrix).all() or not np.allclose(matrix, matrix.T, 1e-9, 1e-12):
+    if (
+        not np.isfinite(matrix).all()
+        or np.abs(matrix - matrix.T).max() > _SKEW * np.abs(matrix).max()
+    ):
         raise GridclError(f"{label} must be finite, and the same when x1 and x2 change places.")
     variances, vectors = (found[..., ::-1] for found in np.linalg.eigh(matrix))
     if not variances[0] > 0 or variances[-1] < -1e-6 * variances[0]:

@@ -39,6 +39,7 @@ class Formula:
     ) -> None:
         self.variables = (variables,) if isinstance(variables, str) else tuple(variables)
         self.label = label
+        self._derivatives: dict[str, Formula] = {}
         if isinstance(source, Formula):
             if unknown := source.names.difference(self.variables):
                 raise undefined(label, min(unknown), self.variables)
@@ -70,11 +71,17 @@ class Formula:
 
     def derivative(self, variable: str) -> "Formula":
         """The derivative by one variable. At a kink it is that of one side, or their mean."""
+        if variable not in self._derivatives:
+            self._derivatives[variable] = self._differentiated(variable)
+        return self._derivatives[variable]
+
+    def _differentiated(self, variable: str) -> "Formula":
         if variable not in self.variables:
             raise undefined(f"The derivative of {self.label}", variable, self.variables)
         if variable not in self.names:
             return Formula(0, self.variables, self.label)
         body, result = self._body, copy.copy(self)
+        result._derivatives = {}
         if isinstance(body, CentralDifference) and body.variable == variable:
             result._body = body.next()
         elif callable(body):

@@ -12,6 +12,7 @@ from gridcl._problem.scores import sobol_scores, variables_at
 from gridcl._typing import Array
 
 _PROBES = 256
+_LEAST_STEPS = 16  # a source such as t² has no time of its own to limit the step
 
 
 def _follow(
@@ -47,6 +48,7 @@ def _follow(
 
 def values_reached(problem: Problem, points: Array, u0: Array, end: float, step: float) -> Array:
     """The least and greatest value that the source makes of the values u0 (k, points)."""
+    step = min(step, end / _LEAST_STEPS) or step
     states = (state[-1] for _, state in _follow(problem, points, u0, end, step))
     ends = np.array([(u0.min(), u0.max()), *((u.min(), u.max()) for u in states)])
     return np.array([ends.min(), ends.max()])

@@ -8,20 +8,27 @@ from gridcl._mesh.axis import Axis
 from gridcl._mesh.lagrange import lagrange_weights, levels_around
 from gridcl._problem.data import fluxes, is_forced
 from gridcl._problem.problem import Problem
+from gridcl._sample_files.contents import rounding
 from gridcl._sample_files.ensemble import TIMES_PER_STENCIL
 from gridcl._typing import Array
 
 _COARSE_POINTS = 0.03
 _COARSE_TIMES = 0.01
 _MOST_MODES = 12
+_ROUNDINGS = 2.5
 _WRONG, _WRONG_IF_COARSE = 0.05, 0.5  # the relative changes of a coefficient worth a warning
 _NEGLIGIBLE, _UNEXPLAINED = 2e-3, 0.2  # residuals, relative to the largest term
+
+
+def _noise(u: Array) -> float:
+    """A change in u that is too small to mean anything."""
+    return _ROUNDINGS * rounding(u, np.ptp(u))
 
 
 def _share_at_grid_scale(u: Array, x: Axis) -> float:
     """The share of ∫ u_x² in waves of a few points, through the filter sin⁶(k Δx / 2)."""
     slopes = np.diff(np.hstack([u, u[:, :7]]) if x.periodic else u, axis=1)
-    floor = (1e-6 * np.abs(u).max()) ** 2 + 1e-300
+    floor = _noise(u) ** 2 + 1e-300
     return float(np.mean((np.diff(slopes, 6, axis=1) / 64) ** 2) / (np.mean(slopes**2) + floor))
 
 
@@ -32,7 +39,7 @@ def _error_between_times(u: Array, times: Array) -> float:
         stencils = (levels_around(times, t, size) for size in (width, max(width - 2, 1)))
         high, low = (np.tensordot(lagrange_weights(times[k], t), u[k], 1) for k in stencils)
         squares.append(np.mean((high - low) ** 2))
-    spread = np.sqrt(u.var(axis=1).mean()) + 1e-6 * np.abs(u).max() + 1e-300
+    spread = np.sqrt(u.var(axis=1).mean()) + _noise(u) + 1e-300
     return float(np.sqrt(np.average(squares, weights=np.diff(times))) / spread)
 
 
@@ -52,7 +59,9 @@ def _test_functions(x: Axis) -> list[Array]:
 def _weak_terms(problem: Problem, u: Array, times: Array, x: Axis, viscosity: Array) -> Array:
     """Over each step in time, the three terms of  Δ∫φu = ∬φ′g(u) + ε∬φ″u."""
     phi, slope, curvature = _test_functions(x)
-    rates = slope @ fluxes(problem)[0](u=u), curvature @ u * viscosity
+    # Constants drop out of the equation, but not out of its quadrature.
+    g, u = (values - values.mean() for values in (fluxes(problem)[0](u=u), u))
+    rates = slope @ g, curvature @ u * viscosity
     totals = [phi @ u, *(CubicSpline(times, rate).antiderivative()(times) for rate in rates)]
     return np.diff(totals, axis=1).reshape(3, -1).view(float)
 
@@ -103,7 +112,7 @@ def check_samples(problem: Problem, u: Array, times: Array, x: Axis, viscosity: 
             f"The times of the samples are too coarse to trust: between them u is uncertain by "
             f"{in_t:.1%} of its spread. Store more times."
         )
-    if is_forced(problem) or len(times) < 4 or np.ptp(u, axis=1).max() <= 1e-6 * np.abs(u).max():
+    if is_forced(problem) or len(times) < 4 or np.ptp(u, axis=1).max() <= _noise(u):
         return
     coarse = in_x > _COARSE_POINTS or in_t > _COARSE_TIMES
     terms, mean = _weak_terms(problem, u, times, x, viscosity), float(viscosity.mean())

@@ -96,7 +96,7 @@ class Playback:
         samples, times = self.samples, self.samples.times
         samples.check_covers(t)
         k = int(np.abs(times - t).argmin())
-        is_stored = abs(times[k] - t) <= 1e-12 * times[-1]
+        is_stored = abs(times[k] - t) <= 1e-12 * (times[-1] - times[0]) + 4 * np.spacing(t)
         used = range(k, k + 1) if is_stored else levels_around(times, t, TIMES_PER_STENCIL)
         weights = lagrange_weights(times[used], t)
         if (key := x.nodes.tobytes()) not in self.maps:

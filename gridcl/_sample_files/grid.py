@@ -7,14 +7,16 @@ import numpy as np
 
 from gridcl._errors import GridclError
 from gridcl._mesh.axis import Axis
+from gridcl._sample_files.contents import rounding, was_single
 from gridcl._sample_files.history import History
 from gridcl._sample_files.layout import coordinate
 from gridcl._typing import Array
 
 Range = tuple[float, float]
 
-_SINGLE = 4e-7  # the rounding of coordinates that were once float32
-_MOST_DIGITS = 4
+_UNEVEN = 0.3  # of a step: a value so far from its place is not there by rounding
+_DOUBLE = 1e-12  # the rounding of coordinates that were summed up step by step
+_MOST_DIGITS = 5
 
 
 class Grid(NamedTuple):
@@ -43,7 +45,8 @@ def _rises(values: Array) -> bool:
 def _evened(values: Array) -> Array:
     """Exactly even, if they are so up to rounding."""
     even = np.linspace(values[0], values[-1], len(values))
-    return even if np.abs(values - even).max() <= _SINGLE * np.abs(values).max() else values
+    slack = min(rounding(values, np.ptp(values)), _UNEVEN * (even[1] - even[0]))
+    return even if np.abs(values - even).max() <= slack else values
 
 
 def _missing(history: History, role: str) -> GridclError:
@@ -69,11 +72,15 @@ def stored_times(history: History, t_range: Range | None) -> Array:
     return times
 
 
-def _roundest(value: float, slack: float) -> tuple[int, float]:
-    """The fewest decimals that write a value or its multiple of π, and what they write."""
+def _roundest(value: float, slack: float, span: float) -> tuple[int, float]:
+    """The fewest decimals that write a value or its multiple of π, and what they write.
+
+    They are counted from the digit before the first of `span`.
+    """
+    first = -math.floor(math.log10(span)) - 1
     for digits in range(_MOST_DIGITS + 1):
         for unit in (1.0, math.pi):
-            if abs((written := unit * round(value / unit, digits)) - value) <= slack:
+            if abs((written := unit * round(value / unit, first + digits)) - value) <= slack:
                 return digits, written + 0.0
     return _MOST_DIGITS + 1, value
 
@@ -102,15 +109,19 @@ def _own_grid(x: Array, u: Array, domain: Range | None) -> Grid:
     if _ends_agree(u):
         repeated = (x[:-1], (x[0], x[-1]), "nodes and a repeated end")
         readings.insert(0 if _repeats_end(u) else len(readings), repeated)
-    slack = _SINGLE * np.abs(x).max()
+    span = float(x[-1] - x[0])
+    slack = rounding(x[[0, -1]], span) if was_single(x[[0, -1]]) else _DOUBLE * np.abs(x).max()
+    slack = min(slack, _UNEVEN * min(first, last))
     if domain is not None:
         for nodes, ends, kind in readings:
             if np.abs(np.subtract(ends, domain)).max() < 0.1 * min(first, last):
                 return Grid(Axis(nodes), domain, kind)
         if not Axis(x).is_uniform and domain[0] <= x[0] and x[-1] < domain[1]:
             return Grid(Axis(x), domain, "nodes")
-    nodes, ends, kind = min(readings, key=lambda r: sum(_roundest(end, slack)[0] for end in r[1]))
-    low, high = (float(_roundest(end, slack)[1]) for end in ends)
+    nodes, ends, kind = min(
+        readings, key=lambda r: sum(_roundest(end, slack, span)[0] for end in r[1])
+    )
+    low, high = (float(_roundest(end, slack, span)[1]) for end in ends)
     return Grid(Axis(nodes), (low, high), kind)
 
 

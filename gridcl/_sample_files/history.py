@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from gridcl._errors import GridclError
-from gridcl._sample_files.contents import Contents
+from gridcl._sample_files.contents import Contents, rounding
 from gridcl._sample_files.layout import Roles, choose_roles, choose_variable, input_roles, read_as
 from gridcl._sample_files.readers import open_contents
 from gridcl._typing import Array
 
 _IMAGINARY = 1e-4  # of the largest value
+_SAME = 2.5  # roundings, between two copies of the initial data
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +46,7 @@ class History:
             return plain
         whole, rows = replace(plain, initial=initial), np.arange(min(plain.size("sample"), 16))
         first, u0 = plain.read(rows, range(1)), whole.read(rows, range(1))
-        is_start = not first.any() or np.abs(first - u0).max() <= 1e-6 * np.abs(u0).max()
+        is_start = not first.any() or np.abs(first - u0).max() <= _SAME * rounding(u0, np.ptp(u0))
         return replace(whole, shift=0 if is_start else 1)
 
     def __getstate__(self) -> dict[str, Any]:

@@ -80,10 +80,12 @@ def _fill_ghosts(padded: Array, size: int, boundary: int, ghosts: Array) -> None
         if boundary == PERIODIC:
             left, right = load4(padded, high - ghost * LANES), load4(padded, low + ghost * LANES)
         else:
-            left = right = 0.0 * load4(padded, low)
-            for k in range(ghosts.shape[1]):
-                left = left + ghosts[ghost, k] * load4(padded, low + k * LANES)
-                right = right + ghosts[ghost, k] * load4(padded, high - k * LANES)
+            # The weights are large and add up to one: differences keep a constant exact.
+            first, last = load4(padded, low), load4(padded, high)
+            left, right = first, last
+            for k in range(1, ghosts.shape[1]):
+                left = left + ghosts[ghost, k] * (load4(padded, low + k * LANES) - first)
+                right = right + ghosts[ghost, k] * (load4(padded, high - k * LANES) - last)
         store(padded, low - (ghost + 1) * LANES, left)
         store(padded, high + (ghost + 1) * LANES, right)
 
