@@ -11,13 +11,26 @@ from numpy.typing import ArrayLike
 from gridcl._errors import GridclError
 from gridcl._problem.casefile import as_problem
 from gridcl._problem.data import fluxes, is_forced, laws_of
+from gridcl._problem.probes import Probes
 from gridcl._problem.problem import Problem
 from gridcl._results.labels import labelled
 from gridcl._typing import Array
 
+_SAMPLES, _POINTS = 8, 31  # enough to tell the size of the data
+_AROUND = np.linspace(-2.3, 2.9, 41)  # ranges of the data from their mean, in no symmetry
+_SAME_SPEED = 1e-10  # of the largest; a Python function is differentiated to about 1e-13
+
 
 class NoReferenceError(GridclError):
     """The problem has no exact solution that gridcl knows."""
+
+
+def _has_burgers_flux(problem: Problem) -> bool:
+    """Whether g'(u) = u over the values of the data, and well beyond them."""
+    ends = Probes(problem, _SAMPLES, _POINTS).ends
+    u = ends.mean() + (np.ptp(ends) or abs(ends.mean()) or 1.0) * _AROUND
+    error = np.abs(fluxes(problem)[0].derivative("u")(u=u) - u).max()
+    return bool(error <= _SAME_SPEED * np.abs(u).max())
 
 
 @contextlib.contextmanager
@@ -27,8 +40,7 @@ def closed_form(problem: Problem) -> Iterator[float]:
 
     if problem.y is not None or is_forced(problem) or problem.viscosity == 0:
         raise NoReferenceError("Exact solutions need one dimension, viscosity, and no forcing.")
-    u = np.linspace(-7.3, 9.1, 41)
-    if not np.allclose(fluxes(problem)[0].derivative("u")(u=u), u, rtol=0, atol=1e-9):
+    if not _has_burgers_flux(problem):
         raise NoReferenceError(f"Exact solutions need the flux u**2/2, not {problem.flux}.")
     if problem.boundary != "periodic" or not isinstance(problem.viscosity, float):
         raise NoReferenceError("Exact solutions need a periodic domain and a fixed viscosity.")

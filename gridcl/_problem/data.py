@@ -14,6 +14,8 @@ from gridcl._problem.laws import Law
 from gridcl._problem.problem import Problem, coordinates, variables_of
 from gridcl._typing import Array
 
+SOURCE_TIMES = (0.37, 0.73, 1.9, 4.3)  # in no simple ratio, so that no period hides a source
+
 
 def laws_of(problem: Problem) -> list[Law]:
     """The law of each column of ξ."""
@@ -93,12 +95,14 @@ def source_at(problem: Problem, u: Array, points: Array, t: float) -> Array:
     return _finite(problem.source, u=u, **place, t=t)
 
 
-def source_probes(problem: Problem, u: Array, points: Array) -> dict[float, Array]:
-    """Q at the start, and at those of a few later times at which it is finite."""
+def source_probes(
+    problem: Problem, u: Array, points: Array, duration: float = 1.0
+) -> dict[float, Array]:
+    """Q at the start, and at those of a few multiples of `duration` at which it is finite."""
     found = {0.0: source_at(problem, u, points, 0.0)}
-    for t in (0.37, 0.73, 1.9, 4.3) if problem.source and "t" in problem.source.names else ():
+    for share in SOURCE_TIMES if problem.source and "t" in problem.source.names else ():
         with contextlib.suppress(GridclError):
-            found[t] = source_at(problem, u, points, t)
+            found[share * duration] = source_at(problem, u, points, share * duration)
     return found
 
 

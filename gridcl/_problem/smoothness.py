@@ -11,8 +11,21 @@ _SIZES = (32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024, 1536, 2048, 3072, 
 _CELLS_FOR_ROUGH_DATA = 128
 _LINES = (0.113, 0.371, 0.509, 0.823)  # where, across the domain, 2-D data are looked at
 
+# Shares of the range of a curve:
+_SMOOTH = 2e-8  # the largest error of interpolation, for smooth data
+_ROUGHLY = 1e-2  # the mean error, for rough data
+_SEAM = 1e-3  # the difference between the ends of periodic data
+_END_JUMP = 1e-6  # the difference between u0 and a Dirichlet value that counts as a jump
 
-def _along(problem: Problem, xi: Array, axis: int, nodes: Array) -> dict[str, Array]:
+
+def _rounding(values: Array) -> float:
+    """Their rounding error, after a formula and a one-sided stencil have magnified it."""
+    return 2e-14 * float(np.abs(values).max())
+
+
+def _along(
+    problem: Problem, xi: Array, axis: int, nodes: Array, duration: float
+) -> dict[str, Array]:
     """Each kind of data as curves (k, nodes) along one axis."""
     points = nodes
     if problem.y is not None:
@@ -22,17 +35,19 @@ def _along(problem: Problem, xi: Array, axis: int, nodes: Array) -> dict[str, Ar
     u0 = problem.initial_values(points, xi)
     data = {"The initial data are": u0}
     if problem.source is not None:
-        data["The source is"] = np.hstack(list(source_probes(problem, u0.T, points).values())).T
+        sources = source_probes(problem, u0.T, points, duration)
+        data["The source is"] = np.hstack(list(sources.values())).T
     if problem.noise is not None:
         data["The noise is"] = noise_at(problem, points)
     return {name: values.reshape(-1, len(nodes)) for name, values in data.items()}
 
 
-def check_periodic(problem: Problem, xi: Array, axis: int) -> None:
+def check_periodic(problem: Problem, xi: Array, axis: int, duration: float) -> None:
+    """Refuse data whose ends differ. `duration` is the time over which a source is looked at."""
     ends, dim = intervals(problem)[axis], "xy"[axis]
-    for name, curves in _along(problem, xi, axis, np.linspace(*ends, 257)).items():
+    for name, curves in _along(problem, xi, axis, np.linspace(*ends, 257), duration).items():
         low, high = curves[:, 0], curves[:, -1]
-        excess = np.abs(high - low) - 1e-3 * np.ptp(curves, axis=1) - 1e-12 * np.abs(curves).max()
+        excess = np.abs(high - low) - _SEAM * np.ptp(curves, axis=1) - _rounding(curves)
         if excess[worst := excess.argmax()] > 0:
             raise GridclError(
                 f"{name} not periodic: {low[worst]:.6g} at {dim} = {ends[0]:.6g}, but "
@@ -41,26 +56,27 @@ def check_periodic(problem: Problem, xi: Array, axis: int) -> None:
             )
 
 
-def cells_for_data(problem: Problem, xi: Array, axis: int) -> tuple[int, bool]:
+def cells_for_data(problem: Problem, xi: Array, axis: int, duration: float) -> tuple[int, bool]:
     """The fewest cells from which the data can be interpolated, and whether they are rough.
 
     Smooth data are wanted to nearly eight digits everywhere, and rough data to 1% on average.
     """
     x = space_axis(problem, 1021, axis).nodes  # a prime, so that they lie off every mesh
-    wanted, rough = _along(problem, xi, axis, x), _SIZES[-1]
+    wanted, rough = _along(problem, xi, axis, x, duration), _SIZES[-1]
     u0 = next(iter(wanted.values()))
     joined = with_ends(problem, u0.copy(), xi)
-    jumps_at_an_end = np.abs(joined - u0).max() > 1e-6 * np.ptp(joined)
+    jumps_at_an_end = np.abs(joined - u0).max() > _END_JUMP * np.ptp(joined) + _rounding(joined)
+    smooth = max(_SMOOTH, _rounding(x) / np.ptp(x))  # far from the origin, x has fewer digits
     for cells in _SIZES:
         mesh = space_axis(problem, cells, axis)
         onto, worst, mean = mesh.interpolation(x, 12), 0.0, 0.0
-        for name, curves in _along(problem, xi, axis, mesh.nodes).items():
-            size = np.ptp(wanted[name], axis=1, keepdims=True) + 1e-6 * np.abs(curves).max()
+        for name, curves in _along(problem, xi, axis, mesh.nodes, duration).items():
+            size = np.ptp(wanted[name], axis=1, keepdims=True) + _rounding(curves) / _SMOOTH
             error = np.abs(onto(curves.T, 0).T - wanted[name]) / (size + 1e-300)
             worst, mean = max(worst, np.quantile(error.max(axis=1), 0.95)), max(mean, error.mean())
-        if worst < 2e-8 and cells <= 8 * rough and not jumps_at_an_end:
+        if worst < smooth and cells <= 8 * rough and not jumps_at_an_end:
             return cells, False
-        if mean < 1e-2:
+        if mean < _ROUGHLY:
             rough = min(rough, max(cells, _CELLS_FOR_ROUGH_DATA))
         if cells >= 8 * rough:
             break

@@ -1,39 +1,50 @@
-"""The scales of a problem in x and t, read off its data before anything is solved.
+"""The scales of a problem in x, t and u, read off its data before anything is solved.
 
-They depend on the problem alone, not on the seed, the number of samples or the end time.
+They depend on the problem alone, not on the seed, the number of samples or the end time. Every
+constant here is a pure number, so they change with the units just as the problem does.
 """
 
+import hashlib
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from gridcl._errors import GridclError
-from gridcl._problem.data import (
-    intervals,
-    is_forced,
-    laws_of,
-    noise_at,
-    probe_points,
-    source_at,
-    source_probes,
-    viscosities,
-    wave_speeds,
-    with_ends,
-)
+from gridcl._problem.data import SOURCE_TIMES, fluxes, is_forced, source_at, wave_speeds
+from gridcl._problem.horizon import ENDLESS, STEPS_PER_HORIZON, diffusion_time, horizon, reach
+from gridcl._problem.layers import cells_for_boundary_layers, cells_for_fronts, values_between
+from gridcl._problem.probes import LARGE, Probes
 from gridcl._problem.problem import Problem
-from gridcl._problem.scores import sobol_scores, variables_at
 from gridcl._problem.smoothness import cells_for_data, check_periodic
 from gridcl._typing import Array
 
-_USUAL_NX = 256
-_PROBES = 256
-_LARGE = 0.99  # the meshes are made for this share of the samples
-_CELLS_PER_LAYER = 1.75  # across δ in tanh(x/2δ), which twelfth-order stencils need for 1e-6
+_SAMPLES, _POINTS = 256, 1021  # a prime number of points lies off every mesh
+_SAMPLES_FOR_SMOOTHNESS = 64
+_SAMPLES_FOR_DIGEST, _POINTS_FOR_DIGEST = 16, 251
+
+_CELLS_AT_A_TIME = 16
 _CELLS_IF_INVISCID = 64
-_LEVELS_PER_CHANGE = 10
-_AT_AN_END = 1.5
+_CHEAP = 64  # cells: so many for the sake of an open end are not worth saving
+_MOST_CELLS = 1e15  # keeps the count finite, so that the check of memory can refuse it
+
+_USUAL_NX, _LEAST_NX = (
+    256,
+    32,
+)  # meshes of F: the one that `step` suits, and the coarsest it follows
 _CELLS_PER_LEVEL = 1.3  # how far a fast sample moves between two levels of the drift table
+_GROWTH = 0.1  # of its age, the time in which a diffusing profile changes
+_MOST_LEVELS = 1e7
+_SHORT_RUN, _STEPS_IF_SHORT = 4, 16  # a forced run of fewer steps than the first takes the second
+_TICKS_PER_STEP = 4
+
+# Noise changes a narrow distribution at once, but ticks must not shrink without end. These are the
+# shortest times that are followed, in steps; a step that only diffusion limits is a long one.
+_BRIEFEST, _BRIEFEST_IF_STILL = 0.1, 1e-3
+
+_STEPS_PER_DIFFUSION_TIME = 2.7  # of one cell: the limit of RK4 with the sampler's stencil
+_STEPS_PER_LEVEL = 2  # of the sampler, where advection limits them
 
 
 @dataclass(frozen=True)
@@ -45,6 +56,10 @@ class Survey:
     step: the time in which the drift changes by advection or through the source.
     decay: the time in which viscosity changes the finest scale of u0.
     diffusion: ε over the square of the domain's length.
+    inner_cells: on an open domain, the size that is enough while no layer forms at an end.
+    least_viscosity: the ε that nearly all samples exceed.
+    extent: the range of u, with what forcing adds to it within the horizon.
+    horizon: with forcing, the time in which the solution changes altogether.
     """
 
     sizes: tuple[int, ...]
@@ -53,6 +68,10 @@ class Survey:
     step: float
     decay: float
     diffusion: float = 0.0
+    inner_cells: int | None = None
+    least_viscosity: float = 0.0
+    extent: float = 0.0
+    horizon: float | None = None
 
     @property
     def cells(self) -> int:
@@ -62,89 +81,121 @@ class Survey:
     @property
     def tick(self) -> float:
         """The step of a splitting in the samples, and the finest scale of their noise."""
-        return min(self.step, self.decay) / 4 * len(self.sizes)
+        return min(self.step, self.decay) / _TICKS_PER_STEP * len(self.sizes)
 
     def steps_per_time(self, cells: int) -> float:
         """About how many steps in unit time the sampler takes on so many cells."""
-        return max(2.7 * self.diffusion * float(cells) ** 2, 2 * cells / self.cells / self.step)
+        by_diffusion = _STEPS_PER_DIFFUSION_TIME * self.diffusion * float(cells) ** 2
+        refinement = cells / (self.inner_cells or self.cells)
+        return max(by_diffusion, _STEPS_PER_LEVEL * refinement / self.step)
 
     def levels(self, end: float, nx: int = _USUAL_NX) -> Array:
         """Times at which to tabulate the drift, so that a centred cubic reaches `end`.
 
         Their spacing shrinks as the mesh of F is refined, so that it never sets the error.
         """
-        if end / self.step > 1e7:
+        if end / self.step > _MOST_LEVELS:
             raise GridclError(
                 f"Reaching t = {end:g} takes {end / self.step:.1e} levels of the drift table, "
                 "which is too many. Ask for an earlier time, or raise the viscosity."
             )
-        times, scale = [0.0], math.sqrt(_USUAL_NX / max(nx, 32))
+        step, decay = self.step, self.decay
+        # Forcing such as t² or plain noise has no time of its own, so the run lends it one.
+        if self.horizon is not None and 0 < end < _SHORT_RUN * step:
+            step = end / _STEPS_IF_SHORT
+            decay = min(decay, step)
+        times, scale = [0.0], math.sqrt(_USUAL_NX / max(nx, _LEAST_NX))
         while len(times) < 4 or times[-2] < end:
-            times.append(times[-1] + scale * min(self.step, 0.1 * (times[-1] + self.decay), 1e3))
+            times.append(times[-1] + scale * min(step, _GROWTH * (times[-1] + decay)))
         return np.array(times)
 
 
-def speed_limits(problem: Problem, ends: Array, axis: int) -> tuple[Array, Array]:
-    """The least and greatest g' of samples whose values lie between ends[0] and ends[1]."""
-    speed = wave_speeds(problem, np.linspace(ends[0], ends[1], 17), axis)
-    return speed.min(axis=0), speed.max(axis=0)
+class _AlongAxis(NamedTuple):
+    """finest: the shortest length in the data."""
+
+    cells: int
+    rough: bool
+    finest: float
 
 
-def cells_for_layers(problem: Problem, ends: Array, viscosity: Array, axis: int) -> Array:
-    """The cells that the thinnest possible layer of each sample needs: δ = 2ε / Δg'."""
-    slowest, fastest = speed_limits(problem, ends, axis)
-    jump = fastest - slowest
-    if problem.boundary != "periodic":  # a layer at an end is ε/|g'| wide, and meets a lower order
-        jump = _AT_AN_END * 2 * np.maximum(fastest, -slowest)
-    return _CELLS_PER_LAYER * np.ptp(intervals(problem)[axis]) * jump / (2 * viscosity)
+def _enough(cells: Array, least: int = 0) -> int:
+    """A round number of cells that serves nearly all samples."""
+    wanted = max(min(float(np.quantile(cells, LARGE)), _MOST_CELLS), least)
+    return _CELLS_AT_A_TIME * math.ceil(wanted / _CELLS_AT_A_TIME * (1 - 1e-6))  # not by rounding
 
 
-def _source_rates(problem: Problem, u0: Array, points: Array) -> tuple[float, float]:
-    """How far the source moves u in unit time, and how fast the source itself changes."""
-    size = change = ticks = 0.0
-    for t, here in source_probes(problem, u0.T, points).items():
-        size = max(size, float(np.quantile(np.abs(here), _LARGE)))
-        by_u, by_t = (
-            np.quantile(np.abs(source_at(problem, u0.T + du, points, t + dt) - here), _LARGE) / 1e-6
-            for du, dt in ((1e-6, 0), (0, 1e-6))
-        )
-        change, ticks = max(change, by_u), max(ticks, by_t)
-    return size, max(change, ticks / size if size else 0.0)
+def _along(probes: Probes, axis: int, duration: float) -> _AlongAxis:
+    problem, length = probes.problem, float(probes.lengths[axis])
+    if problem.boundary == "periodic":
+        check_periodic(problem, probes.xi, axis, duration)
+    for_data, rough = cells_for_data(problem, probes.xi[:_SAMPLES_FOR_SMOOTHNESS], axis, duration)
+    if problem.viscosity == 0:
+        wave_speeds(problem, values_between(probes.ends), axis)  # refuses any that is not finite
+        cells = _enough(np.array(_CELLS_IF_INVISCID), for_data)
+    else:
+        least = max(for_data, min(_boundary_cells(probes), _CHEAP))
+        cells = _enough(cells_for_fronts(problem, probes.ends, probes.viscosity, axis), least)
+    return _AlongAxis(cells, rough, length / cells / 2 if rough else 2 * length / for_data)
+
+
+def _boundary_cells(probes: Probes) -> int:
+    if probes.problem.viscosity == 0:
+        return 0
+    return _enough(cells_for_boundary_layers(probes.problem, probes.ends, probes.viscosity))
+
+
+def _advection_step(probes: Probes, sizes: tuple[int, ...], distance: float) -> float:
+    """The step between levels, at the speeds that u has once it has moved so far."""
+    crossings = (probes.speed(k, distance) * n / probes.lengths[k] for k, n in enumerate(sizes))
+    return 1 / max(float(sum(crossings)) / _CELLS_PER_LEVEL, 1 / ENDLESS)
+
+
+def _noise_time(probes: Probes, step: float) -> float:
+    """The time in which the noise doubles the variance of u0."""
+    if not (noise := float(np.abs(probes.noise).max())):
+        return math.inf
+    still = step >= diffusion_time(probes) / STEPS_PER_HORIZON
+    return max((probes.spread / noise) ** 2, step * (_BRIEFEST_IF_STILL if still else _BRIEFEST))
+
+
+def _measure(problem: Problem) -> Survey:
+    probes, forced = Probes(problem, _SAMPLES, _POINTS), is_forced(problem)
+    source_at(problem, probes.u0.T, probes.points, 0.0)  # refuses one that is not finite
+    duration = horizon(probes) if forced else ENDLESS
+    distance = reach(probes, duration) if forced and duration < ENDLESS else 0.0
+    axes = [_along(probes, axis, duration) for axis in range(len(probes.lengths))]
+    sizes = tuple(axis.cells for axis in axes)
+    step = min(_advection_step(probes, sizes, distance), duration / STEPS_PER_HORIZON)
+    least, largest = np.quantile(probes.viscosity, [1 - LARGE, LARGE]).tolist()
+    decay = min(axis.finest for axis in axes) ** 2 / largest if largest else math.inf
+    return Survey(
+        sizes=(max(sizes[0], _boundary_cells(probes)), *sizes[1:]),
+        rough=any(axis.rough for axis in axes),
+        spread=probes.spread,
+        step=step,
+        decay=min(decay, _noise_time(probes, step)),
+        diffusion=largest / float(probes.lengths.min()) ** 2,
+        inner_cells=None if problem.boundary == "periodic" else sizes[0],
+        least_viscosity=least,
+        extent=float(np.ptp(probes.ends)) + 2 * distance,
+        horizon=duration if forced else None,
+    )
+
+
+def _digest(problem: Problem, found: Survey) -> bytes:
+    """A few values of each datum, which change if a Python function among them does."""
+    probes = Probes(problem, _SAMPLES_FOR_DIGEST, _POINTS_FOR_DIGEST)
+    values = [probes.u0, probes.ends, probes.viscosity, probes.noise]
+    values += [flux(u=values_between(probes.ends)) for flux in fluxes(problem)]
+    values += [probes.source(share * (found.horizon or 0.0)) for share in (0.0, *SOURCE_TIMES)]
+    return hashlib.sha256(b"".join(each.tobytes() for each in values)).digest()
 
 
 def survey(problem: Problem) -> Survey:
-    """Measure a problem on a fixed quasi-random set of its data."""
-    xi = variables_at(problem, sobol_scores(_PROBES, len(laws_of(problem)), 0))
-    points, viscosity = probe_points(problem, 1021), viscosities(problem, xi)
-    u0 = problem.initial_values(points, xi)
-    low, high = np.quantile(u0[:, ::4], [0.15866, 0.84134], axis=0)
-    spread = float(np.sqrt(np.mean((high - low) ** 2)) / 2)
-    joined = with_ends(problem, u0.copy(), xi)
-    push, change = _source_rates(problem, u0[:16], points)
-    noise = float(np.abs(noise_at(problem, points)).max())
-    # With forcing, the speeds are those after a unit of time; the sampler refines its own mesh.
-    ends = np.array([joined.min(axis=1), joined.max(axis=1)])
-    later = ends + np.array([[-1], [1]]) * (push / max(change, 1) + 2 * noise)
-    largest = float(np.quantile(viscosity, _LARGE))
-    sizes: list[int] = []
-    rough, pace, decay = False, 0.0, math.inf
-    for axis, length in enumerate(np.ptp(intervals(problem), axis=1)):
-        if problem.boundary == "periodic":
-            check_periodic(problem, xi, axis)
-        for_data, jumps = cells_for_data(problem, xi[:64], axis)
-        layers = cells_for_layers(problem, ends, viscosity, axis) if largest else _CELLS_IF_INVISCID
-        cells = 16 * math.ceil(max(min(np.quantile(layers, _LARGE), 1e15), for_data) / 16)
-        limits = speed_limits(problem, later if is_forced(problem) else ends, axis)
-        speeds = np.abs(limits).max(axis=0)
-        speed = min(np.quantile(speeds, _LARGE), 3 * np.quantile(speeds, 0.75))  # no heavy tail's
-        finest = length / cells / 2 if jumps else 2 * length / for_data
-        sizes, rough = [*sizes, cells], rough or jumps
-        pace += speed * cells / length / _CELLS_PER_LEVEL
-        decay = min(decay, finest**2 / largest if largest else math.inf)
-    step = 1 / max(
-        pace, _LEVELS_PER_CHANGE * change, _LEVELS_PER_CHANGE * is_forced(problem), 1e-300
-    )
-    if noise:
-        decay = min(decay, max(spread**2 / noise**2, step / 10))
-    diffusion = largest / min(np.ptp(intervals(problem), axis=1)) ** 2
-    return Survey(tuple(sizes), rough, spread, float(step), float(decay), float(diffusion))
+    """Measure a problem. The result stays with it, for as long as its data stay the same."""
+    found: Survey | None
+    found, digest = vars(problem).get("_survey", (None, b""))
+    if found is None or _digest(problem, found) != digest:
+        found = _measure(problem)
+        vars(problem)["_survey"] = found, _digest(problem, found)
+    return found

@@ -7,6 +7,7 @@ import numpy as np
 from gridcl._errors import GridclError
 from gridcl._mesh.grid import Space
 from gridcl._problem.data import fluxes, is_forced, viscosities, with_ends
+from gridcl._problem.layers import values_between
 from gridcl._problem.problem import Problem
 from gridcl._samples.draw import Draw
 from gridcl._samples.forcing import force
@@ -19,6 +20,8 @@ from gridcl_solvers.finite_difference import LANES
 _STABILITY = 2.6  # RK4 is stable in the left half of the disc of this radius
 _MOST_WORK = 1e12  # cells times steps in one call of the kernel: hours that Ctrl-C could not end
 _COURANT = 0.6  # for accuracy; stability alone would allow twice as much
+_OVERHANG = 0.01  # of the range of a table of the flux: its end pieces hold this much further
+_NARROWEST = 1e-3  # of the extent: the range of such a table for samples that are constant
 
 
 class Unstable(GridclError):
@@ -29,13 +32,13 @@ class Batch:
     """`state` is (packs, columns, LANES), for the rows (packs, LANES) of a draw.
 
     The last pack of a draw is filled up with its last row. A second axis, a source and noise come
-    in by Strang splitting, so that one kernel serves them all.
+    in by Strang splitting, so that one kernel serves them all. `extent` is the survey's.
     """
 
     def __init__(
-        self, problem: Problem, draw: Draw, space: Space, rows: Array, state: Array
+        self, problem: Problem, draw: Draw, space: Space, rows: Array, state: Array, extent: float
     ) -> None:
-        self.problem, self.space, self.rows = problem, space, rows
+        self.problem, self.space, self.rows, self.extent = problem, space, rows, extent
         self.state, self.draw = np.require(state, float, ["C", "W"]), draw[rows.ravel()]
         self.viscosity = viscosities(problem, self.draw.xi).reshape(-1, LANES).copy()
         self.speeds = [flux.derivative("u") for flux in fluxes(problem)]
@@ -53,9 +56,9 @@ class Batch:
                 "raise the viscosity."
             )
         self.ends, low, high = ends.swapaxes(0, 1), ends.min(), ends.max()
-        margin = 0.01 * (high - low)  # the pieces at the ends hold a little further
+        margin = _OVERHANG * (high - low)
         if low < self.tabulated[0] - margin or high > self.tabulated[1] + margin:
-            self.tabulate(low, max(high, low + 1e-3 * (1 + abs(low))))
+            self.tabulate(low, max(high, low + _NARROWEST * (self.extent or abs(low) or 1.0)))
 
     def tabulate(self, low: float, high: float) -> None:
         """Make the operators for values of u in this range."""
@@ -71,13 +74,13 @@ class Batch:
         return whole if axis else whole.swapaxes(1, 2)
 
     def _sweep(self, axis: int, duration: float) -> None:
-        values = np.linspace(self.ends[0].min(axis=1), self.ends[1].max(axis=1), 17)
+        values = values_between(np.array([self.ends[0].min(axis=1), self.ends[1].max(axis=1)]))
         crossing = np.abs(self.speeds[axis](u=values)).max(axis=0) / self.space.axes[axis].spacing
         diffusion = self.viscosity.max(axis=1) * diffusion_rate(self.operators[axis])
         # The largest wavenumber that the first-derivative stencil sees is about 2 / spacing, and
         # there diffusion acts at well under its greatest rate.
         stable = np.maximum(diffusion, np.hypot(0.8 * diffusion, 2 * crossing)) / _STABILITY
-        steps = np.ceil(duration * np.maximum(stable, crossing / _COURANT))
+        steps = np.ceil(duration * np.maximum(stable, crossing / _COURANT) * (1 - 1e-9))
         if steps.max() * len(self.space) > _MOST_WORK:
             raise GridclError(
                 f"Sample {self.rows[steps.argmax(), 0]} needs {steps.max():.1e} steps on "

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
@@ -10,22 +11,22 @@ import numpy as np
 from gridcl._errors import GridclError, check_positive, warn
 from gridcl._mesh.grid import Resampler, Space
 from gridcl._options import read_whole
-from gridcl._problem.data import is_forced, space_of, with_ends
+from gridcl._problem.data import is_forced, space_of
 from gridcl._problem.problem import Problem
-from gridcl._problem.survey import Survey, cells_for_layers, survey
+from gridcl._problem.survey import Survey, survey
 from gridcl._resources import check_memory
 from gridcl._samples.batch import Batch
 from gridcl._samples.draw import Draw
 from gridcl._samples.protocol import Block, Saved, SlopedBlock
+from gridcl._samples.refinement import GROWN, RARE, next_sizes, rungs, shortfall
+from gridcl._samples.start import finer_meshes, initial_state, settling_time
 from gridcl._typing import Array
 from gridcl_solvers.finite_difference import LANES, RADIUS
 
 _VALUES_PER_BLOCK = 2**17
 _LEAST_PACKS = 14
 _LEAST_CELLS = 16  # a stencil has to fit
-_POINTS_PER_CELL = 64
-_RARE = 2.0  # a rare sample may be resolved this much worse than the usual ones
-_GROWN = 1.5  # and one that forcing has steepened, this much
+_STEPS_PER_LOOK = 2  # of the survey, between two looks at the mesh: a front moves a few cells
 
 
 @dataclass(frozen=True, repr=False)
@@ -33,8 +34,9 @@ class FiniteDifference:
     """Twelfth-order central differences in x, and classical Runge–Kutta in time.
 
     By default the mesh has 1.75 cells across the thinnest viscous layer, δ = 2ε/Δg', of 99% of
-    the samples, and the steeper ones get a finer mesh of their own. The cost per sample grows
-    like 1/ε². `nx` fixes one mesh for all; too coarse a mesh oscillates, and then fails.
+    the samples, and the steeper ones get a finer mesh of their own, as does any sample while it has
+    a layer at an open end. The cost per sample grows like 1/ε². `nx` fixes one mesh for all; too
+    coarse a mesh oscillates, and then fails.
 
     `resolution` multiplies the cells, whether chosen or given, and divides the step by which a
     source, noise or a second axis is split off. The Brownian paths stay the same.
@@ -54,8 +56,9 @@ class FiniteDifference:
         return f"{type(self).__name__}(nx={self.nx!r}{resolution})"
 
     def sizes(self, scales: Survey) -> list[int]:
-        """The cells on each axis for all but the steepest samples."""
-        wanted = [self.resolution * (self.nx or size) for size in scales.sizes]
+        """The cells on each axis, for a sample that is not steep and has no layer at an end."""
+        usual = [scales.inner_cells] if scales.inner_cells else scales.sizes
+        wanted = [self.resolution * (self.nx or size) for size in usual]
         return [max(round(size), _LEAST_CELLS) for size in wanted]
 
     def start(self, problem: Problem, draw: Draw) -> "Solutions":
@@ -77,75 +80,138 @@ class Solutions:
         self.problem, self.draw, self.scales = problem, draw, survey(problem)
         self.adaptive, self.resolution = source.nx is None, source.resolution
         self.time, self._warned = 0.0, False
-        self.batches: list[Batch] = []
+        self._onto: tuple[Space | None, dict[int, Resampler]] = None, {}
+        sizes = source.sizes(self.scales)
+        self.ladder = rungs(sizes[0], round(self.resolution * self.scales.cells))
         rows = np.arange(-(-len(draw) // LANES) * LANES).clip(max=len(draw) - 1).reshape(-1, LANES)
-        self._start(rows, np.array(source.sizes(self.scales)))
+        self.batches = self._start(rows, space_of(problem, sizes))
 
-    def _start(self, rows: Array, sizes: Array) -> None:
-        space = space_of(self.problem, sizes.tolist())
-        # An odd number of packs: rows a power of two apart would evict each other from the cache.
-        size = max(_VALUES_PER_BLOCK // (len(space) * LANES), _LEAST_PACKS // len(sizes)) | 1
-        steeper = []
-        for part in np.split(rows, range(size, len(rows), size)):
-            xi = self.draw.xi[part.ravel()]
-            u0 = _initial_values(self.problem, space, xi, self.scales.rough)
-            packs = with_ends(self.problem, u0, xi).reshape(-1, LANES, len(space))
-            batch = Batch(self.problem, self.draw, space, part, packs.swapaxes(1, 2))
-            steep = self._too_steep(batch, _RARE)
-            self.batches += self._only(batch, ~steep)
-            steeper.append(part[steep])
-        if len(rest := np.concatenate(steeper)):
-            self._start(rest, 2 * sizes)
+    def _batch(self, space: Space, rows: Array, state: Array) -> Batch:
+        return Batch(self.problem, self.draw, space, rows, state, self.scales.extent)
 
-    def _too_steep(self, batch: Batch, tolerance: float) -> Array:
-        """Which packs need a finer mesh. If it is fixed, there is a warning instead."""
-        excess = np.max(
-            [
-                cells_for_layers(self.problem, batch.ends, batch.viscosity, k) / size
-                for k, size in enumerate(batch.space.shape)
-            ],
-            axis=(0, 2),
-        )
-        if self.adaptive:
-            excess *= self.resolution
-            finest = float(excess.max()) ** len(batch.space.shape) * len(batch.space)
-            if excess.max() > tolerance:
-                part = "the steepest samples: raise the viscosity, or bound the laws"
-                check_memory({part: 8 * LANES * finest})
-            return excess > tolerance
-        if excess.max() > _RARE and self.resolution >= 1 and not self._warned:
-            self._warned, nx = True, batch.space.shape[0]
-            warn(
-                f"{nx} cells do not resolve the viscous layers that the samples can form, "
-                f"which take {nx * excess.max():.0f}. Raise nx, or leave it to be chosen."
-            )
-        return np.zeros(len(excess), bool)
+    def _initial(self, space: Space, rows: Array) -> Batch:
+        xi = self.draw.xi[rows.ravel()]
+        return self._batch(space, rows, initial_state(self.problem, space, xi, self.scales.rough))
 
-    def _only(self, batch: Batch, packs: Array, finer: bool = False) -> list[Batch]:
-        """Some packs of a batch, if any, on the same mesh or on one twice as fine."""
-        if not packs.any():
-            return []
-        if packs.all() and not finer:
-            return [batch]
-        space = space_of(self.problem, [2 * size if finer else size for size in batch.space.shape])
+    def _moved(self, batch: Batch, space: Space, packs: Array | slice = slice(None)) -> Batch:
+        """Some packs of a batch, on the same mesh or another."""
         columns_first = Resampler(batch.space, space, 2 * RADIUS)(batch.state[packs].swapaxes(0, 1))
         state = columns_first.reshape(len(space), -1, LANES).swapaxes(0, 1)
-        return [Batch(self.problem, self.draw, space, batch.rows[packs], state)]
+        return self._batch(space, batch.rows[packs], state)
+
+    def _resized(self, space: Space, size: int) -> Space:
+        return space_of(self.problem, [cells * size // space.shape[0] for cells in space.shape])
+
+    def _start(self, rows: Array, space: Space) -> list[Batch]:
+        found, finer = [], defaultdict(list)
+        for part in _parts(rows, space):
+            batch = self._initial(space, part)
+            sizes = np.maximum(self._next_sizes(batch, RARE), space.shape[0])
+            if (stay := sizes == space.shape[0]).any():
+                found.append(batch if stay.all() else self._moved(batch, space, stay))
+            for size in np.unique(sizes[~stay]).tolist():
+                finer[size].append(part[sizes == size])
+        for size, parts in finer.items():
+            found += self._start(np.concatenate(parts), self._resized(space, size))
+        return found
+
+    def _next_sizes(self, batch: Batch, tolerance: float) -> Array:
+        """The cells along x for each pack. If they are fixed, there may be a warning instead."""
+        nx, axes = batch.space.shape[0], len(batch.space.shape)
+        if self.adaptive:
+            sizes = next_sizes(batch, self.ladder, self.resolution, tolerance)
+            if sizes.max() > nx:
+                factor = max(self.resolution * float(shortfall(batch).max()), sizes.max() / nx)
+                part = "the steepest samples: raise the viscosity, or bound the laws"
+                check_memory({part: 8 * LANES * factor**axes * len(batch.space)})
+            return sizes
+        if self.resolution >= 1 and not self._warned:
+            factor = shortfall(batch, self.problem.boundary == "dirichlet").max()
+            if factor > RARE:
+                self._warned = True
+                warn(
+                    f"{nx} cells do not resolve the viscous layers that the samples can form, "
+                    f"which take {nx * factor:.0f}. Raise nx, or leave it to be chosen."
+                )
+        return np.full(len(batch.rows), nx)
+
+    def _settled(self, space: Space) -> float:
+        return settling_time(self.problem, space, self.scales)
+
+    def _step(self, batch: Batch, start: float, end: float) -> None:
+        if end > start:
+            batch.advance(start, end, self.scales.tick / self.resolution, self.scales.tick)
+
+    def _from_the_data(self, space: Space, rows: Array, t: float) -> Batch:
+        """Some packs at time t, which come by way of finer meshes if their data have settled."""
+        if t < self._settled(space):
+            self._step(batch := self._initial(space, rows), 0.0, t)
+            return batch
+        finest, *coarser = finer_meshes(self.problem, space, self.ladder[0])
+        states = []
+        for part in _parts(rows, finest):
+            batch, reached = self._initial(finest, part), 0.0
+            for mesh in coarser:
+                self._step(batch, reached, reached := self._settled(mesh))
+                batch = self._moved(batch, mesh)
+            states.append(batch.state)
+        self._step(batch := self._batch(space, rows, np.concatenate(states)), reached, t)
+        return batch
+
+    def _stepped(self, batch: Batch, start: float, end: float) -> Batch:
+        """Until rough data have settled, cell means stand in: the finer meshes are never held."""
+        if start < self._settled(batch.space) <= end:
+            return self._from_the_data(batch.space, batch.rows, end)
+        self._step(batch, start, end)
+        return batch
+
+    def _remeshed(self, batch: Batch, t: float) -> list[Batch]:
+        """The packs of a batch, each on the mesh that it needs from time t on."""
+        own, sizes = batch.space, self._next_sizes(batch, GROWN)
+        smaller = sizes < own.shape[0]
+        if smaller.any() and t < self._settled(self._resized(own, sizes.min())):
+            sizes[smaller] = own.shape[0]
+        if (sizes == own.shape[0]).all():
+            return [batch]
+        found = []
+        for size in np.unique(sizes).tolist():
+            space, packs = self._resized(own, size), sizes == size
+            if size > own.shape[0] and t < self._settled(own):
+                found.append(self._from_the_data(space, batch.rows[packs], t))
+            else:
+                found.append(self._moved(batch, space, packs))
+        return found
 
     def _advance(self, batch: Batch, start: float, end: float) -> list[Batch]:
-        tick = self.scales.tick
-        if not is_forced(self.problem):
-            batch.advance(start, end, tick / self.resolution, tick)
-            return [batch]
-        # Forcing can steepen a sample, so its mesh is looked at as it goes.
-        found, count = [batch], math.ceil((end - start) / (2 * self.scales.step))
+        if not is_forced(self.problem) and not (self.adaptive and len(self.ladder) > 1):
+            return [self._stepped(batch, start, end)]
+        # Forcing can steepen a sample, and a layer can form at an end.
+        found, interval = [batch], _STEPS_PER_LOOK * self.scales.step
+        count = math.ceil((end - start) / interval * (1 - 1e-9))
         for first, last in itertools.pairwise(np.linspace(start, end, count + 1)):
-            batches, found = found, []
-            for each in batches:
-                each.advance(first, last, tick / self.resolution, tick)
-                steep = self._too_steep(each, _GROWN)
-                found += self._only(each, ~steep) + self._only(each, steep, finer=True)
+            found = [self._stepped(each, first, last) for each in found]
+            if first // interval < last // interval:
+                parts = [part for each in found for part in self._remeshed(each, last)]
+                found = self._gathered(parts)
         return found
+
+    def _gathered(self, batches: list[Batch]) -> list[Batch]:
+        """The batches, with small ones on the same mesh joined: packs change mesh one by one."""
+        groups: list[list[Batch]] = []
+        last_on: dict[int, list[Batch]] = {}
+        for batch in batches:
+            group = last_on.get(len(batch.space), [])
+            if group and sum(len(each.rows) for each in [*group, batch]) <= _capacity(batch.space):
+                group.append(batch)
+            else:
+                groups.append([batch])
+                last_on[len(batch.space)] = groups[-1]
+        return [group[0] if len(group) == 1 else self._joined(group) for group in groups]
+
+    def _joined(self, batches: list[Batch]) -> Batch:
+        rows = np.concatenate([batch.rows for batch in batches])
+        state, order = np.concatenate([batch.state for batch in batches]), np.argsort(rows[:, 0])
+        return self._batch(batches[0].space, rows[order], state[order])
 
     def state(self) -> Saved:
         return [
@@ -162,15 +228,15 @@ class Solutions:
         self.time, self.batches = t, []
         for group in saved:
             space = space_of(self.problem, group["sizes"][0].tolist())
-            self.batches.append(
-                Batch(self.problem, self.draw, space, group["rows"], group["values"])
-            )
+            self.batches.append(self._batch(space, group["rows"], group["values"]))
             self.batches[-1].tabulate(*group["tabulated"][0])
 
     def _batches_at(self, t: float, x: Space) -> Iterator[tuple[Batch, Resampler]]:
         start, self.time = self.time, t
-        waiting, self.batches = self.batches[::-1], []
-        onto: dict[int, Resampler] = {}
+        waiting = (self._gathered(self.batches) if t > start else self.batches)[::-1]
+        self.batches = []
+        onto = self._onto[1] if self._onto[0] is x else {}
+        self._onto = x, onto
         while waiting:  # a batch is read while it is still in cache
             behind = waiting.pop()
             for batch in self._advance(behind, start, t) if t > start else [behind]:
@@ -190,16 +256,11 @@ class Solutions:
             yield SlopedBlock(rows, onto(u), onto(a), np.array([*map(onto, batch.slopes(u))]))
 
 
-def _initial_values(problem: Problem, space: Space, xi: Array, rough: bool) -> Array:
-    """u0 at the nodes. Rough data are averaged over each cell, so that a jump keeps its place."""
-    if not rough:
-        return problem.initial_values(space.nodes, xi)
-    low, high = np.transpose([axis.bounds for axis in space.axes])
-    steps = (np.arange(_POINTS_PER_CELL) + 0.5) / _POINTS_PER_CELL
-    shifts = np.column_stack([steps, steps * 27 % 1])[:, : len(low)] - 0.5  # a lattice, in 2-D
-    total = np.zeros((len(xi), len(space)))
-    for shift in shifts * [axis.spacing for axis in space.axes]:
-        x = space.nodes + shift
-        inside = low + (x - low) % (high - low) if space.axes[0].periodic else x.clip(low, high)
-        total += problem.initial_values(inside, xi)
-    return total / _POINTS_PER_CELL
+def _capacity(space: Space) -> int:
+    """The packs of a batch that fits in the cache."""
+    # An odd number of packs: rows a power of two apart would evict each other from the cache.
+    return max(_VALUES_PER_BLOCK // (len(space) * LANES), _LEAST_PACKS // len(space.axes)) | 1
+
+
+def _parts(rows: Array, space: Space) -> list[Array]:
+    return np.split(rows, range(_capacity(space), len(rows), _capacity(space)))

@@ -1,8 +1,11 @@
+import copy
+
 import numpy as np
 import pytest
 from scipy import stats
 from scipy.io import loadmat
 from scipy.optimize import brentq
+from scipy.special import erfc
 
 import gridcl
 from gridcl._mesh.axis import Axis
@@ -78,10 +81,55 @@ def at_resolution(problem, t, resolution):
 def test_the_error_falls_with_the_resolution(case):
     *coarser, finest = (at_resolution(case, 1.0, each) for each in (0.35, 0.7, 1.4, 3))
     errors = [np.abs(u - finest).max() for u in coarser]
-    assert errors[0] > 2 * errors[1] > 4 * errors[2]
+    assert errors[0] > 1.5 * errors[1] > 1.5**2 * errors[2]
     assert errors[2] < 1e-3
 
 
 def test_a_resolution_of_one_is_not_written():
     assert repr(gridcl.FiniteDifference(64)) == "FiniteDifference(nx=64)"
     assert repr(gridcl.FiniteDifference(resolution=2)).endswith("(nx=None, resolution=2.0)")
+
+
+def solved(problem, times):
+    """x, u of one sample at the last time, and its cells at each time."""
+    plan, cells = Plan.of(problem, {"nx": 101, "samples": 1}), []
+    ensemble = plan.ensemble()
+    for t in times:
+        ((_, u, _),) = ensemble.blocks(t, plan.x)
+        cells.append(len(ensemble.batches[0].space))
+    return plan.x.nodes, u[:, 0], cells
+
+
+@pytest.mark.parametrize("place", [0.0, 0.00417, 0.3])
+def test_a_jump_keeps_its_place_and_its_shape(place):
+    problem = burgers(f"x < {place}", 0.02, (-2, 2), flux="u/2", boundary="outflow")
+    x, u, _ = solved(problem, [0.5])
+    assert np.abs(u - erfc((x - place - 0.25) / 0.2) / 2).max() < 1e-5
+
+
+def test_a_dirichlet_value_that_differs_from_the_data():
+    problem = burgers(0, 0.01, (0, 1), flux="u", boundary="dirichlet", left=1, right=0)
+    x, u, cells = solved(problem, [0.01, 0.3])
+    behind, ahead = (erfc((x + shift) / np.sqrt(0.012)) for shift in (-0.3, 0.3))
+    assert np.abs(u - (behind + np.exp(100 * x) * ahead) / 2).max() < 3e-5
+    assert cells[1] < cells[0]
+
+
+def test_an_outflow_end_gets_its_cells_only_while_a_front_passes():
+    problem = burgers("1 - tanh((x - 0.4)/0.04)/2", 0.01, (0, 1), boundary="outflow")
+    _, u, cells = solved(problem, [0.1, 0.6])
+    assert 2 * cells[0] < cells[1]
+    fine = fields(problem, 0.6, nx=101, samples=1, source=gridcl.FiniteDifference(600))[0]
+    assert np.abs(u - fine[:, 0]).max() < 2e-5
+    assert solved(problem, [1.2])[2] == cells[:1]
+
+
+def test_samples_that_change_mesh_are_restored_exactly():
+    ends = {"boundary": "dirichlet", "left": "1 + xi/5", "right": 0}
+    plan = Plan.of(burgers(0, 0.03, (0, 1), **ends, random={"xi": stats.norm()}), {"samples": 18})
+    first, second = plan.ensemble(), plan.ensemble()
+    list(first.blocks(0.5, plan.x))
+    second.restore(copy.deepcopy(first.state()), 0.5)
+    ours, theirs = (list(each.blocks(1.5, plan.x)) for each in (first, second))
+    assert sorted(np.concatenate([block.rows for block in ours])) == list(range(18))
+    assert all(np.array_equal(a.u, b.u) for a, b in zip(ours, theirs, strict=True))

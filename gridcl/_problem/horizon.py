@@ -1,0 +1,121 @@
+"""The time in which a forced problem changes altogether, in whatever units it is stated.
+
+A source has no scale that could be read off its formula, so each time here is found as the first
+at which a change of order one has come about.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from gridcl._problem.data import SOURCE_TIMES
+from gridcl._problem.probes import LARGE, Probes, finite
+from gridcl._typing import Array
+
+ENDLESS = 1e30  # stands for the time of a change that never comes
+STEPS_PER_HORIZON = 10
+
+_STRIDE = 8.0  # between the times that are tried
+_STRIDES = 14  # below a time of the problem's own; shorter ones would be lost in its rounding
+_ALL_STRIDES = 67  # from ENDLESS down to its inverse
+_HALVINGS = 16
+_NUDGE = 1e-4  # of the range of u, for ∂Q/∂u
+_LEAST_NUDGE = 1e-9  # of |u|, so that rounding leaves some digits of it
+_DEVIATIONS = 2  # of the noise, which few paths exceed
+
+
+def _ladder(latest: float) -> list[float]:
+    """Times that rise by equal factors to `latest`."""
+    return [latest / _STRIDE**k for k in range(_STRIDES if latest < ENDLESS else _ALL_STRIDES)][
+        ::-1
+    ]
+
+
+def _first_time(has_changed: Callable[[float], bool], latest: float) -> float:
+    """The first time at which something has changed, or else `latest`."""
+    late = next(filter(has_changed, _ladder(latest)), None)
+    if late is None:
+        return latest
+    early = late / _STRIDE
+    for _ in range(_HALVINGS):
+        middle = math.sqrt(early * late)
+        early, late = (early, middle) if has_changed(middle) else (middle, late)
+    return late
+
+
+def _size(values: Array) -> float:
+    """The root mean square of the finite values."""
+    largest = float(np.abs(values := finite(values)).max())
+    return largest * math.sqrt(np.mean((values / largest) ** 2)) if largest else 0.0
+
+
+def _times_within(probes: Probes, duration: float) -> list[float]:
+    source = probes.problem.source
+    later = SOURCE_TIMES if source is not None and "t" in source.names else ()
+    return [0.0, *(duration * share for share in later if share < 1)]
+
+
+def reach(probes: Probes, duration: float) -> float:
+    """How far the source and the noise move u from the start."""
+    pushes = (np.abs(finite(probes.source(t))) for t in _times_within(probes, duration))
+    push = max(float(np.quantile(each, LARGE)) for each in pushes)
+    return push * duration + _DEVIATIONS * float(np.abs(probes.noise).max()) * math.sqrt(duration)
+
+
+def _response(probes: Probes, t: float, shift: float) -> Array:
+    """|ΔQ/Δu| for a shift of u0."""
+    return finite(np.abs(probes.source(t, shift) - probes.source(t)) / abs(shift))
+
+
+def _crossing_rate(probes: Probes, distance: float) -> float:
+    """One over the time in which a fast sample crosses half of the domain."""
+    return max(2 * probes.speed(k, distance) / length for k, length in enumerate(probes.lengths))
+
+
+def diffusion_time(probes: Probes) -> float:
+    """The time in which viscosity damps the longest wave."""
+    rate = np.pi**2 * np.quantile(probes.viscosity, LARGE) / probes.lengths.min() ** 2
+    return 1 / max(float(rate), 1 / ENDLESS)
+
+
+def _at_first_rates(probes: Probes) -> float:
+    """The horizon if advection and the source's response to u stayed as they are at the start."""
+    nudge = max(_NUDGE * np.ptp(probes.ends), _LEAST_NUDGE * np.abs(probes.ends).max())
+    response = float(np.quantile(_response(probes, 0.0, nudge), LARGE)) if nudge else 0.0
+    rate = max(response, _crossing_rate(probes, 0.0))
+    return min(diffusion_time(probes), 1 / rate if rate else ENDLESS, ENDLESS)
+
+
+def _has_moved(probes: Probes, duration: float) -> bool:
+    """Whether the values that forcing brings about in this time act within it."""
+    if not 0 < (distance := reach(probes, duration)) < math.inf:
+        return distance > 0
+    times, shifts = _times_within(probes, duration), (-distance, distance)
+    response = max(_size(_response(probes, t, shift)) for t in times for shift in shifts)
+    return duration * max(response, _crossing_rate(probes, distance)) > 1 + 1e-6  # not by rounding
+
+
+def _source_step(probes: Probes, horizon: float) -> float:
+    """The time in which the source changes by one step's share of its size, by itself."""
+    times = [0.0, *_ladder(horizon), *(horizon * share for share in SOURCE_TIMES)]
+
+    def source(t: float) -> Array:
+        return probes.source(t, samples=2)
+
+    allowed = max(_size(source(t)) for t in times) / STEPS_PER_HORIZON
+
+    def has_changed(lag: float) -> bool:  # from one lag on, as a source may be switched on at t
+        return any(_size(source(t + 2 * lag) - source(t + lag)) > allowed for t in times)
+
+    return _first_time(has_changed, horizon)
+
+
+def horizon(probes: Probes) -> float:
+    """The least of the times of advection, diffusion and the source; ENDLESS if there is none."""
+    source = probes.problem.source
+    with np.errstate(all="ignore"):
+        found = _first_time(lambda duration: _has_moved(probes, duration), _at_first_rates(probes))
+        if source is not None and "t" in source.names:
+            found = min(found, STEPS_PER_HORIZON * _source_step(probes, found))
+    return found

@@ -1,0 +1,99 @@
+"""Samples at the start, and through the first moments of rough data.
+
+No mesh resolves a jump. Cell averages keep its place, but are of second order, and their error
+would stay. So the first moments are solved on meshes that begin far finer, and are halved as
+viscosity smooths the jump. Each takes only a few steps.
+"""
+
+import math
+
+import numpy as np
+
+from gridcl._mesh.axis import Axis
+from gridcl._mesh.grid import Space
+from gridcl._problem.data import space_of, with_ends
+from gridcl._problem.problem import Problem
+from gridcl._problem.survey import Survey
+from gridcl._typing import Array
+from gridcl_solvers.finite_difference import LANES
+
+_HALVINGS = 4  # of all axes together; in one dimension they divide the error by 256
+_LEAST_HALVINGS = 2  # for a mesh that is finer than the usual one already
+_SMOOTHED = 0.5  # εt/h² by which the waves that a mesh would mistake for mass fall to exp(−2π²)
+_SMOOTHED_AT_AN_END = 4.0  # a jump at a Dirichlet end meets stencils of lower order
+_POINTS_PER_CELL = 64  # in two dimensions
+_LATTICE = 27  # generates a rank-1 lattice of that many points
+_BISECTIONS = 16  # which place a jump to 1e-5 of a cell
+_BENT = 1e-6  # of a sample's range: a second difference beyond it is looked into
+_MOST_PIECES = 4  # for each cell, on average: beyond it the data are rough all over
+
+
+def settling_time(problem: Problem, space: Space, scales: Survey) -> float:
+    """When viscosity has made the data smooth on this mesh."""
+    spacing = max(axis.spacing for axis in space.axes)
+    smoothed = _SMOOTHED_AT_AN_END if problem.boundary == "dirichlet" else _SMOOTHED
+    return smoothed * spacing**2 / scales.least_viscosity if scales.rough else 0.0
+
+
+def finer_meshes(problem: Problem, space: Space, usual: int) -> list[Space]:
+    """The meshes that lead to this one, from the finest on; it comes last. They share its nodes.
+
+    `usual` is the size along x of the samples that need no refinement.
+    """
+    ahead = round(math.log2(space.shape[0] / usual))
+    halvings = max(_HALVINGS // len(space.shape) - ahead, _LEAST_HALVINGS)
+    end = problem.boundary != "periodic"
+    return [
+        space_of(problem, [(size - end) * 2**k + end for size in space.shape])
+        for k in range(halvings, -1, -1)
+    ]
+
+
+def initial_state(problem: Problem, space: Space, xi: Array, rough: bool) -> Array:
+    """u0 as (packs, columns, LANES): its values, or if it is rough its means over the cells."""
+    if not rough:
+        u0 = problem.initial_values(space.nodes, xi)
+    elif isinstance(space, Axis):
+        u0 = _means_by_bisection(problem, space, xi)
+    else:
+        u0 = _means_on_a_lattice(problem, space, xi)
+    return with_ends(problem, u0, xi).reshape(-1, LANES, len(space)).swapaxes(1, 2)
+
+
+def _means_by_bisection(problem: Problem, axis: Axis, xi: Array) -> Array:
+    """Simpson's rule, on halves of any piece of a cell in which a sample is not nearly straight."""
+    low, high = axis.bounds
+
+    def u0(x: Array) -> Array:
+        inside = low + (x - low) % (high - low) if axis.periodic else x.clip(low, high)
+        return problem.initial_values(inside, xi)
+
+    cells, middles, share = np.arange(len(axis)), axis.nodes, 1.0
+    at_edges, middle = u0(axis.edges), u0(middles)
+    left, right = at_edges[:, :-1], at_edges[:, 1:]
+    allowed = _BENT * np.ptp(middle, axis=1, keepdims=True) + 16 * np.spacing(np.abs(middle).max())
+    means, waiting = np.zeros(middle.shape), np.ones(middle.shape, bool)
+    for remaining in range(_BISECTIONS, -1, -1):
+        bend = left - 2 * middle + right
+        bent = waiting & (np.abs(bend) > allowed)
+        if not remaining or len(cells) > _MOST_PIECES * len(axis):
+            bent[:] = False
+        np.add.at(means.T, cells, np.where(waiting & ~bent, share * (middle + bend / 6), 0).T)
+        if not (split := bent.any(axis=0)).any():
+            break
+        share, cells, waiting = share / 2, np.tile(cells[split], 2), np.tile(bent[:, split], 2)
+        left = np.hstack([left[:, split], middle[:, split]])
+        right = np.hstack([middle[:, split], right[:, split]])
+        middles = (middles[split] + share * axis.spacing * np.array([[-0.5], [0.5]])).ravel()
+        middle = u0(middles)
+    return means
+
+
+def _means_on_a_lattice(problem: Problem, space: Space, xi: Array) -> Array:
+    low, high = np.transpose([axis.bounds for axis in space.axes])
+    steps = (np.arange(_POINTS_PER_CELL) + 0.5) / _POINTS_PER_CELL
+    shifts = np.column_stack([steps, steps * _LATTICE % 1]) - 0.5
+    total = np.zeros((len(xi), len(space)))
+    for shift in shifts * [axis.spacing for axis in space.axes]:
+        total += problem.initial_values(low + (space.nodes + shift - low) % (high - low), xi)
+    return total / _POINTS_PER_CELL
