@@ -6,20 +6,32 @@ from gridcl._plan import Plan
 from gridcl._problem.data import laws_of
 from gridcl._resources import check_memory, check_work
 from gridcl._samples.finite_difference import FiniteDifference
+from gridcl._stages import is_stored
+
+
+def _cells(plan: Plan) -> list[int]:
+    """Of gridcl's own sample solver on each axis; none if the samples come from elsewhere."""
+    source = None if is_stored(plan.options.source) else plan.source
+    return source.sizes(plan.survey) if isinstance(source, FiniteDifference) else []
+
+
+def sample_work(plan: Plan) -> float:
+    """About how many cells times steps the samples take, where that is known."""
+    if not (sizes := _cells(plan)):
+        return 0.0
+    steps = plan.options.times[-1] * len(sizes) * plan.survey.steps_per_time(max(sizes))
+    return max(float(plan.options.samples), 4) * math.prod(sizes) * steps
 
 
 def sample_needs(plan: Plan) -> dict[str, float]:
     """The doubles that the samples take. It warns if solving them takes very long."""
-    count, source = float(plan.options.samples), plan.options.source
+    count = float(plan.options.samples)
     needs = {"the random variables: lower samples": 4 * count * (len(laws_of(plan.problem)) + 1)}
-    if isinstance(source, FiniteDifference) or (isinstance(source, str) and source == "fd"):
-        sizes = (FiniteDifference() if isinstance(source, str) else source).sizes(plan.survey)
-        cells = math.prod(sizes)
+    if sizes := _cells(plan):
         held = 4 if plan.options.scheduler is not None else count  # or they are on other machines
-        needs["the samples: lower samples, or raise the viscosity"] = 1.1 * held * cells
+        needs["the samples: lower samples, or raise the viscosity"] = 1.1 * held * math.prod(sizes)
         check_memory(needs)
-        steps = plan.options.times[-1] * len(sizes) * plan.survey.steps_per_time(max(sizes))
-        check_work(max(count, 4) * cells * steps, cells)
+        check_work(sample_work(plan), math.prod(sizes))
     return needs
 
 

@@ -15,12 +15,15 @@ class March:
 
     def __init__(self, F: Array, window: Window, stepper: Stepper, time: float = 0.0) -> None:
         self.F, self.window, self.stepper = np.array(F, dtype=float, order="C"), window, stepper
-        self.time = time
+        self.time, levels = time, window.table.times
+        # A level this close to a stop is the same time, up to rounding.
+        first_step = levels[1] - levels[0] if len(levels) > 1 else 0.0
+        self._slack = 1e-7 * first_step + 4 * np.spacing(np.abs(levels).max())
 
     def through(self, times: Sequence[float]) -> Iterator[float]:
         """Advance to each of the rising times in turn; yield the time of every stop on the way."""
         levels = self.window.table.times
-        if len(levels) > 1 and not levels[0] <= self.time <= times[-1] <= levels[-1] * (1 + 1e-12):
+        if len(levels) > 1 and not levels[0] <= self.time <= times[-1] <= levels[-1] + self._slack:
             raise GridclError(
                 f"The drift covers t = {levels[0]:g} to {levels[-1]:g}, but the run goes from "
                 f"{self.time:g} to {times[-1]:g}. Build it for those times."
@@ -39,17 +42,16 @@ class March:
 
     def _levels_before(self, target: float) -> Array:
         levels = self.window.table.times
-        slack = 1e-9 * target  # a level this close to a stop is not worth a step
-        return levels[(levels > self.time + slack) & (levels < target - slack)]
+        return levels[(levels > self.time + self._slack) & (levels < target - self._slack)]
 
     def drift(self) -> Array:
         """m at the present time, on the mesh of F."""
-        return self.window.over(self.time, self.time)[0] * self.window.v.widths
+        return self.window.over(self.time, self.time)[0, 0] * self.window.v.widths
 
     def _advance(self, end: float) -> None:
         if end > self.time:
-            drift = self.window.over(self.time, end)
-            self.F = self.stepper.step(self.F, drift, self.time, end)
+            drift, *shifts = self.window.over(self.time, end)
+            self.F = self.stepper.step(self.F, drift, self.time, end, *shifts)
             if not np.isfinite(self.F).all():
                 raise GridclError(
                     f"F stopped being finite between t = {self.time:g} and {end:g}. "

@@ -31,6 +31,7 @@ class Options:
     v_range: tuple[float, float] | None = None
     v_mesh: str = "auto"
     raw: bool = False
+    correct: bool | None = None
     scheme: Any = "semi-lagrangian"
     source: Any = "fd"
     variable: str | None = None
@@ -46,6 +47,7 @@ class Options:
     kernel: str | None = None
     drift: Any = None
     error_estimate: bool = False
+    tolerance: float | None = None
     workers: int | None = None
     scheduler: Any = None
     checkpoint: Any = None
@@ -86,10 +88,11 @@ class Options:
             raise GridclError(f"points must be 1 or 2, not {self.points}.")
         look_up("sampling", self.sampling, SAMPLINGS)
         look_up("v_mesh", self.v_mesh, dict.fromkeys(KINDS))
-        if self.bandwidth is not None:
-            check_positive("bandwidth", self.bandwidth)
-        for name in (field.name for field in fields(self) if field.type is bool):
-            if not isinstance(value := getattr(self, name), bool | np.bool_):
+        for name in ("bandwidth", "tolerance"):
+            if getattr(self, name) is not None:
+                check_positive(name, getattr(self, name))
+        for name in ("raw", "correct", "error_estimate", "resume"):
+            if not isinstance(value := getattr(self, name), bool | np.bool_ | None):
                 raise GridclError(f"{name} must be true or false, not {value!r}.")
 
     @classmethod
@@ -100,7 +103,10 @@ class Options:
             for name in names:
                 if name not in known:
                     raise GridclError(f'{place} option "{name}". {suggest(name, known)}')
-        return cls(**{**defaults, **{k: value for k, value in given.items() if value is not None}})
+        values = {**defaults, **{k: value for k, value in given.items() if value is not None}}
+        # Who names a stage, or asks for raw values, wants to see the transport.
+        shown = values.get("raw") or "scheme" in values or values.get("estimator", "auto") != "auto"
+        return cls(**{"correct": not shown, **values})
 
     def to_dict(self) -> dict[str, Any]:
         """As JSON holds them: an object stands as its description."""

@@ -37,7 +37,7 @@ def sample(
     plan = Plan.of(problem, options)
     if is_stored(plan.options.source):
         raise GridclError("These samples are stored already. Give them to solve() or to `run`.")
-    refuse_options(plan, "sample", "workers", "scheduler", "checkpoint")
+    refuse_options(plan, "sample", "workers", "scheduler", "checkpoint", "tolerance")
     check_distinct({"case file": problem, "samples": output})
     dense: dict[str, Any] = {}
     if options.get("nx") is None:

@@ -1,17 +1,20 @@
 """The whole job, and its first two stages alone."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from gridcl._checkpoint.checkpoint import with_saved_options
+from gridcl._checkpoint.checkpoint import is_resumed, plan_to_resume
 from gridcl._choice import refuse_options
 from gridcl._cluster.session import connected
 from gridcl._cost import check_cost
-from gridcl._drift.planning import table_for
+from gridcl._drift.planning import agenda_for, levels_through, table_for
+from gridcl._drift.table import Table
 from gridcl._errors import GridclError
+from gridcl._mesh.grid import Resampler, Space
 from gridcl._plan import Plan
 from gridcl._problem.problem import Problem
 from gridcl._resources import check_memory
@@ -19,8 +22,10 @@ from gridcl._results.collecting import collect
 from gridcl._results.files import check_distinct, check_writable
 from gridcl._results.formats import stamp
 from gridcl._results.labels import labelled
+from gridcl._run import Run
 from gridcl._snapshots import snapshots
-from gridcl._typing import PathLike, Progress
+from gridcl._tolerance import within_tolerance
+from gridcl._typing import Array, PathLike, Progress
 
 
 def solve(
@@ -43,8 +48,10 @@ def solve(
       mesh is 64 × 64 × 192 by default, and `ny` sets y apart from x.
     - `points=1`: with 2, the joint F(t, x1, v1, x2, v2), by default with nx = 32 and nv = 48.
     - `v_range`: (lo, hi). By default it leaves out a probability of about 1e-7.
-    - `v_mesh`: "auto", "uniform" or "stretched". "auto" stretches it if F is nearly a step.
+    - `v_mesh`: "auto", "uniform", "stretched" or "following", which moves with the distribution.
     - `raw=False`: return F as transported, rather than rearranged into a distribution function.
+    - `correct`: whether the samples correct F where they contradict it. They do, unless the run
+      is raw or names a scheme or an estimator; then a contradiction is a warning.
     - `scheme`: "semi-lagrangian", "upwind", "muscl", "weno5", or an object.
     - `source`: "fd", "exact", an object, or your own `solver(u0, x, times) -> u(sample, t, x)`.
       Or stored samples: a netCDF, HDF5, .npy, .npz or MAT file, an array, or an xarray object.
@@ -55,6 +62,7 @@ def solve(
       an object; with `bandwidth`, the full width of its window, and for Nadaraya–Watson `kernel`.
     - `drift`: a table from `drift_table`, or its path, in place of samples and an estimator.
     - `error_estimate=False`: add `error_estimate(t)`, from coarser meshes and split samples.
+    - `tolerance`: choose the meshes and the number of samples so that this estimate is met.
     - `workers`: solve the samples in so many local Dask processes; or `scheduler`, the address
       of a Dask scheduler or a `Client`.
     - `checkpoint`: a file to save the run in, every `checkpoint_every=60` seconds and at the end.
@@ -63,10 +71,9 @@ def solve(
     With `output`, each snapshot goes to that netCDF file as it is made, and the result is read
     from there on demand. `progress` is called with the share of the time span that is done.
 
-    Errors grow with time, and where F changes within a few cells of v: late times need a larger
-    `nv`. A `GridclWarning` says when F is far from monotone, cut off, or under-resolved.
+    A `GridclWarning` says when F is cut off, contradicts the samples, or misses the tolerance.
     """
-    plan = Plan.of(*with_saved_options(problem, options))
+    plan = plan_to_resume(problem, options)
     given = {
         "case file": problem,
         "samples": plan.options.source,
@@ -74,6 +81,9 @@ def solve(
     }
     check_distinct(given | {"checkpoint": plan.options.checkpoint, "result": output})
     check_writable(output)
+    if plan.options.tolerance is not None and not is_resumed(plan):
+        fixed = {name for name, value in (plan.problem.run | options).items() if value is not None}
+        return collect(within_tolerance(plan, fixed, progress), output)
     check_cost(plan, snapshots=1 if output else len(plan.options.times))
     return collect(snapshots(plan, progress), output)
 
@@ -90,15 +100,50 @@ def drift_table(problem: Problem | PathLike | None = None, **options: Any) -> xr
             "A stored drift table in two dimensions or for two points is not supported."
         )
     check_cost(plan)
-    refuse_options(plan, "drift_table", "checkpoint", "error_estimate")
-    with connected(plan) as plan:
-        table = table_for(plan)
-        check_memory({"the table: lower nx, nv or the last time": math.prod(table.shape)})
-        m = np.empty(table.shape)
-        for k in range(len(m)):
-            m[k] = table.level(k)
+    refuse_options(plan, "drift_table", "checkpoint", "error_estimate", "tolerance")
+    with connected(replace(plan, plain=True)) as plan:
+        table, m, anchors = _tabulated(plan, plan.levels())
+        if anchors:  # some time needs them, so all the levels get them
+            levels = levels_through(table.times, plan.options.times)
+            every = replace(plan.with_options(times=levels), given_v=plan.v)
+            table, m, anchors = _tabulated(every, levels)
     coords = {"t": table.times, "x": table.x.nodes, "v": table.v.nodes}
-    found = labelled(xr.Dataset({"m": (tuple(coords), m)}, coords))["m"]
-    if table.anchors:
-        found.coords["anchor"] = found.dims, np.array(list(table.anchors.values()))
-    return found.assign_attrs(stamp("drift", **plan.record(**table.describe())))
+    found, chosen = labelled(xr.Dataset({"m": (tuple(coords), m)}, coords))["m"], table.describe()
+    if anchors:
+        found = _on_columns(found, table.x, plan.x) if len(table.x) < len(plan.x) else found
+        nothing = np.full(found.shape[1:], np.nan)
+        found.coords["anchor"] = (
+            found.dims,
+            np.array([anchors.get(t, nothing) for t in table.times]),
+        )
+        chosen["anchored"] = float(np.isfinite(found["anchor"]).mean())
+    return found.assign_attrs(stamp("drift", **plan.record(**chosen)))
+
+
+def _on_columns(m: xr.DataArray, own: Space, x: Space) -> xr.DataArray:
+    values = np.array([*map(Resampler(own, x), m.values)])
+    return m.isel(x=np.zeros(len(x), int)).assign_coords(x=x.nodes).copy(data=values)
+
+
+def _tabulated(plan: Plan, levels: Array) -> tuple[Table, Array, dict[float, Array]]:
+    """The table, all its levels, and F at the plan's times in the columns that were corrected.
+
+    A stored table has no samples to check F with, so it keeps their corrections as anchors.
+    """
+    agenda = agenda_for(plan)
+    table = table_for(plan, agenda, levels)
+    check_memory({"the table: lower nx, nv or the last time": 2 * math.prod(table.shape)})
+    m: list[Array] = []
+
+    def level(k: int) -> Array:
+        m.extend(table.level(n) for n in range(len(m), k + 1))
+        return m[k]
+
+    anchors = {}
+    if plan.is_checked and plan.options.correct:
+        run = Run(plan, agenda, replace(table, level=level))
+        for t in plan.options.times:
+            if (verdict := run.moment_at(t).verdict) is not None and verdict.is_contradiction:
+                anchors[t] = np.where(verdict.shares[:, None] > 0, verdict.F, np.nan)
+    level(len(table.times) - 1)
+    return table, np.array(m), anchors

@@ -88,7 +88,7 @@ def as_estimator(options: Options, spread: float) -> Estimator | None:
     if not isinstance(name, str):
         return _check_methods("estimator", name, ESTIMATORS, "add", "drift")
     if kind is NadarayaWatson:
-        settings.setdefault("bandwidth", (spread or 1.0) * options.samples**-0.2)
+        settings.setdefault("bandwidth", spread * options.samples**-0.2)
     return kind(**settings) if kind else None
 
 

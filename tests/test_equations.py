@@ -107,6 +107,7 @@ def test_noisy_burgers_agrees_with_an_independent_ensemble():
     assert rms(result.F - empirical_cdf(ensemble, result.v)) < 2 * noise
 
 
+@pytest.mark.filterwarnings("ignore:.*contradicts the samples")
 @pytest.mark.parametrize(("scheme", "tolerance"), [("semi-lagrangian", 1e-3), ("upwind", 0.06)])
 def test_a_diagonal_wave_is_case1(scheme, tolerance):
     problem = burgers("sin(x + y) + xi", y=PERIOD)

@@ -103,9 +103,9 @@ def test_a_step_at_a_random_place():
     result = gridcl.solve(problem, times=0.5, nx=128, nv=256, samples=500)
     places = np.linspace(-0.5, 0.5, 200)
     u = erfc((result.x.values[:, None] - 0.5 - places) / np.sqrt(0.2)) / 2
-    assert record(result)["chosen"]["anchored"] > 0
+    assert result["correction"] > 0
     assert result["std"].isel(x=[0, -1]).max() < 1e-4  # there u is certain
-    assert rms(result.F - inverted(result, u, places + 0.5)) < 3e-3
+    assert rms(result.F - inverted(result, u, places + 0.5)) < 1e-4
 
 
 def test_a_gaussian_field_has_its_covariance():
@@ -134,12 +134,14 @@ def test_samples_of_an_open_problem_read_back(tmp_path):
 
 
 @quietly
-def test_a_stored_table_keeps_the_anchors():
-    options = {"times": 0.3, "nx": 128, "nv": 256, "samples": 300}
-    table = gridcl.drift_table("case2", **options)
-    assert gridcl.solve("case2", drift=table, **options).F.equals(
-        gridcl.solve("case2", **options).F
+def test_a_stored_table_keeps_the_corrections():
+    options = {"nx": 64, "nv": 128, "samples": 200}
+    table = gridcl.drift_table("case2", times=0.3, **options)
+    kept, left = (
+        error_of(gridcl.solve("case2", drift=table, times=0.3, correct=c, **options), "case2")
+        for c in (True, False)
     )
+    assert rms(kept) < 1e-4 < 10 * 1e-4 < rms(left)
 
 
 @pytest.mark.parametrize(

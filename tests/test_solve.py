@@ -115,9 +115,9 @@ def test_a_cut_off_range_is_reported():
     assert result.outside_probability.item() == pytest.approx(stats.norm.sf(1), rel=1e-3)
 
 
-def test_an_under_resolved_result_is_reported():
+def test_without_samples_an_under_resolved_result_is_reported():
     with pytest.warns(GridclWarning, match="under-resolved in v"):
-        gridcl.solve("case1", **{**SMALL, "nv": 20})
+        gridcl.solve("case1", **{**SMALL, "nv": 20}, estimator="exact")
 
 
 def test_a_saved_table_serves_other_meshes_and_schemes(tmp_path):

@@ -5,6 +5,7 @@ import os
 import tempfile
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -24,28 +25,37 @@ _OF_ONE_CALL = ("workers", "scheduler", "checkpoint", "checkpoint_every", "resum
 _FREE = ("times", *_OF_ONE_CALL)
 
 
-def with_saved_options(problem: Any, options: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+def is_resumed(plan: Plan) -> bool:
+    return plan.options.resume and Path(plan.options.checkpoint).is_file()
+
+
+def plan_to_resume(problem: Any, options: dict[str, Any]) -> Plan:
     """When a run is resumed, its problem and options need not be given again."""
     path = options.get("checkpoint")
     if not (options.get("resume") and isinstance(path, str | os.PathLike) and Path(path).is_file()):
-        return problem, options
+        return Plan.of(problem, options)
     record = read_archive(Path(path), arrays=False)["record"]
     if problem is None and "initial" in record["problem"]:
         problem = problem_from_dict(record["problem"], record["name"])
     saved = {name: value for name, value in record["options"].items() if name not in _OF_ONE_CALL}
-    return problem, saved | {name: value for name, value in options.items() if value is not None}
+    if "correct" not in saved and saved["scheme"] == "semi-lagrangian":
+        del saved["scheme"]  # version 1 does not say whether it was named
+    given = {name: value for name, value in options.items() if value is not None}
+    return replace(Plan.of(problem, saved | given), tuned=record["chosen"].get("tolerance"))
 
 
 class Checkpoint:
     """One run's checkpoint file, and the finished snapshots that go into it.
 
-    `states` holds the saved state of each run, if there is one to go on from.
+    `states` holds the saved state of each run, if there is one to go on from; `agenda` is that of
+    their samples.
     """
 
     def __init__(self, plan: Plan) -> None:
         self.path, self.every = Path(plan.options.checkpoint), plan.options.checkpoint_every
         self.head: dict[str, Any] = {"record": plan.record(), "fingerprint": fingerprint(plan)}
         self.states: list[dict[str, Any]] = []
+        self.agenda: dict[str, Any] | None = None
         check_writable(self.path)
         saved = self._saved(plan)
         # Snapshots wait on disk, in a file that vanishes with the process.
@@ -53,6 +63,8 @@ class Checkpoint:
         self._places: dict[float, tuple[int, int]] = {}
         if saved is not None:
             self.states, finished = saved["runs"], saved["finished"]
+            # Version 1 drew other samples of bounded laws, so they are solved again.
+            self.agenda = saved.get("agenda")
             for t, content in zip(finished, read_snapshots(self.path, len(finished)), strict=True):
                 self._keep(t, content)
         self._last = time.monotonic()
@@ -113,6 +125,7 @@ class Checkpoint:
         """Save if it is time to."""
         if now or time.monotonic() - self._last >= self.every:
             state = {**self.head, "finished": list(self._places), "runs": [*map(state_of, runs)]}
+            state["agenda"] = runs[0].agenda.state()
             write_archive(self.path, state, map(self._content, self._places))
             self._last = time.monotonic()
 

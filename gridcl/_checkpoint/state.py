@@ -1,4 +1,4 @@
-"""The whole state of a run, as arrays and plain values."""
+"""The whole state of some runs, as arrays and plain values."""
 
 from dataclasses import replace
 from typing import Any
@@ -11,35 +11,33 @@ from gridcl._run import Run
 
 
 def state_of(run: Run) -> dict[str, Any]:
-    march, estimation = run.march, run.table.estimation
-    state = {
+    march = run.march
+    return {
         "time": march.time,
         "F": march.F,
         "v": run.plan.v.nodes,
+        "plain": not run.table.shifts,
         "levels": run.table.times,
         "loaded": march.window.loaded,
         "window": march.window.slots,
         "anchors": list(run.table.anchors.items()),
+        "tally": run.table.totals,
     }
-    if estimation is not None:
-        samples = estimation.summation.state()
-        state |= {"samples": samples, "past": estimation.summation.past, "tally": estimation.tally}
-    return state
 
 
 def plan_from(plan: Plan, state: dict[str, Any]) -> Plan:
     """The plan on the stored v-axis, and with the levels that were begun, whatever its end time."""
-    begun = state["levels"][: max(state["loaded"], len(state.get("past", ())))]
-    return replace(plan, given_v=Axis(state["v"]), begun=tuple(begun))
+    begun, plain = tuple(state["levels"][: state["loaded"]]), state.get("plain", True)
+    return replace(plan, given_v=Axis(state["v"]), begun=begun, loaded=len(begun), plain=plain)
 
 
-def restored(plan: Plan, state: dict[str, Any]) -> Run:
-    run = Run(plan_from(plan, state))
-    march, estimation = run.march, run.table.estimation
-    march.time, march.F = state["time"], np.array(state["F"])
-    march.window.loaded, march.window.slots = state["loaded"], np.array(state["window"])
+def restore(run: Run, state: dict[str, Any]) -> None:
+    """Put a run of `plan_from` where the saved one was."""
+    run.march = run.march_from(state["F"], state["time"])
+    window = run.march.window
+    window.loaded, window.slots = (
+        state["loaded"],
+        np.array(state["window"]).reshape(window.slots.shape),
+    )
     run.table.anchors.update(state["anchors"])
-    if estimation is not None:
-        estimation.tally.update(state["tally"])
-        estimation.summation.restore(state.pop("samples"), state["past"])
-    return run
+    run.table.totals.update({k: x for k, x in state.get("tally", {}).items() if k != "anchored"})

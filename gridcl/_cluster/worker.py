@@ -8,10 +8,12 @@ from typing import Any
 import distributed
 import numba
 
-from gridcl._drift.summation import Saved, Summation
 from gridcl._errors import GridclWarning
+from gridcl._samples.protocol import Saved
+from gridcl._samples.summation import Pass, Summation
 
 Key = tuple[str, str, int]  # session, run, part
+Request = tuple[float, Pass] | None  # a pass at a time, or else the state
 
 
 @dataclass(frozen=True)
@@ -47,11 +49,11 @@ def serve(
     key: Key,
     runs: tuple[str, ...],
     past: list[float],
-    t: float | None,
+    request: Request,
     recipe: tuple[Callable[[], Summation], Saved | None] | None,
     *_before: Any,
 ) -> Reply | None:
-    """The sums of one part at time t, or with no t its state.
+    """The sums of one part, or its state.
 
     `past` is the times asked for so far. A worker that does not hold the part as they left it
     answers None, and is then sent the recipe from which to make it again.
@@ -68,7 +70,7 @@ def serve(
             summation.restore(recipe[1], past)
         elif summation is None or summation.past[-1:] != past[-1:]:
             return None
-        value = summation.state() if t is None else summation.sums(t)
+        value = summation.state() if request is None else summation.sums(*request)
     _held(worker)[key] = summation
     if key[0] in _ended(worker):
         _drop(worker, key[0])

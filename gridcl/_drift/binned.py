@@ -24,6 +24,11 @@ _UNDERSMOOTHING = 0.55
 
 @dataclass(frozen=True)
 class _Binned:
+    @property
+    def scale_free(self) -> bool:
+        """Whether it can be given another quantity than u: nothing in it has the units of u."""
+        return getattr(self, "bandwidth", None) is None
+
     def add(self, u: Array, a: Array, weights: Array, v: Axis, sums: Array | None) -> Array:
         sums = np.zeros((len(u), len(v), binning.MOMENTS)) if sums is None else sums
         binning.add_moments(u, a, weights, v.nodes, v.edges, v.is_uniform, sums)

@@ -1,41 +1,120 @@
-"""The levels of a drift table from samples, computed as they are needed."""
+"""One level of a drift table from the samples: the frame, then the speed, then the drift."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from gridcl._drift.anchor import counted_near_steps
-from gridcl._drift.summation import Recipe, Sums
+from gridcl._drift.frame import Following, Frame
+from gridcl._drift.protocol import Estimator, Notes
+from gridcl._drift.speed import add_fit, bins_for, fitted_shifts, on_nodes, shifted
+from gridcl._mesh.axis import Axis
+from gridcl._mesh.grid import Space
+from gridcl._problem.data import wave_speeds
+from gridcl._problem.problem import Problem
+from gridcl._samples.agenda import Reading
+from gridcl._samples.summation import Batch, Pass
 from gridcl._typing import Array
+
+_SCORES_SPANNED = 6.0  # the range of w that most samples lie in
+
+
+@dataclass(frozen=True, eq=False)
+class Estimation:
+    """How levels are estimated on the mesh (x, v), from one team of the samples.
+
+    With `following`, v is the axis of w, and the whole speed is a shift.
+    """
+
+    problem: Problem
+    estimator: Estimator
+    x: Space
+    v: Axis
+    team: int
+    following: Following | None = None
+    fitted: bool = False
+
+    @property
+    def shifts(self) -> int:
+        """How many a level has."""
+        return len(self.x.axes) if self.following or self.fitted else 0
+
+    def __call__(self, t: float) -> Reading:
+        level = _Level(self, t)
+        if self.following is not None:
+            level = replace(level, frame=(yield from self.following.frame(t, self.team)))
+        speeds = level.speeds(self.v.nodes[None]) if self.shifts else np.empty((0, 1, 1))
+        shifts = np.zeros((self.shifts, len(self.x), len(self.v)))
+        if self.fitted:
+            bins = bins_for(self.v)
+            sums = yield Pass(_Fit(level, bins), self.x, self.team, sloped=True, final=False)
+            spread = _SCORES_SPANNED if self.following else float(np.ptp(self.v.bounds))
+            shifts = on_nodes(
+                fitted_shifts(sums, level.speeds(bins.nodes[None]), self.x, spread), self.v
+            )
+            level = replace(level, shifts=shifts)
+        sums = yield Pass(level, self.x, self.team, sloped=bool(self.shifts))
+        m, notes = self.estimator.drift(sums, self.v)
+        if self.shifts:
+            m = np.array([m, *(shifts + speeds if self.following else shifts)])
+        return {"level": m, "notes": notes}
+
+
+@dataclass(frozen=True, eq=False)
+class _Level:
+    """What is known of one level so far. As a tally, it makes the estimator's sums."""
+
+    how: Estimation
+    t: float
+    frame: Frame | None = None
+    shifts: Array | None = None
+
+    def speeds(self, q: Array) -> Array:
+        """g′ along each axis, at values of the quantity that F is held in."""
+        if self.how.following is not None and self.frame is not None:
+            return self.how.following.speeds(self.frame.values(q))
+        return np.array([wave_speeds(self.how.problem, q, k) for k in range(len(self.how.x.axes))])
+
+    def seen(self, batch: Batch) -> Batch:
+        """The samples in this level's frame, and moving at its speed."""
+        if self.how.following is not None and self.frame is not None:
+            batch = self.how.following.standardised(batch, self.t, self.frame)
+        return batch if self.shifts is None else shifted(batch, self.shifts, self.how.v)
+
+    def add(self, batch: Batch, sums: Array | None) -> Array:
+        q, rate, _, roles = self.seen(batch)
+        return self.how.estimator.add(q, rate, np.ascontiguousarray(roles[:, 0]), self.how.v, sums)
+
+
+@dataclass(frozen=True, eq=False)
+class _Fit:
+    level: _Level
+    bins: Axis
+
+    def add(self, batch: Batch, sums: Array | None) -> Array:
+        seen, how = self.level.seen(batch), self.level.how
+        return add_fit(seen, self.level.speeds(seen.u), how.x, self.bins, sums)
 
 
 @dataclass(eq=False)
-class Estimation:
-    """Turns sums into levels, and keeps a tally of what the estimator says about them."""
+class Ledger:
+    """Hands on levels, and keeps the totals of what the estimator says about them."""
 
-    recipe: Recipe
-    summation: Sums
-    times: Array
-    anchored: bool = False
-    anchors: dict[float, Array] = field(default_factory=dict)
-    tally: dict[str, tuple[float, int]] = field(default_factory=dict)
+    find: Callable[[int], dict[str, Any]]
+    totals: dict[str, tuple[float, int]] = field(default_factory=dict)
 
     def level(self, k: int) -> Array:
-        t, recipe = float(self.times[k]), self.recipe
-        sums = self.summation.sums(t)
-        m, notes = recipe.estimator.drift(sums, recipe.v)
-        if self.anchored:
-            self.anchors[t] = counted_near_steps(sums, recipe.x, recipe.v)
-            notes["anchored"] = float(np.nansum(np.diff(self.anchors[t]), axis=-1).mean())
+        found = self.find(k)
+        notes: Notes = found["notes"]
         for name, value in notes.items():
-            total, count = self.tally.get(name, (0.0, 0))
-            self.tally[name] = total + value, count + 1
-        return m
+            total, count = self.totals.get(name, (0.0, 0))
+            self.totals[name] = total + value, count + 1
+        return found["level"]
 
     def describe(self) -> dict[str, Any]:
         """The mean of each figure, and in words the method that most columns got."""
-        means: dict[str, Any] = {k: float(f"{x / n:.6g}") for k, (x, n) in self.tally.items()}
+        means: dict[str, Any] = {k: float(f"{x / n:.6g}") for k, (x, n) in self.totals.items()}
         if "interpolated" in means:
             means["estimator"] = "interpolate" if means["interpolated"] > 0.9 else "local-linear"
         return means

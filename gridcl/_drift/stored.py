@@ -26,7 +26,9 @@ def coordinate(data: xr.DataArray, dim: str, name: str) -> Array:
     return values
 
 
-def as_table(drift: Any, x: Axis, v: Axis, problem: Problem | None = None) -> Table:
+def as_table(
+    drift: Any, x: Axis, v: Axis, problem: Problem | None = None, correct: bool = False
+) -> Table:
     """The table of a DataArray over some of (t, x, v), or of a file, for F on the mesh (x, v)."""
     if isinstance(drift, str | os.PathLike):
         drift = open_lazily(drift, "drift")
@@ -49,7 +51,7 @@ def as_table(drift: Any, x: Axis, v: Axis, problem: Problem | None = None) -> Ta
     _check_covers("v", table_v, v)
     variable, sizes = drift.variable, [drift.sizes.get(dim, 1) for dim in "xv"]
     # Anchors are values of F itself, so they serve only the same problem on the same mesh.
-    anchored = bool(problem and record and "anchor" in drift.coords)
+    anchored = bool(correct and record and "anchor" in drift.coords)
     anchored = anchored and table_x.matches(x) and table_v.matches(v)
     anchors: dict[float, Array] = {}
 
@@ -60,7 +62,9 @@ def as_table(drift: Any, x: Axis, v: Axis, problem: Problem | None = None) -> Ta
         values = m.transpose("x", "v", missing_dims="ignore").values
         return np.asarray(values, dtype=float).reshape(sizes)[: len(own_x)]
 
-    return Table(times, table_x, table_v, level, lambda: record.get("chosen", {}), anchors)
+    estimated = bool(record.get("chosen")) and len(times) > 1
+    chosen = {k: x for k, x in record.get("chosen", {}).items() if anchored or k != "anchored"}
+    return Table(times, table_x, table_v, level, lambda: chosen, anchors, estimated=estimated)
 
 
 def _check_covers(dim: str, own: Axis, wanted: Axis) -> None:

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from gridcl._drift.estimation import Estimation
 from gridcl._errors import GridclError
 from gridcl._mesh.axis import Axis, Stencil
 from gridcl._mesh.grid import Resampler, Space
@@ -14,15 +13,22 @@ from gridcl._mesh.lagrange import lagrange_weights, levels_around
 from gridcl._typing import Array
 
 LEVELS_PER_STENCIL = 4
+# Of the nodes of v, from one level to the next. The levels cannot resolve an estimated drift that
+# would move F further, as beside an atom, and a scheme would take very many steps to follow it.
+_FURTHEST = 0.25
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
     """`level(k)` is m (columns, nv) at `times[k]`. It is asked for each k at most once, in order.
 
-    A table with one level is steady. `describe()` tells how the levels so far were made.
+    A table with one level is steady. With `shifts`, a level is (1 + shifts, columns, nv): m, and
+    then what is added to the speed along each axis.
+    The drift for the speed g′(v) is then `m`, and `frame` places a mesh that follows the
+    distribution; both know only the times of the snapshots.
+    `describe()` tells how the levels so far were made, from `totals`.
     `anchors` may hold, by the time of a level, values to which F is reset where they are not NaN;
-    a march uses them up. `estimation` is there if the levels come from samples.
+    a march uses them up.
     """
 
     times: Array
@@ -31,11 +37,15 @@ class Table:
     level: Callable[[int], Array]
     describe: Callable[[], dict[str, Any]] = field(default=dict)
     anchors: dict[float, Array] = field(default_factory=dict)
-    estimation: Estimation | None = None
+    shifts: int = 0
+    estimated: bool = False
+    m: Callable[[float], Array] | None = None
+    frame: Callable[[float], dict[str, Array]] | None = None
+    totals: dict[str, tuple[float, int]] = field(default_factory=dict)
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return len(self.times), len(self.x), len(self.v)
+        return len(self.times), 1 + self.shifts, len(self.x), len(self.v)
 
 
 class Window:
@@ -48,30 +58,40 @@ class Window:
         self.table, self.v = table, v
         self._in_x = Resampler(table.x, x)
         self._in_v = None if table.v.matches(v) else table.v.interpolation(v.nodes)
+        self._cells: list[Any] = [v.widths, *(axis.spacing for axis in x.axes[: table.shifts])]
         # Level k is kept in slot k mod the width of the stencil.
-        self.slots = np.zeros((min(len(table.times), LEVELS_PER_STENCIL), len(x), len(v)))
+        width = min(len(table.times), LEVELS_PER_STENCIL)
+        self.slots = np.zeros((len(self._cells), width, len(x), len(v)))
+        if table.estimated:
+            self._fastest = _FURTHEST * len(v) / np.gradient(table.times)
         self.loaded = 0  # the levels before this one have been read, or passed over
 
     def _load(self, k: int) -> None:
-        m = self.table.level(k)
-        if not np.isfinite(m).all():
-            i, j = np.argwhere(~np.isfinite(m))[0]
+        level = self.table.level(k).reshape(self.table.shape[1:])
+        if not np.isfinite(level).all():
+            _, i, j = np.argwhere(~np.isfinite(level))[0]
             raise GridclError(
                 f"The drift is not finite at t = {self.table.times[k]:g}, "
                 f"x = {np.round(self.table.x.nodes[i], 6)}, v = {self.table.v.nodes[j]:g}."
             )
-        m = self._in_x(m if self._in_v is None else self._in_v(m))
-        np.divide(m, self.v.widths, out=self.slots[k % len(self.slots)])
+        for values, cells, slots in zip(level, self._cells, self.slots, strict=True):
+            on_mesh = self._in_x(values if self._in_v is None else self._in_v(values))
+            np.divide(on_mesh, cells, out=slots[k % len(slots)])
+        if self.table.estimated:
+            most, drift = self._fastest[k], self.slots[0, k % self.slots.shape[1]]
+            np.clip(drift, -most, most, out=drift)
         self.loaded = k + 1
 
     def over(self, start: float, end: float) -> Array:
-        """The drift at the start, middle and end of an interval that no level divides."""
-        times, middle = self.table.times, (start + end) / 2
-        used = levels_around(times, middle, len(self.slots))
+        """The drift, then any shifts, each at the start, middle and end of an interval.
+
+        No level may divide the interval.
+        """
+        times, middle, width = self.table.times, (start + end) / 2, self.slots.shape[1]
+        used = levels_around(times, middle, width)
         for k in range(max(self.loaded, used.start), used.stop):
             self._load(k)
         if len(times) == 1:
             return self.slots
         weights = lagrange_weights(times[used], np.array([start, middle, end]))
-        in_time = Stencil(np.tile(used, (3, 1)) % len(self.slots), weights)
-        return in_time(self.slots, axis=0)
+        return Stencil(np.tile(used, (3, 1)) % width, weights)(self.slots, axis=1)

@@ -115,14 +115,19 @@ class Axis:
         indices, weights = difference_stencils(1, len(self), width, self.periodic)
         return Stencil(indices, weights / self.widths[:, None])
 
-    def integral(self, values: Array) -> Array:
-        """The trapezoidal rule in the index, over the last axis of `values`."""
+    @functools.cached_property
+    def weights(self) -> Array:
+        """Of the trapezoidal rule in the index."""
         weights = self.widths.copy()
         if not self.periodic:
             weights[[0, -1]] /= 2
             # Euler–Maclaurin's end terms, for values that are level there.
             weights[[0, -1]] += (self.widths[[1, -2]] - self.widths[[0, -1]]) / 12
-        return np.einsum("...j,j->...", values, weights)
+        return weights
+
+    def integral(self, values: Array) -> Array:
+        """Over the last axis of `values`."""
+        return np.einsum("...j,j->...", values, self.weights)
 
     def matches(self, other: "Axis") -> bool:
         """Whether the two have the same nodes, up to rounding."""

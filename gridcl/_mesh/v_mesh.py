@@ -9,7 +9,7 @@ from gridcl._typing import Array
 
 # The scores at which the quantiles that shape the mesh are taken.
 SCORES = np.array([-TAIL, *np.linspace(-2.25, 2.25, 10), TAIL])
-KINDS = ("auto", "uniform", "stretched")
+KINDS = ("auto", "uniform", "stretched", "following")
 
 _MARGIN = 0.03
 _ROUNDING = 1e-12  # of the values: a narrower range would not hold distinct nodes
@@ -40,7 +40,7 @@ def v_axis(quantiles: Array, bounds: tuple[float, float], kind: str, size: int) 
         scales = np.maximum(scales, np.abs(np.gradient(centres, axis=0)))
     centres, scales = centres.ravel(), np.maximum(scales.ravel(), finest)
     smooth = np.quantile(scales, 0.05) > _NEARLY_A_STEP * length
-    if kind == "uniform" or (kind == "auto" and smooth):
+    if kind == "uniform" or (kind != "stretched" and smooth):
         return Axis.uniform(bounds, size)
 
     def density(v: Array) -> Array:

@@ -75,7 +75,7 @@ class Runs:
         """F as transported. Few samples make it far from monotone, which the figures show."""
         options = {"times": TIMES[case], "nx": self.effort.nx, "nv": self.effort.nv, **options}
         with warnings.catch_warnings(action="ignore", category=gridcl.GridclWarning):
-            result = gridcl.solve(case, raw=True, **options)
+            result = gridcl.solve(case, **{"raw": True, **options})
         return _at_place(result, case)
 
     def error(self, case: str, F: xr.DataArray) -> float:
@@ -92,7 +92,7 @@ class Runs:
         return self.solve(case, **paper_options(count))
 
     def _default(self, case: str) -> xr.Dataset:
-        return self.solve(case, samples=DEFAULT_SAMPLES)
+        return self.solve(case, samples=DEFAULT_SAMPLES, raw=False)
 
     def _exact(self, case: str) -> xr.Dataset:
         v = self.solve(case, times=0, estimator="none")["v"]

@@ -76,6 +76,11 @@ def is_forced(problem: Problem) -> bool:
     return problem.source is not None or problem.noise is not None
 
 
+def varies_in_time(problem: Problem) -> bool:
+    """Whether the equation is not the same at all times."""
+    return problem.noise is not None or (problem.source is not None and "t" in problem.source.names)
+
+
 def _finite(formula: Formula, **arrays: Any) -> Array:
     values = formula(**arrays)
     if not np.isfinite(values).all():

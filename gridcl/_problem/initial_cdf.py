@@ -1,5 +1,6 @@
 """The initial distribution G(x, v) = P(u0(x, ξ) ≤ v), derived from u0 and the laws."""
 
+import functools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Protocol
@@ -15,8 +16,10 @@ from gridcl._problem.joint import counted_joint, monotone_joint, normal_joint
 from gridcl._problem.problem import Problem, coordinates
 from gridcl._problem.scores import TAIL, reach, sobol_scores, variables_at
 from gridcl._typing import Array
+from gridcl_solvers import distributions
 
-_ENSEMBLE = 2**18
+ENSEMBLE = 2**18
+_TILE = 64, 1024  # columns and samples that are evaluated together, and stay in the cache
 _VALUES_PER_BLOCK = 2**22
 _SCORES = np.linspace(-8.25, 8.25, 1057)  # beyond them a probability rounds to 0 or 1
 
@@ -25,7 +28,7 @@ class Marginals(Protocol):
     """The law of a field at each of nx points."""
 
     def cdf(self, v: Array) -> Array:
-        """Shape (nx, nv)."""
+        """Shape (nx, nv), at values (nv,) or (nx, nv)."""
 
     def joint_cdf(self, v: Array) -> Array:
         """Of each two points: (nx, nv, nx, nv)."""
@@ -70,13 +73,16 @@ class _Monotone:
 
     def cdf(self, v: Array) -> Array:
         (name,), (law,) = self.problem.random, laws_of(self.problem)
-        above = np.array([np.searchsorted(row, v, side="right") for row in self.table])
+        v = np.broadcast_to(v, (len(self.x), v.shape[-1]))
+        above = np.array(
+            [np.searchsorted(*pair, "right") for pair in zip(self.table, v, strict=True)]
+        )
         G = (above == len(_SCORES)).astype(float)
         i, j = np.nonzero((above > 0) & (above < len(_SCORES)))
         xi = variables_at(self.problem, _SCORES[:, None])[:, 0]
         k, rising = above[i, j], self.direction[i] > 0
         low, high = np.where(rising, xi[k - 1], xi[-k]), np.where(rising, xi[k], xi[-k - 1])
-        place, target = coordinates(self.x[i]), v[j]
+        place, target = coordinates(self.x[i]), v[i, j]
         # Bisection, since u0 may jump or be flat; 48 halvings of one interval reach rounding.
         for _ in range(48):
             middle = (low + high) / 2
@@ -102,6 +108,7 @@ class _Sampled:
 
     problem: Problem
     x: Array
+    size: int = ENSEMBLE
 
     def _columns(self, xi: Array) -> Iterator[Array]:
         size = max(_VALUES_PER_BLOCK // len(xi), 1)
@@ -109,14 +116,22 @@ class _Sampled:
             values = self.problem.initial_values(self.x[first : first + size], xi)
             yield from np.sort(np.ascontiguousarray(values.T), axis=1)
 
+    @functools.cached_property
+    def _xi(self) -> Array:
+        return variables_at(self.problem, sobol_scores(self.size, len(laws_of(self.problem)), 0))
+
     def cdf(self, v: Array) -> Array:
-        xi = variables_at(self.problem, sobol_scores(_ENSEMBLE, len(laws_of(self.problem)), 0))
-        counts = [np.searchsorted(column, v, side="right") for column in self._columns(xi)]
-        return np.array(counts) / _ENSEMBLE
+        v = np.array(np.broadcast_to(v, (len(self.x), v.shape[-1])))
+        counts = np.zeros((len(self.x), v.shape[1] + 1, 1))
+        for first in range(0, len(self.x), _TILE[0]):
+            columns = slice(first, first + _TILE[0])
+            for xi in np.split(self._xi, range(_TILE[1], self.size, _TILE[1])):
+                u = np.ascontiguousarray(self.problem.initial_values(self.x[columns], xi).T)
+                distributions.add_counts(v[columns], u, np.ones((len(xi), 1)), counts[columns])
+        return counts[:, :-1, 0].cumsum(axis=1) / self.size
 
     def joint_cdf(self, v: Array) -> Array:
-        xi = variables_at(self.problem, sobol_scores(_ENSEMBLE, len(laws_of(self.problem)), 0))
-        return counted_joint(self.problem.initial_values(self.x, xi).T, np.ones(_ENSEMBLE), v)
+        return counted_joint(self.problem.initial_values(self.x, self._xi).T, np.ones(self.size), v)
 
     def quantiles(self, scores: Array) -> Array:
         count = 2**12
@@ -167,16 +182,21 @@ def end_marginals(problem: Problem) -> dict[int, Marginals]:
     return {k: initial_marginals(problem, np.zeros(1), f) for k, f in ends.items() if f is not None}
 
 
-def initial_marginals(problem: Problem, x: Array, formula: Formula | None = None) -> Marginals:
-    """The law of u0, or of another formula, at the points x, by the most exact method."""
+def initial_marginals(
+    problem: Problem, x: Array, formula: Formula | None = None, size: int = ENSEMBLE
+) -> Marginals:
+    """The law of u0, or of another formula, at the points x, by the most exact method.
+
+    The last resort is to count `size` samples.
+    """
     problem = problem_of(problem, formula or problem.initial)
-    return _as_gaussian(problem, x) or _as_monotone(problem, x) or _Sampled(problem, x)
+    return _as_gaussian(problem, x) or _as_monotone(problem, x) or _Sampled(problem, x, size)
 
 
-def initial_cdf(problem: Problem, x: Array, v: Array) -> Array:
+def initial_cdf(problem: Problem, x: Array, v: Array, *, size: int = ENSEMBLE) -> Array:
     """G on the mesh (x, v): the user's own if the problem has one."""
     if problem.cdf is None:
-        return initial_marginals(problem, x).cdf(v)
+        return initial_marginals(problem, x, size=size).cdf(v)
     G = np.array(problem.cdf(**{name: a[:, None] for name, a in coordinates(x).items()}, v=v))
     wrong = ~((G >= -1e-12) & (G <= 1 + 1e-12))
     wrong[:, 1:] |= np.diff(np.where(wrong, 0.0, G), axis=1) < -1e-12
@@ -184,6 +204,7 @@ def initial_cdf(problem: Problem, x: Array, v: Array) -> Array:
         i, j = np.argwhere(wrong)[0]
         raise GridclError(
             f"The initial cdf must rise with v within [0, 1], but at x = {np.round(x[i], 6)}, "
-            f"v = {v[j]:.6g} it is {G[i, j]:.6g}. Correct it, or leave it out to have it derived."
+            f"v = {np.broadcast_to(v, G.shape)[i, j]:.6g} it is {G[i, j]:.6g}. "
+            "Correct it, or leave it out to have it derived."
         )
     return G

@@ -6,6 +6,7 @@ constant here is a pure number, so they change with the units just as the proble
 
 import hashlib
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -29,10 +30,7 @@ _CELLS_IF_INVISCID = 64
 _CHEAP = 64  # cells: so many for the sake of an open end are not worth saving
 _MOST_CELLS = 1e15  # keeps the count finite, so that the check of memory can refuse it
 
-_USUAL_NX, _LEAST_NX = (
-    256,
-    32,
-)  # meshes of F: the one that `step` suits, and the coarsest it follows
+_USUAL_NX, _LEAST_NX = 256, 32  # meshes of F: the one that `step` suits, the coarsest it follows
 _CELLS_PER_LEVEL = 1.3  # how far a fast sample moves between two levels of the drift table
 _GROWTH = 0.1  # of its age, the time in which a diffusing profile changes
 _MOST_LEVELS = 1e7
@@ -79,6 +77,11 @@ class Survey:
         return self.sizes[0]
 
     @property
+    def fronts(self) -> int:
+        """The cells that resolve the data and the fronts within the domain."""
+        return self.inner_cells or max(self.sizes)
+
+    @property
     def tick(self) -> float:
         """The step of a splitting in the samples, and the finest scale of their noise."""
         return min(self.step, self.decay) / _TICKS_PER_STEP * len(self.sizes)
@@ -89,10 +92,13 @@ class Survey:
         refinement = cells / (self.inner_cells or self.cells)
         return max(by_diffusion, _STEPS_PER_LEVEL * refinement / self.step)
 
-    def levels(self, end: float, nx: int = _USUAL_NX) -> Array:
+    def levels(
+        self, end: float, nx: int = _USUAL_NX, pace: Callable[[float], float] | None = None
+    ) -> Array:
         """Times at which to tabulate the drift, so that a centred cubic reaches `end`.
 
-        Their spacing shrinks as the mesh of F is refined, so that it never sets the error.
+        Their spacing shrinks as the mesh of F is refined, so that it never sets the error. `pace`
+        may allow a longer one at a given time.
         """
         if end / self.step > _MOST_LEVELS:
             raise GridclError(
@@ -106,7 +112,11 @@ class Survey:
             decay = min(decay, step)
         times, scale = [0.0], math.sqrt(_USUAL_NX / max(nx, _LEAST_NX))
         while len(times) < 4 or times[-2] < end:
-            times.append(times[-1] + scale * min(step, _GROWTH * (times[-1] + decay)))
+            spacing = min(step, _GROWTH * (times[-1] + decay))
+            if pace is not None and len(times) > 1:  # gradually, so that the cubics stay accurate
+                longest = (1 + _GROWTH) * (times[-1] - times[-2]) / scale
+                spacing = max(spacing, min(pace(times[-1]), longest))
+            times.append(times[-1] + scale * spacing)
         return np.array(times)
 
 

@@ -1,38 +1,66 @@
 """Reasons to doubt a snapshot."""
 
-from collections.abc import Iterator
-
 import numpy as np
+import xarray as xr
 
-from gridcl._errors import warn
 from gridcl._mesh.axis import Axis
-from gridcl._results.snapshot import outside_probability, rearranged
+from gridcl._results.check import Verdict
+from gridcl._results.transported import rearranged
 from gridcl._typing import Array
 
-# Both are relative to the width of the distribution, so a step in one cell counts for little.
+_CUT_OFF = 1e-3
+_BEYOND_CHANCE = 3.0  # times the samples' own error
+# These are relative to the width of the distribution, so a step in one cell counts for little.
+_NOTICEABLE = 2e-3
 _LARGE_DEFECT = 1e-2
 _UNRESOLVED = 1e-2
-_CUT_OFF = 1e-3
-_AT_STEPS = (
-    "Its steps are read from the samples at the nodes, but there the density and the values "
-    "between nodes are rough. Raise {}, unless u is certain there."
-)
 
 
-def _doubts(F: Array, v: Axis, anchored: bool) -> Iterator[tuple[str, str]]:
-    valid = rearranged(F)
+def doubts(
+    piece: xr.Dataset,
+    F: Array,
+    axis: Axis,
+    verdict: Verdict | None,
+    corrected: bool,
+    anchored: bool,
+) -> dict[str, str]:
+    """A sentence for each kind of doubt about a snapshot, made from F as transported on `axis`.
+
+    Where there are samples they decide. Only without them is F judged by its looks.
+    """
+    found = {}
+    outside = piece["outside_probability"].item()
+    if outside > _CUT_OFF and (verdict is None or verdict.outside > _CUT_OFF / 2):
+        low, high = piece["v"].values[[0, -1]]
+        found["range"] = (
+            f"a probability of {outside:.2g} lies outside the v-range [{low:.4g}, {high:.4g}]. "
+            "Widen v_range."
+        )
+    if verdict is not None:
+        return found | ({} if corrected else _contradiction(piece, verdict))
+    return found | ({} if anchored else _looks(F, axis))
+
+
+def _contradiction(piece: xr.Dataset, verdict: Verdict) -> dict[str, str]:
+    distance, error = piece["sample_distance"].item(), piece["sample_error"].item()
+    width = np.sqrt(verdict.comparison.width.mean())
+    if "marginal" in piece:  # its norms are over two axes of v
+        width *= np.sqrt(np.ptp(piece["v"].values))
+    if distance <= _BEYOND_CHANCE * error + _NOTICEABLE * width:
+        return {}
+    return {
+        "contradiction": f"the transported F contradicts the samples: it is {distance:.2g} from "
+        f"what they alone say, which is good to {error:.2g}. Raise nx and nv, or add --correct."
+    }
+
+
+def _looks(F: Array, v: Axis) -> dict[str, str]:
+    valid, found = rearranged(F), {}
     width = np.mean(v.integral(valid * (1 - valid))) + v.widths.min()
     if np.mean(v.integral(np.abs(valid - F))) > _LARGE_DEFECT * width:
-        yield (
-            "defect",
+        found["defect"] = (
             "the transported F is well away from a distribution function: see monotonicity_defect. "
-            "The drift is poor or the mesh too coarse. Use more samples, or more nodes.",
-        )
-    if (outside := outside_probability(valid)) > _CUT_OFF:
-        yield (
-            "range",
-            f"a probability of {outside:.2g} lies outside the v-range "
-            f"[{v.bounds[0]:.4g}, {v.bounds[1]:.4g}]. Widen v_range.",
+            "The drift is poor or the mesh too coarse."
         )
     rough = []
     for axis, name in enumerate("xv" if F.ndim == 2 else "xyv"):
@@ -44,13 +72,5 @@ def _doubts(F: Array, v: Axis, anchored: bool) -> Iterator[tuple[str, str]]:
             rough.append(name)
     if rough:
         sizes = " and ".join(f"n{name}" for name in rough)
-        advice = _AT_STEPS.format(sizes) if anchored else f"Raise {sizes}."
-        yield "mesh", f"F is under-resolved in {' and '.join(rough)}. {advice}"
-
-
-def report_doubts(t: float, F: Array, v: Axis, anchored: bool, reported: set[str]) -> None:
-    """Warn of each kind of doubt about the transported F once, and add it to `reported`."""
-    for kind, message in _doubts(F, v, anchored):
-        if kind not in reported:
-            reported.add(kind)
-            warn(f"At t = {t:g}, {message}")
+        found["mesh"] = f"F is under-resolved in {' and '.join(rough)}. Raise {sizes}."
+    return found

@@ -8,7 +8,7 @@ import xarray as xr
 
 from gridcl._errors import GridclError
 
-VERSIONS = {"result": 1, "samples": 1, "drift": 1, "checkpoint": 1}
+VERSIONS = {"result": 1, "samples": 1, "drift": 1, "checkpoint": 2}
 
 
 def stamp(kind: str, **record: Any) -> dict[str, Any]:

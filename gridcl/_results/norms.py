@@ -27,10 +27,16 @@ def norms(difference: xr.DataArray) -> Norms:
     return Norms(float(sums[0].mean()), float(np.sqrt(sums[1].mean())), float(size.max()))
 
 
-def distance(coarse: xr.Dataset, fine: xr.Dataset) -> Norms:
-    """The norms of the difference of two results at their last time, on the first one's nodes."""
+def distance(coarse: xr.Dataset, fine: xr.Dataset, weight: xr.DataArray | None = None) -> Norms:
+    """The norms of the difference of two results at their last time, on the first one's nodes.
+
+    It may have a `weight` over space, on any nodes.
+    """
     wanted, given = coarse["F"].isel(t=-1), fine["F"].isel(t=-1)
     values = given.values
     for k, dim in enumerate(map(str, given.dims)):
         values = axis_of(fine, dim).interpolation(wanted[dim].values)(values, k)
-    return norms(wanted - values)
+    if weight is None:
+        return norms(wanted - values)
+    nearest = weight.sel({dim: wanted[dim].values for dim in weight.dims}, method="nearest")
+    return norms((wanted - values) * nearest.values[..., None])

@@ -8,19 +8,35 @@ import xarray as xr
 from gridcl._errors import GridclError, check_positive
 from gridcl._mesh.axis import Axis
 from gridcl._options import read_numbers
+from gridcl._results.check import Comparison
+from gridcl._results.evidence import Evidence
 from gridcl._results.files import load
 from gridcl._results.labels import labelled
 from gridcl._results.reading import axis_of
-from gridcl._results.snapshot import mean_and_deviation, outside_probability, rearranged
+from gridcl._results.snapshot import check_figures, rearranged
 from gridcl._typing import Array, PathLike
 
 DIMS = ("x1", "v1", "x2", "v2")
 
 
-def pair_snapshot(t: float, F: Array, x: Axis, v: Axis, raw: bool) -> xr.Dataset:
-    """One time of a two-point result."""
+def corrected_joint(
+    F: Array, joint: Array, noise: Array, said: Evidence, v: Axis, correct: bool
+) -> tuple[Array, dict[str, Any]]:
+    """The check against the samples, with each two places as a column; and its figures."""
+    size, weights = len(joint), np.outer(v.weights, v.weights).ravel()
+    moved, target, noise = (
+        each.reshape(joint.shape).swapaxes(1, 2).reshape(size**2, -1) for each in (F, joint, noise)
+    )
+    comparison = Comparison.of((moved, target, noise), weights, (size, size), said)
+    change = correct * comparison.shares[:, None] * (target - moved)
+    joint = (moved + change).reshape(size, size, len(v), len(v)).swapaxes(1, 2)
+    return joint, check_figures(comparison, change**2 @ weights)
+
+
+def pair_snapshot(one_point: xr.Dataset, F: Array, x: Axis, v: Axis, raw: bool) -> xr.Dataset:
+    """One time of a two-point result, from the snapshot of its marginal."""
     F = F.reshape(len(x), len(v), len(x), len(v))
-    single = rearranged(F[..., -1].mean(axis=-1))
+    single = rearranged(one_point["F"].values[0])
     # Within Fréchet's bounds for these marginals, and rising in each of v1 and v2.
     first = single[:, :, None, None]
     valid = np.clip(F, first + single - 1, np.minimum(first, single))
@@ -28,24 +44,18 @@ def pair_snapshot(t: float, F: Array, x: Axis, v: Axis, raw: bool) -> xr.Dataset
     valid = (valid + valid.transpose(2, 3, 0, 1)) / 2
     shown, slope = F.copy() if raw else valid, v.derivative()
     pdf = slope(slope(shown, 1), 3)
-    marginal = shown[..., -1].mean(axis=-1)
-    mean, deviation = mean_and_deviation(marginal, v)
     # Hoeffding: the covariance is the integral of F(v1, v2) − F(v1) F(v2).
     excess = shown - shown[:, :, :, -1:] * shown[:, -1:]
     covariance = v.integral(np.moveaxis(v.integral(excess), 1, -1))
-    np.fill_diagonal(covariance, deviation**2)  # there F has a kink, which the rule would miss
+    np.fill_diagonal(covariance, one_point["std"].values[0] ** 2)  # the rule would miss the kink
     data = {
         "F": (("t", *DIMS), shown[None]),
         "pdf": (("t", *DIMS), (pdf if raw else np.maximum(pdf, 0))[None]),
-        "marginal": (("t", "x", "v"), marginal[None]),
-        "mean": (("t", "x"), mean[None]),
-        "std": (("t", "x"), deviation[None]),
         "covariance": (("t", "x1", "x2"), covariance[None]),
         "monotonicity_defect": ("t", [np.abs(valid - F).max()]),
-        "outside_probability": ("t", [outside_probability(single)]),
     }
-    coords = {dim: (x if dim[0] == "x" else v).nodes for dim in ("x", "v", *DIMS)}
-    piece = labelled(xr.Dataset(data, {"t": [t], **coords}))
+    piece = one_point.rename(F="marginal").assign(data)
+    piece = labelled(piece.assign_coords({dim: (x if dim[0] == "x" else v).nodes for dim in DIMS}))
     piece["F"].attrs["long_name"] = "P(u(x1) ≤ v1 and u(x2) ≤ v2)"
     piece["pdf"].attrs["long_name"] = "joint probability density"
     return piece

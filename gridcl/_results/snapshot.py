@@ -2,18 +2,18 @@
 
 import numpy as np
 import xarray as xr
-from scipy.ndimage import correlate1d
+from scipy.ndimage import maximum_filter1d
 
 from gridcl._mesh.axis import Axis
 from gridcl._mesh.grid import Space
-from gridcl._mesh.stencils import stencil
+from gridcl._results.check import Comparison, Verdict, levels_for
 from gridcl._results.labels import labelled
+from gridcl._results.transported import Transported, mean_and_deviation, rearranged
 from gridcl._typing import Array
 
+__all__ = ["mean_and_deviation", "rearranged"]
 
-def rearranged(F: Array) -> Array:
-    """The nearest distribution function: the same values in rising order, within [0, 1]."""
-    return np.sort(np.clip(F, 0, 1), axis=-1)
+_STEP = 0.1  # a third difference this large takes a deviation of less than about a cell and a half
 
 
 def outside_probability(F: Array) -> float:
@@ -21,36 +21,52 @@ def outside_probability(F: Array) -> float:
     return float((F[..., 0] + 1 - F[..., -1]).max())
 
 
-def mean_and_deviation(F: Array, v: Axis) -> tuple[Array, Array]:
-    """From the probability of each node, which adds up to one even across a step.
-
-    Probability outside the range counts at its ends.
-    """
-    beyond = [(0, 0)] * (F.ndim - 1) + [(3, 3)]
-    whole = np.pad(F, beyond, constant_values=(0, 1))
-    shares = correlate1d(whole, stencil(1, range(-3, 4)), mode="nearest")
-    values = np.pad(v.nodes, 3, mode="edge")
-    mean = np.einsum("...j,j->...", shares, values)
-    variance = np.einsum("...j,...j->...", shares, (values - mean[..., None]) ** 2)
-    return mean, np.sqrt(np.maximum(variance, 0))
+def density(F: Array, v: Axis, raw: bool) -> Array:
+    """∂F/∂v. Around a step it is each cell's probability over its width, which cannot ring."""
+    pdf = v.derivative()(F)
+    if raw:
+        return pdf
+    steps = np.abs(np.diff(F, 3, prepend=F[..., :1], append=F[..., -2:])) > _STEP
+    if steps.any():
+        pdf = np.where(maximum_filter1d(steps, 7), np.gradient(F, axis=-1) / v.widths, pdf)
+    return np.maximum(pdf, 0)
 
 
-def snapshot(t: float, F: Array, m: Array, x: Space, v: Axis, raw: bool) -> xr.Dataset:
-    """One time of a result."""
-    F, m = (values.reshape(*x.shape, len(v)) for values in (F, m))
-    valid = rearranged(F)
-    shown = F.copy() if raw else valid
-    pdf = v.derivative()(shown)
-    mean, deviation = mean_and_deviation(shown, v)
-    place = {dim: axis.nodes for dim, axis in zip("xy", x.axes, strict=False)}
-    field, line = ("t", *place, "v"), ("t", *place)
-    data = {
-        "F": (field, shown[None]),
-        "pdf": (field, (pdf if raw else np.maximum(pdf, 0))[None]),
-        "m": (field, m[None]),
-        "mean": (line, mean[None]),
-        "std": (line, deviation[None]),
-        "monotonicity_defect": ("t", [np.abs(valid - F).max()]),
-        "outside_probability": ("t", [outside_probability(valid)]),
+def check_figures(comparison: Comparison, change: Array) -> dict[str, tuple[str, list[float]]]:
+    """What a result records of the check, given the square of each column's correction."""
+    squares = {
+        "sample_distance": comparison.distance,
+        "sample_error": comparison.error,
+        "correction": change,
     }
-    return labelled(xr.Dataset(data, {"t": [t], **place, "v": v.nodes}))
+    return {name: ("t", [float(np.sqrt(each.mean()))]) for name, each in squares.items()}
+
+
+def snapshot(
+    t: float,
+    transported: Transported,
+    m: Array | None,
+    x: Space,
+    v: Axis,
+    verdict: Verdict | None = None,
+) -> xr.Dataset:
+    """One time of a result."""
+    F = moved = transported.at(v.nodes)
+    place = {dim: axis.nodes for dim, axis in zip("xy", x.axes, strict=False)}
+    data: dict[str, tuple[str, list[float]]] = {}
+    coords = {"t": [t], **place, "v": v.nodes}
+    if verdict is None:
+        mean, variance = transported.moments()
+    else:
+        F, mean, variance = verdict.F, verdict.mean, verdict.variance
+        data |= check_figures(verdict.comparison, (F - moved) ** 2 @ v.weights)
+    fields = {"F": F, "pdf": density(F, v, transported.raw)} | ({} if m is None else {"m": m})
+    fields |= {"mean": mean, "std": np.sqrt(variance)}
+    if verdict is not None and verdict.quantiles is not None:
+        fields["quantiles"], coords["level"] = verdict.quantiles, levels_for(v)
+    shaped = {}
+    for name, values in fields.items():
+        last = ("level",) if name == "quantiles" else ("v",) * (values.ndim - 1)
+        shaped[name] = ("t", *place, *last), values.reshape(1, *x.shape, *values.shape[1:])
+    data["outside_probability"] = "t", [outside_probability(rearranged(F))]
+    return labelled(xr.Dataset(shaped | data, coords))

@@ -6,6 +6,13 @@ import xarray as xr
 from gridcl._results.formats import record_of
 
 _MOST_ROWS = 8
+_FIGURES = {
+    "monotonicity_defect": "defect",
+    "outside_probability": "outside",
+    "sample_distance": "to samples",
+    "correction": "corrected",
+    "error_estimate": "error",
+}
 
 
 def _understood(record: dict) -> list[str]:
@@ -43,7 +50,15 @@ def _drift(options: dict, chosen: dict, stored: bool, inviscid: bool) -> str:
         text += f", bandwidth {chosen['bandwidth']:.3g}"
     if chosen.get("anchored"):
         text += f"; {chosen['anchored']:.1%} of the probability, at steps, read from the samples"
-    return text
+    return text + ("; speed fitted" if chosen.get("speed") == "fitted" else "")
+
+
+def _tuned(options: dict, chosen: dict) -> list[str]:
+    if not (sizes := chosen.get("tolerance")):
+        return []
+    names = {"resolution": "the samples' resolution"}
+    listed = ", ".join(f"{names.get(name, name)} = {size:g}" for name, size in sizes.items())
+    return [f"Chosen for the tolerance {options['tolerance']:g}: {listed}"]
 
 
 def summary(result: xr.Dataset) -> str:
@@ -57,15 +72,17 @@ def summary(result: xr.Dataset) -> str:
         f"{record['name'] or 'Problem'}: {mesh} nodes, v in [{v[0]:.3g}, {v[-1]:.3g}] "
         f"({chosen['v_mesh']}), {options['scheme']}",
         f"Drift: {_drift(options, chosen, 'understood' in record, inviscid)}",
-        f"{'t':>8} {'mean of u':>21} {'largest std':>12} {'defect':>9} {'outside':>9}"
-        + (f" {'error':>9}" if "error_estimate" in result else ""),
+        *_tuned(options, chosen),
     ]
+    figures = {heading: name for name, heading in _FIGURES.items() if name in result}
+    lines.append(
+        f"{'t':>8} {'mean of u':>23} {'largest std':>12}" + "".join(f" {h:>10}" for h in figures)
+    )
     for k in np.unique(np.linspace(0, result.sizes["t"] - 1, _MOST_ROWS).round().astype(int)):
         row = result.isel(t=k)
-        means = f"{row['mean'].min().item():.4f} to {row['mean'].max().item():.4f}"
+        means = f"{row['mean'].min().item():.4g} to {row['mean'].max().item():.4g}"
         lines.append(
-            f"{row['t'].item():8g} {means:>21} {row['std'].max().item():12.4f} "
-            f"{row['monotonicity_defect'].item():9.1e} {row['outside_probability'].item():9.1e}"
-            + (f" {row['error_estimate'].item():9.1e}" if "error_estimate" in result else "")
+            f"{row['t'].item():8g} {means:>23} {row['std'].max().item():12.4g}"
+            + "".join(f" {row[name].item():10.1e}" for name in figures.values())
         )
     return "\n".join(lines)

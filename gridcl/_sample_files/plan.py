@@ -29,6 +29,7 @@ from gridcl._typing import Array
 _PROBE_COLUMNS, _PROBE_ROWS = 256, 4096
 _CHECKED_ROWS, _CHECKED_VALUES = 48, 2**21
 _MOST_DIVISIONS = 16
+_SPLIT_COLUMNS = 11
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +42,30 @@ class StoredPlan(Plan):
     @property
     def start(self) -> float:
         return float(self.found.samples.times[0])
+
+    @property
+    def is_independent(self) -> bool:
+        return self.found.account["sampling"] not in ("auto", "sobol") or bool(self.problem.noise)
+
+    @property
+    def counts_G(self) -> bool:
+        return self.found.counted
+
+    def halves(self) -> list[Array]:
+        """Without ξ, the file may be sorted or quasi-random. The split that suits it shows."""
+        draw = self.draw
+        if draw.xi.size or len(draw) < 4:
+            return draw.halves()
+        x, u = space_axis(self.problem, _SPLIT_COLUMNS), np.empty((_SPLIT_COLUMNS, len(draw)))
+        for rows, values, _ in self.ensemble().blocks(self.options.times[-1], x):
+            u[:, rows] = values
+
+        def apart(halves: list[Array]) -> float:
+            means = (np.average(u[:, rows], 1, draw.weights[rows]) for rows in halves)
+            return float(np.linalg.norm(np.subtract(*means)))
+
+        order = np.argsort(draw.keys)
+        return min([order[::2], order[1::2]], np.array_split(order, 2), key=apart)
 
     @functools.cached_property
     def whole_draw(self) -> Draw:
@@ -64,10 +89,10 @@ class StoredPlan(Plan):
             raise GridclError("These samples cannot be solved again: their ξ is not known.")
         return super().source
 
-    def initial_cdf(self) -> Array:
+    def initial_cdf(self, v: Array) -> Array:
         if not self.found.counted:
-            return super().initial_cdf()
-        return empirical_cdf(self.ensemble(), self.draw.weights, self.start, self.x, self.v)
+            return super().initial_cdf(v)
+        return empirical_cdf(self.ensemble(), self.draw.weights, self.start, self.x, v)
 
     def initial_quantiles(self) -> Array:
         if not self.found.counted:
@@ -149,7 +174,8 @@ class StoredPlan(Plan):
         if not (self.found.counted or draw.xi.size):
             x = Axis(samples.x.nodes[np.linspace(0, len(samples.x) - 1, 8).astype(int)])
             v = Axis.uniform(self.v.bounds, 512)
-            counted = empirical_cdf(samples.start(self.problem, draw), draw.weights, 0.0, x, v)
+            ensemble = samples.start(self.problem, draw)
+            counted = empirical_cdf(ensemble, draw.weights, 0.0, x, v.nodes)
             check_initial(initial_cdf(self.problem, x.nodes, v.nodes), counted, draw.weights, v)
 
 

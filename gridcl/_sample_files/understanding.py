@@ -93,6 +93,7 @@ def understand(case: Problem | None, options: Options) -> Understanding:
         "variable": history.variable,
         "axes": [role for role in history.roles if role],
         "samples": len(draw),
+        "sampling": record.get("options", {}).get("sampling"),
         "weighted": bool(np.ptp(draw.weights) > 0),
         "times": len(times),
         "t_range": times[[0, -1]].tolist(),

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from gridcl._mesh.axis import Axis
 from gridcl._mesh.grid import Space
 from gridcl._samples.protocol import Ensemble
 from gridcl._typing import Array
 
 
-def empirical_cdf(ensemble: Ensemble, weights: Array, t: float, x: Space, v: Axis) -> Array:
-    """The weighted share of samples with u ≤ v, of shape (nx, nv)."""
-    counts = np.zeros((len(x), len(v) + 1))
+def empirical_cdf(ensemble: Ensemble, weights: Array, t: float, x: Space, v: Array) -> Array:
+    """The weighted share of samples with u ≤ v, as (nx, nv). v is (nv,) or (nx, nv)."""
+    v = np.broadcast_to(v, (len(x), v.shape[-1]))
+    counts = np.zeros((len(x), v.shape[1] + 1))
     for rows, u, _ in ensemble.blocks(t, x):
-        for column, values in zip(counts, u, strict=True):
-            column += np.bincount(np.searchsorted(v.nodes, values), weights[rows], len(column))
+        for column, nodes, values in zip(counts, v, u, strict=True):
+            column += np.bincount(np.searchsorted(nodes, values), weights[rows], len(column))
     return counts.cumsum(axis=1)[:, :-1] / weights.sum()

@@ -27,6 +27,8 @@ _VALUES_PER_BLOCK = 2**17
 _LEAST_PACKS = 14
 _LEAST_CELLS = 16  # a stencil has to fit
 _STEPS_PER_LOOK = 2  # of the survey, between two looks at the mesh: a front moves a few cells
+# Late in an unforced run the looks are up to 8 times rarer. The tail of a front still comes first.
+_EARLY_LOOKS, _SPARSEST = 32, 8
 
 
 @dataclass(frozen=True, repr=False)
@@ -182,15 +184,21 @@ class Solutions:
                 found.append(self._moved(batch, space, packs))
         return found
 
+    def _looks(self, t: float) -> int:
+        """How often the meshes have been looked at by time t."""
+        intervals = t / (_STEPS_PER_LOOK * self.scales.step)
+        if is_forced(self.problem):
+            return int(intervals)
+        return int(intervals / _SPARSEST + _EARLY_LOOKS * math.log1p(intervals / _EARLY_LOOKS))
+
     def _advance(self, batch: Batch, start: float, end: float) -> list[Batch]:
         if not is_forced(self.problem) and not (self.adaptive and len(self.ladder) > 1):
             return [self._stepped(batch, start, end)]
         # Forcing can steepen a sample, and a layer can form at an end.
-        found, interval = [batch], _STEPS_PER_LOOK * self.scales.step
-        count = math.ceil((end - start) / interval * (1 - 1e-9))
-        for first, last in itertools.pairwise(np.linspace(start, end, count + 1)):
+        found, looks = [batch], self._looks(end) - self._looks(start)
+        for first, last in itertools.pairwise(np.linspace(start, end, max(looks, 1) + 1)):
             found = [self._stepped(each, first, last) for each in found]
-            if first // interval < last // interval:
+            if looks:
                 parts = [part for each in found for part in self._remeshed(each, last)]
                 found = self._gathered(parts)
         return found

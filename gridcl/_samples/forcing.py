@@ -33,12 +33,15 @@ def brownian_increments(keys: Array, start: float, end: float, tick: float) -> A
 def force(
     problem: Problem, u: Array, points: Array, keys: Array, start: float, end: float, tick: float
 ) -> None:
-    """Advance du = Q dt + σ dW in place by the midpoint rule. u: (packs, points, lanes)."""
+    """Advance du = Q dt + σ dW in place by RK4, along a straight W. u: (packs, points, lanes)."""
     kick: Array | float = 0.0
     if problem.noise is not None:
         steps = brownian_increments(keys, start, end, tick)
         kick = noise_at(problem, points)[:, None] * steps[:, None, :]
     if problem.source is not None:
-        middle = u + ((end - start) * source_at(problem, u, points, start) + kick) / 2
-        u += (end - start) * source_at(problem, middle, points, (start + end) / 2)
+        h, middle = end - start, (start + end) / 2
+        k1 = h * source_at(problem, u, points, start)
+        k2 = h * source_at(problem, u + (k1 + kick) / 2, points, middle)
+        k3 = h * source_at(problem, u + (k2 + kick) / 2, points, middle)
+        u += (k1 + 2 * (k2 + k3) + h * source_at(problem, u + k3 + kick, points, end)) / 6
     u += kick

@@ -40,11 +40,20 @@ def count_steps(rate: float, duration: float, courant: float) -> int:
     return math.ceil(steps)
 
 
+def fastest(speed: Array, shift: Array) -> Array:
+    """A bound on |speed + shift| at each v, over x and the whole interval."""
+    if not len(shift):
+        return np.abs(speed)
+    levels = speed + shift
+    bend = np.abs(np.diff(levels, 2, axis=0)).sum(axis=0) / 8  # of a parabola, between its nodes
+    return (np.abs(levels).max(axis=0) + bend).max(axis=0)
+
+
 def advance_split(F: Array, flow: Flow, duration: float, courant: float, *, limited: bool) -> Array:
     """Strang splitting with its half steps merged: ½V X V X … V X ½V."""
-    current, speed, drift, code = stack_planes(F, flow)
+    current, speed, shift, drift, code = stack_planes(F, flow)
     _, nx, nv = F.shape
-    rate = np.maximum(np.abs(speed).max(), rows.peak_rate(drift, np.zeros(nv)))
+    rate = np.maximum(fastest(speed, shift).max(), rows.peak_rate(drift, np.zeros(nv)))
     steps = count_steps(float(rate), duration, courant)
     if steps == 0:
         return current.reshape(F.shape)
@@ -56,20 +65,9 @@ def advance_split(F: Array, flow: Flow, duration: float, courant: float, *, limi
         dt_x, dt_v, when = dt if n else 0.0, (end - begin) * dt, (begin + end) / (2 * steps)
         # Between sweeps F is half a step ahead in v. Held ends left behind would cost an order.
         dt_ends = dt / 2 if n < steps else 0.0
+        timing = dt_x, dt_v, dt_ends, begin / steps, when
         finite_volume.sweep(
-            current,
-            ends,
-            speed,
-            drift,
-            nx,
-            code,
-            limited,
-            dt_x,
-            dt_v,
-            dt_ends,
-            when,
-            work,
-            following,
+            current, ends, speed, shift, drift, nx, code, limited, *timing, work, following
         )
         current, following = following, current
     return current.reshape(F.shape)

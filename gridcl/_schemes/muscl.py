@@ -19,6 +19,7 @@ class Muscl:
     """
 
     courant: float = 0.95
+    takes_shift = True
 
     def __post_init__(self) -> None:
         check_courant(self.courant, 1.0, "muscl")

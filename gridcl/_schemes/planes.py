@@ -10,8 +10,8 @@ from gridcl_solvers import boundary
 MIN_NODES = 4
 
 
-def stack_planes(F: Array, flow: Flow) -> tuple[Array, Array, Array, int]:
-    """F, speed, drift and boundary as the kernels take them, which check no index."""
+def stack_planes(F: Array, flow: Flow) -> tuple[Array, Array, Array, Array, int]:
+    """F, speed, shift, drift and boundary as the kernels take them, which check no index."""
     if F.ndim != 3 or min(F.shape[1:]) < MIN_NODES or not F.size:
         raise GridclError(
             f"F has shape {F.shape}. Give (planes, nx, nv), with nx and nv at least {MIN_NODES}."
@@ -24,4 +24,6 @@ def stack_planes(F: Array, flow: Flow) -> tuple[Array, Array, Array, int]:
         )
     F, speed, drift = (np.require(a, float, ["C", "W"]) for a in (F, flow.speed, flow.drift))
     code = look_up("boundary", flow.boundary, boundary.CODES)
-    return F.reshape(-1, nv), speed, drift.reshape(len(drift), -1, nv), code
+    shift = np.empty(0) if flow.shift is None else np.require(flow.shift, float, ["C", "W"])
+    stacked = (-1, F.size // nv, nv)
+    return F.reshape(-1, nv), speed, shift.reshape(stacked), drift.reshape(stacked), code

@@ -21,16 +21,19 @@ class Flow:
         in between; or (1, planes, nx, nv) when it is steady.
     boundary: the ends in x. "periodic"; "outflow", zero gradient; or "dirichlet", where the first
         and last column keep their values. The ends in v always have zero gradient.
+    shift: a part of the speed that varies in t and x, shaped like the drift. Only a scheme with
+        `takes_shift = True` is ever given one.
     """
 
     speed: Array
     drift: Array
     boundary: str = "periodic"
+    shift: Array | None = None
 
 
 def drift_between(drift: Array, first: float, last: float) -> Array:
     """The drift of a Flow over a part of its interval, given in fractions of the whole."""
-    if len(drift) == 1 or (first, last) == (0, 1):
+    if len(drift) <= 1 or (first, last) == (0, 1):
         return drift
     weights = lagrange_weights(np.linspace(0, 1, 3), np.linspace(first, last, 3))
     return Stencil(np.tile(np.arange(3), (3, 1)), weights)(drift, axis=0)

@@ -24,19 +24,23 @@ class SemiLagrangian:
 
     courant: float = 4.0
     order = 4
+    takes_shift = True
 
     def __post_init__(self) -> None:
         if not (isinstance(self.courant, Real) and self.courant > 0):
             raise GridclError(f"courant must be positive, not {self.courant!r}.")
 
     def advance(self, F: Array, flow: Flow, duration: float) -> Array:
-        stacked, speed, drift, code = stack_planes(F, flow)
+        stacked, speed, shift, drift, code = stack_planes(F, flow)
         F, drift = stacked.reshape(F.shape), drift.reshape(flow.drift.shape)
-        pace = max(np.abs(flow.speed).mean(), np.abs(flow.drift[..., ::3, ::3]).mean())
+        shift = shift.reshape(-1, *F.shape)
+        across = speed[::3] + shift[..., ::3, ::3] if len(shift) else speed
+        pace = max(np.abs(across).mean(), np.abs(drift[..., ::3, ::3]).mean())
         steps = max(math.ceil(duration * pace / self.courant), 1)
         out = np.empty_like(F)
         for step in range(steps):
-            part = drift_between(drift, step / steps, (step + 1) / steps)
-            characteristics.step(F, out, speed, part, duration / steps, code)
+            span = step / steps, (step + 1) / steps
+            now = drift_between(shift, *span), drift_between(drift, *span)
+            characteristics.step(F, out, speed, *now, duration / steps, code)
             F, out = out, F
         return F

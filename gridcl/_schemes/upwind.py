@@ -18,6 +18,7 @@ class Upwind:
     """
 
     courant: float = 0.95
+    takes_shift = True
 
     def __post_init__(self) -> None:
         check_courant(self.courant, 1.0, "upwind")

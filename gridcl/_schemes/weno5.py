@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridcl._schemes.eulerian import check_courant, count_steps
+from gridcl._schemes.eulerian import check_courant, count_steps, fastest
 from gridcl._schemes.planes import stack_planes
 from gridcl._schemes.protocol import Flow
 from gridcl._typing import Array
@@ -23,6 +23,7 @@ class Weno5:
     """
 
     courant: float = 0.9
+    takes_shift = True
 
     def __post_init__(self) -> None:
         check_courant(self.courant, 1.4, "weno5")
@@ -32,12 +33,12 @@ class Weno5:
         return 3
 
     def advance(self, F: Array, flow: Flow, duration: float) -> Array:
-        current, speed, drift, code = stack_planes(F, flow)
+        current, speed, shift, drift, code = stack_planes(F, flow)
         _, nx, nv = F.shape
-        steps = count_steps(rows.peak_rate(drift, np.abs(speed)), duration, self.courant)
+        steps = count_steps(rows.peak_rate(drift, fastest(speed, shift)), duration, self.courant)
         if steps == 0:
             return current.reshape(F.shape)
-        fixed = (speed, drift, nx, code, float(duration) / steps)
+        fixed = (speed, shift, drift, nx, code, float(duration) / steps)
         first, second, work = np.empty_like(current), np.empty_like(current), rows.workspace(nv)
         for n in range(steps):
             stage(current, current, *fixed, n / steps, 1.0, work, first)

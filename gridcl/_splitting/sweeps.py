@@ -1,6 +1,7 @@
 """Transport in any number of dimensions, as sweeps of one scheme over (x, v) planes.
 
-F is held as (columns, nv), and its drift as (1 or 3, columns, nv).
+F is held as (columns, nv), and its drift as (1 or 3, columns, nv). So are the shifts, if there are
+any: what is added to the speed along each axis.
 """
 
 from dataclasses import dataclass
@@ -13,7 +14,7 @@ from gridcl._typing import Array
 
 
 class Stepper(Protocol):
-    def step(self, F: Array, drift: Array, start: float, end: float) -> Array:
+    def step(self, F: Array, drift: Array, start: float, end: float, *shifts: Array) -> Array:
         """F after one interval of time. The arrays given may be overwritten."""
 
 
@@ -26,9 +27,10 @@ class Line:
     boundary: str
     nx: int
 
-    def step(self, F: Array, drift: Array, start: float, end: float) -> Array:
+    def step(self, F: Array, drift: Array, start: float, end: float, *shifts: Array) -> Array:
         planes = F.reshape(-1, self.nx, len(self.speed))
-        flow = Flow(self.speed, drift.reshape(len(drift), *planes.shape), self.boundary)
+        drift, *shift = (field.reshape(-1, *planes.shape) for field in (drift, *shifts))
+        flow = Flow(self.speed, drift, self.boundary, *shift)
         return self.scheme.advance(planes, flow, end - start).reshape(F.shape)
 
 
@@ -44,12 +46,16 @@ class Plane:
         grid = values.reshape(*levels, first, columns // first, nv)
         return np.ascontiguousarray(grid.swapaxes(-3, -2)).reshape(values.shape)
 
-    def step(self, F: Array, drift: Array, start: float, end: float) -> Array:
+    def step(self, F: Array, drift: Array, start: float, end: float, *shifts: Array) -> Array:
         half, nx, ny = drift / 2, self.along_x.nx, self.along_y.nx
         middle = (start + end) / 2
-        F = self.along_y.step(F, drift_between(half, 0, 0.5), start, middle)
-        F = self.along_x.step(self._swapped(F, nx), self._swapped(half, nx), start, end)
-        return self.along_y.step(self._swapped(F, ny), drift_between(half, 0.5, 1), middle, end)
+        in_x, in_y = (half, *shifts[:1]), (half, *shifts[1:])
+        part, *shift = (drift_between(field, 0, 0.5) for field in in_y)
+        F = self.along_y.step(F, part, start, middle, *shift)
+        part, *shift = (self._swapped(field, nx) for field in in_x)
+        F = self.along_x.step(self._swapped(F, nx), part, start, end, *shift)
+        part, *shift = (drift_between(field, 0.5, 1) for field in in_y)
+        return self.along_y.step(self._swapped(F, ny), part, middle, end, *shift)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +68,7 @@ class Pair:
 
     line: Line
 
-    def step(self, F: Array, drift: Array, start: float, end: float) -> Array:
+    def step(self, F: Array, drift: Array, start: float, end: float, *shifts: Array) -> Array:
         size = self.line.nx * len(self.line.speed)
         F = self.line.step(F, drift, start, end).reshape(size, size)
         F = self.line.step(np.ascontiguousarray(F.T), drift, start, end)

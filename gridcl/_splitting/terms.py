@@ -21,12 +21,12 @@ class WithSource:
     points: Array
     v: Axis
 
-    def step(self, F: Array, drift: Array, start: float, end: float) -> Array:
+    def step(self, F: Array, drift: Array, start: float, end: float, *shifts: Array) -> Array:
         steady = self.problem.source is None or "t" not in self.problem.source.names
         times = [start] if steady else [start, (start + end) / 2, end]
         Q = np.array([source_at(self.problem, self.v.nodes, self.points, t) for t in times])
         total = drift.reshape(len(drift), -1, *Q.shape[1:]) + (Q / self.v.widths)[:, None]
-        return self.inner.step(F, total.reshape(-1, *F.shape), start, end)
+        return self.inner.step(F, total.reshape(-1, *F.shape), start, end, *shifts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,11 +37,11 @@ class WithNoise:
     sigma: Array  # for each column
     v: Axis
 
-    def step(self, F: Array, drift: Array, start: float, end: float) -> Array:
+    def step(self, F: Array, drift: Array, start: float, end: float, *shifts: Array) -> Array:
         conductance, cells = 1 / np.diff(self.v.nodes), np.diff(self.v.edges)
         below, above = np.append(0, conductance) / cells, np.append(conductance, 0) / cells
         amounts = self.sigma**2 / 2 * (end - start) / 2
         diffusion.step(F, below, above, amounts)
-        F = np.ascontiguousarray(self.inner.step(F, drift, start, end))
+        F = np.ascontiguousarray(self.inner.step(F, drift, start, end, *shifts))
         diffusion.step(F, below, above, amounts)
         return F

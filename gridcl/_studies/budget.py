@@ -1,6 +1,7 @@
 """Where the error comes from, when the exact solution is known."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ from gridcl._typing import Array, PathLike
 
 
 def error_budget(problem: Problem | PathLike, **options: Any) -> pd.DataFrame:
-    """The error of `solve(problem, **options)` at each time, split by its cause.
+    """The error of the transport at each time, on a fixed mesh and uncorrected, by its cause.
 
     Each part is the distance (L2 in v, root mean square over x) between two neighbours in the
     chain: exact F, F from the exact drift, F from exact samples, F as solved.
@@ -40,8 +41,8 @@ def error_budget(problem: Problem | PathLike, **options: Any) -> pd.DataFrame:
             "samples."
         )
     check_cost(plan, snapshots=len(plan.options.times) + 10)
-    refuse_options(plan, "error_budget", "checkpoint", "error_estimate")
-    with connected(plan) as plan:
+    refuse_options(plan, "error_budget", "checkpoint", "error_estimate", "tolerance")
+    with connected(replace(plan.transport_only(), plain=True)) as plan:
         return _budget(plan)
 
 
@@ -61,7 +62,7 @@ def _budget(plan: Plan) -> pd.DataFrame:
         for _ in zip(runs[0].march.through([t]), runs[-1].march.through([t]), strict=False):
             m, estimate = runs[0].march.drift(), runs[-1].march.drift()
             slope_m, missed = max(slope_m, steepest(m)), max(missed, np.abs(m - estimate).max())
-        chain = [truth.isel(t=[k]), *(run.snapshot_at(t) for run in runs)]
+        chain = [truth.isel(t=[k]), *(run.moment_at(t).piece for run in runs)]
         parts = [distance(chain[n], chain[n + 1]).l2 for n in range(3)]
         total, exponent = distance(chain[0], chain[-1]), (curvature + slope_m) * t
         bound = t * math.exp(exponent) * slope_G * missed if exponent < 600 else math.inf

@@ -78,9 +78,10 @@ def converge(
         check_cost(plan)
 
     study = Study(progress or (lambda share: None))
-    with connected(plan) as plan:
+    with connected(plan.at_last_time()) as plan:
         if vary == "mesh":
-            vary_mesh(study, plan, values, [plan.options.scheme, *schemes[1:]], axis)
+            schemes[0] = plan.options.scheme
+            vary_mesh(study, plan.transport_only(), values, schemes, axis)
         elif vary == "viscosity":
             vary_viscosity(study, plan, values)
         else:
@@ -114,7 +115,7 @@ def _read_values(vary: str, values: Any) -> list[Any]:
 
 
 def _check(plan: Plan, vary: str, several_schemes: bool, axis: str, repeats: int | None) -> None:
-    refuse_options(plan, "converge", "checkpoint", "error_estimate")
+    refuse_options(plan, "converge", "checkpoint", "error_estimate", "tolerance")
     if vary != "mesh" and (several_schemes or axis != "both"):
         raise GridclError(f"Several schemes and axis belong to a mesh study, not to {vary}.")
     if vary in ("mesh", "viscosity") and repeats is not None:

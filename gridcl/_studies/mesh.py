@@ -1,5 +1,6 @@
 """The error against the size of the mesh, from one set of samples."""
 
+import functools
 import tempfile
 import time
 from collections.abc import Sequence
@@ -10,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from gridcl._cost import check_cost
-from gridcl._drift.planning import table_for
+from gridcl._drift.planning import agenda_for, table_for
 from gridcl._drift.table import Table
 from gridcl._error_estimate import halves, sampling_error
 from gridcl._plan import Plan
@@ -22,28 +23,26 @@ from gridcl._studies.study import Study, error_against, exact_for, observed_orde
 
 def _tabulate(plans: dict[int, Plan], study: Study) -> dict[int, Table]:
     """The drift table of each mesh, from one pass over the samples. They wait on disk."""
-    first = next(iter(plans.values()))
-    ensemble = first.ensemble() if first.uses_samples and first.session is None else None
-    tables = {size: table_for(plan, ensemble) for size, plan in plans.items()}
+    agenda = agenda_for(next(iter(plans.values())))
+    tables = {size: table_for(plan, agenda) for size, plan in plans.items()}
     stores = {}
     for size, table in tables.items():
         with tempfile.TemporaryFile() as file:
             stores[size] = np.memmap(file, float, "w+", shape=table.shape)
     levels = sorted((t, size, k) for size in tables for k, t in enumerate(tables[size].times))
     for done, (_, size, k) in enumerate(levels):
-        stores[size][k] = tables[size].level(k)
+        stores[size][k] = tables[size].level(k).reshape(tables[size].shape[1:])
         study.progress(done / len(levels) / 2)
-    return {size: replace(table, level=stores[size].__getitem__) for size, table in tables.items()}
-
-
-def _run(plan: Plan, table: Table) -> Run:
-    """A run that leaves the table fit for another."""
-    return Run(plan, replace(table, anchors=dict(table.anchors)))
+    return {
+        size: replace(table, level=stores[size].__getitem__, m=table.m and functools.cache(table.m))
+        for size, table in tables.items()
+    }
 
 
 def _warm_up(plan: Plan, table: Table) -> None:
     """A short run, so that loading the kernels is not timed."""
-    _run(plan, table).snapshot_at(plan.start + (plan.options.times[-1] - plan.start) / 1000)
+    soon = plan.start + (plan.options.times[-1] - plan.start) / 1000
+    next(Run(plan, table=table).march.through([soon]))
 
 
 def _sized(plan: Plan, size: int, axis: str) -> Plan:
@@ -58,6 +57,7 @@ def vary_mesh(
 ) -> None:
     """Rows nx, nv, l1, l2, linf, order, seconds; and scheme, if there are several."""
     orders = [getattr(as_scheme(scheme), "order", 1) for scheme in schemes]
+    plan = replace(plan, plain=not all(hasattr(as_scheme(s), "takes_shift") for s in schemes))
     plans = {size: _sized(plan, size, axis) for size in values}
     check_cost(plans[values[-1]])
     truths = {size: exact_for(plans[size]) for size in values}
@@ -75,7 +75,7 @@ def vary_mesh(
         _warm_up(plans[values[0]], tables[values[0]])
         results, seconds = {}, {}
         for size in plans:
-            run, started = _run(plans[size], tables[size]), time.perf_counter()
+            run, started = Run(plans[size], table=tables[size]), time.perf_counter()
             results[size], seconds[size] = run.last_snapshot(), time.perf_counter() - started
         errors = [_error(results, truths.get(size), size) for size in values]
         observed = observed_orders(values, [error.l2 for error in errors])
@@ -105,4 +105,5 @@ def _error(results: dict[int, xr.Dataset], truth: xr.DataArray | None, size: int
 def _error_from_samples(plan: Plan, result: xr.Dataset, has_exact: bool) -> float:
     if has_exact:
         return distance(result, Run(plan.with_exact_drift()).last_snapshot()).l2
-    return sampling_error(plan, result, [Run(half).last_snapshot() for half in halves(plan)])
+    parts = [Run(half).last_snapshot() for half in halves(plan)]
+    return sampling_error(plan, result, parts)

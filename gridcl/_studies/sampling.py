@@ -28,6 +28,7 @@ def _truth(study: Study, plan: Plan, most: int, repeats: int) -> xr.DataArray:
         estimator="auto",
         bandwidth=None,
         kernel=None,
+        correct=True,
     )
     study.notes.append(
         "There is no exact solution, so this is self-convergence: each error is the distance to "
@@ -40,7 +41,7 @@ def _counted(plan: Plan) -> Array:
     """The empirical CDF of the plan's samples at its last time."""
     t, ensemble, weights = plan.options.times[-1], plan.ensemble(), plan.draw.weights
     if plan.options.points == 1:
-        return empirical_cdf(ensemble, weights, t, plan.x, plan.v)
+        return empirical_cdf(ensemble, weights, t, plan.x, plan.v.nodes)
     rows, u, _ = (np.hstack(parts) for parts in zip(*ensemble.blocks(t, plan.x), strict=True))
     return counted_joint(u, weights[rows], plan.v.nodes)
 
@@ -64,7 +65,7 @@ def vary_sampling(
     """Rows `option`, l1, l2, linf, order, seconds; and empirical_l2, against the samples."""
     counted = option == "samples"
     if not counted and plan.options.estimator == "auto":
-        plan = plan.with_options(estimator="nadaraya-watson")
+        plan = plan.with_options(estimator="nadaraya-watson", correct=False)
         study.notes.append("The estimator is nadaraya-watson, since auto takes no bandwidth.")
     truth = _truth(study, plan, max(values) if counted else len(plan.draw), repeats)
     found = []

@@ -23,8 +23,9 @@ def vary_viscosity(study: Study, plan: Plan, values: Sequence[float]) -> None:
     for done, (viscosity, varied) in enumerate(plans.items(), 1):
         started = time.perf_counter()
         run = Run(varied)
-        result, seconds = run.last_snapshot(), time.perf_counter() - started
-        run.report_doubts()
+        moment = run.moment_at(varied.options.times[-1])
+        result, seconds = moment.piece, time.perf_counter() - started
+        run.report_doubts(moment)
         density = -(result["v"] * result["m"] * result["pdf"]).transpose(*result["F"].dims)
         dissipation = density.values[0]
         for dim in reversed(density.dims[1:]):

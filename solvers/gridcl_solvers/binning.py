@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numba import prange
 
-from gridcl_solvers.jit import Array, inline, kernel, threaded
+from gridcl_solvers.jit import Array, inline, kernel, serial, threaded
 from gridcl_solvers.vectors import load8, store
 
 # The weighted sums in a bin, where d = u − (the bin's node) and a = ε u_xx.
@@ -68,6 +68,18 @@ def add_moments(
     """Add samples (nx, n) to sums (nx, nv, MOMENTS)."""
     for i in prange(len(u)):
         _add_column(u[i], a[i], weights, v, edges, uniform, sums[i])
+
+
+@serial
+def add_product(u: Array, v: Array, uniform: bool, field: Array, factor: Array, out: Array) -> None:
+    """out += field(u) · factor, for samples (nx, n) and a field (nx, nv) that is linear in v."""
+    above = np.empty(u.shape[1], np.int32)
+    for i in range(len(u)):
+        _count_below(v, uniform, u[i], above)
+        for n in range(u.shape[1]):
+            j = min(max(above[n], 1), len(v) - 1)
+            s = min(max((u[i, n] - v[j - 1]) / (v[j] - v[j - 1]), 0.0), 1.0)
+            out[i, n] += (field[i, j - 1] + s * (field[i, j] - field[i, j - 1])) * factor[i, n]
 
 
 @inline

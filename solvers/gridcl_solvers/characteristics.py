@@ -16,6 +16,9 @@ _GHOSTS = 3
 # A node is traced again in smaller steps if its two midpoint stages end further apart (in cells).
 _TOLERANCE = 0.25
 _SUBSTEPS = (1, 4, 16)
+_LEVEL = 1e-7  # a change of F that is not worth those steps
+
+Flow = tuple[Array, Array, Array]  # of one plane: the speed, its shift and the drift
 
 
 def _lagrange_basis(nodes: range) -> Array:
@@ -81,11 +84,11 @@ def _onto_x(X: float, nx: int, boundary: int) -> float:
 
 
 @kernel
-def _add_drift(
-    field: Array, weight: float, X: Array, V: Array, out: Array, rows: Array, boundary: int
+def _add_field(
+    field: Array, weight: float, at: Array, out: Array, rows: Array, boundary: int, inside: bool
 ) -> None:
-    """out += weight · field(X, V), bicubic."""
-    nx, nv = field.shape
+    """out += weight · field(X, V), bicubic. With `inside`, only within the ends in x."""
+    (nx, nv), X, V = field.shape, at[0], at[1]
     flat = field.reshape(-1)
     for n in range(len(out)):
         x, v = _onto_x(X[n], nx, boundary), _onto(V[n], nv - 1)
@@ -95,57 +98,55 @@ def _add_drift(
         line = across[0] * load4(flat, rows[np.uint64(i + _GHOSTS - 1)] + j - 1)
         for k in range(1, 4):
             line = line + across[k] * load4(flat, rows[np.uint64(i + _GHOSTS - 1 + k)] + j - 1)
-        if boundary != DIRICHLET or x == X[n]:  # outside, keep the v at which it came in
+        if not inside or x == X[n]:
             out[n] += weight * total(line * _cubic_vector(v - j))
 
 
 @kernel
-def _velocity(
-    speed: Array, drift: Array, time: float, at: Array, out: Array, rows: Array, boundary: int
-) -> None:
+def _velocity(flow: Flow, time: float, at: Array, out: Array, rows: Array, boundary: int) -> None:
     """The velocity (out[0], out[1]) at the points (at[0], at[1]), at a time in [0, 1]."""
-    X, V, nv = at[0], at[1], len(speed)
+    (speed, shift, drift), V = flow, at[1]
+    nv = len(speed)
     for n in range(len(V)):
         v = _onto(V[n], nv - 1)
         j = min(max(int(v), 1), nv - 3)
         out[0, n], out[1, n] = total(load4(speed, j - 1) * _cubic_vector(v - j)), 0.0
     weights = (2 * (time - 0.5) * (time - 1), 4 * time * (1 - time), 2 * time * (time - 0.5))
-    for level in range(len(drift)):
-        weight = weights[level] if len(drift) == 3 else 1.0
-        if weight != 0:
-            _add_drift(np.ascontiguousarray(drift[level]), weight, X, V, out[1], rows, boundary)
+    for axis in range(2):
+        levels = drift if axis else shift
+        # Outside a held end, a characteristic keeps the v at which it came in.
+        inside = axis == 1 and boundary == DIRICHLET
+        for level in range(len(levels)):
+            weight = weights[level] if len(levels) == 3 else 1.0
+            if weight != 0:
+                field = np.ascontiguousarray(levels[level])
+                _add_field(field, weight, at, out[axis], rows, boundary, inside)
 
 
 @kernel
 def _trace(
-    i: int,
-    nodes: Array,
-    speed: Array,
-    drift: Array,
-    dt: float,
-    steps: int,
-    work: Array,
-    rows: Array,
-    boundary: int,
+    i: int, nodes: Array, flow: Flow, dt: float, steps: int, work: Array, rows: Array, boundary: int
 ) -> tuple[Array, Array]:
     """The feet (2, nodes) of some nodes of row i after `steps` RK4 steps, and their doubt."""
-    count, h = len(nodes), dt / steps
+    count, h, (speed, shift, drift) = len(nodes), dt / steps, flow
     foot, stage = work[0, : 2 * count].reshape(2, count), work[1, : 2 * count].reshape(2, count)
     rate, summed = work[2, : 2 * count].reshape(2, count), work[3, : 2 * count].reshape(2, count)
     doubt, midpoint = work[4, :count], work[4, count : 2 * count]
     for n in range(count):
         foot[0, n], foot[1, n], doubt[n] = i, nodes[n], 0.0
         rate[0, n], rate[1, n] = speed[nodes[n]], drift[len(drift) - 1, i, nodes[n]]
+        if len(shift):
+            rate[0, n] += shift[len(shift) - 1, i, nodes[n]]
     for step in range(steps):
         if step > 0:
-            _velocity(speed, drift, 1 - step / steps, foot, rate, rows, boundary)
+            _velocity(flow, 1 - step / steps, foot, rate, rows, boundary)
         for k in range(3):
             reach = 1.0 if k == 2 else 0.5
             for axis in range(2):
                 for n in range(count):
                     summed[axis, n] = summed[axis, n] + 2 * rate[axis, n] if k else rate[axis, n]
                     stage[axis, n] = foot[axis, n] - reach * h * rate[axis, n]
-            _velocity(speed, drift, 1 - (step + reach) / steps, stage, rate, rows, boundary)
+            _velocity(flow, 1 - (step + reach) / steps, stage, rate, rows, boundary)
             for n in range(count if k < 2 else 0):
                 if k == 1:
                     doubt[n] = max(doubt[n], h * abs(rate[1, n] - midpoint[n]))
@@ -181,11 +182,22 @@ def _read(F: Array, nx: int, nv: int, X: float, V: float, rows: Array, boundary:
     return total(line * _septic_vector(v - j)) + 0.0 * (X + V)
 
 
+@inline
+def _matters(F: Array, i: int, j: int, X: float, V: float, doubt: float, boundary: int) -> bool:
+    """Whether F varies between a node and all the places where its foot may be."""
+    nx, nv = F.shape
+    column, reach = F[min(int(_onto_x(X, nx, boundary)), nx - 1)], 2 * doubt + 2
+    low = column[int(_onto(min(V, j) - reach, nv - 1))]
+    high = column[int(_onto(max(V, j) + reach, nv - 1))]
+    return not abs(low - F[i, j]) + abs(high - F[i, j]) < _LEVEL
+
+
 @kernel
 def _advance_rows(
-    F: Array, out: Array, first: int, speed: Array, drift: Array, dt: float, rows: Array, ends: int
-) -> None:
-    nx, nv = F.shape
+    F: Array, out: Array, first: int, speed: Array, shift: Array, drift: Array,
+    dt: float, rows: Array, ends: int,
+) -> None:  # fmt: skip
+    (nx, nv), flow = F.shape, (speed, shift, drift)
     flat = F.reshape(-1)
     work, nodes = np.empty((5, 2 * nv)), np.empty(nv, np.int64)
     for i in range(first, min(first + _ROWS_PER_TASK, nx)):
@@ -194,12 +206,13 @@ def _advance_rows(
             nodes[j], out[i, j] = j, F[i, j]
         count = 0 if pinned else nv
         for steps in _SUBSTEPS:
-            foot, doubt = _trace(i, nodes[:count], speed, drift, dt, steps, work, rows, ends)
+            foot, doubt = _trace(i, nodes[:count], flow, dt, steps, work, rows, ends)
             count = 0
             for n in range(len(doubt)):
                 X, V = foot[0, n], foot[1, n]
                 entered = ends == DIRICHLET and not 0 <= X <= nx - 1
-                if (entered or doubt[n] > _TOLERANCE) and steps < _SUBSTEPS[-1]:
+                doubted = doubt[n] > _TOLERANCE and _matters(F, i, nodes[n], X, V, doubt[n], ends)
+                if (entered or doubted) and steps < _SUBSTEPS[-1]:
                     nodes[count] = nodes[n]
                     count += 1
                 else:
@@ -219,11 +232,15 @@ def _row_starts(nx: int, nv: int, boundary: int) -> Array:
 
 
 @threaded
-def step(F: Array, out: Array, speed: Array, drift: Array, dt: float, boundary: int) -> None:
-    """Write into `out` the planes F after dt. `drift` has 1 or 3 levels over the step."""
+def step(
+    F: Array, out: Array, speed: Array, shift: Array, drift: Array, dt: float, boundary: int
+) -> None:
+    """Write into `out` the planes F after dt. `drift` has 1 or 3 levels; `shift` may have none."""
     planes, nx, nv = F.shape
     rows = _row_starts(nx, nv, boundary)
     tasks = (nx + _ROWS_PER_TASK - 1) // _ROWS_PER_TASK
     for task in prange(planes * tasks):
         plane, first = np.int64(task) // tasks, np.int64(task) % tasks * _ROWS_PER_TASK
-        _advance_rows(F[plane], out[plane], first, speed, drift[:, plane], dt, rows, boundary)
+        _advance_rows(
+            F[plane], out[plane], first, speed, shift[:, plane], drift[:, plane], dt, rows, boundary
+        )

@@ -19,6 +19,7 @@ from gridcl_solvers.rows import (
     is_held,
     neighbour,
     share,
+    speed_row,
 )
 
 
@@ -63,21 +64,23 @@ def _second_neighbour(
 
 @kernel
 def _sweep_x(
-    a: Array, b: Array, c: Array, d: Array, e: Array, speed: Array, dt: float, limited: bool,
-    out: Array,
-) -> None:  # fmt: skip
-    for j in range(speed.size):
-        out[j] = _update(dt * speed[j], a[j], b[j], c[j], d[j], e[j], limited)
+    a: Array, b: Array, c: Array, d: Array, e: Array, courant: Array, limited: bool, out: Array
+) -> None:
+    for j in range(c.size):
+        out[j] = _update(courant[j], a[j], b[j], c[j], d[j], e[j], limited)
+
+
+@inline
+def _at_midpoint(below: float, nu: float, above: float) -> float:
+    """The Courant number half of its own length upwind: second order where it varies."""
+    return nu + 0.5 * abs(nu) * ((below if nu > 0 else above) - nu)
 
 
 @kernel
 def _sweep_v(padded: Array, courant: Array, limited: bool, out: Array) -> None:
     for j in range(out.size):
         k = j + GHOSTS
-        below, nu, above = courant[k - 1], courant[k], courant[k + 1]
-        if limited:
-            # The midpoint rule: the drift at j − ν/2 keeps second order where the drift varies.
-            nu += 0.5 * abs(nu) * ((below if nu > 0 else above) - nu)
+        nu = _at_midpoint(courant[k - 1], courant[k], courant[k + 1]) if limited else courant[k]
         out[j] = _update(
             nu, padded[k - 2], padded[k - 1], padded[k], padded[k + 1], padded[k + 2], limited
         )
@@ -85,11 +88,14 @@ def _sweep_v(padded: Array, courant: Array, limited: bool, out: Array) -> None:
 
 @kernel
 def _sweep_rows(
-    F: Array, ends: Array, speed: Array, drift: Array, nx: int, boundary: int, limited: bool,
-    dt_x: float, dt_v: float, dt_ends: float, when: float, work: Array, part: np.int64, out: Array,
+    F: Array, ends: Array, speed: Array, shift: Array, drift: Array, nx: int, boundary: int,
+    limited: bool, dt_x: float, dt_v: float, dt_ends: float, when_x: float, when: float,
+    work: Array, part: np.int64, out: Array,
 ) -> None:  # fmt: skip
     padded, courant, spare = work[part, 0], work[part, 1], work[part, 2]
+    left, across, right = work[part, 3], work[part, 4], work[part, 5]
     first, stop = share(part, work.shape[0], F.shape[0])
+    speed_row(speed, shift, 0, when_x, dt_x, across)
     for row in range(first, stop):
         i = row % nx
         held = is_held(i, nx, boundary)
@@ -101,8 +107,13 @@ def _sweep_rows(
             # With nx ≥ 4 no row is next to both ends, so one spare row is enough.
             a = _second_neighbour(F, row, i, -1, nx, boundary, spare)
             e = _second_neighbour(F, row, i, 1, nx, boundary, spare)
-            b, d = F[neighbour(row, i, -1, nx, boundary)], F[neighbour(row, i, 1, nx, boundary)]
-            _sweep_x(a, b, F[row], d, e, speed, dt_x, limited, padded[GHOSTS:])
+            before, after = neighbour(row, i, -1, nx, boundary), neighbour(row, i, 1, nx, boundary)
+            if len(shift):
+                for near, into in ((before, left), (row, across), (after, right)):
+                    speed_row(speed, shift, near, when_x, dt_x, into)
+                for j in range(speed.size if limited else 0):
+                    across[j] = _at_midpoint(left[j], across[j], right[j])
+            _sweep_x(a, F[before], F[row], F[after], e, across, limited, padded[GHOSTS:])
         courant_row(drift, row, when, dt_ends if held else dt_v, courant[GHOSTS:])
         fill_ghosts(padded, speed.size)
         fill_ghosts(courant, speed.size)
@@ -111,16 +122,18 @@ def _sweep_rows(
 
 @threaded
 def sweep(
-    F: Array, ends: Array, speed: Array, drift: Array, nx: int, boundary: int, limited: bool,
-    dt_x: float, dt_v: float, dt_ends: float, when: float, work: Array, out: Array,
+    F: Array, ends: Array, speed: Array, shift: Array, drift: Array, nx: int, boundary: int,
+    limited: bool, dt_x: float, dt_v: float, dt_ends: float, when_x: float, when: float,
+    work: Array, out: Array,
 ) -> None:  # fmt: skip
     """Move F along x for `dt_x`, then along v for `dt_v`, into `out`, while each row is in cache.
 
-    The drift is taken at the fraction `when` of its interval. `work` is from `rows.workspace`.
-    Held columns become `ends`, of shape (planes, 2, nv), moved along v for `dt_ends`.
+    The shift and the drift are taken at the fractions `when_x` and `when` of their interval.
+    Held columns become `ends`, of shape (planes, 2, nv), moved along v for `dt_ends`. `work` is
+    from `rows.workspace`.
     """
     for part in numba.prange(work.shape[0]):
         _sweep_rows(
-            F, ends, speed, drift, nx, boundary, limited,
-            dt_x, dt_v, dt_ends, when, work, np.int64(part), out,
+            F, ends, speed, shift, drift, nx, boundary, limited,
+            dt_x, dt_v, dt_ends, when_x, when, work, np.int64(part), out,
         )  # fmt: skip

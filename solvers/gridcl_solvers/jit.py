@@ -49,6 +49,11 @@ def inline(function: Function) -> Function:
     return cast(Function, numba.njit(forceinline=True, **_INTERNAL)(function))
 
 
+def serial(function: Function) -> Function:
+    """Compile a function that Python calls, and that is too quick to be worth threads."""
+    return cast(Function, _compile(function))
+
+
 def threaded(function: Function) -> Function:
     """Compile a function whose `prange` loops use all threads. Call it from Python only.
 
@@ -56,12 +61,12 @@ def threaded(function: Function) -> Function:
     """
     twin = types.FunctionType(function.__code__, function.__globals__)
     twin.__qualname__ = f"{function.__qualname__}_serial"  # the disk cache goes by name
-    serial, parallel = _compile(twin), _compile(function, parallel=True)
+    alone, parallel = _compile(twin), _compile(function, parallel=True)
 
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:
         if not _pool.acquire(blocking=False):
-            return serial(*arguments)
+            return alone(*arguments)
         try:
             return parallel(*arguments)
         finally:

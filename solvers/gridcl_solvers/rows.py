@@ -17,8 +17,8 @@ _LINE = 8  # numbers in a cache line
 
 
 def workspace(nv: int) -> Array:
-    """Three padded rows for each thread, whose first true cells each begin a cache line."""
-    shape = (numba.config.NUMBA_NUM_THREADS, 3, (nv // _LINE + 3) * _LINE)
+    """Six padded rows for each thread, whose first true cells each begin a cache line."""
+    shape = (numba.config.NUMBA_NUM_THREADS, 6, (nv // _LINE + 3) * _LINE)
     memory = np.empty(math.prod(shape) + _LINE)
     skip = -(memory.ctypes.data // memory.itemsize + GHOSTS) % _LINE
     return memory[skip : skip - _LINE].reshape(shape)
@@ -77,6 +77,18 @@ def courant_row(drift: Array, row: int, when: float, dt: float, out: Array) -> N
     c = dt * when * (2 * when - 1)
     for j in range(start.size):
         out[j] = a * start[j] + b * middle[j] + c * end[j]
+
+
+@inline
+def speed_row(speed: Array, shift: Array, row: int, when: float, dt: float, out: Array) -> None:
+    """dt · (speed + shift) along one row. The shift is shaped like a drift, or has no levels."""
+    if shift.shape[0] == 0:
+        for j in range(speed.size):
+            out[j] = dt * speed[j]
+        return
+    courant_row(shift, row, when, dt, out)
+    for j in range(speed.size):
+        out[j] += dt * speed[j]
 
 
 @inline

@@ -12,6 +12,7 @@ from gridcl_solvers.rows import (
     is_held,
     neighbour,
     share,
+    speed_row,
 )
 
 _TINY = 1e-40  # keeps the weights defined where F is flat; its sixth power is still a normal number
@@ -43,16 +44,14 @@ def _change(
 
 
 @kernel
-def _change_x(
-    F: Array, row: int, nx: int, boundary: int, speed: Array, dt: float, change: Array
-) -> None:
+def _change_x(F: Array, row: int, nx: int, boundary: int, courant: Array, change: Array) -> None:
     i = row % nx
     a, g = F[neighbour(row, i, -3, nx, boundary)], F[neighbour(row, i, 3, nx, boundary)]
     b, f = F[neighbour(row, i, -2, nx, boundary)], F[neighbour(row, i, 2, nx, boundary)]
     c, e = F[neighbour(row, i, -1, nx, boundary)], F[neighbour(row, i, 1, nx, boundary)]
     d = F[row]
-    for j in range(speed.size):
-        change[j] = _change(dt * speed[j], a[j], b[j], c[j], d[j], e[j], f[j], g[j])
+    for j in range(d.size):
+        change[j] = _change(courant[j], a[j], b[j], c[j], d[j], e[j], f[j], g[j])
 
 
 @kernel
@@ -66,7 +65,7 @@ def _add_change_v(p: Array, courant: Array, nv: int, change: Array) -> None:
 
 @kernel
 def _stage_rows(
-    start: Array, F: Array, speed: Array, drift: Array, nx: int, boundary: int,
+    start: Array, F: Array, speed: Array, shift: Array, drift: Array, nx: int, boundary: int,
     dt: float, when: float, weight: float, work: Array, part: np.int64, out: Array,
 ) -> None:  # fmt: skip
     padded, courant, change = work[part, 0], work[part, 1, GHOSTS:], work[part, 2, GHOSTS:]
@@ -76,7 +75,8 @@ def _stage_rows(
         if is_held(row % nx, nx, boundary):
             copy_row(old, new)
             continue
-        _change_x(F, row, nx, boundary, speed, dt, change)
+        speed_row(speed, shift, row, when, dt, courant)
+        _change_x(F, row, nx, boundary, courant, change)
         copy_row(current, padded[GHOSTS:])
         fill_ghosts(padded, speed.size)
         courant_row(drift, row, when, dt, courant)
@@ -87,7 +87,7 @@ def _stage_rows(
 
 @threaded
 def stage(
-    start: Array, F: Array, speed: Array, drift: Array, nx: int, boundary: int,
+    start: Array, F: Array, speed: Array, shift: Array, drift: Array, nx: int, boundary: int,
     dt: float, when: float, weight: float, work: Array, out: Array,
 ) -> None:  # fmt: skip
     """out = (1 − weight)·start + weight·(an Euler step of `dt` from F).
@@ -96,5 +96,5 @@ def stage(
     """
     for part in numba.prange(work.shape[0]):
         _stage_rows(
-            start, F, speed, drift, nx, boundary, dt, when, weight, work, np.int64(part), out
+            start, F, speed, shift, drift, nx, boundary, dt, when, weight, work, np.int64(part), out
         )

@@ -13,8 +13,7 @@ from pathlib import Path
 import numpy as np
 
 import gridcl
-from gridcl._drift.planning import table_for
-from gridcl._plan import Plan
+from gridcl_solvers.binning import MOMENTS
 from harness import best_of, fresh, peak_mib, timed
 from report import verdict
 
@@ -48,8 +47,8 @@ def on_a_running_cluster(workers, samples):
 
 def megabytes_sent(case):
     """By each worker for each level of the table."""
-    sums = table_for(Plan.of(case, {"samples": 8})).estimation.summation.sums(0.0)
-    return sums.nbytes / 1e6
+    _, columns, nodes = gridcl.drift_table(case, samples=8, times=0).shape
+    return columns * nodes * MOMENTS * 8 / 1e6
 
 
 def killed(count, folder):

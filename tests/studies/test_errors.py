@@ -35,6 +35,6 @@ def test_the_budget_blames_the_stage_that_was_made_poor(cause, options):
     assert last[cause] == pytest.approx(last.total, rel=0.1)
     assert last[["mesh", "estimator", "solver"]].sum() < 1.2 * last.total
     assert last.total == pytest.approx(
-        rms(error_of(gridcl.solve("case1", **options), "case1")[-1]), rel=1e-3
+        rms(error_of(gridcl.solve("case1", correct=False, **options), "case1")[-1]), rel=1e-3
     )
     assert cause == "mesh" or last.linf < last.bound

@@ -1,0 +1,112 @@
+"""A v-mesh that follows the distribution: F is held as a function of w = (u − μ(t, x))/σ(t, x).
+
+μ and σ are the mean and the standard deviation of the samples. With D = ∂t + g′(u)·∇, each
+sample has
+
+    Dw = (Du − Dμ − w Dσ)/σ,    Du = ε Δu + Q,
+
+and the mean of that, given w, is the drift. The derivatives of μ and σ are means over the samples
+too, so nothing is differenced on the mesh of F, which need not resolve how far μ moves.
+"""
+
+from collections.abc import Generator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from gridcl._mesh.axis import Axis
+from gridcl._mesh.grid import Space
+from gridcl._problem.data import source_at, wave_speeds
+from gridcl._problem.problem import Problem
+from gridcl._samples.agenda import Reader, Reading
+from gridcl._samples.summation import Batch, Pass
+from gridcl._typing import Array
+
+# Cells are even within about two standard deviations, and then grow. Beside a shock, the few
+# samples that it has passed lie tens of standard deviations out.
+_EVEN, _FURTHEST = 2.0, 40.0
+
+
+def following_axis(size: int) -> Axis:
+    """The nodes of w."""
+    return Axis(_EVEN * np.sinh(np.linspace(-1, 1, size) * np.arcsinh(_FURTHEST / _EVEN)))
+
+
+class Frame(NamedTuple):
+    """Each is (2 + axes, columns, 1): the value, its derivative in t, and its gradient."""
+
+    mean: Array
+    deviation: Array
+
+    def values(self, w: Array) -> Array:
+        """The values of u (columns, nw) that the nodes stand for."""
+        return self.mean[0] + self.deviation[0] * w
+
+    def scores(self, u: Array) -> Array:
+        return (u - self.mean[0]) / self.deviation[0]
+
+
+@dataclass(frozen=True, eq=False)
+class Following:
+    """How a mesh follows the samples of a problem whose values lie within `bounds`.
+
+    `least` is added to σ in quadrature, which keeps the frame smooth where u is certain.
+    """
+
+    problem: Problem
+    x: Space
+    bounds: tuple[float, float]
+    least: float
+
+    def speeds(self, u: Array) -> Array:
+        """g′(u) along each axis. Far out in w, u may leave the values for which g is defined."""
+        within = np.clip(u, *self.bounds)
+        return np.array([wave_speeds(self.problem, within, k) for k in range(len(self.x.axes))])
+
+    def rate(self, batch: Batch, t: float) -> Array:
+        """Du of each sample."""
+        if self.problem.source is None:
+            return batch.a
+        return batch.a + source_at(self.problem, batch.u, self.x.nodes, t)
+
+    def frame(self, t: float, team: int, final: bool = False) -> Generator[Pass, Array, Frame]:
+        sums = yield Pass(_Moments(self, t), self.x, team, sloped=True, final=final)
+        means, products = sums[1:] / sums[0, 0]
+        covariances = products - means * means[0]
+        deviation = np.sqrt(np.maximum(covariances[0], 0) + self.least**2)
+        deviations = np.array([deviation, *covariances[1:] / deviation])
+        means[0] += np.mean(self.bounds)
+        return Frame(means[..., None], deviations[..., None])
+
+    def reader(self, team: int) -> Reader:
+        """Of the frame alone."""
+
+        def read(t: float) -> Reading:
+            return (yield from self.frame(t, team, final=True))._asdict()
+
+        return read
+
+    def standardised(self, batch: Batch, t: float, frame: Frame) -> Batch:
+        """The samples as w, Dw and ∇w."""
+        w, sigma = frame.scores(batch.u), frame.deviation[0]
+        in_time, *in_space = frame.mean[1:] + w * frame.deviation[1:]
+        carried = in_time + (self.speeds(batch.u) * in_space).sum(axis=0)
+        rate = (self.rate(batch, t) - carried) / sigma
+        return Batch(w, rate, (batch.slopes - in_space) / sigma, batch.roles)
+
+
+@dataclass(frozen=True, eq=False)
+class _Moments:
+    """The weight; the sums of u, u_t and ∇u; and those of each times u."""
+
+    following: Following
+    t: float
+
+    def add(self, batch: Batch, sums: Array | None) -> Array:
+        following, weights = self.following, batch.roles[:, 0]
+        u = batch.u - np.mean(following.bounds)  # which saves digits in the variance
+        u_t = following.rate(batch, self.t) - (following.speeds(batch.u) * batch.slopes).sum(axis=0)
+        terms = np.array([u, u_t, *batch.slopes])
+        found = np.array(np.broadcast_arrays(weights.sum(), terms @ weights, (terms * u) @ weights))
+        return found if sums is None else sums + found

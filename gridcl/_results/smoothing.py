@@ -1,0 +1,42 @@
+"""A counted distribution function without the detail that is only noise."""
+
+import numpy as np
+
+from gridcl._typing import Array
+from gridcl_solvers import distributions
+
+_WIDTHS = 2.0 ** np.arange(-5, 1)  # of the averages, in standard deviations
+# Over so many widths the sizes of the detail and of the noise are measured. Noise is spread evenly.
+_DETAIL_POOLED, _NOISE_POOLED = 2.0, 6.0
+_BEYOND_CHANCE = 1.5  # times the mean square of the noise
+
+
+def _average(knots: Array, values: Array, half: Array) -> Array:
+    out = np.empty(values.shape)
+    distributions.average(knots, values, half, out)
+    return out
+
+
+def _low_pass(knots: Array, values: Array, half: Array) -> Array:
+    """A moving average and one more of what it missed, which leaves cubics as they are."""
+    once = _average(knots, values, half)
+    return 2 * once - _average(knots, once, half)
+
+
+def denoised(knots: Array, F: Array, noise: Array, deviation: Array) -> Array:
+    """F (columns, knots), each scale of whose detail is kept where it stands out from the noise.
+
+    So kinks and atoms stay sharp, while the steps of single samples go.
+    """
+    least = 1e-9 * (knots[:, -1] - knots[:, 0])
+    kept, counted = np.zeros(F.shape), F
+    for width in _WIDTHS:
+        half = np.maximum(width * deviation, least)
+        smoother, quieter = _low_pass(knots, F, half), _low_pass(knots, noise, half)
+        detail = F - smoother
+        size = _average(knots, detail**2, _DETAIL_POOLED * half)
+        chance = _BEYOND_CHANCE * _average(knots, (noise - quieter) ** 2, _NOISE_POOLED * half)
+        kept += detail * np.maximum(size - chance, 0) / (np.abs(size) + 1e-300)
+        F, noise = smoother, quieter
+    # No probability is spread beyond the samples, where a bounded law has none.
+    return np.sort(np.where((counted > 0) & (counted < 1), F + kept, counted).clip(0, 1))

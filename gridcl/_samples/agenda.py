@@ -1,0 +1,94 @@
+"""Everything that is to be read from one set of samples, in the order of time.
+
+Samples only move forwards, and are dear. So each reader books its times in advance, and whoever
+asks first takes the samples through all earlier bookings, whose findings wait to be collected.
+"""
+
+import bisect
+from collections.abc import Callable, Generator, Iterable
+from typing import Any
+
+import numpy as np
+
+from gridcl._samples.draw import Draw
+from gridcl._samples.summation import Pass, Sums
+from gridcl._typing import Array
+
+Finding = dict[str, Any]  # of arrays and plain values, so that a checkpoint can hold it
+# A reading yields its passes one after another, is sent the sums of each, and returns its finding.
+Reading = Generator[Pass, Array, Finding]
+Reader = Callable[[float], Reading]
+Booking = tuple[float, int]  # a time and a reader
+
+
+class Agenda:
+    """`begin` is given all the teams, once the first finding is asked for."""
+
+    def __init__(self, draw: Callable[[], Draw], begin: Callable[[tuple[Array, ...]], Sums]):
+        self._draw, self._begin = draw, begin
+        self._summation: Sums | None = None
+        self._teams: list[Array] = []
+        self._readers: list[Reader] = []
+        self._waiting: list[Booking] = []
+        self._opened: dict[Booking, tuple[Reading, Pass]] = {}
+        self._found: dict[Booking, Finding] = {}
+
+    @property
+    def summation(self) -> Sums:
+        self._summation = self._summation or self._begin(tuple(self._teams))
+        return self._summation
+
+    def enrol(self, members: Draw, roles: Array) -> int:
+        """Make a team of some of the samples, and return the number by which passes name it."""
+        keys, roles = self._draw().keys, roles.reshape(len(members), -1)
+        order, team = np.argsort(keys), np.zeros((len(keys), roles.shape[1]))
+        team[order[np.searchsorted(keys, members.keys, sorter=order)]] = roles
+        self._teams.append(team)
+        return len(self._teams) - 1
+
+    def book(self, reader: Reader, times: Iterable[float]) -> Callable[[float], Finding]:
+        """A function that hands over the reader's finding at each of the times, once."""
+        number = len(self._readers)
+        self._readers.append(reader)
+        self._waiting = sorted({*self._waiting, *((float(t), number) for t in times)})
+        return lambda t: self._take((float(t), number))
+
+    def _take(self, wanted: Booking) -> Finding:
+        while wanted not in self._found:
+            booking = self._waiting.pop(0)
+            self._found[booking] = self._read(booking)
+        return self._found.pop(wanted)
+
+    def _open(self, booking: Booking) -> tuple[Reading, Pass]:
+        if booking not in self._opened:
+            reading = self._readers[booking[1]](booking[0])
+            self._opened[booking] = reading, next(reading)
+        return self._opened[booking]
+
+    def _read(self, booking: Booking) -> Finding:
+        (reading, wanted), t, past = self._open(booking), booking[0], self.summation.past
+        del self._opened[booking]
+        if past and t < past[-1]:  # a resumed run asks for a time that its samples have passed
+            self.summation.restore(None, past[: bisect.bisect(past, t)])
+        while True:
+            then = None
+            if wanted.final and self._waiting:
+                then = self._waiting[0][0], self._open(self._waiting[0])[1]
+            sums = self.summation.sums(t, wanted, then)
+            try:
+                wanted = reading.send(sums)
+            except StopIteration as ended:
+                return ended.value
+
+    def state(self) -> dict[str, Any] | None:
+        if self._summation is None:
+            return None
+        samples, found = self.summation.state(), list(self._found.items())
+        return {"samples": samples, "past": self.summation.past, "found": found}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        """Go on from a saved state, once the same readers have booked what they still want."""
+        waiting = set(self._waiting)
+        self._found = {(t, k): each for (t, k), each in state["found"] if (t, k) in waiting}
+        self._waiting = sorted(waiting - self._found.keys())
+        self.summation.restore(state["samples"], state["past"])
