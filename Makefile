@@ -12,6 +12,7 @@ lint: .venv-test/installed
 	.venv-test/bin/ruff check .
 	.venv-test/bin/ruff format --check .
 	.venv-test/bin/mypy
+	.venv-test/bin/lint-imports --no-cache
 
 # For one part, or a short run: make bench ARGS="transport --quick"
 bench: .venv-bench/installed

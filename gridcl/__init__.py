@@ -14,19 +14,23 @@ from gridcl._errors import GridclWarning as GridclWarning
 
 # Names are imported on first use, so that `gridcl --help` waits for no numerical library.
 _HOMES = {
-    "FiniteDifference": "_samples.finite_difference",
-    "Muscl": "_schemes.muscl",
+    "Ensemble": "_samples.protocol",
+    "Estimator": "_drift.protocol",
+    "Scheme": "_transport.schemes.protocol",
+    "Source": "_samples.protocol",
+    "FiniteDifference": "_samples.solved.finite_difference",
+    "Muscl": "_transport.schemes.muscl",
     "Problem": "_problem.problem",
-    "SemiLagrangian": "_schemes.semi_lagrangian",
-    "Upwind": "_schemes.upwind",
-    "Weno5": "_schemes.weno5",
+    "SemiLagrangian": "_transport.schemes.semi_lagrangian",
+    "Upwind": "_transport.schemes.upwind",
+    "Weno5": "_transport.schemes.weno5",
     "animate": "_plots.pictures",
     "converge": "_studies.converge",
-    "drift_table": "_solve",
+    "drift_table": "_run.tabulate",
     "error_budget": "_studies.budget",
-    "exact": "_reference",
+    "exact": "_problem.exact",
     "exceedance": "_results.statistics",
-    "load": "_results.files",
+    "load": "_storage.files",
     "load_case": "_problem.casefile",
     "moments": "_results.statistics",
     "paper": "_paper.figures",
@@ -34,42 +38,46 @@ _HOMES = {
     "positivity": "_paper.positivity",
     "probe": "_results.statistics",
     "quantiles": "_results.statistics",
-    "sample": "_sample",
-    "save": "_results.files",
-    "solve": "_solve",
+    "sample": "_run.sample",
+    "save": "_storage.files",
+    "solve": "_run.solve",
     "trace": "_paper.trace",
     "structure_function": "_results.pairs",
-    "transport": "_transport",
+    "transport": "_transport.alone",
 }
 __all__ = ["GridclError", "GridclWarning", *_HOMES]
 
 if TYPE_CHECKING:
+    from gridcl._drift.protocol import Estimator as Estimator
     from gridcl._paper.figures import paper as paper
     from gridcl._paper.positivity import positivity as positivity
     from gridcl._paper.trace import trace as trace
     from gridcl._plots.pictures import animate as animate
     from gridcl._plots.pictures import plot as plot
     from gridcl._problem.casefile import load_case as load_case
+    from gridcl._problem.exact import exact as exact
     from gridcl._problem.problem import Problem as Problem
-    from gridcl._reference import exact as exact
-    from gridcl._results.files import load as load
-    from gridcl._results.files import save as save
     from gridcl._results.pairs import structure_function as structure_function
     from gridcl._results.statistics import exceedance as exceedance
     from gridcl._results.statistics import moments as moments
     from gridcl._results.statistics import probe as probe
     from gridcl._results.statistics import quantiles as quantiles
-    from gridcl._sample import sample as sample
-    from gridcl._samples.finite_difference import FiniteDifference as FiniteDifference
-    from gridcl._schemes.muscl import Muscl as Muscl
-    from gridcl._schemes.semi_lagrangian import SemiLagrangian as SemiLagrangian
-    from gridcl._schemes.upwind import Upwind as Upwind
-    from gridcl._schemes.weno5 import Weno5 as Weno5
-    from gridcl._solve import drift_table as drift_table
-    from gridcl._solve import solve as solve
+    from gridcl._run.sample import sample as sample
+    from gridcl._run.solve import solve as solve
+    from gridcl._run.tabulate import drift_table as drift_table
+    from gridcl._samples.protocol import Ensemble as Ensemble
+    from gridcl._samples.protocol import Source as Source
+    from gridcl._samples.solved.finite_difference import FiniteDifference as FiniteDifference
+    from gridcl._storage.files import load as load
+    from gridcl._storage.files import save as save
     from gridcl._studies.budget import error_budget as error_budget
     from gridcl._studies.converge import converge as converge
-    from gridcl._transport import transport as transport
+    from gridcl._transport.alone import transport as transport
+    from gridcl._transport.schemes.muscl import Muscl as Muscl
+    from gridcl._transport.schemes.protocol import Scheme as Scheme
+    from gridcl._transport.schemes.semi_lagrangian import SemiLagrangian as SemiLagrangian
+    from gridcl._transport.schemes.upwind import Upwind as Upwind
+    from gridcl._transport.schemes.weno5 import Weno5 as Weno5
 
 
 def __getattr__(name: str) -> Any:

@@ -44,6 +44,16 @@ def look_up(kind: str, name: str, table: Mapping[str, T]) -> T:
     return table[name]
 
 
+def check_stage(
+    kind: str, stage: object, protocol: type, names: Iterable[str], methods: str
+) -> None:
+    """Refuse an object that cannot stand in for one of the named stages."""
+    if isinstance(stage, type) or not isinstance(stage, protocol):
+        raise GridclError(
+            f"{kind} must be one of {', '.join(names)}, or an object with {methods}; not {stage!r}."
+        )
+
+
 def check_positive(name: str, value: object) -> None:
     """Refuse anything but a finite number above zero."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < float(value) < inf:

@@ -7,7 +7,7 @@ import xarray as xr
 from scipy import stats
 
 from gridcl._mesh.axis import Axis
-from gridcl._results.formats import stamp
+from gridcl._storage.formats import stamp
 
 
 @dataclass

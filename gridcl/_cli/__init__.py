@@ -7,8 +7,9 @@ import typer
 
 from gridcl._cli import paper, read, run, study
 from gridcl._cli.console import complain, show_warning
-from gridcl._cluster.hiding import dask_hidden
+from gridcl._cli.flags import Grouped
 from gridcl._errors import GridclError
+from gridcl._run.cluster.hiding import dask_hidden
 
 app = typer.Typer(
     help="The distribution F(t, x, v) = P(u(t, x) ≤ v) of a conservation law with random data.",
@@ -26,7 +27,7 @@ for command in (
     study.budget,
     paper.paper,
 ):
-    app.command()(command)
+    app.command(cls=Grouped)(command)
 
 
 def main() -> None:

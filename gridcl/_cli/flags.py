@@ -1,4 +1,4 @@
-"""The flags that several commands share. Their defaults are those of `gridcl.solve`."""
+"""The flags that several commands share. They are made from the options of `solve`."""
 
 import functools
 import inspect
@@ -7,6 +7,9 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperOption
+
+from gridcl._run.options import Option, declared, default_in_words
 
 Command = Callable[..., None]
 Flags = dict[str, tuple[type, Any]]
@@ -22,58 +25,38 @@ CaseOrNone = Annotated[
 ]
 Output = Annotated[Path, flag("The netCDF file to write.", "FILE", "--output", "-o")]
 
-SAMPLING: Flags = {
-    "source": (str, flag("fd or exact.", "NAME")),
-    "samples": (int, flag("How many samples to solve.  [default: 1000]", "N")),
-    "sampling": (str, flag("auto, iid, sobol or lhs.", "NAME")),
-    "seed": (int, flag("The seed of the samples.  [default: 0]", "S")),
-}
-SOLVE: Flags = {
-    "times": (str, flag("Such as 1,2 or 0:2:0.1.  [default: the case's]", "T,T")),
-    "nx": (int, flag("Nodes in x.  [default: 256; 2-D 64; two points 32]", "N")),
-    "ny": (int, flag("Nodes in y, in two dimensions.  [default: as in x]", "N")),
-    "points": (int, flag("1; or 2 for the joint distribution at two points.", "N")),
-    "nv": (int, flag("Nodes in v.  [default: 512; 2-D 192; two points 48]", "N")),
-    "v_range": (str, flag("The values of u to cover.  [default: nearly all]", "LO,HI")),
-    "v_mesh": (str, flag("auto, uniform, stretched or following.", "NAME")),
-    "raw": (bool, flag("F as transported, not made monotone.", None, "--raw/--no-raw")),
-    "correct": (
-        bool,
-        flag(
-            "Let the samples correct F.  [default: unless raw, or a stage is named]",
-            None,
-            "--correct/--no-correct",
-        ),
-    ),
-    "scheme": (str, flag("semi-lagrangian, upwind, muscl or weno5.", "NAME")),
-    **SAMPLING,
-    "source": (str, flag("fd, exact, or a netCDF, HDF5, .npy, .npz or MAT file.", "NAME|FILE")),
-    "samples": (int, flag("How many samples.  [default: 1000; of a FILE, all]", "N")),
-    "variable": (str, flag("The array in the FILE that holds u.", "NAME")),
-    "axes": (str, flag("The order of its axes, such as sample,t,x.", "A,B,C")),
-    "x_range": (str, flag("The domain of its points.", "LO,HI")),
-    "t_range": (str, flag("Its first and last time.", "LO,HI")),
-    "viscosity": (str, flag("Its viscosity, such as 0.01/pi.", "EPS")),
-    "estimator": (
-        str,
-        flag("auto, nadaraya-watson, local-linear, interpolate, exact or none.", "NAME"),
-    ),
-    "bandwidth": (float, flag("The full width of the estimator's window.", "H")),
-    "kernel": (str, flag("For nadaraya-watson: box, epanechnikov or gaussian.", "NAME")),
-    "workers": (int, flag("Solve the samples in N local Dask processes.", "N")),
-    "scheduler": (str, flag("Or on the Dask cluster at this address.", "ADDRESS")),
-}
-RUN: Flags = {
-    **SOLVE,
-    "error_estimate": (
-        bool,
-        flag("Estimate the error; about 3 times the work.", None, "--error-estimate"),
-    ),
-    "tolerance": (float, flag("Choose the meshes and the samples for this error.", "TOL")),
-    "checkpoint": (Path, flag("Save the run in this file as it goes.", "PATH")),
-    "checkpoint_every": (float, flag("How often.  [default: 60]", "SECONDS")),
-    "resume": (bool, flag("Go on from the checkpoint, also to later times.", None, "--resume")),
-}
+_TYPES = {"whole": float, "positive": float, "seconds": float, "switch": bool}  # or else a text
+
+
+def _flag_for(name: str, option: Option) -> tuple[type, Any]:
+    flag, default = name.replace("_", "-"), default_in_words(option)
+    names = [f"--{flag}/--no-{flag}"] if option.kind == "switch" else []
+    text = f"{option.help}  [default: {default}]" if default else option.help
+    made = typer.Option(
+        *names, help=text, metavar=option.metavar, show_default=False, rich_help_panel=option.group
+    )
+    return int if name == "seed" else _TYPES.get(option.kind, str), made
+
+
+def flags_for(options: type, *but: str) -> Flags:
+    """The flags of some declared options."""
+    found = declared(options).items()
+    return {name: _flag_for(name, o) for name, o in found if o.metavar != "" and name not in but}
+
+
+class Grouped(TyperCommand):
+    """A command whose help lists the flags under their groups."""
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        groups: dict[str, list[tuple[str, str]]] = {}
+        for parameter in self.get_params(ctx):
+            if (row := parameter.get_help_record(ctx)) is not None:
+                is_flag = parameter.param_type_name == "option"
+                group = parameter.rich_help_panel if isinstance(parameter, TyperOption) else None
+                groups.setdefault(group or ("Options" if is_flag else "Arguments"), []).append(row)
+        for title, rows in groups.items():
+            with formatter.section(title):
+                formatter.write_dl(rows)
 
 
 def with_flags(shared: Flags) -> Callable[[Command], Command]:
@@ -90,7 +73,7 @@ def with_flags(shared: Flags) -> Callable[[Command], Command]:
             for name, kind in types.items()
         ]
         own = inspect.signature(command)
-        vars(call)["__signature__"] = own.replace(parameters=[*own.parameters.values(), *added])
+        call.__dict__["__signature__"] = own.replace(parameters=[*own.parameters.values(), *added])
         call.__annotations__ = {**command.__annotations__, **types}
         return call
 

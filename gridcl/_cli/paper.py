@@ -6,7 +6,6 @@ from typing import Annotated
 
 import typer
 
-import gridcl
 from gridcl._cli.console import progress_bar
 from gridcl._cli.flags import flag
 
@@ -17,7 +16,9 @@ def paper(
     figures: Annotated[str | None, flag("Such as 1,4.  [default: all eleven]", "N,N")] = None,
 ) -> None:
     """Draw the figures of Huang and Rohde's paper, each as PNG with its data as CSV."""
+    from gridcl._paper.figures import paper as draw_figures
+
     started = time.perf_counter()
     with progress_bar("Drawing") as progress:
-        files = gridcl.paper(output, quick, figures=figures, progress=progress)
+        files = draw_figures(output, quick, figures=figures, progress=progress)
     typer.echo(f"Wrote {len(files)} files to {output} in {time.perf_counter() - started:.1f} s.")

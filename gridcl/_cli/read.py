@@ -5,7 +5,6 @@ from typing import Annotated
 
 import typer
 
-import gridcl
 from gridcl._cli.flags import flag
 from gridcl._errors import GridclError
 
@@ -27,8 +26,8 @@ def probe(
     output: Annotated[Path | None, flag("A CSV file to write.", "FILE", "--output", "-o")] = None,
 ) -> None:
     """Tabulate F, the density and the drift at any x and v, or statistics of u at any x."""
-    from gridcl._results.files import atomically, check_writable
     from gridcl._results.table import structure_table, table_of
+    from gridcl._storage.files import atomically, check_writable
 
     check_writable(output)
     if output is not None and output.resolve() == result.resolve():
@@ -68,9 +67,12 @@ def plot(
     ] = None,
 ) -> None:
     """Draw a result: by default an overview, or in a .gif the density through time."""
+    from gridcl._plots.pictures import animate
+    from gridcl._plots.pictures import plot as draw
+
     if output.suffix.lower() == ".gif":
         kind = kind or ("pdf" if x is None else "pdf-slices")
-        gridcl.animate(result, output, kind, t=t, x=x, y=y, orders=orders)
+        animate(result, output, kind, t=t, x=x, y=y, orders=orders)
     else:
-        gridcl.plot(result, kind or "overview", t=t, x=x, y=y, orders=orders, output=output)
+        draw(result, kind or "overview", t=t, x=x, y=y, orders=orders, output=output)
     typer.echo(f"Wrote {output}.")

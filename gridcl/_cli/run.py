@@ -6,12 +6,12 @@ from typing import Annotated
 
 import typer
 
-import gridcl
 from gridcl._cli import flags
 from gridcl._cli.console import progress_bar
+from gridcl._run.options import SampleOptions, SolveOptions
 
 
-@flags.with_flags(flags.RUN)
+@flags.with_flags(flags.flags_for(SolveOptions))
 def run(
     context: typer.Context,
     case: flags.CaseOrNone = None,
@@ -20,12 +20,10 @@ def run(
     ] = None,
     plot: Annotated[Path | None, flags.flag("Also draw the result.", "PICTURE")] = None,
 ) -> None:
-    """Compute F(t, x, v), its density and its moments.
-
-    Where a flag lists names, the first is the default.
-    """
-    from gridcl._results.files import check_distinct
+    """Compute F(t, x, v), its density and its moments."""
     from gridcl._results.summary import summary
+    from gridcl._run.solve import solve
+    from gridcl._storage.files import check_distinct
 
     if plot is not None:
         from gridcl._plots.saving import check_picture
@@ -34,17 +32,19 @@ def run(
         check_distinct({"result": output, "picture": plot})
     started = time.perf_counter()
     with progress_bar("Solving") as progress:
-        result = gridcl.solve(case, progress=progress, **flags.options_of(context, "case", "plot"))
+        result = solve(case, progress=progress, **flags.options_of(context, "case", "plot"))
     with result:
         typer.echo(summary(result))
         took = f"in {time.perf_counter() - started:.1f} s"
         typer.echo(f"Wrote {output} {took}." if output else f"Done {took}. -o FILE would keep it.")
         if plot is not None:
-            gridcl.plot(result, output=plot)
+            from gridcl._plots.pictures import plot as draw
+
+            draw(result, output=plot)
             typer.echo(f"Wrote {plot}.")
 
 
-@flags.with_flags(flags.SAMPLING)
+@flags.with_flags(flags.flags_for(SampleOptions, "times", "nx"))
 def sample(
     context: typer.Context,
     case: flags.Case,
@@ -55,8 +55,10 @@ def sample(
     nx: Annotated[int | None, flags.flag("Nodes in x.  [default: the solver's]", "N")] = None,
 ) -> None:
     """Solve samples and write u(sample, t, x). The same seed draws the same ones in `run`."""
+    from gridcl._run.sample import sample as solve_samples
+
     with progress_bar("Sampling") as progress:
-        solved = gridcl.sample(case, progress=progress, **flags.options_of(context, "case"))
+        solved = solve_samples(case, progress=progress, **flags.options_of(context, "case"))
     with solved:
         count, levels, *sizes = solved["u"].shape
     points = " × ".join(map(str, sizes))

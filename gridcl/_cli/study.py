@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-import gridcl
 from gridcl._cli import flags
 from gridcl._cli.console import progress_bar
 from gridcl._cli.flags import flag
+from gridcl._run.options import RunOptions
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,7 +24,7 @@ def _show(table: "pd.DataFrame") -> None:
     typer.echo(table.to_string(index=False, formatters=formats, na_rep="", col_space=10))
 
 
-@flags.with_flags(flags.SOLVE)
+@flags.with_flags(flags.flags_for(RunOptions))
 def converge(
     context: typer.Context,
     case: flags.CaseOrNone = None,
@@ -36,18 +36,22 @@ def converge(
     plot: Annotated[Path | None, flag("A log–log plot to draw.", "PICTURE")] = None,
 ) -> None:
     """Tabulate the error at the last time. A mesh study takes several schemes: --scheme A,B."""
+    from gridcl._studies.converge import converge as study
+
     with progress_bar("Studying") as progress:
         options: dict[str, Any] = flags.options_of(context, "case") | {"problem": case}
-        table = gridcl.converge(progress=progress, **options)
+        table = study(progress=progress, **options)
     typer.echo(table.attrs["title"])
     _show(table)
     for note in table.attrs["notes"]:
         typer.echo(note)
 
 
-@flags.with_flags(flags.SOLVE)
+@flags.with_flags(flags.flags_for(RunOptions))
 def budget(context: typer.Context, case: flags.Case) -> None:
     """Split the error among the mesh, the estimator and the solver, beside the a-priori bound."""
+    from gridcl._studies.budget import error_budget
+
     with progress_bar("Solving"):
-        table = gridcl.error_budget(case, **flags.options_of(context, "case"))
+        table = error_budget(case, **flags.options_of(context, "case"))
     _show(table)

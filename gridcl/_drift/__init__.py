@@ -1,0 +1,1 @@
+"""From sums over the samples to the table of the drift."""

@@ -26,8 +26,7 @@ _UNDERSMOOTHING = 0.55
 class _Binned:
     @property
     def scale_free(self) -> bool:
-        """Whether it can be given another quantity than u: nothing in it has the units of u."""
-        return getattr(self, "bandwidth", None) is None
+        return True
 
     def add(self, u: Array, a: Array, weights: Array, v: Axis, sums: Array | None) -> Array:
         sums = np.zeros((len(u), len(v), binning.MOMENTS)) if sums is None else sums
@@ -57,6 +56,10 @@ class LocalLinear(_Binned):
 
     bandwidth: float | None = None
     calibrate = True
+
+    @property
+    def scale_free(self) -> bool:
+        return self.bandwidth is None
 
     def __post_init__(self) -> None:
         if self.bandwidth is not None:

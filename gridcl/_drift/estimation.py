@@ -11,10 +11,9 @@ from gridcl._drift.protocol import Estimator, Notes
 from gridcl._drift.speed import add_fit, bins_for, fitted_shifts, on_nodes, shifted
 from gridcl._mesh.axis import Axis
 from gridcl._mesh.grid import Space
-from gridcl._problem.data import wave_speeds
-from gridcl._problem.problem import Problem
+from gridcl._problem.equation import Equation
 from gridcl._samples.agenda import Reading
-from gridcl._samples.summation import Batch, Pass
+from gridcl._samples.summation import Members, Pass
 from gridcl._typing import Array
 
 _SCORES_SPANNED = 6.0  # the range of w that most samples lie in
@@ -27,7 +26,7 @@ class Estimation:
     With `following`, v is the axis of w, and the whole speed is a shift.
     """
 
-    problem: Problem
+    equation: Equation
     estimator: Estimator
     x: Space
     v: Axis
@@ -74,15 +73,15 @@ class _Level:
         """g′ along each axis, at values of the quantity that F is held in."""
         if self.how.following is not None and self.frame is not None:
             return self.how.following.speeds(self.frame.values(q))
-        return np.array([wave_speeds(self.how.problem, q, k) for k in range(len(self.how.x.axes))])
+        return self.how.equation.speeds(q)
 
-    def seen(self, batch: Batch) -> Batch:
+    def seen(self, batch: Members) -> Members:
         """The samples in this level's frame, and moving at its speed."""
         if self.how.following is not None and self.frame is not None:
             batch = self.how.following.standardised(batch, self.t, self.frame)
         return batch if self.shifts is None else shifted(batch, self.shifts, self.how.v)
 
-    def add(self, batch: Batch, sums: Array | None) -> Array:
+    def add(self, batch: Members, sums: Array | None) -> Array:
         q, rate, _, roles = self.seen(batch)
         return self.how.estimator.add(q, rate, np.ascontiguousarray(roles[:, 0]), self.how.v, sums)
 
@@ -92,7 +91,7 @@ class _Fit:
     level: _Level
     bins: Axis
 
-    def add(self, batch: Batch, sums: Array | None) -> Array:
+    def add(self, batch: Members, sums: Array | None) -> Array:
         seen, how = self.level.seen(batch), self.level.how
         return add_fit(seen, self.level.speeds(seen.u), how.x, self.bins, sums)
 

@@ -17,10 +17,9 @@ import numpy as np
 
 from gridcl._mesh.axis import Axis
 from gridcl._mesh.grid import Space
-from gridcl._problem.data import source_at, wave_speeds
-from gridcl._problem.problem import Problem
+from gridcl._problem.equation import Equation
 from gridcl._samples.agenda import Reader, Reading
-from gridcl._samples.summation import Batch, Pass
+from gridcl._samples.summation import Members, Pass
 from gridcl._typing import Array
 
 # Cells are even within about two standard deviations, and then grow. Beside a shock, the few
@@ -49,26 +48,25 @@ class Frame(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Following:
-    """How a mesh follows the samples of a problem whose values lie within `bounds`.
+    """How a mesh follows the samples of an equation whose values lie within `bounds`.
 
     `least` is added to σ in quadrature, which keeps the frame smooth where u is certain.
     """
 
-    problem: Problem
+    equation: Equation
     x: Space
     bounds: tuple[float, float]
     least: float
 
     def speeds(self, u: Array) -> Array:
         """g′(u) along each axis. Far out in w, u may leave the values for which g is defined."""
-        within = np.clip(u, *self.bounds)
-        return np.array([wave_speeds(self.problem, within, k) for k in range(len(self.x.axes))])
+        return self.equation.speeds(np.clip(u, *self.bounds))
 
-    def rate(self, batch: Batch, t: float) -> Array:
+    def rate(self, batch: Members, t: float) -> Array:
         """Du of each sample."""
-        if self.problem.source is None:
+        if self.equation.source is None:
             return batch.a
-        return batch.a + source_at(self.problem, batch.u, self.x.nodes, t)
+        return batch.a + self.equation.at(self.x.nodes).source_at(batch.u, t)
 
     def frame(self, t: float, team: int, final: bool = False) -> Generator[Pass, Array, Frame]:
         sums = yield Pass(_Moments(self, t), self.x, team, sloped=True, final=final)
@@ -87,13 +85,13 @@ class Following:
 
         return read
 
-    def standardised(self, batch: Batch, t: float, frame: Frame) -> Batch:
+    def standardised(self, batch: Members, t: float, frame: Frame) -> Members:
         """The samples as w, Dw and ∇w."""
         w, sigma = frame.scores(batch.u), frame.deviation[0]
         in_time, *in_space = frame.mean[1:] + w * frame.deviation[1:]
         carried = in_time + (self.speeds(batch.u) * in_space).sum(axis=0)
         rate = (self.rate(batch, t) - carried) / sigma
-        return Batch(w, rate, (batch.slopes - in_space) / sigma, batch.roles)
+        return Members(w, rate, (batch.slopes - in_space) / sigma, batch.roles)
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +101,7 @@ class _Moments:
     following: Following
     t: float
 
-    def add(self, batch: Batch, sums: Array | None) -> Array:
+    def add(self, batch: Members, sums: Array | None) -> Array:
         following, weights = self.following, batch.roles[:, 0]
         u = batch.u - np.mean(following.bounds)  # which saves digits in the variance
         u_t = following.rate(batch, self.t) - (following.speeds(batch.u) * batch.slopes).sum(axis=0)

@@ -10,7 +10,7 @@ from scipy.ndimage import gaussian_filter
 
 from gridcl._mesh.axis import Axis
 from gridcl._mesh.grid import Space
-from gridcl._samples.summation import Batch
+from gridcl._samples.summation import Members
 from gridcl._typing import Array
 from gridcl_solvers import binning
 
@@ -32,7 +32,7 @@ def on_nodes(shifts: Array, v: Axis) -> Array:
     return Axis.uniform((0, 1), shifts.shape[-1]).interpolation(np.linspace(0, 1, len(v)))(shifts)
 
 
-def add_fit(batch: Batch, speeds: Array, x: Space, v: Axis, sums: Array | None) -> Array:
+def add_fit(batch: Members, speeds: Array, x: Space, v: Axis, sums: Array | None) -> Array:
     """Binned sums for a fit, where `batch.a` is q_t + speeds·∇q."""
     sums = np.zeros((1 + len(speeds), len(x), len(v), binning.MOMENTS)) if sums is None else sums
     slopes, cells = batch.slopes, np.array([axis.spacing for axis in x.axes])[:, None, None]
@@ -59,7 +59,7 @@ def fitted_shifts(sums: Array, speeds: Array, x: Space, spread: float) -> Array:
     return (np.array(pulls) - speeds * steepness) / (steepness + restraint)
 
 
-def shifted(batch: Batch, shifts: Array, v: Axis) -> Batch:
+def shifted(batch: Members, shifts: Array, v: Axis) -> Members:
     """The samples with q_t + c·∇q for the fitted c."""
     a = batch.a.copy()
     for shift, slope in zip(shifts, batch.slopes, strict=True):

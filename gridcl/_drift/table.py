@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from gridcl._drift.frame import Frame
 from gridcl._errors import GridclError
 from gridcl._mesh.axis import Axis, Stencil
 from gridcl._mesh.grid import Resampler, Space
@@ -40,7 +41,7 @@ class Table:
     shifts: int = 0
     estimated: bool = False
     m: Callable[[float], Array] | None = None
-    frame: Callable[[float], dict[str, Array]] | None = None
+    frame: Callable[[float], Frame] | None = None
     totals: dict[str, tuple[float, int]] = field(default_factory=dict)
 
     @property

@@ -1,0 +1,1 @@
+"""Axes, grids and stencils, and the layout of F on them."""

@@ -4,9 +4,10 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from gridcl._mesh.axis import Axis
-from gridcl._problem.scores import TAIL
 from gridcl._typing import Array
 
+# Scores beyond this have probability 1e-7 on each side; meshes and samples reach this far.
+TAIL = 5.2
 # The scores at which the quantiles that shape the mesh are taken.
 SCORES = np.array([-TAIL, *np.linspace(-2.25, 2.25, 10), TAIL])
 KINDS = ("auto", "uniform", "stretched", "following")

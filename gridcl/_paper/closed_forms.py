@@ -3,14 +3,15 @@
 import numpy as np
 import xarray as xr
 
-import gridcl
 from gridcl._mesh.axis import Axis
 from gridcl._paper.initial import initial_cdf_at
 from gridcl._paper.runs import Runs
 from gridcl._paper.sheet import EXACT, GUIDE, Curve, Panel, Sheet
+from gridcl._problem.casefile import load_case
 from gridcl._problem.data import laws_of
+from gridcl._problem.exact import exact as exact_solution
 from gridcl._results.norms import norms
-from gridcl._results.snapshot import mean_and_deviation
+from gridcl._results.transported import mean_and_deviation
 from gridcl._typing import Array
 
 FIELDS = {"pdf": "density f", "F": "F"}
@@ -19,14 +20,14 @@ _CASE2_TOP = 4.0  # u is beyond this with a probability below 1e-7
 
 def without_drift(case: str, t: float, x: float, v: Array) -> xr.Dataset:
     """`F` = G(x − vt, v) and its `pdf`, over v."""
-    F = initial_cdf_at(gridcl.load_case(case), x - v * t, v)
+    F = initial_cdf_at(load_case(case), x - v * t, v)
     return xr.Dataset({"F": ("v", F), "pdf": ("v", np.gradient(F, v))}, {"v": v})
 
 
 def case1_densities(runs: Runs) -> Sheet:
     times, v = (0.5, 1, 2, 10, 20, 100), np.linspace(-2.5, 2.5, runs.effort.points)
-    pdf = gridcl.exact("case1", times, np.pi, v)["pdf"].isel(x=0)
-    law = Curve("density of ξ", v, laws_of(gridcl.load_case("case1"))[0].pdf(v), GUIDE)
+    pdf = exact_solution("case1", times, np.pi, v)["pdf"].isel(x=0)
+    law = Curve("density of ξ", v, laws_of(load_case("case1"))[0].pdf(v), GUIDE)
     panels = [
         Panel(f"t = {t}", "v", FIELDS["pdf"], [Curve("exact", v, pdf.sel(t=t), EXACT), law])
         for t in times
@@ -37,7 +38,7 @@ def case1_densities(runs: Runs) -> Sheet:
 def case1_moments(runs: Runs) -> Sheet:
     times, x = (0, 1, 2, 3, 5, 10), np.linspace(0, 2 * np.pi, runs.effort.nx // 4 + 1)
     v = Axis.uniform((-4, 4), runs.effort.points)
-    moments = mean_and_deviation(gridcl.exact("case1", times, x, v.nodes)["F"].values, v)
+    moments = mean_and_deviation(exact_solution("case1", times, x, v.nodes)["F"].values, v)
     label, axes = "mean ± standard deviation", {"ylim": (-1.6, 1.6)}
     panels = [
         Panel(f"t = {t}", "x", "u", [Curve(label, x, mean, spread=deviation)], axes)
@@ -49,7 +50,7 @@ def case1_moments(runs: Runs) -> Sheet:
 def _case2_pair(runs: Runs, t: float, x: float) -> tuple[xr.Dataset, xr.Dataset]:
     """Exact and without drift, over 0 ≤ v < x/t, which holds all the probability."""
     v = np.linspace(0, min(x / t, _CASE2_TOP), runs.effort.points // 2, endpoint=False)
-    return gridcl.exact("case2", t, x, v).squeeze(), without_drift("case2", t, x, v)
+    return exact_solution("case2", t, x, v).squeeze(), without_drift("case2", t, x, v)
 
 
 def case2_without_drift(runs: Runs) -> Sheet:

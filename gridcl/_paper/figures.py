@@ -5,12 +5,12 @@ from functools import partial
 from pathlib import Path
 
 from gridcl._errors import GridclError
-from gridcl._options import read_numbers
 from gridcl._paper import closed_forms, flow, sampled
 from gridcl._paper.runs import FULL, QUICK, Runs
 from gridcl._paper.sheet import Sheet
 from gridcl._plots.saving import save_figure
-from gridcl._results.files import atomically, check_writable
+from gridcl._problem.numbers import read_numbers
+from gridcl._storage.files import atomically, check_writable
 from gridcl._typing import PathLike
 
 FIGURES: dict[int, Callable[[Runs], Sheet]] = {

@@ -5,11 +5,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-import gridcl
 from gridcl._paper.runs import BANDWIDTH, PLACES, Runs, paper_options
 from gridcl._paper.sampled import COLOURS, DEFAULT_LABEL, LOG_LOG
 from gridcl._paper.sheet import DEFAULT, DOTS, EXACT, GUIDE, Curve, Panel, Sheet, Style
+from gridcl._paper.trace import trace
+from gridcl._problem.casefile import load_case
 from gridcl._problem.initial_cdf import initial_cdf
+from gridcl._run.tabulate import drift_table
 
 _PROBES = {0.2: "o", 0.5: "s", 0.8: "^"}  # values of v, and their markers
 _EXACT_FEET: Style = {"color": "gold", "markersize": 10}
@@ -48,10 +50,10 @@ def drifts(runs: Runs) -> Sheet:
 def feet(runs: Runs) -> Sheet:
     effort, place, v = runs.effort, PLACES["case1"], np.linspace(-3, 3, runs.effort.points // 4 + 1)
     mesh = {"x": np.linspace(0, 2 * np.pi, 129), "v": np.linspace(-4, 4, 129)}
-    G = xr.DataArray(initial_cdf(gridcl.load_case("case1"), *mesh.values()), mesh, name="G")
+    G = xr.DataArray(initial_cdf(load_case("case1"), *mesh.values()), mesh, name="G")
     # The whole table up to t = 10 is held in memory; m is smooth enough for a coarser mesh.
-    coarse = {"nx": effort.nx // 2, "nv": effort.nv // 4}
-    exact = gridcl.drift_table("case1", times=10, estimator="exact", **coarse)
+    coarse: dict[str, Any] = {"nx": effort.nx // 2, "nv": effort.nv // 4}
+    exact = drift_table("case1", times=10, estimator="exact", **coarse)
     panels = []
     for t in (1, 2, 10):
         tables: dict[str, tuple[dict[str, Any], Style]] = {
@@ -63,7 +65,7 @@ def feet(runs: Runs) -> Sheet:
                 tables[f"N = {count}"] = options, style
         curves = [Curve("the points at time t", [place] * 2, v[[0, -1]], GUIDE)]
         for label, (options, style) in tables.items():
-            traced = gridcl.trace("case1", t, place, v, **options).isel(x=0)
+            traced = trace("case1", t, place, v, **options).isel(x=0)
             curves.append(Curve(label, traced["foot_x"], traced["foot_v"], DOTS | style))
         panels.append(Panel(f"t = {t}", "x", "v", curves, backdrop=G))
     return Sheet("Case I: the feet of the characteristics through x = π", panels, columns=3)

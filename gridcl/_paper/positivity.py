@@ -10,7 +10,7 @@ from gridcl._errors import GridclError, check_positive, warn
 from gridcl._mesh.axis import Axis
 from gridcl._paper.initial import is_counted, level_curves
 from gridcl._paper.scope import as_plain_problem
-from gridcl._problem.data import wave_speeds
+from gridcl._problem.equation import equation_of
 from gridcl._problem.problem import Problem
 from gridcl._problem.survey import survey
 from gridcl._typing import PathLike
@@ -68,7 +68,7 @@ def positivity(problem: Problem | PathLike, *, tail: float = _RAREST) -> Positiv
     # On a level curve v = Q(x) of G, g″·Gₓ/Gᵥ = −d g′(Q)/dx. That is no quotient of two tiny
     # numbers, so the tails are as accurate as the bulk.
     Q = level_curves(problem, x.edges[1:], scores)
-    speed = wave_speeds(problem, Q)
+    speed = equation_of(problem).speed(Q)
     rate = (np.roll(speed, 1, axis=0) - speed) / x.spacing
     rate[:, np.ptp(speed, axis=0) <= noise * np.abs(speed).max()] = 0
     if rate.max() <= 0:

@@ -10,8 +10,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-import gridcl
+from gridcl._errors import GridclWarning
+from gridcl._problem.exact import exact as exact_solution
 from gridcl._results.norms import norms
+from gridcl._run.sample import sample
+from gridcl._run.solve import solve
 
 BANDWIDTH = 0.01
 DEFAULT_SAMPLES = 1000
@@ -74,8 +77,8 @@ class Runs:
     def solve(self, case: str, **options: Any) -> xr.Dataset:
         """F as transported. Few samples make it far from monotone, which the figures show."""
         options = {"times": TIMES[case], "nx": self.effort.nx, "nv": self.effort.nv, **options}
-        with warnings.catch_warnings(action="ignore", category=gridcl.GridclWarning):
-            result = gridcl.solve(case, **{"raw": True, **options})
+        with warnings.catch_warnings(action="ignore", category=GridclWarning):
+            result = solve(case, **{"raw": True, **options})
         return _at_place(result, case)
 
     def error(self, case: str, F: xr.DataArray) -> float:
@@ -96,12 +99,12 @@ class Runs:
 
     def _exact(self, case: str) -> xr.Dataset:
         v = self.solve(case, times=0, estimator="none")["v"]
-        return _at_place(gridcl.exact(case, TIMES[case], PLACES[case], v), case)
+        return _at_place(exact_solution(case, TIMES[case], PLACES[case], v), case)
 
     def _sample(self, case: str) -> xr.DataArray:
         """A smaller iid draw is the start of a larger one, so the largest serves for all."""
         most = self.effort.counts[-1]
-        solved = gridcl.sample(case, times=TIMES[case], nx=40, samples=most, sampling="iid")
+        solved = sample(case, times=TIMES[case], nx=40, samples=most, sampling="iid")
         return _at_place(solved, case)["u"]
 
 

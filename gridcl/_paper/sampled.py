@@ -1,11 +1,14 @@
 """The figures of F against the number of samples and the bandwidth."""
 
+from typing import Any
+
 import numpy as np
 
-import gridcl
 from gridcl._paper.closed_forms import FIELDS, without_drift
 from gridcl._paper.runs import BANDWIDTH, DEFAULT_SAMPLES, PLACES, TIMES, Runs, paper_options
 from gridcl._paper.sheet import DEFAULT, DOTS, EXACT, GUIDE, Curve, Panel, Sheet, Style
+from gridcl._paper.trace import trace
+from gridcl._run.tabulate import drift_table
 
 LOG_LOG = {"xscale": "log", "yscale": "log"}
 DEFAULT_LABEL = f"gridcl's default, N = {DEFAULT_SAMPLES}"
@@ -68,10 +71,10 @@ def bandwidths(runs: Runs) -> Sheet:
         curves.append(
             Curve(f"N = {count}", widths, found, {"color": COLOURS[count], "marker": "o"})
         )
-    mesh = {"nx": runs.effort.nx, "nv": runs.effort.nv // 2}
-    table = gridcl.drift_table("case1", times=t, estimator="exact", **mesh)
+    mesh: dict[str, Any] = {"nx": runs.effort.nx, "nv": runs.effort.nv // 2}
+    table = drift_table("case1", times=t, estimator="exact", **mesh)
     v = runs.exact("case1")["v"]
-    traced = gridcl.trace("case1", t, PLACES["case1"], v, step=step, drift=table)["F"][0]
+    traced = trace("case1", t, PLACES["case1"], v, step=step, drift=table)["F"][0]
     floors = {
         f"exact m, Euler steps of {step}": (runs.error("case1", traced), EXACT | {"ls": "--"}),
         "exact m, on the grid": (error(drift=table), GUIDE),

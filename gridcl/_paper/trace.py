@@ -13,13 +13,13 @@ from numpy.typing import ArrayLike
 from gridcl._errors import GridclError, check_positive
 from gridcl._mesh.axis import Axis
 from gridcl._mesh.lagrange import lagrange_weights, levels_around
-from gridcl._options import read_numbers
 from gridcl._paper.initial import initial_cdf_at
 from gridcl._paper.scope import as_plain_problem
-from gridcl._problem.data import wave_speeds
+from gridcl._problem.equation import equation_of
+from gridcl._problem.numbers import read_numbers
 from gridcl._problem.problem import Problem
-from gridcl._results.labels import labelled
-from gridcl._solve import drift_table
+from gridcl._run.tabulate import drift_table
+from gridcl._storage.labels import labelled
 from gridcl._typing import Array, PathLike
 
 _MOST_STEPS = 10**7
@@ -79,7 +79,7 @@ def _feet(
     times = np.linspace(t, 0, math.ceil(t / step * (1 - 1e-12)) + 1)
     for now, earlier in itertools.pairwise(times):
         dt = now - earlier
-        X, V = X - dt * wave_speeds(problem, V), V - dt * m(now, X, V)
+        X, V = X - dt * equation_of(problem).speed(V), V - dt * m(now, X, V)
         if not np.isfinite(V).all():
             raise GridclError(f"The drift is not finite near t = {now:g}. Check its table.")
     return X, V

@@ -12,8 +12,8 @@ from gridcl._plots.cuts import cut_panel
 from gridcl._plots.pairs import joint_panel, structure_panel
 from gridcl._plots.panel import Panel, View
 from gridcl._plots.planes import plane_panel
-from gridcl._results.formats import record_of
 from gridcl._results.selection import is_pair
+from gridcl._storage.formats import record_of
 
 _LINE, _PLANE, _PAIR = "one dimension", "two dimensions", "two points"
 

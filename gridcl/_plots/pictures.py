@@ -12,8 +12,8 @@ from gridcl._errors import GridclError, check_positive
 from gridcl._plots.overview import draw_alone, figure_of, panels_of
 from gridcl._plots.panel import View
 from gridcl._plots.saving import check_picture, save_figure
-from gridcl._results.files import atomically
 from gridcl._results.selection import Result, opened, snapshots
+from gridcl._storage.files import atomically
 from gridcl._typing import PathLike
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from gridcl._errors import GridclError
-from gridcl._results.files import atomically, check_writable
+from gridcl._storage.files import atomically, check_writable
 from gridcl._typing import PathLike
 
 _SUFFIXES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg", ".tif", ".tiff", ".webp")

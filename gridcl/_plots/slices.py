@@ -12,10 +12,10 @@ from gridcl._plots.labels import legend_below, number
 from gridcl._plots.pixels import Pixels
 from gridcl._plots.scales import Scales
 from gridcl._problem.casefile import problem_from_dict
-from gridcl._reference import exact
-from gridcl._results.formats import record_of
+from gridcl._problem.exact import exact
 from gridcl._results.selection import fields_at
 from gridcl._results.statistics import mean_and_std
+from gridcl._storage.formats import record_of
 from gridcl._typing import Array
 
 # Uneven shares of the domain: they miss its ends, its middle and each other's mirror images.

@@ -2,16 +2,16 @@
 
 import contextlib
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from gridcl._errors import GridclError
 from gridcl._mesh.axis import Axis
 from gridcl._mesh.grid import Space, space_from
+from gridcl._problem.equation import equation_of
 from gridcl._problem.formula import Formula
 from gridcl._problem.laws import Law
-from gridcl._problem.problem import Problem, coordinates, variables_of
+from gridcl._problem.problem import Problem, variables_of
 from gridcl._typing import Array
 
 SOURCE_TIMES = (0.37, 0.73, 1.9, 4.3)  # in no simple ratio, so that no period hides a source
@@ -61,9 +61,9 @@ def problem_of(problem: Problem, formula: Formula) -> Problem:
     )
 
 
-def fluxes(problem: Problem) -> tuple[Formula, ...]:
-    """The flux along each axis."""
-    return problem.flux if isinstance(problem.flux, tuple) else (problem.flux,)
+def axes_of(problem: Problem) -> tuple[str, ...]:
+    """The names of the axes of space."""
+    return ("x", "y")[: len(intervals(problem))]
 
 
 def intervals(problem: Problem) -> list[tuple[float, float]]:
@@ -71,62 +71,16 @@ def intervals(problem: Problem) -> list[tuple[float, float]]:
     return [problem.x] if problem.y is None else [problem.x, problem.y]
 
 
-def is_forced(problem: Problem) -> bool:
-    """Whether a source or noise acts, so that the maximum principle does not hold."""
-    return problem.source is not None or problem.noise is not None
-
-
-def varies_in_time(problem: Problem) -> bool:
-    """Whether the equation is not the same at all times."""
-    return problem.noise is not None or (problem.source is not None and "t" in problem.source.names)
-
-
-def _finite(formula: Formula, **arrays: Any) -> Array:
-    values = formula(**arrays)
-    if not np.isfinite(values).all():
-        wrong = ~np.isfinite(values)
-        place = (
-            f"{k} = {np.broadcast_to(a, wrong.shape)[wrong][0]:.6g}" for k, a in arrays.items()
-        )
-        raise GridclError(f"{formula.label} is not finite at {', '.join(place)}.")
-    return values
-
-
-def source_at(problem: Problem, u: Array, points: Array, t: float) -> Array:
-    """Q(u, x, t), where the last axis but one of u runs over the points, or has length one."""
-    if problem.source is None:
-        return np.zeros(np.broadcast_shapes(u.shape, (len(points), 1)))
-    place = {name: values[:, None] for name, values in coordinates(points).items()}
-    return _finite(problem.source, u=u, **place, t=t)
-
-
 def source_probes(
     problem: Problem, u: Array, points: Array, duration: float = 1.0
 ) -> dict[float, Array]:
     """Q at the start, and at those of a few multiples of `duration` at which it is finite."""
-    found = {0.0: source_at(problem, u, points, 0.0)}
+    equation = equation_of(problem).at(points)
+    found = {0.0: equation.source_at(u, 0.0)}
     for share in SOURCE_TIMES if problem.source and "t" in problem.source.names else ():
         with contextlib.suppress(GridclError):
-            found[share * duration] = source_at(problem, u, points, share * duration)
+            found[share * duration] = equation.source_at(u, share * duration)
     return found
-
-
-def noise_at(problem: Problem, points: Array) -> Array:
-    """σ at the points."""
-    if problem.noise is None:
-        return np.zeros(len(points))
-    return _finite(problem.noise, **coordinates(points))
-
-
-def wave_speeds(problem: Problem, u: Array, axis: int = 0) -> Array:
-    """g'(u) along one axis, which must be finite."""
-    speed = fluxes(problem)[axis].derivative("u")(u=u)
-    if not np.isfinite(speed).all():
-        raise GridclError(
-            f"The derivative of the flux is not finite at u = {u[~np.isfinite(speed)][0]:.6g}. "
-            "The flux must be smooth over all the values that u and v take."
-        )
-    return speed
 
 
 def space_axis(problem: Problem, size: int, axis: int = 0) -> Axis:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from gridcl._errors import GridclError, suggest, warn
+from gridcl._mesh.axis import Axis
 from gridcl._problem.expression import constant
 from gridcl._problem.formula import Formula
 from gridcl._typing import Array
@@ -59,8 +60,6 @@ class GaussianField:
 @functools.lru_cache(maxsize=16)
 def _expansion(field: GaussianField, domain: tuple[float, float], periodic: bool) -> Any:
     """The Karhunen–Loève expansion: an axis, and the leading modes on it."""
-    from gridcl._mesh.axis import Axis
-
     axis, label = Axis.uniform(domain, _POINTS, periodic), field.covariance.label
     x1, x2 = axis.nodes[:, None], axis.nodes
     r = np.abs(x1 - x2)

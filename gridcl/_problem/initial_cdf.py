@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from gridcl._errors import GridclError
-from gridcl._problem.data import laws_of, problem_of
+from gridcl._problem.data import laws_of, problem_of, with_ends
 from gridcl._problem.field import GaussianField
 from gridcl._problem.formula import Formula
 from gridcl._problem.joint import counted_joint, monotone_joint, normal_joint
@@ -208,3 +208,12 @@ def initial_cdf(problem: Problem, x: Array, v: Array, *, size: int = ENSEMBLE) -
             "Correct it, or leave it out to have it derived."
         )
     return G
+
+
+def initial_joint(problem: Problem, x: Array, v: Array) -> Array:
+    """G of each two of the points x, whose first and last have any Dirichlet values."""
+    if not end_marginals(problem):
+        return initial_marginals(problem, x).joint_cdf(v)
+    xi = variables_at(problem, sobol_scores(ENSEMBLE, len(laws_of(problem)), 0))
+    u0 = with_ends(problem, problem.initial_values(x, xi), xi)
+    return counted_joint(u0.T, np.ones(ENSEMBLE), v)

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from gridcl._errors import GridclError
-from gridcl._problem.data import intervals, laws_of, space_of, wave_speeds
+from gridcl._problem.data import intervals, laws_of, space_of
+from gridcl._problem.equation import equation_of
 from gridcl._problem.problem import Problem
 from gridcl._problem.scores import sobol_scores, variables_at
 from gridcl._typing import Array
@@ -33,7 +34,7 @@ def _follow(
                 f"Under {problem.source and problem.source.label}, u does not stay finite up to "
                 f"t = {t:.3g}. Ask for an earlier time, or change the source or the laws."
             )
-        return np.array([*(wave_speeds(problem, u, k) for k in range(len(domain))), source])
+        return np.array([*(equation_of(problem).speed(u, k) for k in range(len(domain))), source])
 
     state = np.array(np.broadcast_arrays(*points.reshape(len(points), -1).T, u0))
     count = math.ceil(end / step)

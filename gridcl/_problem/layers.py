@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from gridcl._problem.data import intervals, wave_speeds
+from gridcl._problem.data import intervals
+from gridcl._problem.equation import equation_of
 from gridcl._problem.problem import Problem
 from gridcl._typing import Array
 
@@ -22,7 +23,7 @@ def _cells(problem: Problem, inverse_width: Array, axis: int) -> Array:
 
 def cells_for_fronts(problem: Problem, ends: Array, viscosity: Array, axis: int) -> Array:
     """For the thinnest front that each sample can form, δ = 2ε / Δg'."""
-    speeds = wave_speeds(problem, values_between(ends), axis)
+    speeds = equation_of(problem).speed(values_between(ends), axis)
     return _cells(problem, np.ptp(speeds, axis=0) / (2 * viscosity), axis)
 
 
@@ -30,5 +31,5 @@ def cells_for_boundary_layers(problem: Problem, ends: Array, viscosity: Array) -
     """For the thinnest layer that each sample can form at an open end, δ = ε / |g'|."""
     if problem.boundary == "periodic":
         return np.zeros(viscosity.shape)
-    speeds = np.abs(wave_speeds(problem, values_between(ends)))
+    speeds = np.abs(equation_of(problem).speed(values_between(ends)))
     return _AT_AN_END * _cells(problem, speeds.max(axis=0) / viscosity, 0)

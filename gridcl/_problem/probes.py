@@ -4,15 +4,8 @@ import functools
 
 import numpy as np
 
-from gridcl._problem.data import (
-    fluxes,
-    intervals,
-    laws_of,
-    noise_at,
-    probe_points,
-    viscosities,
-    with_ends,
-)
+from gridcl._problem.data import intervals, laws_of, probe_points, viscosities, with_ends
+from gridcl._problem.equation import equation_of
 from gridcl._problem.layers import values_between
 from gridcl._problem.problem import Problem, coordinates
 from gridcl._problem.scores import sobol_scores, variables_at
@@ -33,7 +26,7 @@ class Probes:
         self.u0 = problem.initial_values(self.points, self.xi)
         joined = with_ends(problem, self.u0.copy(), self.xi)
         self.ends = np.array([joined.min(axis=1), joined.max(axis=1)])
-        self.noise = noise_at(problem, self.points)
+        self.noise = equation_of(problem).at(self.points).noise_at()[:, 0]
 
     @functools.cached_property
     def spread(self) -> float:
@@ -44,7 +37,9 @@ class Probes:
     def speed(self, axis: int, reach: float) -> float:
         """|g'| of a fast sample whose values have gone `reach` beyond their first ends."""
         u = values_between(self.ends + np.array([[-reach], [reach]]))
-        speeds = finite(np.abs(fluxes(self.problem)[axis].derivative("u")(u=u))).max(axis=0)
+        speeds = finite(np.abs(equation_of(self.problem).fluxes[axis].derivative("u")(u=u))).max(
+            axis=0
+        )
         return float(min(np.quantile(speeds, LARGE), _HEAVY_TAIL * np.quantile(speeds, 0.75)))
 
     def source(self, t: float, shift: float = 0.0, samples: int = _FOR_THE_SOURCE) -> Array:

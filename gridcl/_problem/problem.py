@@ -90,7 +90,7 @@ class Problem:
         laws = arguments.read_laws({} if random is None else random)
         numbers = [name for name, law in laws.items() if not isinstance(law, GaussianField)]
         place = ["x"] if y is None else ["x", "y"]
-        vars(self).update(
+        values: dict[str, Any] = dict(
             flux=arguments.read_flux(flux, len(place)),
             viscosity=arguments.read_viscosity(viscosity, numbers),
             source=arguments.read_term(source, ["u", *place, "t"], "[equation] source"),
@@ -104,8 +104,10 @@ class Problem:
             name=str(name),
             run=arguments.read_options({} if run is None else run),
         )
+        for field, value in values.items():
+            object.__setattr__(self, field, value)  # the one way into a frozen dataclass
         _check_combination(self)
-        formulas = [value for value in vars(self).values() if isinstance(value, Formula)]
+        formulas = [value for value in values.values() if isinstance(value, Formula)]
         if unused := [name for name in laws if not any(name in f.names for f in formulas)]:
             raise GridclError(
                 f"[random.{unused[0]}] is declared, but nothing uses it. "

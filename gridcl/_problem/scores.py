@@ -7,12 +7,11 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 from scipy.stats import qmc
 
+from gridcl._mesh.v_mesh import TAIL
 from gridcl._problem.data import laws_of
 from gridcl._problem.problem import Problem
 from gridcl._typing import Array
 
-# Scores beyond this have probability 1e-7 on each side; meshes and samples reach this far.
-TAIL = 5.2
 # A heavy tail is followed no further than this many interquartile ranges from the median.
 _FARTHEST = 200.0
 

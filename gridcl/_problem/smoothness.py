@@ -3,7 +3,8 @@
 import numpy as np
 
 from gridcl._errors import GridclError
-from gridcl._problem.data import intervals, noise_at, source_probes, space_axis, with_ends
+from gridcl._problem.data import intervals, source_probes, space_axis, with_ends
+from gridcl._problem.equation import equation_of
 from gridcl._problem.problem import Problem
 from gridcl._typing import Array
 
@@ -38,7 +39,7 @@ def _along(
         sources = source_probes(problem, u0.T, points, duration)
         data["The source is"] = np.hstack(list(sources.values())).T
     if problem.noise is not None:
-        data["The noise is"] = noise_at(problem, points)
+        data["The noise is"] = equation_of(problem).at(points).noise_at()[:, 0]
     return {name: values.reshape(-1, len(nodes)) for name, values in data.items()}
 
 

@@ -6,6 +6,7 @@ constant here is a pure number, so they change with the units just as the proble
 
 import hashlib
 import math
+import weakref
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -13,7 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gridcl._errors import GridclError
-from gridcl._problem.data import SOURCE_TIMES, fluxes, is_forced, source_at, wave_speeds
+from gridcl._problem.data import SOURCE_TIMES
+from gridcl._problem.equation import equation_of
 from gridcl._problem.horizon import ENDLESS, STEPS_PER_HORIZON, diffusion_time, horizon, reach
 from gridcl._problem.layers import cells_for_boundary_layers, cells_for_fronts, values_between
 from gridcl._problem.probes import LARGE, Probes
@@ -30,7 +32,7 @@ _CELLS_IF_INVISCID = 64
 _CHEAP = 64  # cells: so many for the sake of an open end are not worth saving
 _MOST_CELLS = 1e15  # keeps the count finite, so that the check of memory can refuse it
 
-_USUAL_NX, _LEAST_NX = 256, 32  # meshes of F: the one that `step` suits, the coarsest it follows
+USUAL_NX, _LEAST_NX = 256, 32  # meshes of F: the one that `step` suits, the coarsest it follows
 _CELLS_PER_LEVEL = 1.3  # how far a fast sample moves between two levels of the drift table
 _GROWTH = 0.1  # of its age, the time in which a diffusing profile changes
 _MOST_LEVELS = 1e7
@@ -93,7 +95,7 @@ class Survey:
         return max(by_diffusion, _STEPS_PER_LEVEL * refinement / self.step)
 
     def levels(
-        self, end: float, nx: int = _USUAL_NX, pace: Callable[[float], float] | None = None
+        self, end: float, nx: int = USUAL_NX, pace: Callable[[float], float] | None = None
     ) -> Array:
         """Times at which to tabulate the drift, so that a centred cubic reaches `end`.
 
@@ -110,7 +112,7 @@ class Survey:
         if self.horizon is not None and 0 < end < _SHORT_RUN * step:
             step = end / _STEPS_IF_SHORT
             decay = min(decay, step)
-        times, scale = [0.0], math.sqrt(_USUAL_NX / max(nx, _LEAST_NX))
+        times, scale = [0.0], math.sqrt(USUAL_NX / max(nx, _LEAST_NX))
         while len(times) < 4 or times[-2] < end:
             spacing = min(step, _GROWTH * (times[-1] + decay))
             if pace is not None and len(times) > 1:  # gradually, so that the cubics stay accurate
@@ -140,7 +142,9 @@ def _along(probes: Probes, axis: int, duration: float) -> _AlongAxis:
         check_periodic(problem, probes.xi, axis, duration)
     for_data, rough = cells_for_data(problem, probes.xi[:_SAMPLES_FOR_SMOOTHNESS], axis, duration)
     if problem.viscosity == 0:
-        wave_speeds(problem, values_between(probes.ends), axis)  # refuses any that is not finite
+        equation_of(problem).speed(
+            values_between(probes.ends), axis
+        )  # refuses any that is not finite
         cells = _enough(np.array(_CELLS_IF_INVISCID), for_data)
     else:
         least = max(for_data, min(_boundary_cells(probes), _CHEAP))
@@ -169,8 +173,10 @@ def _noise_time(probes: Probes, step: float) -> float:
 
 
 def _measure(problem: Problem) -> Survey:
-    probes, forced = Probes(problem, _SAMPLES, _POINTS), is_forced(problem)
-    source_at(problem, probes.u0.T, probes.points, 0.0)  # refuses one that is not finite
+    probes, forced = Probes(problem, _SAMPLES, _POINTS), equation_of(problem).is_forced
+    equation_of(problem).at(probes.points).source_at(
+        probes.u0.T, 0.0
+    )  # refuses one that is not finite
     duration = horizon(probes) if forced else ENDLESS
     distance = reach(probes, duration) if forced and duration < ENDLESS else 0.0
     axes = [_along(probes, axis, duration) for axis in range(len(probes.lengths))]
@@ -192,11 +198,14 @@ def _measure(problem: Problem) -> Survey:
     )
 
 
+_SURVEYS: "weakref.WeakKeyDictionary[Problem, tuple[Survey, bytes]]" = weakref.WeakKeyDictionary()
+
+
 def _digest(problem: Problem, found: Survey) -> bytes:
     """A few values of each datum, which change if a Python function among them does."""
     probes = Probes(problem, _SAMPLES_FOR_DIGEST, _POINTS_FOR_DIGEST)
     values = [probes.u0, probes.ends, probes.viscosity, probes.noise]
-    values += [flux(u=values_between(probes.ends)) for flux in fluxes(problem)]
+    values += [flux(u=values_between(probes.ends)) for flux in equation_of(problem).fluxes]
     values += [probes.source(share * (found.horizon or 0.0)) for share in (0.0, *SOURCE_TIMES)]
     return hashlib.sha256(b"".join(each.tobytes() for each in values)).digest()
 
@@ -204,8 +213,8 @@ def _digest(problem: Problem, found: Survey) -> bytes:
 def survey(problem: Problem) -> Survey:
     """Measure a problem. The result stays with it, for as long as its data stay the same."""
     found: Survey | None
-    found, digest = vars(problem).get("_survey", (None, b""))
+    found, digest = _SURVEYS.get(problem, (None, b""))
     if found is None or _digest(problem, found) != digest:
         found = _measure(problem)
-        vars(problem)["_survey"] = found, _digest(problem, found)
+        _SURVEYS[problem] = found, _digest(problem, found)
     return found

@@ -1,0 +1,1 @@
+"""Snapshots, their check against the samples, and what is read from them."""

@@ -15,7 +15,7 @@ from gridcl._mesh.axis import Axis, Stencil
 from gridcl._results.curve import Curve
 from gridcl._results.distribution import table_in, unresolved_cells
 from gridcl._results.knots import Table, knots_of
-from gridcl._results.snapshot import rearranged
+from gridcl._results.transported import rearranged
 from gridcl._typing import Array
 
 # With a fifth difference across the columns below this, F interpolates to about 1e-5, which is

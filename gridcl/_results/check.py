@@ -79,6 +79,7 @@ class Verdict:
     """One time of a distribution, after the check.
 
     F: (columns, nv). mean, variance, shares: (columns,). quantiles: (columns, levels).
+    joint: F itself, if the above are of its marginal. figures: what a result records.
     comparison: at the nodes, before any correction.
     remaining: the square of each column's distance from the samples, after it.
     joined: whether the samples were joined by a curve, and not counted.
@@ -88,7 +89,9 @@ class Verdict:
     F: Array
     mean: Array
     variance: Array
-    quantiles: Array | None
+    quantiles: Array
+    joint: Array | None
+    figures: dict[str, float]
     shares: Array
     comparison: Comparison
     remaining: Array
@@ -132,9 +135,36 @@ def check(transported: Transported, said: Evidence, x: Space, v: Axis, correct: 
     distributions.invert(said.knots, np.maximum.accumulate(shape, axis=1), levels, quantiles)
     remaining = (F - at_nodes(said.F)) ** 2 @ v.weights
     mean, outside = _between(mean, said.mean, within), (said.F[:, 0] + 1 - said.F[:, -1]).max()
-    return Verdict(
-        F, mean, variance, quantiles, shares, coarse, remaining, not said.chance, outside
+    figures, joint = _figures(coarse, (F - transported.at(v.nodes)) ** 2 @ v.weights), None
+    if transported.joint is not None:
+        joint, figures = _check_joint(transported.joint, said, v, correct)
+    judged = shares, coarse, remaining, not said.chance, outside
+    return Verdict(F, mean, variance, quantiles, joint, figures, *judged)
+
+
+def _check_joint(
+    F: Array, said: Evidence, v: Axis, correct: bool
+) -> tuple[Array, dict[str, float]]:
+    """The same rule, with each two places as a column."""
+    size, weights = len(F), np.outer(v.weights, v.weights).ravel()
+    given = (F, said.joint, said.joint_noise)
+    moved, target, noise = (
+        np.swapaxes(each, 1, 2).reshape(size**2, -1) for each in given if each is not None
     )
+    comparison = Comparison.of((moved, target, noise), weights, (size, size), said)
+    change = correct * comparison.shares[:, None] * (target - moved)
+    joint = (moved + change).reshape(size, size, len(v), len(v)).swapaxes(1, 2)
+    return joint, _figures(comparison, change**2 @ weights)
+
+
+def _figures(comparison: Comparison, change: Array) -> dict[str, float]:
+    """What a result records of the check, given the square of each column's correction."""
+    squares = {
+        "sample_distance": comparison.distance,
+        "sample_error": comparison.error,
+        "correction": change,
+    }
+    return {name: float(np.sqrt(each.mean())) for name, each in squares.items()}
 
 
 def _between(first: Array, second: Array, share: Array) -> Array:

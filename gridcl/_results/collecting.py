@@ -7,7 +7,7 @@ from pathlib import Path
 import xarray as xr
 
 from gridcl._interrupts import interrupts_deferred
-from gridcl._results.files import append, atomically, open_lazily, reserve
+from gridcl._storage.files import append, atomically, open_lazily, reserve
 from gridcl._typing import PathLike
 
 Pieces = Generator[xr.Dataset, None, None]

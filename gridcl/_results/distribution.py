@@ -11,7 +11,7 @@ from gridcl._mesh.axis import Axis
 from gridcl._results.curve import Curve
 from gridcl._results.knots import Table, knots_of, resolution_of
 from gridcl._results.quintic import Quintic, cells_of
-from gridcl._results.snapshot import rearranged
+from gridcl._results.transported import rearranged
 from gridcl._typing import Array
 
 # The quintic's error is a two-hundredth of the sixth difference: here 5e-6, well below the table's.

@@ -19,7 +19,7 @@ from gridcl._problem.joint import counted_joint
 from gridcl._problem.laws import Law
 from gridcl._problem.scores import quantile, reach
 from gridcl._samples.agenda import Reading
-from gridcl._samples.summation import Batch, Pass
+from gridcl._samples.summation import Members, Pass
 from gridcl._typing import Array
 from gridcl_solvers import distributions
 
@@ -62,6 +62,7 @@ class Evidence(NamedTuple):
     knots, F: (columns, knots). at_nodes: which of the knots are the nodes of v.
     noise: shaped like F, an estimate of its error in size and in smoothness.
     chance: how that error comes about, if they were counted.
+    joint, joint_noise: like F and its noise, for each two columns, if they were asked for.
     blur: the error that their solver may have, relative to the width of the distribution.
     """
 
@@ -73,6 +74,8 @@ class Evidence(NamedTuple):
     variance: Array
     chance: Chance | None
     blur: float
+    joint: Array | None = None
+    joint_noise: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -212,7 +215,7 @@ class _Gather:
 
     size: int
 
-    def add(self, batch: Batch, sums: Array | None) -> Array:
+    def add(self, batch: Members, sums: Array | None) -> Array:
         sums = np.zeros((len(batch.u), self.size)) if sums is None else sums
         places = batch.roles[:, -1].astype(int)
         sums[:, places[places >= 0]] = batch.u[:, places >= 0]
@@ -227,7 +230,7 @@ class _Count:
     centre: Array
     bounds: tuple[float, float]
 
-    def add(self, batch: Batch, sums: Array | None) -> Array:
+    def add(self, batch: Members, sums: Array | None) -> Array:
         sums = np.zeros((len(batch.u), self.knots.shape[1] + 3, 3)) if sums is None else sums
         weights = np.ascontiguousarray(batch.roles[:, :3])
         distributions.add_counts(self.knots, np.ascontiguousarray(batch.u), weights, sums)
@@ -241,7 +244,7 @@ class _Count:
 class _CountPairs:
     nodes: Array
 
-    def add(self, batch: Batch, sums: Array | None) -> Array:
+    def add(self, batch: Members, sums: Array | None) -> Array:
         nodes, three = self.nodes, batch.roles[:, :3].T
         found = np.array([w.sum() * counted_joint(batch.u, w + 1e-300, nodes) for w in three])
         return found if sums is None else sums + found

@@ -7,30 +7,15 @@ import xarray as xr
 
 from gridcl._errors import GridclError, check_positive
 from gridcl._mesh.axis import Axis
-from gridcl._options import read_numbers
-from gridcl._results.check import Comparison
-from gridcl._results.evidence import Evidence
-from gridcl._results.files import load
-from gridcl._results.labels import labelled
+from gridcl._mesh.layout import Layout
+from gridcl._problem.numbers import read_numbers
 from gridcl._results.reading import axis_of
-from gridcl._results.snapshot import check_figures, rearranged
+from gridcl._results.transported import rearranged
+from gridcl._storage.files import load
+from gridcl._storage.labels import labelled
 from gridcl._typing import Array, PathLike
 
-DIMS = ("x1", "v1", "x2", "v2")
-
-
-def corrected_joint(
-    F: Array, joint: Array, noise: Array, said: Evidence, v: Axis, correct: bool
-) -> tuple[Array, dict[str, Any]]:
-    """The check against the samples, with each two places as a column; and its figures."""
-    size, weights = len(joint), np.outer(v.weights, v.weights).ravel()
-    moved, target, noise = (
-        each.reshape(joint.shape).swapaxes(1, 2).reshape(size**2, -1) for each in (F, joint, noise)
-    )
-    comparison = Comparison.of((moved, target, noise), weights, (size, size), said)
-    change = correct * comparison.shares[:, None] * (target - moved)
-    joint = (moved + change).reshape(size, size, len(v), len(v)).swapaxes(1, 2)
-    return joint, check_figures(comparison, change**2 @ weights)
+DIMS = Layout(places=2).dims
 
 
 def pair_snapshot(one_point: xr.Dataset, F: Array, x: Axis, v: Axis, raw: bool) -> xr.Dataset:

@@ -3,7 +3,7 @@
 import xarray as xr
 
 from gridcl._mesh.axis import Axis
-from gridcl._results.formats import record_of
+from gridcl._storage.formats import record_of
 
 _SAME_LENGTH = 1e-3  # in cells: far above rounding, even a long way from the origin
 

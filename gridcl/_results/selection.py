@@ -10,11 +10,11 @@ import xarray as xr
 
 from gridcl._errors import GridclError
 from gridcl._mesh.axis import Axis
-from gridcl._options import read_numbers, read_times
+from gridcl._problem.numbers import read_numbers, read_times
 from gridcl._results.between import interpolated
-from gridcl._results.files import open_lazily
-from gridcl._results.formats import record_of
 from gridcl._results.reading import axis_of
+from gridcl._storage.files import open_lazily
+from gridcl._storage.formats import record_of
 from gridcl._typing import Array, PathLike
 
 Result = xr.Dataset | PathLike

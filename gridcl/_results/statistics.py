@@ -8,7 +8,6 @@ import xarray as xr
 
 from gridcl._errors import GridclError, warn
 from gridcl._results.distribution import Distribution
-from gridcl._results.labels import labelled
 from gridcl._results.reading import axis_of
 from gridcl._results.selection import (
     FIELDS,
@@ -19,7 +18,8 @@ from gridcl._results.selection import (
     read_points,
     snapshots,
 )
-from gridcl._results.snapshot import mean_and_deviation, outside_probability, rearranged
+from gridcl._results.transported import mean_and_deviation, outside_probability, rearranged
+from gridcl._storage.labels import labelled
 from gridcl._typing import Array
 
 _CUT_OFF = 1e-3

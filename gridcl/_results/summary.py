@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from gridcl._results.formats import record_of
+from gridcl._storage.formats import record_of
 
 _MOST_ROWS = 8
 _FIGURES = {

@@ -1,6 +1,7 @@
 """F as the transport holds it: on the axis of v, or on a mesh that follows the distribution."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -17,6 +18,11 @@ _WIDTH = 6  # nodes in each interpolating polynomial
 def rearranged(F: Array) -> Array:
     """The nearest distribution function: the same values in rising order, within [0, 1]."""
     return np.sort(np.clip(F, 0, 1), axis=-1)
+
+
+def outside_probability(F: Array) -> float:
+    """The most probability that any column of a distribution function has beyond its ends."""
+    return float((F[..., 0] + 1 - F[..., -1]).max())
 
 
 def mean_and_deviation(F: Array, v: Axis) -> tuple[Array, Array]:
@@ -37,7 +43,8 @@ def mean_and_deviation(F: Array, v: Axis) -> tuple[Array, Array]:
 class Transported:
     """F (columns, nodes) at the values origin + scale · axis.nodes, where each is (columns, 1).
 
-    Unless it is `raw`, it is a distribution function.
+    Unless it is `raw`, it is a distribution function, for which it had to change by `defect`.
+    `m` is its drift at the nodes of v. If it is the marginal of a `joint` F, it has none.
     """
 
     F: Array
@@ -45,6 +52,20 @@ class Transported:
     raw: bool = False
     origin: Array | float = 0.0
     scale: Array | float = 1.0
+    defect: float = 0.0
+    m: Array | None = None
+    joint: Array | None = None
+
+    @classmethod
+    def of(cls, F: Array, axis: Axis, raw: bool, m: Array | None = None) -> "Transported":
+        valid = rearranged(F)
+        return cls(F if raw else valid, axis, raw, defect=float(np.abs(valid - F).max()), m=m)
+
+    @classmethod
+    def of_joint(cls, F: Array, v: Axis, raw: bool) -> "Transported":
+        size = math.isqrt(F.size) // len(v)
+        joint = F.reshape(size, len(v), size, len(v))
+        return replace(cls.of(joint[..., -1].mean(axis=-1), v, raw), joint=joint)
 
     def at(self, values: Array) -> Array:
         """F at rising values: (k,), or (columns, k)."""

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridcl._mesh.grid import Space
+from gridcl._problem.exact import closed_form
 from gridcl._problem.problem import Problem
-from gridcl._reference import closed_form
 from gridcl._samples.draw import Draw
 from gridcl._samples.protocol import Block, Saved, SlopedBlock
 from gridcl._typing import Array

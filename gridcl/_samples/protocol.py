@@ -1,7 +1,7 @@
 """What a source of samples must do."""
 
 from collections.abc import Iterator
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, runtime_checkable
 
 from gridcl._mesh.grid import Space
 from gridcl._problem.problem import Problem
@@ -37,20 +37,38 @@ class SlopedBlock(NamedTuple):
     slopes: Array
 
 
+@runtime_checkable
 class Ensemble(Protocol):
-    """Solutions for the samples of one draw, read forwards in time.
-
-    For checkpoints it may have `state() -> Saved` and `restore(saved, t)`. Without them, a
-    resumed run solves the samples again up to where it was.
-    """
+    """Solutions for the samples of one draw, read forwards in time."""
 
     def blocks(self, t: float, x: Space) -> Iterator[Block]:
-        """Every sample once, at time t and the points `x.nodes`. Calls come with rising t.
+        """Every sample once, at time t and the points `x.nodes`. Calls never go back in t.
 
         In two dimensions `x.nodes` is (nx, 2), and a = ε Δu.
         """
 
 
+@runtime_checkable
+class Sloped(Protocol):
+    """An ensemble that knows the gradient of u. Of any other, it is found by differences."""
+
+    def sloped_blocks(self, t: float, x: Space) -> Iterator[SlopedBlock]: ...
+
+
+@runtime_checkable
+class Savable(Protocol):
+    """An ensemble for checkpoints. Any other is solved again up to where it was."""
+
+    def state(self) -> Saved:
+        """Empty, if it keeps nothing from one time to the next."""
+
+
+@runtime_checkable
+class Restorable(Protocol):
+    def restore(self, saved: Saved, t: float) -> None: ...
+
+
+@runtime_checkable
 class Source(Protocol):
     """A way to solve the conservation law for given values of its random variables."""
 

@@ -11,13 +11,13 @@ from gridcl._errors import GridclError
 from gridcl._mesh.grid import Space
 from gridcl._problem.problem import Problem
 from gridcl._samples.draw import Draw
-from gridcl._samples.protocol import Ensemble, Saved, Source
+from gridcl._samples.protocol import Ensemble, Restorable, Savable, Saved, Sloped, Source
 from gridcl._typing import Array
 
 _VALUES_KEPT = 2**22  # of u, between two passes at one time; more are read from the source again
 
 
-class Batch(NamedTuple):
+class Members(NamedTuple):
     """The members of a team within one block.
 
     u, a: (columns, n). slopes: the gradient of u, (axes, columns, n), if it was asked for.
@@ -47,7 +47,7 @@ class Pass:
 
 
 class Tally(Protocol):
-    def add(self, batch: Batch, sums: Array | None) -> Array:
+    def add(self, batch: Members, sums: Array | None) -> Array:
         """Add to `sums`, which is None at first. Those of two batches must add up."""
 
 
@@ -102,7 +102,9 @@ class Summation:
     def _blocks(self, t: float, x: Space, sloped: bool) -> Iterator[tuple[Array, ...]]:
         """The source's blocks, checked, as (rows, u, a, slopes)."""
         ensemble, count, total = self.ensemble, 0, len(self.recipe.draw)
-        read = getattr(ensemble, "sloped_blocks", ensemble.blocks) if sloped else ensemble.blocks
+        read = (
+            ensemble.sloped_blocks if sloped and isinstance(ensemble, Sloped) else ensemble.blocks
+        )
         for rows, u, a, *own_slopes in read(t, x):
             rows = np.asarray(rows)
             u, a = (np.require(values, float, ["C", "W"]) for values in (u, a))
@@ -111,8 +113,7 @@ class Summation:
                     f"The source gave u and a the shapes {u.shape} and {a.shape}, but a block of "
                     f"{len(rows)} samples on this mesh is {(len(x), len(rows))}."
                 )
-            # gridcl's own sources check as they go; a NaN in u would fall outside every bin.
-            if not getattr(ensemble, "checked", False) and not np.isfinite(u).all():
+            if not np.isfinite(u.sum()):  # a NaN in u would fall outside every bin
                 row = rows[np.isfinite(u).all(axis=0).argmin()]
                 raise GridclError(f"Sample {row} of the source is not finite at t = {t:g}.")
             slopes = own_slopes[0] if own_slopes else _gradient(u, x if sloped else None)
@@ -133,19 +134,19 @@ class Summation:
             if not (members := team[rows, 0] > 0).all():
                 rows, values = rows[members], [each.compress(members, -1) for each in values]
             if len(rows):
-                sums = wanted.tally.add(Batch._make([*values, team[rows]]), sums)
+                sums = wanted.tally.add(Members._make([*values, team[rows]]), sums)
         if self.past[-1:] != [t]:
             self.past.append(t)
         return 0.0 if sums is None else sums
 
     def state(self) -> Saved | None:
-        return self.ensemble.state() if hasattr(self.ensemble, "state") else None
+        return self.ensemble.state() if isinstance(self.ensemble, Savable) else None
 
     def restore(self, saved: Saved | None, past: Sequence[float]) -> None:
         self.past, self._started, self._kept = list(past), None, []
         if saved == []:  # the source keeps nothing from one time to the next
             return
-        if saved is not None and hasattr(self.ensemble, "restore"):
+        if saved is not None and isinstance(self.ensemble, Restorable):
             self.ensemble.restore(saved, past[-1] if past else 0.0)
         elif past and self.state() != []:
             for t in past:

@@ -1,0 +1,1 @@
+"""Many runs, and their errors side by side."""

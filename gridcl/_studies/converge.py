@@ -1,18 +1,18 @@
 """Convergence studies in one call."""
 
-from typing import Any
+from typing import Any, Unpack
 
 import pandas as pd
 
-from gridcl._choice import refuse_options
-from gridcl._cluster.session import connected
-from gridcl._cost import check_cost
 from gridcl._errors import GridclError, check_positive, look_up
-from gridcl._options import read_numbers, read_whole
-from gridcl._plan import Plan
+from gridcl._problem.numbers import read_numbers, read_whole
 from gridcl._problem.problem import Problem
-from gridcl._results.files import atomically, check_distinct, check_writable
-from gridcl._stages import is_stored
+from gridcl._run.choice import plan_for, refuse_options
+from gridcl._run.cluster.session import solver_for
+from gridcl._run.cost import check_cost
+from gridcl._run.options import StageOptions
+from gridcl._run.plan import Plan
+from gridcl._storage.files import atomically, check_distinct, check_writable
 from gridcl._studies.mesh import vary_mesh
 from gridcl._studies.sampling import vary_sampling
 from gridcl._studies.study import Study
@@ -25,6 +25,7 @@ _DEFAULT_VALUES = {
     "bandwidth": (0.01, 0.03, 0.1, 0.3),
     "viscosity": (0.1, 0.05, 0.025),
 }
+_MESHES = {3: (16, 32), 4: (8, 12, 16)}  # where F has more axes than two
 
 
 def converge(
@@ -37,7 +38,8 @@ def converge(
     output: PathLike | None = None,
     plot: PathLike | None = None,
     progress: Progress | None = None,
-    **options: Any,
+    scheme: Any = None,
+    **options: Unpack[StageOptions],
 ) -> pd.DataFrame:
     """Solve a problem for each of `values`, and tabulate the errors at the last time.
 
@@ -57,12 +59,11 @@ def converge(
     """
     defaults = look_up("study", vary, _DEFAULT_VALUES)
     look_up("axis", axis, dict.fromkeys(["both", "x", "v"]))
-    schemes = options.pop("scheme", None)
-    schemes = [name.strip() for name in schemes.split(",")] if isinstance(schemes, str) else schemes
+    schemes = [name.strip() for name in scheme.split(",")] if isinstance(scheme, str) else scheme
     schemes = list(schemes) if isinstance(schemes, list | tuple) else [schemes]
-    plan = Plan.of(problem, {**options, "scheme": schemes[0]})
-    if vary == "mesh" and (plan.options.points == 2 or len(plan.sizes) == 2):
-        defaults = (8, 12, 16) if plan.options.points == 2 else (16, 32)
+    plan = plan_for(problem, {**options, "scheme": schemes[0]})
+    if vary == "mesh":
+        defaults = _MESHES.get(plan.layout.rank, defaults)
     values = _read_values(vary, defaults if values is None else values)
     _check(plan, vary, several_schemes=len(schemes) > 1, axis=axis, repeats=repeats)
     given = {"samples": plan.options.source, "drift table": plan.options.drift}
@@ -77,8 +78,9 @@ def converge(
     elif vary == "bandwidth":
         check_cost(plan)
 
-    study = Study(progress or (lambda share: None))
-    with connected(plan.at_last_time()) as plan:
+    plan = plan.with_options(times=plan.options.times[-1:])
+    with solver_for(plan.options, plan.uses_samples) as solver:
+        study = Study(progress or (lambda share: None), solver)
         if vary == "mesh":
             schemes[0] = plan.options.scheme
             vary_mesh(study, plan.transport_only(), values, schemes, axis)
@@ -120,7 +122,7 @@ def _check(plan: Plan, vary: str, several_schemes: bool, axis: str, repeats: int
         raise GridclError(f"Several schemes and axis belong to a mesh study, not to {vary}.")
     if vary in ("mesh", "viscosity") and repeats is not None:
         raise GridclError(f"repeats belongs to a study of samples or bandwidth, not of {vary}.")
-    if vary == "viscosity" and (plan.options.points == 2 or is_stored(plan.options.source)):
+    if vary == "viscosity" and (plan.layout.is_joint or plan.supply.account):
         raise GridclError(
             "A study of viscosity with two points or stored samples is not supported."
         )

@@ -10,21 +10,20 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gridcl._cost import check_cost
-from gridcl._drift.planning import agenda_for, table_for
 from gridcl._drift.table import Table
-from gridcl._error_estimate import halves, sampling_error
-from gridcl._plan import Plan
 from gridcl._results.norms import Norms, distance
-from gridcl._run import Run
-from gridcl._stages import as_scheme
+from gridcl._run import stages
+from gridcl._run.cost import check_cost
+from gridcl._run.error_estimate import halves, sampling_error
+from gridcl._run.plan import Plan
 from gridcl._studies.study import Study, error_against, exact_for, observed_orders
+from gridcl._transport.names import as_scheme, order_of, takes_shift
 
 
 def _tabulate(plans: dict[int, Plan], study: Study) -> dict[int, Table]:
     """The drift table of each mesh, from one pass over the samples. They wait on disk."""
-    agenda = agenda_for(next(iter(plans.values())))
-    tables = {size: table_for(plan, agenda) for size, plan in plans.items()}
+    samples = stages.samples(next(iter(plans.values())), study.solver)
+    tables = {size: stages.drift_table(plan, samples) for size, plan in plans.items()}
     stores = {}
     for size, table in tables.items():
         with tempfile.TemporaryFile() as file:
@@ -39,10 +38,10 @@ def _tabulate(plans: dict[int, Plan], study: Study) -> dict[int, Table]:
     }
 
 
-def _warm_up(plan: Plan, table: Table) -> None:
+def _warm_up(study: Study, plan: Plan, table: Table) -> None:
     """A short run, so that loading the kernels is not timed."""
-    soon = plan.start + (plan.options.times[-1] - plan.start) / 1000
-    next(Run(plan, table=table).march.through([soon]))
+    soon = plan.supply.start + (plan.options.times[-1] - plan.supply.start) / 1000
+    next(study.run(plan, table).march.through([soon]))
 
 
 def _sized(plan: Plan, size: int, axis: str) -> Plan:
@@ -56,8 +55,8 @@ def vary_mesh(
     study: Study, plan: Plan, values: Sequence[int], schemes: list[Any], axis: str
 ) -> None:
     """Rows nx, nv, l1, l2, linf, order, seconds; and scheme, if there are several."""
-    orders = [getattr(as_scheme(scheme), "order", 1) for scheme in schemes]
-    plan = replace(plan, plain=not all(hasattr(as_scheme(s), "takes_shift") for s in schemes))
+    orders = [order_of(as_scheme(scheme)) for scheme in schemes]
+    plan = replace(plan, plain=not all(takes_shift(as_scheme(s)) for s in schemes))
     plans = {size: _sized(plan, size, axis) for size in values}
     check_cost(plans[values[-1]])
     truths = {size: exact_for(plans[size]) for size in values}
@@ -72,10 +71,10 @@ def vary_mesh(
     tables = _tabulate(plans, study)
     for number, (scheme, order) in enumerate(zip(schemes, orders, strict=True)):
         plans = {size: each.with_options(scheme=scheme) for size, each in plans.items()}
-        _warm_up(plans[values[0]], tables[values[0]])
+        _warm_up(study, plans[values[0]], tables[values[0]])
         results, seconds = {}, {}
         for size in plans:
-            run, started = Run(plans[size], table=tables[size]), time.perf_counter()
+            run, started = study.run(plans[size], tables[size]), time.perf_counter()
             results[size], seconds[size] = run.last_snapshot(), time.perf_counter() - started
         errors = [_error(results, truths.get(size), size) for size in values]
         observed = observed_orders(values, [error.l2 for error in errors])
@@ -87,7 +86,7 @@ def vary_mesh(
             study.rows.append(row | ({"scheme": name} if len(schemes) > 1 else {}))
         if plan.uses_samples and not (truths and observed[-1] > 0.75 * order):
             finest = values[-1]
-            floor = _error_from_samples(plans[finest], results[finest], bool(truths))
+            floor = _error_from_samples(study, plans[finest], results[finest], bool(truths))
             if floor > errors[-1].l2 / 2:
                 study.notes.append(
                     f"With {name}, sampling error (about {floor:.1e}) has stopped the convergence "
@@ -102,8 +101,8 @@ def _error(results: dict[int, xr.Dataset], truth: xr.DataArray | None, size: int
     return error_against(results[size], truth)
 
 
-def _error_from_samples(plan: Plan, result: xr.Dataset, has_exact: bool) -> float:
+def _error_from_samples(study: Study, plan: Plan, result: xr.Dataset, has_exact: bool) -> float:
     if has_exact:
-        return distance(result, Run(plan.with_exact_drift()).last_snapshot()).l2
-    parts = [Run(half).last_snapshot() for half in halves(plan)]
+        return distance(result, study.run(plan.with_exact_drift()).last_snapshot()).l2
+    parts = [study.run(half).last_snapshot() for half in halves(plan)]
     return sampling_error(plan, result, parts)

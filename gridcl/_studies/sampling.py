@@ -7,11 +7,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gridcl._plan import Plan
-from gridcl._problem.joint import counted_joint
 from gridcl._results.norms import norms
-from gridcl._run import Run
-from gridcl._samples.empirical import empirical_cdf
+from gridcl._run.plan import Plan
+from gridcl._samples.empirical import empirical_cdf, empirical_joint
 from gridcl._studies.study import Study, error_against, exact_for, observed_orders
 from gridcl._typing import Array
 
@@ -34,24 +32,24 @@ def _truth(study: Study, plan: Plan, most: int, repeats: int) -> xr.DataArray:
         "There is no exact solution, so this is self-convergence: each error is the distance to "
         f"a run with {len(larger.draw)} samples and the default estimator, on the same mesh."
     )
-    return Run(larger).last_snapshot()["F"][0]
+    return study.run(larger).last_snapshot()["F"][0]
 
 
 def _counted(plan: Plan) -> Array:
     """The empirical CDF of the plan's samples at its last time."""
     t, ensemble, weights = plan.options.times[-1], plan.ensemble(), plan.draw.weights
-    if plan.options.points == 1:
-        return empirical_cdf(ensemble, weights, t, plan.x, plan.v.nodes)
-    rows, u, _ = (np.hstack(parts) for parts in zip(*ensemble.blocks(t, plan.x), strict=True))
-    return counted_joint(u, weights[rows], plan.v.nodes)
+    count = empirical_joint if plan.layout.is_joint else empirical_cdf
+    return count(ensemble, weights, t, plan.x, plan.v.nodes)
 
 
-def _over_seeds(plan: Plan, truth: xr.DataArray, repeats: int, count: bool) -> dict[str, float]:
+def _over_seeds(
+    study: Study, plan: Plan, truth: xr.DataArray, repeats: int, count: bool
+) -> dict[str, float]:
     """The root mean square of each error over the seeds, and the mean time."""
     errors, seconds = [], 0.0
     for repeat in range(repeats):
         seeded, started = plan.with_options(seed=plan.options.seed + repeat), time.perf_counter()
-        errors.append(error_against(Run(seeded).last_snapshot(), truth)._asdict())
+        errors.append(error_against(study.run(seeded).last_snapshot(), truth)._asdict())
         seconds += (time.perf_counter() - started) / repeats
         if count:
             errors[-1]["empirical_l2"] = norms(truth - _counted(seeded).reshape(truth.shape)).l2
@@ -70,7 +68,9 @@ def vary_sampling(
     truth = _truth(study, plan, max(values) if counted else len(plan.draw), repeats)
     found = []
     for value in values:
-        found.append(_over_seeds(plan.with_options(**{option: value}), truth, repeats, counted))
+        found.append(
+            _over_seeds(study, plan.with_options(**{option: value}), truth, repeats, counted)
+        )
         study.progress(len(found) / len(values))
     sizes = values if counted else [1 / value for value in values]
     orders = observed_orders(sizes, [row["l2"] for row in found])

@@ -7,21 +7,28 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gridcl._plan import Plan
+from gridcl._drift.table import Table
+from gridcl._problem.exact import NoReferenceError, exact_fields
 from gridcl._problem.joint import monotone_joint
 from gridcl._problem.scores import variables_at
-from gridcl._reference import NoReferenceError, exact_fields
 from gridcl._results.norms import Norms, norms
 from gridcl._results.pairs import DIMS
+from gridcl._run import stages
+from gridcl._run.driver import Run
+from gridcl._run.plan import Plan
 
 
 @dataclass
 class Study:
-    """Rows by column name, remarks on how to read them, and a way to report progress."""
+    """Rows by column name, remarks on how to read them, and what makes its runs."""
 
     progress: Callable[[float], None]
+    solver: stages.Solver
     rows: list[dict[str, Any]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+
+    def run(self, plan: Plan, drift: Table | None = None) -> Run:
+        return Run(plan, stages.samples(plan, self.solver), drift)
 
 
 def exact_for(plan: Plan) -> xr.DataArray | None:
@@ -31,7 +38,7 @@ def exact_for(plan: Plan) -> xr.DataArray | None:
         F = exact_fields(problem, plan.options.times[-1], x, v).F
     except NoReferenceError:
         return None
-    if plan.options.points == 1:
+    if not plan.layout.is_joint:
         return xr.DataArray(F, {"x": x, "v": v})
     low, high = problem.initial_values(x, variables_at(problem, np.array([[-1.0], [1.0]])))
     return xr.DataArray(monotone_joint(F, high >= low), dict(zip(DIMS, (x, v, x, v), strict=True)))

@@ -4,10 +4,11 @@ import time
 from collections.abc import Sequence
 from dataclasses import replace
 
-from gridcl._cost import check_cost
-from gridcl._plan import Plan
 from gridcl._results.reading import axis_of
-from gridcl._run import Run
+from gridcl._run.cost import check_cost
+from gridcl._run.plan import Plan
+from gridcl._run.watch import Watch
+from gridcl._samples.supply import Solved
 from gridcl._studies.study import Study, error_against, exact_for
 
 
@@ -16,16 +17,16 @@ def vary_viscosity(study: Study, plan: Plan, values: Sequence[float]) -> None:
 
     The dissipation −∬ v m f dv dx is the rate at which the mean of ∫ u²/2 dx falls.
     """
-    plans = {
-        value: replace(plan, problem=replace(plan.problem, viscosity=value)) for value in values
-    }
+    problems = {value: replace(plan.problem, viscosity=value) for value in values}
+    source = plan.supply.source
+    plans = {value: replace(plan, supply=Solved(each, source)) for value, each in problems.items()}
     check_cost(plans[min(values)])
     for done, (viscosity, varied) in enumerate(plans.items(), 1):
         started = time.perf_counter()
-        run = Run(varied)
-        moment = run.moment_at(varied.options.times[-1])
+        run = study.run(varied)
+        moment = run.moment(varied.options.times[-1])
         result, seconds = moment.piece, time.perf_counter() - started
-        run.report_doubts(moment)
+        Watch(run).passed(moment)
         density = -(result["v"] * result["m"] * result["pdf"]).transpose(*result["F"].dims)
         dissipation = density.values[0]
         for dim in reversed(density.dims[1:]):

@@ -7,7 +7,7 @@ import xarray as xr
 from scipy.interpolate import make_interp_spline
 
 import gridcl
-from gridcl._plan import Plan
+from gridcl._run.choice import plan_for
 from gridcl._samples.calibration import calibrated_weights
 from gridcl._samples.draw import Draw
 
@@ -68,7 +68,7 @@ def field_reference(quick):
     """F of `field` from exact Sobol' samples, and half the distance between its two halves."""
     count = 2**14 if quick else 2**17
     options = {"source": "exact", "sampling": "sobol", "seed": _REFERENCE_SEED}
-    plan = Plan.of("field", {**options, "samples": count, "nx": _REFERENCE_COLUMNS})
+    plan = plan_for("field", {**options, "samples": count, "nx": _REFERENCE_COLUMNS})
     coords = {"t": list(plan.options.times), "x": plan.x.nodes, "v": plan.v.nodes}
     halves, ensemble = np.zeros((2, *map(len, coords.values()))), plan.ensemble()
     for k, t in enumerate(coords["t"]):

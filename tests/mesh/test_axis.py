@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gridcl._mesh.axis import Axis
-from gridcl._plan import Plan
+from gridcl._run.choice import plan_for
 from support import burgers
 
 
@@ -33,10 +33,10 @@ def test_calculus_on_a_stretched_axis():
 
 
 def test_the_v_mesh_is_stretched_only_where_F_is_nearly_a_step():
-    assert Plan.of("case1", {}).v.is_uniform
-    assert Plan.of("field", {}).v.is_uniform
-    v = Plan.of(burgers("0.3 + xi*sin(x)^3"), {}).v
+    assert plan_for("case1", {}).v.is_uniform
+    assert plan_for("field", {}).v.is_uniform
+    v = plan_for(burgers("0.3 + xi*sin(x)^3"), {}).v
     assert abs(v.nodes[v.widths.argmin()] - 0.3) < 1e-3
     assert v.widths.min() < v.widths.max() / 100
     assert np.abs(np.diff(np.log(v.widths))).max() < 0.2
-    assert Plan.of("case2", {"v_mesh": "uniform"}).v.is_uniform
+    assert plan_for("case2", {"v_mesh": "uniform"}).v.is_uniform

@@ -7,8 +7,8 @@ from scipy import stats
 
 import gridcl
 from gridcl._mesh.axis import Axis
-from gridcl._results.formats import stamp
-from gridcl._results.snapshot import mean_and_deviation
+from gridcl._results.transported import mean_and_deviation
+from gridcl._storage.formats import stamp
 
 X, V = np.array([0.3, 3.3, 6.27]), np.linspace(-2, 2, 23)
 

@@ -9,13 +9,13 @@ from scipy.special import erfc
 
 import gridcl
 from gridcl._mesh.axis import Axis
-from gridcl._plan import Plan
-from gridcl._samples.batch import Unstable
+from gridcl._run.choice import plan_for
+from gridcl._samples.solved.batch import Unstable
 from support import burgers, shared_data
 
 
 def fields(problem, t, **options):
-    plan = Plan.of(problem, {"nx": 100, "samples": 21, **options})
+    plan = plan_for(problem, {"nx": 100, "samples": 21, **options})
     u, a = np.zeros((2, len(plan.x), len(plan.draw)))
     for rows, *values in plan.ensemble().blocks(t, plan.x):
         u[:, rows], a[:, rows] = values
@@ -92,7 +92,7 @@ def test_a_resolution_of_one_is_not_written():
 
 def solved(problem, times):
     """x, u of one sample at the last time, and its cells at each time."""
-    plan, cells = Plan.of(problem, {"nx": 101, "samples": 1}), []
+    plan, cells = plan_for(problem, {"nx": 101, "samples": 1}), []
     ensemble = plan.ensemble()
     for t in times:
         ((_, u, _),) = ensemble.blocks(t, plan.x)
@@ -126,7 +126,7 @@ def test_an_outflow_end_gets_its_cells_only_while_a_front_passes():
 
 def test_samples_that_change_mesh_are_restored_exactly():
     ends = {"boundary": "dirichlet", "left": "1 + xi/5", "right": 0}
-    plan = Plan.of(burgers(0, 0.03, (0, 1), **ends, random={"xi": stats.norm()}), {"samples": 18})
+    plan = plan_for(burgers(0, 0.03, (0, 1), **ends, random={"xi": stats.norm()}), {"samples": 18})
     first, second = plan.ensemble(), plan.ensemble()
     list(first.blocks(0.5, plan.x))
     second.restore(copy.deepcopy(first.state()), 0.5)

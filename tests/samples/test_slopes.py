@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 
 import gridcl
-from gridcl._plan import Plan
+from gridcl._run.choice import plan_for
 from support import burgers
 
 
 def sloped(problem, t, **options):
     """The plan and the slopes (axes, columns, samples), checked against the plain blocks."""
-    plan = Plan.of(problem, {"nx": 11, "samples": 6, "times": t, **options})
+    plan = plan_for(problem, {"nx": 11, "samples": 6, "times": t, **options})
     ensemble, slopes = plan.ensemble(), np.zeros((len(plan.sizes), len(plan.x), len(plan.draw)))
     blocks = list(ensemble.sloped_blocks(t, plan.x))
     for (*found, slope), plain in zip(blocks, ensemble.blocks(t, plan.x), strict=True):

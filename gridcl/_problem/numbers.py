@@ -1,0 +1,62 @@
+"""Numbers as users give them: one or several, in Python or in a text."""
+
+import math
+import numbers
+from collections.abc import Iterable
+from typing import Any, Protocol, runtime_checkable
+
+import numpy as np
+
+from gridcl._errors import GridclError
+from gridcl._problem.expression import constant
+
+_MOST_TIMES = 100_000
+
+
+@runtime_checkable
+class _ArrayLike(Protocol):
+    def __array__(self) -> Any: ...
+
+
+def read_whole(name: str, value: Any, least: int) -> int:
+    """A whole number, even if it is written 1e4."""
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (is_number and least <= value < math.inf and value == int(value)):
+        raise GridclError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
+def read_numbers(name: str, value: Any) -> list[float]:
+    """One number, a list of them, or a text such as "0.5, pi"."""
+    if isinstance(value, str):
+        value = value.split(",")
+    elif isinstance(value, _ArrayLike):
+        value = np.asarray(value).ravel().tolist()
+    return [constant(item, name) for item in (value if isinstance(value, Iterable) else [value])]
+
+
+def read_range(name: str, value: Any) -> tuple[float, float]:
+    """Two rising numbers."""
+    ends = read_numbers(name, value)
+    if len(ends) != 2 or not 0 < ends[1] - ends[0] < math.inf:
+        raise GridclError(f"{name} must be two numbers, the lower first, not {value!r}.")
+    return ends[0], ends[1]
+
+
+def read_times(value: Any) -> tuple[float, ...]:
+    """Times in rising order, from numbers or from "START:STOP:STEP", which includes STOP."""
+    if isinstance(value, str) and ":" in value:
+        if value.count(":") != 2:
+            raise GridclError(f'times "{value}" must be START:STOP:STEP, or a list such as 1,2.')
+        start, stop, step = (constant(part, "times") for part in value.split(":"))
+        if not (step > 0 and 0 <= (stop - start) / step <= _MOST_TIMES):
+            raise GridclError(
+                f'times "{value}" must rise from START to STOP in at most {_MOST_TIMES} steps.'
+            )
+        count = math.ceil((stop - start) / step - 1e-9)
+        # Rounded, so that three steps of 0.1 are the 0.3 that a user selects.
+        value = [*(float(f"{start + k * step:.14g}") for k in range(count)), stop]
+    times = sorted(set(read_numbers("times", value)))
+    if not times or times[0] < 0:
+        raise GridclError(f"times must be one or more numbers, none negative, not {value!r}.")
+    return tuple(times)

@@ -1,0 +1,44 @@
+"""The whole state of some runs, as arrays and plain values."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gridcl._mesh.axis import Axis
+from gridcl._run import stages
+from gridcl._run.driver import Run
+from gridcl._run.plan import Plan
+
+
+def state_of(run: Run) -> dict[str, Any]:
+    march = run.march
+    return {
+        "time": march.time,
+        "F": march.F,
+        "v": run.plan.v.nodes,
+        "plain": not run.drift.shifts,
+        "levels": run.drift.times,
+        "loaded": march.window.loaded,
+        "window": march.window.slots,
+        "anchors": list(run.drift.anchors.items()),
+        "tally": run.drift.totals,
+    }
+
+
+def plan_from(plan: Plan, state: dict[str, Any]) -> Plan:
+    """The plan on the stored v-axis, and with the levels that were begun, whatever its end time."""
+    begun, plain = tuple(state["levels"][: state["loaded"]]), state.get("plain", True)
+    return replace(plan, given_v=Axis(state["v"]), begun=begun, plain=plain)
+
+
+def restore(run: Run, state: dict[str, Any]) -> None:
+    """Put a run of `plan_from` where the saved one was."""
+    run.march = stages.march(run.plan, run.drift, state["F"], state["time"])
+    window = run.march.window
+    window.loaded, window.slots = (
+        state["loaded"],
+        np.array(state["window"]).reshape(window.slots.shape),
+    )
+    run.drift.anchors.update(state["anchors"])
+    run.drift.totals.update({k: x for k, x in state.get("tally", {}).items() if k != "anchored"})

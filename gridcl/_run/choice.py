@@ -1,0 +1,73 @@
+"""From a problem and options, as a user gives them, to the plan that fits."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from gridcl._errors import GridclError
+from gridcl._mesh.layout import Layout
+from gridcl._problem.casefile import as_problem
+from gridcl._problem.data import axes_of
+from gridcl._problem.problem import Problem
+from gridcl._run.plan import Plan
+from gridcl._run.settings import FILE_OPTIONS, Settings
+from gridcl._samples.names import as_source, is_stored
+from gridcl._samples.stored.supply import Stored
+from gridcl._samples.stored.understanding import Hints, understand
+from gridcl._samples.supply import Solved, Supply
+from gridcl._transport.names import as_scheme
+
+
+def plan_for(problem: Any, given: Mapping[str, Any]) -> Plan:
+    """The plan for a problem, a source of stored samples, or both."""
+    case = None if problem is None else as_problem(problem)
+    run = case.run if case else {}
+    options = Settings.merge(run, given)
+    if is_stored(options.source):
+        return _stored_plan(case, options, given)
+    if case is None:
+        raise GridclError("Give a case, or a file of samples with --source FILE, or both.")
+    if unused := [name for name in FILE_OPTIONS if name in options.given]:
+        raise GridclError(
+            f"{unused[0]} describes stored samples. Give --source FILE, or leave it out."
+        )
+    return _plan(Solved(case, as_source(options.source)), run, given)
+
+
+def _plan(
+    supply: Supply, run: Mapping[str, Any], given: Mapping[str, Any], **defaults: Any
+) -> Plan:
+    problem = supply.problem
+    layout = Layout(axes_of(problem), places=Settings.merge(run, given).points)
+    plan = Plan(supply, Settings.merge(run, given, **layout.usual_mesh, **defaults), layout)
+    if plan.options.ny and "y" not in layout.axes:
+        raise GridclError("ny is for a problem whose [domain] has y. Leave it out.")
+    # A wrong stage is refused at once, even one that the run would never come to.
+    as_scheme(plan.options.scheme)
+    plan.estimator(spread=1.0)
+    if layout.places > 1 and len(layout.axes) > 1:
+        raise GridclError("Two points in two dimensions is not supported: F would have six axes.")
+    if layout.is_joint and problem.noise:
+        raise GridclError("Two points with noise is not supported: it would couple their planes.")
+    return plan
+
+
+def _stored_plan(case: Problem | None, options: Settings, given: Mapping[str, Any]) -> Plan:
+    """The number of stored samples and their last time are now the defaults."""
+    found = understand(
+        options.source, case, Hints(**{name: options[name] for name in FILE_OPTIONS})
+    )
+    run, supply = dict(found.problem.run), Stored(found, found.samples)
+    if case is None:
+        run.pop("times", None)
+    if given.get("source") is not None:  # the case's count is meant for its own source
+        run.pop("samples", None)
+    plan = _plan(supply, run, given, times=found.samples.times[-1], samples=len(found.draw))
+    supply.check(plan.options.times, plan.options.samples, lambda: plan.v.bounds)
+    return plan
+
+
+def refuse_options(plan: Plan, caller: str, *names: str) -> None:
+    """Refuse options of `solve` that another call would silently ignore."""
+    for name in names:
+        if plan.options[name] and name not in plan.problem.run:
+            raise GridclError(f"{caller} takes no {name}. Leave it out.")

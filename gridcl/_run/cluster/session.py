@@ -1,0 +1,97 @@
+"""The connection to a Dask cluster. Nothing of Dask is imported until one is asked for."""
+
+import contextlib
+import functools
+import logging
+import os
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numba
+
+from gridcl._errors import GridclError
+from gridcl._run.cluster.hiding import reveal_dask
+from gridcl._run.cluster.shared import PATIENCE, Session
+from gridcl._run.settings import Settings
+from gridcl._samples.summation import Recipe, Summation, Sums
+
+# With no dashboard, nobody would see what Dask's monitors cost the workers to find out.
+_LOCAL_SETTINGS = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.system-monitor.interval": "60s",
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.scheduler.work-stealing": False,
+}
+
+
+@contextlib.contextmanager
+def solver_for(options: Settings, needed: bool) -> Iterator[Callable[[Recipe], Sums]]:
+    """What sums the samples: the cluster that the options name, or else this process."""
+    workers, scheduler = options.workers, options.scheduler
+    if (workers is None and scheduler is None) or not needed:
+        yield Summation
+        return
+    reveal_dask()
+    try:
+        import distributed
+    except ImportError:
+        raise GridclError('workers and scheduler need Dask: pip install ".[dask]"') from None
+    from gridcl._run.cluster.summation import ClusterSummation
+    from gridcl._run.cluster.worker import forget
+
+    with contextlib.ExitStack() as stack:
+        if workers is not None:
+            scheduler = stack.enter_context(_local_cluster(distributed, workers))
+        if not isinstance(scheduler, distributed.Client):
+            scheduler = stack.enter_context(
+                _connect(distributed, scheduler, direct=workers is not None)
+            )
+        session = Session(scheduler)
+        try:
+            yield functools.partial(ClusterSummation, session)
+        finally:
+            if workers is None:
+                with contextlib.suppress(OSError):
+                    scheduler.run(forget, session.name, on_error="ignore")
+
+
+@contextlib.contextmanager
+def _local_cluster(distributed: Any, workers: int) -> Iterator[Any]:
+    """One-thread workers on loopback. This process keeps to the cores that they leave."""
+    import dask
+
+    threads = numba.get_num_threads()
+    numba.set_num_threads(max(min(threads, (os.cpu_count() or 1) - workers), 1))
+    try:
+        with (
+            dask.config.set(_LOCAL_SETTINGS),
+            distributed.LocalCluster(
+                n_workers=workers,
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address=None,
+                scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+                memory_limit=0,  # the samples cannot be spilled, and their size has been checked
+                preload=["gridcl._run.cluster.preload"],
+                silence_logs=logging.CRITICAL,
+            ) as cluster,
+        ):
+            yield cluster
+    except RuntimeError as error:
+        if "failed to start" not in str(error):
+            raise
+        raise GridclError(
+            'The workers did not start. In a script, put the call under if __name__ == "__main__":'
+        ) from error
+    finally:
+        numba.set_num_threads(threads)
+
+
+def _connect(distributed: Any, scheduler: Any, direct: bool) -> Any:
+    try:
+        return distributed.Client(
+            scheduler, timeout=PATIENCE, set_as_default=False, direct_to_workers=direct
+        )
+    except (OSError, ValueError, TypeError) as error:
+        raise GridclError(f"Cannot reach a Dask scheduler at {scheduler}: {error}") from None

@@ -1,0 +1,60 @@
+"""The method: samples, drift, transport, check, result."""
+
+import functools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import xarray as xr
+
+from gridcl._drift.table import Table
+from gridcl._results.check import Verdict, check
+from gridcl._results.snapshot import snapshot
+from gridcl._run import stages
+from gridcl._run.plan import Plan
+from gridcl._samples.agenda import Agenda
+from gridcl._storage.formats import stamp
+from gridcl._transport.march import March
+
+
+class Moment(NamedTuple):
+    """A run at one time: its snapshot, and the verdict of the samples if there is one."""
+
+    piece: xr.Dataset
+    verdict: Verdict | None
+
+
+class Run:
+    """One plan on its way from G to its snapshots.
+
+    Nothing is computed until it is needed, so several runs can book the same samples.
+    """
+
+    def __init__(self, plan: Plan, samples: Agenda, drift: Table | None = None) -> None:
+        self.plan, self.samples = plan, samples
+        self.drift = drift or stages.drift_table(plan, samples)
+        self.evidence = stages.evidence(plan, samples)
+
+    @functools.cached_property
+    def march(self) -> March:
+        G = stages.initial_F(self.plan, self.drift)
+        return stages.march(self.plan, self.drift, G, self.plan.supply.start)
+
+    def moment(self, t: float) -> Moment:
+        """Go on to one of the plan's times."""
+        plan = self.plan
+        self.march.to(t)
+        transported = stages.transported(plan, self.drift, self.march)
+        verdict = self.evidence and check(
+            transported, self.evidence(t), plan.x, plan.v, plan.options.correct
+        )
+        piece = snapshot(t, transported, verdict, plan.layout, plan.x, plan.v, plan.has_quantiles)
+        record = plan.record(**stages.chosen(plan, self.drift))
+        return Moment(piece.assign_attrs(stamp("result", **record)), verdict)
+
+    def steps(self) -> Iterator[tuple[float, Moment | None]]:
+        """Each stop on the way through the times that are left, and the moment at those."""
+        for t in self.march.through(times := self.plan.times_left):
+            yield t, self.moment(t) if t in times else None
+
+    def last_snapshot(self) -> xr.Dataset:
+        return self.moment(self.plan.options.times[-1]).piece

@@ -1,0 +1,150 @@
+"""The error of a run, from companions on coarser meshes, with halves of the samples, and with a
+finer sample solver."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from gridcl._errors import GridclError
+from gridcl._mesh.axis import Axis
+from gridcl._results.norms import distance
+from gridcl._run.driver import Moment, Run
+from gridcl._run.plan import Plan
+from gridcl._samples.protocol import Ensemble
+from gridcl._samples.solved.finite_difference import FiniteDifference
+from gridcl._storage.formats import record_of
+from gridcl._storage.labels import labelled
+from gridcl._typing import Array
+
+# How much further a half of the samples is from the whole than the whole is from the truth:
+# 1 for errors like N^(−1/2) and 1.7 for N^(−1). Interpolation between evenly spaced samples is of
+# high order, and measures 7 to 23.
+_SCATTERED, _EVENLY_SPACED = 1.3, 12.0
+_JOINED = 3.0  # and for the curve through the samples: 1.7 across a jump, up to 15 if it is smooth
+_GAINS = (1.7, 32.0)  # the credible ratios of the errors on a mesh and on one twice as fine
+_SOLVED_AGAIN = 12  # samples, on a finer mesh
+_FINER = 1.4
+# The error of the solver over its distance from the finer one: 1 at high order, 2 at second.
+_UNSEEN = 1.4
+
+
+def halves(plan: Plan) -> list[Plan]:
+    return [replace(plan, part=(k, 2)) for k in range(2)] if plan.uses_samples else []
+
+
+def companions(plan: Plan) -> list[Plan]:
+    """Meshes a half and a quarter as fine; then, on the first, each half of the samples."""
+    if min(*plan.sizes, plan.options.nv) < 16:
+        raise GridclError("An error estimate needs at least 16 nodes on each axis.")
+    # Their nodes are among the plan's own, so that a step in F need not be interpolated.
+    # A copy is contiguous, as nodes from a checkpoint are, so the same compiled kernels serve both.
+    half, quarter = (
+        replace(
+            plan.resized(1 / k, nested=True).transport_only(),
+            given_v=Axis(plan.v.nodes[::k].copy()),
+        )
+        for k in (2, 4)
+    )
+    return [half, quarter, *halves(half)]
+
+
+def sampling_error(
+    plan: Plan, whole: xr.Dataset, parts: Sequence[xr.Dataset], weight: xr.DataArray | None = None
+) -> float:
+    """Of the transport, from its results with the two halves of a plan's samples."""
+    # The geometric mean, since one half may lack the outermost samples on both sides.
+    apart = math.sqrt(math.prod(distance(part, whole, weight).l2 for part in parts))
+    interpolated = record_of(whole)["chosen"].get("estimator") == "interpolate"
+    return apart / (_EVENLY_SPACED if interpolated and plan.draw.in_order else _SCATTERED)
+
+
+def _mesh_error(runs: Sequence[xr.Dataset], weight: xr.DataArray | None) -> float:
+    """Richardson's estimate, at the order that three meshes show. The finest comes first."""
+    near, far = (distance(runs[k + 1], runs[k], weight).l2 for k in (0, 1))
+    gain = far / near if near else math.inf
+    if gain > 2:  # a scheme of high order is still gaining order on meshes this coarse
+        gain = 2 * (gain / 2) ** 1.4
+    return near / (float(np.clip(gain, *_GAINS)) - 1)
+
+
+class _SolverError:
+    """A few typical samples are solved twice. If sample i moves by δᵢ, and F between its two
+    values rises by ΔFᵢ, the square of the error of F is at most the mean of δᵢ ΔFᵢ."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan, self.times = plan, list(plan.options.times)
+        self.ensembles: list[Ensemble] = []
+        if plan.uses_samples and isinstance(source := plan.supply.source, FiniteDifference):
+            shares = (np.arange(_SOLVED_AGAIN) + 0.5) / _SOLVED_AGAIN
+            total = plan.draw.weights.cumsum()
+            self.draw = plan.draw[np.unique(np.searchsorted(total, shares * total[-1]))]
+            finer = replace(source, resolution=_FINER * source.resolution)
+            self.ensembles = [each.start(plan.problem, self.draw) for each in (source, finer)]
+
+    def _values(self, ensemble: Ensemble, t: float) -> Array:
+        u = np.empty((len(self.plan.x), len(self.draw)))
+        for rows, values, _ in ensemble.blocks(t, self.plan.x):
+            u[:, rows] = values
+        return u
+
+    def at(self, t: float, F: Array) -> float:
+        """For F (columns, nv)."""
+        if not self.ensembles:
+            return 0.0
+        while self.times and self.times[0] <= t:  # a resumed run makes the same stops
+            stop = self.times.pop(0)
+            u = np.stack([self._values(each, stop) for each in self.ensembles], axis=-1)
+        at_u = np.array([np.interp(u[i], self.plan.v.nodes, F[i]) for i in range(len(u))])
+        return _UNSEEN * math.sqrt(np.abs(np.diff(u) * np.diff(at_u)).mean())
+
+
+class _Estimate:
+    """Of the snapshots of one plan, given the runs of its companions."""
+
+    def __init__(self, plan: Plan, others: Sequence[Run]) -> None:
+        self.plan, self.others, self.solver = plan, others, _SolverError(plan)
+
+    def added_to(self, moment: Moment) -> xr.Dataset:
+        plan, piece, verdict = self.plan, moment.piece, moment.verdict
+        t, kept = piece["t"].item(), None
+        others = [run.moment(t).piece for run in self.others]
+        if verdict is not None and "marginal" not in piece:
+            # A corrected column has the error of the samples in place of that of the transport.
+            kept = piece["mean"].isel(t=0).copy(data=1 - verdict.shares.reshape(plan.x.shape))
+        mesh = _mesh_error([piece, *others[:2]], kept)
+        sampling = sampling_error(plan, others[0], others[2:], kept) if others[2:] else 0.0
+        if verdict is not None:
+            own = piece["sample_error"].item()
+            apart = math.sqrt(verdict.remaining.mean())
+            if kept is None:
+                apart = max(piece["sample_distance"].item() - piece["correction"].item(), 0)
+            # F cannot be much nearer the truth, or much further, than it is from the samples.
+            mesh = float(np.clip(mesh, apart - 2 * own, apart + own))
+            taken = math.sqrt(np.mean(verdict.shares**2 * verdict.comparison.error))
+            taken /= _JOINED if verdict.joined else 1
+            sampling = math.hypot(min(sampling, apart + own), taken)
+        F = piece.get("marginal", piece["F"]).values.reshape(len(plan.x), -1)
+        solver = self.solver.at(t, F)
+        errors = {
+            # Runs on two meshes also differ by some of the sampling error, so these do not add.
+            "error_estimate": math.hypot(max(mesh, sampling), solver),
+            "error_from_mesh": mesh,
+            "error_from_samples": sampling,
+            "error_from_solver": solver,
+        }
+        figures = labelled(xr.Dataset({name: ("t", [value]) for name, value in errors.items()}))
+        return piece.assign(figures)
+
+
+def with_error_estimates(
+    steps: Iterator[tuple[float, Moment | None]], plan: Plan, others: Sequence[Run]
+) -> Iterator[tuple[float, Moment | None]]:
+    """The steps of a plan's run, while the runs of its companions keep up with it."""
+    estimate = _Estimate(plan, others)
+    for t, moment in steps:
+        for other in others:
+            other.march.catch_up(t, plan.times_left)
+        yield t, moment and moment._replace(piece=estimate.added_to(moment))

@@ -1,0 +1,223 @@
+"""A supply of samples with the options, and the meshes and the method that follow from them."""
+
+import functools
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from gridcl._drift.frame import Following, following_axis
+from gridcl._drift.names import as_estimator
+from gridcl._drift.protocol import Estimator, ScaleFree
+from gridcl._errors import GridclError
+from gridcl._mesh.axis import Axis
+from gridcl._mesh.grid import Space
+from gridcl._mesh.layout import Layout
+from gridcl._problem.casefile import problem_to_dict
+from gridcl._problem.data import laws_of, space_of
+from gridcl._problem.equation import Equation, equation_of
+from gridcl._problem.problem import Problem
+from gridcl._problem.survey import Survey
+from gridcl._problem.values import value_axis
+from gridcl._run.settings import Settings
+from gridcl._samples.draw import Draw
+from gridcl._samples.protocol import Ensemble, Source
+from gridcl._samples.supply import Supply
+from gridcl._transport.names import as_scheme, takes_shift
+from gridcl._typing import Array
+
+_NARROW = 0.4  # of the range of all values, which the widest distribution spans
+_LEAST_DEVIATION = 0.01  # of the typical initial one, for a mesh that follows
+_THIN = 256  # cells that the samples need, beyond which a usual mesh of F does not resolve layers
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Each part is worked out when it is first needed."""
+
+    supply: Supply
+    options: Settings
+    layout: Layout
+    part: tuple[int, int] = (0, 1)  # it uses part k of n of the samples
+    given_v: Axis | None = None
+    plain: bool = False  # F keeps to the mesh of the result and the speed g′(v)
+    checked: bool = True  # whether snapshots are compared with the samples
+    begun: tuple[float, ...] = ()  # the levels that a resumed run has read
+    finished: tuple[float, ...] = ()  # the times whose snapshots it has made
+    tuned: dict[str, Any] | None = None  # what was chosen to meet a tolerance
+
+    # Variants
+
+    def with_options(self, **changes: Any) -> "Plan":
+        return replace(self, options=self.options.changed(**changes))
+
+    def solved_by(self, source: Source) -> "Plan":
+        return replace(self, supply=self.supply.solved_by(source))
+
+    def with_exact_drift(self) -> "Plan":
+        return self.with_options(estimator="exact", bandwidth=None, kernel=None)
+
+    def transport_only(self) -> "Plan":
+        return replace(self.with_options(correct=False), checked=False)
+
+    def resized(self, factor: float, nested: bool = False) -> "Plan":
+        """The same run with about `factor` times the nodes on every axis.
+
+        If `nested`, an open axis of an odd size keeps some of its own nodes.
+        """
+
+        def scaled(name: str, size: int) -> int:  # even, if need be, so the middle stays a node
+            if nested and name != "nv" and self.problem.boundary != "periodic" and size % 2:
+                return max(round((size - 1) * factor) + 1, 4)
+            exact = abs(size * factor - round(size * factor)) < 1e-6
+            return max(round(size * factor) if exact else 2 * round(size * factor / 2), 4)
+
+        sizes = {f"n{dim}": self.options[f"n{dim}"] for dim in (*self.layout.axes, "v")}
+        return self.with_options(**{name: scaled(name, n) for name, n in sizes.items() if n})
+
+    # The problem and its samples
+
+    @property
+    def problem(self) -> Problem:
+        return self.supply.problem
+
+    @functools.cached_property
+    def equation(self) -> Equation:
+        return equation_of(self.problem)
+
+    @functools.cached_property
+    def survey(self) -> Survey:
+        return self.supply.scales(self.options.nx)
+
+    @property
+    def uses_samples(self) -> bool:
+        closed = self.options.estimator in ("exact", "none") or self.problem.viscosity == 0
+        return self.options.drift is None and not closed
+
+    @functools.cached_property
+    def draw(self) -> Draw:
+        options = self.options
+        return self.supply.draw(options.samples, options.sampling, options.seed).part(*self.part)
+
+    def ensemble(self) -> Ensemble:
+        """The samples, at the start."""
+        return self.supply.source.start(self.problem, self.draw)
+
+    # The meshes
+
+    @property
+    def times_left(self) -> tuple[float, ...]:
+        return tuple(t for t in self.options.times if t not in self.finished)
+
+    @property
+    def sizes(self) -> tuple[int, ...]:
+        """The number of nodes on each axis of space."""
+        return tuple(self.options[f"n{dim}"] or self.options.nx for dim in self.layout.axes)
+
+    @property
+    def nodes(self) -> float:
+        return self.layout.nodes(self.sizes, self.options.nv)
+
+    @functools.cached_property
+    def x(self) -> Space:
+        return space_of(self.problem, self.sizes)
+
+    @functools.cached_property
+    def v(self) -> Axis:
+        """The axis of the result."""
+        options, span = self.options, self.options.times[-1] - self.supply.start
+        wanted = options.v_range, options.v_mesh, options.nv
+        return self.given_v or value_axis(
+            self.problem, self.supply.quantiles, self.survey.step, span, *wanted
+        )
+
+    @functools.cached_property
+    def axis(self) -> Axis:
+        """The last axis of F, as it is transported."""
+        return following_axis(len(self.v)) if self.following else self.v
+
+    @functools.cached_property
+    def columns(self) -> Space:
+        return self.layout.columns(self.x, self.v)
+
+    def levels(self) -> Array:
+        """The times of the drift table, beginning with any that a resumed run has read."""
+        scales, begun = self.survey, self.begun
+        if self.fitted and not self.equation.is_forced:  # the drift no longer shows the layers
+            scales = replace(scales, step=scales.step * max(scales.fronts / _THIN, 1))
+        end, nx = self.options.times[-1], self.options.nx
+        levels = self.supply.levels(scales, end, nx, paced=self.uses_samples)
+        if np.array_equal(begun, levels[: len(begun)]):
+            return levels
+        return np.append(begun, levels[levels - np.gradient(levels) / 3 > begun[-1]])
+
+    # The method
+
+    def estimator(self, spread: float) -> Estimator | None:
+        """Given the typical standard deviation of u0."""
+        options = self.options
+        usual = spread * options.samples**-0.2
+        return as_estimator(
+            options.estimator, usual, bandwidth=options.bandwidth, kernel=options.kernel
+        )
+
+    @functools.cached_property
+    def _adaptable(self) -> bool:
+        """Whether the stages can work with another speed and another quantity than u."""
+        estimator = self.estimator(spread=1.0)
+        stages = isinstance(estimator, ScaleFree) and estimator.scale_free
+        stages = stages and takes_shift(as_scheme(self.options.scheme))
+        return stages and self.uses_samples and not (self.layout.is_joint or self.plain)
+
+    @functools.cached_property
+    def following(self) -> Following | None:
+        """How the mesh follows the distribution, if it does."""
+        kind, quantiles = self.options.v_mesh, self.supply.quantiles
+        possible = self._adaptable and self.problem.noise is None and self.survey.spread > 0
+        if kind == "following" and not (possible or self.plain):
+            raise GridclError(
+                'v_mesh "following" needs samples, random initial data, one point, no noise, and '
+                'a scheme and an estimator of gridcl\'s own with no bandwidth. Use "auto".'
+            )
+        narrow = np.ptp(quantiles, axis=1).max() < _NARROW * np.ptp(quantiles)
+        # Where the data jump, so do μ and σ, and the frame would move infinitely fast.
+        wanted = kind == "following" or (kind == "auto" and narrow and not self.survey.rough)
+        if not (possible and wanted):
+            return None
+        return Following(
+            self.equation, self.x, self.v.bounds, _LEAST_DEVIATION * self.survey.spread
+        )
+
+    @property
+    def fitted(self) -> bool:
+        """Whether the speed is fitted to the samples."""
+        return self._adaptable and self.survey.fronts > _THIN
+
+    @property
+    def is_random(self) -> bool:
+        """Whether there is randomness that G does not already share with the samples."""
+        return bool(laws_of(self.problem) or self.problem.noise) and not self.supply.counts_G
+
+    @property
+    def is_checked(self) -> bool:
+        """One random sample says nothing of its own error."""
+        return self.checked and self.uses_samples and (len(self.draw) > 1 or not self.is_random)
+
+    @property
+    def has_quantiles(self) -> bool:
+        """Whether more is known of the distribution than F at the nodes of v."""
+        return self.is_checked and bool(self.options.correct or self.following)
+
+    def record(self, **chosen: Any) -> dict[str, Any]:
+        """All that a file needs to say how it was made."""
+        problem, options = problem_to_dict(self.problem), self.options.to_dict()
+        if self.supply.counts_G:
+            del problem["initial"], problem["random"]
+        chosen |= {"tolerance": self.tuned} if self.tuned else {}
+        record = {
+            "name": self.problem.name,
+            "problem": problem,
+            "options": options,
+            "chosen": chosen,
+        }
+        return record | ({"understood": self.supply.account} if self.supply.account else {})

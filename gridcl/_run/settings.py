@@ -1,0 +1,106 @@
+"""The values of the options for one run, read and checked."""
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import is_dataclass
+from typing import Any
+
+import numpy as np
+
+from gridcl._errors import GridclError, check_positive, look_up, suggest
+from gridcl._mesh.v_mesh import KINDS
+from gridcl._problem.expression import constant
+from gridcl._problem.numbers import read_range, read_times, read_whole
+from gridcl._run.options import FILES, SolveOptions, declared
+from gridcl._samples.draw import SAMPLINGS
+
+OPTIONS = declared(SolveOptions)
+FILE_OPTIONS = tuple(name for name, option in OPTIONS.items() if option.group == FILES)
+
+
+def _positive(name: str, value: Any) -> Any:
+    check_positive(name, value)
+    return value
+
+
+def _switch(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise GridclError(f"{name} must be true or false, not {value!r}.")
+    return bool(value)
+
+
+def _words(_: str, value: Any) -> str:
+    return ",".join(map(str, value if isinstance(value, list | tuple) else [value]))
+
+
+READERS: dict[str, Callable[[str, Any], Any]] = {
+    "any": lambda name, value: value,
+    "constant": lambda name, value: _positive(name, constant(value, name)),
+    "positive": _positive,
+    "range": read_range,
+    "seconds": lambda name, value: value if value == 0 else _positive(name, value),
+    "switch": _switch,
+    "times": lambda name, value: read_times(value),
+    "whole": lambda name, value: read_whole(name, value, OPTIONS[name].least),
+    "words": _words,
+}
+
+
+class Settings:
+    """Every option as an attribute. `given` names those that did not take their default."""
+
+    def __init__(self, values: Mapping[str, Any], given: frozenset[str]) -> None:
+        self.given, self._values = given, dict.fromkeys(OPTIONS)
+        for name, option in OPTIONS.items():
+            if (value := values.get(name, option.default)) is not None:
+                self._values[name] = READERS[option.kind](name, value)
+        self._check()
+
+    @classmethod
+    def merge(cls, run: Mapping[str, Any], given: Mapping[str, Any], **defaults: Any) -> "Settings":
+        """The options given, over those of a problem's [run] table. None counts as not given."""
+        for place, names in (("[run] has an unknown", run), ("Unknown", given)):
+            for name in names:
+                if name not in OPTIONS:
+                    raise GridclError(f'{place} option "{name}". {suggest(name, OPTIONS)}')
+        values = {k: x for k, x in (*run.items(), *given.items()) if x is not None}
+        # Who names a stage, or asks for raw values, wants to see the transport.
+        shown = values.get("raw") or "scheme" in values or values.get("estimator", "auto") != "auto"
+        return cls({"correct": not shown, **defaults, **values}, frozenset(values))
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in OPTIONS:
+            raise AttributeError(name)
+        return self._values[name]
+
+    def __getitem__(self, name: str) -> Any:
+        return self._values[name]
+
+    def changed(self, **changes: Any) -> "Settings":
+        return Settings(self._values | changes, self.given)
+
+    def _check(self) -> None:
+        if self.workers is not None and self.scheduler is not None:
+            raise GridclError("Give workers, for a local cluster, or scheduler, but not both.")
+        if not isinstance(self.checkpoint, str | os.PathLike) and (self.resume or self.checkpoint):
+            raise GridclError(
+                "Resuming and saving a run need --checkpoint with the path of a file."
+            )
+        if self.points > 2:
+            raise GridclError(f"points must be 1 or 2, not {self.points}.")
+        look_up("sampling", self.sampling, SAMPLINGS)
+        look_up("v_mesh", self.v_mesh, dict.fromkeys(KINDS))
+
+    def to_dict(self) -> dict[str, Any]:
+        """As JSON holds them: an object stands as its description."""
+        return {name: _plain(value) for name, value in self._values.items()}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.generic):
+        return value.item()
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if value is None or isinstance(value, str | int | float | tuple):
+        return value
+    return repr(value) if is_dataclass(value) else f"<{type(value).__name__}>"

@@ -1,0 +1,57 @@
+"""The whole job."""
+
+from typing import Unpack
+
+import xarray as xr
+
+from gridcl._problem.problem import Problem
+from gridcl._results.collecting import collect
+from gridcl._run.checkpoint.checkpoint import is_resumed, plan_to_resume
+from gridcl._run.cost import check_cost
+from gridcl._run.options import SolveOptions, documented
+from gridcl._run.snapshots import snapshots
+from gridcl._run.tolerance import within_tolerance
+from gridcl._storage.files import check_distinct, check_writable
+from gridcl._typing import PathLike, Progress
+
+
+@documented(SolveOptions)
+def solve(
+    problem: Problem | PathLike | None = None,
+    *,
+    output: PathLike | None = None,
+    progress: Progress | None = None,
+    **options: Unpack[SolveOptions],
+) -> xr.Dataset:
+    """The distribution F(t, x, v) = P(u(t, x) ≤ v) of a problem, a shipped case or a case file.
+
+    F solves  Fₜ + g′(v) Fₓ + m Fᵥ = 0,  where the drift m = E[ε uₓₓ | u = v] is estimated from
+    solved samples. The result holds `F`, `pdf` and `m` over (t, x, v), as point values at exactly
+    the times asked for; `mean` and `std`; and `monotonicity_defect` and `outside_probability`.
+    A periodic x has the nodes lo + i·(hi − lo)/nx.
+
+    The options override those of the problem's [run] table:
+
+    {options}
+
+    `scheme`, `estimator` and `source` may be objects: see `Scheme`, `Estimator` and `Source`.
+    `source` may also be your own `solver(u0, x, times) -> u(sample, t, x)`; or stored samples, as
+    a file, an array or an xarray object, which need no `problem`.
+
+    With `output`, each snapshot goes to that netCDF file as it is made, and the result is read
+    from there on demand. `progress` is called with the share of the time span that is done.
+
+    A `GridclWarning` says when F is cut off, contradicts the samples, or misses the tolerance.
+    """
+    plan = plan_to_resume(problem, dict(options))
+    given = {
+        "case file": problem,
+        "samples": plan.options.source,
+        "drift table": plan.options.drift,
+    }
+    check_distinct(given | {"checkpoint": plan.options.checkpoint, "result": output})
+    check_writable(output)
+    if plan.options.tolerance is not None and not is_resumed(plan):
+        return collect(within_tolerance(plan, progress), output)
+    check_cost(plan, snapshots=1 if output else len(plan.options.times))
+    return collect(snapshots(plan, progress), output)

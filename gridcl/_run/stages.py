@@ -1,0 +1,198 @@
+"""Each stage of a plan, made from just those parts of it that the stage needs."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gridcl._drift.conditional import Conditional
+from gridcl._drift.estimation import Estimation, Ledger
+from gridcl._drift.frame import Frame
+from gridcl._drift.protocol import Calibrated
+from gridcl._drift.stored import as_table
+from gridcl._drift.table import Table, Window
+from gridcl._errors import warn
+from gridcl._mesh.grid import Space
+from gridcl._problem.data import laws_of, space_of
+from gridcl._problem.exact import exact_fields
+from gridcl._problem.initial_cdf import ENSEMBLE, end_marginals
+from gridcl._results.evidence import Chance, Evidence, Witness, witness_team
+from gridcl._results.transported import Transported
+from gridcl._run.plan import Plan
+from gridcl._samples.agenda import Agenda
+from gridcl._samples.calibration import calibrated_weights
+from gridcl._samples.summation import Recipe, Summation, Sums
+from gridcl._transport.march import March
+from gridcl._transport.names import as_scheme
+from gridcl._transport.sweeps import Line, sweeps_for
+from gridcl._transport.terms import WithNoise, WithSource
+from gridcl._typing import Array
+
+Solver = Callable[[Recipe], Sums]  # of samples: in this process, or on a cluster
+
+_LONG_STEP = 8  # times the step that the plan would choose
+_INITIAL_SAMPLES = 32  # that G is counted in for each that is solved, if a tolerance allows fewer
+_STEP = 1e-3  # of the range: quantiles this close make a step
+_WITHIN_CELL = 16  # points at which such a step is placed
+# The accuracy of the samples. A source and a second axis are split off, at second order.
+_BLUR, _BLUR_IF_SPLIT = 1e-5, 1e-4
+
+
+def samples(plan: Plan, solver: Solver = Summation) -> Agenda:
+    """None of them is solved yet."""
+
+    def begin(teams: tuple[Array, ...]) -> Sums:
+        return solver(Recipe(plan.supply.source, plan.problem, plan.draw, teams, plan.x))
+
+    return Agenda(lambda: plan.draw, begin)
+
+
+def drift_table(plan: Plan, samples: Agenda, levels: Array | None = None) -> Table:
+    """Nothing of it is computed yet."""
+    columns, v = plan.columns, plan.v
+    if plan.options.drift is not None:
+        return _given_table(plan)
+    if plan.uses_samples:
+        return _estimated_table(plan, samples, plan.levels() if levels is None else levels)
+    times = replace(plan, begun=()).levels()
+    if plan.options.estimator == "none" or plan.problem.viscosity == 0:
+        split = plan.equation.is_forced or len(columns.axes) > 1  # then the levels set the steps
+        zero = np.zeros((len(columns), len(v)))
+        return Table(times if split else np.zeros(1), columns, v, lambda k: zero)
+
+    def exact(k: int) -> Array:
+        m = exact_fields(plan.problem, times[k], plan.x.nodes, v.nodes).m
+        return np.tile(m, (len(columns) // len(m), 1))
+
+    return Table(times, columns, v, exact)
+
+
+def _estimated_table(plan: Plan, samples: Agenda, times: Array) -> Table:
+    estimator = plan.estimator(plan.survey.spread or float(np.ptp(plan.v.bounds)) / 10)
+    assert estimator is not None
+    calibrate = isinstance(estimator, Calibrated) and estimator.calibrate
+    weights = calibrated_weights(plan.problem, plan.draw) if calibrate else plan.draw.weights
+    team, x, columns = samples.enrol(plan.draw, weights), plan.x, plan.columns
+    if plan.layout.is_joint:
+        estimator = Conditional(estimator)
+    else:
+        x = columns = _smooth_columns(plan)
+    how = Estimation(plan.equation, estimator, x, plan.axis, team, plan.following, plan.fitted)
+    levels = samples.book(how, times[len(plan.begun) :])
+    ledger = Ledger(lambda k: levels(times[k]))
+    table = Table(times, columns, plan.axis, ledger.level, ledger.describe, shifts=how.shifts)
+    table = replace(table, totals=ledger.totals, estimated=True)
+    if how.shifts:  # then the levels are not the m of a result
+        plain = Estimation(plan.equation, estimator, plan.x, plan.v, team)
+        find = samples.book(plain, plan.times_left)
+        table = replace(table, m=lambda t: find(t)["level"])
+    if plan.following is not None:
+        first = [] if plan.begun else [plan.supply.start]
+        frames = samples.book(plan.following.reader(team), [*first, *plan.times_left])
+        table = replace(table, frame=functools.lru_cache(2)(lambda t: Frame(**frames(t))))
+    return table
+
+
+def _smooth_columns(plan: Plan) -> Space:
+    """Where F is nowhere near a step, m is as smooth in x as the samples are."""
+    if plan.following or plan.survey.rough or not plan.v.is_uniform or plan.equation.is_forced:
+        return plan.x
+    return space_of(plan.problem, np.minimum(plan.survey.sizes, plan.x.shape).tolist())
+
+
+def _given_table(plan: Plan) -> Table:
+    """The stored table. With forcing, its levels also set the steps of the splitting."""
+    options = plan.options
+    table = as_table(options.drift, plan.layout.mesh(plan.x, plan.v), plan.problem, options.correct)
+    if not plan.equation.is_forced and len(plan.columns.axes) == 1:
+        return table
+    if len(table.times) == 1:
+        steady = table.level(0)
+        return replace(table, times=plan.levels(), level=lambda k: steady)
+    stops = table.times.clip(plan.supply.start, options.times[-1])
+    longest, wanted = np.diff(stops).max(), np.diff(replace(plan, begun=()).levels()).max()
+    if longest > _LONG_STEP * wanted:
+        warn(
+            f"The times of the drift are up to {longest:.3g} apart, and the source and the noise "
+            f"act in steps that long. Interpolate it to times about {wanted:.2g} apart."
+        )
+    return table
+
+
+def initial_F(plan: Plan, drift: Table) -> Array:
+    """G on the mesh that F is transported on."""
+    v, bulk = plan.axis, plan.supply.quantiles[:, 1:-1]
+    if plan.layout.is_joint:
+        return plan.supply.initial_joint(plan.x, v, lambda: plan.draw).reshape(-1, len(v))
+    if drift.frame is not None:
+        return _initial_at(plan, drift.frame(plan.supply.start).values(v.nodes))
+    if plan.problem.noise is not None and np.diff(bulk).min() <= _STEP * np.ptp(bulk):
+        # Diffusion will spread a step from where it is within its cell.
+        shifts = (np.arange(_WITHIN_CELL) + 0.5) / _WITHIN_CELL - 0.5
+        return np.mean([_initial_at(plan, v.nodes + v.widths * each) for each in shifts], axis=0)
+    return _initial_at(plan, v.nodes)
+
+
+def _initial_at(plan: Plan, v: Array) -> Array:
+    """G at values (nv,) or (nx, nv), with the laws of any Dirichlet values at its ends."""
+    size = ENSEMBLE
+    if plan.options.tolerance is not None and plan.uses_samples:
+        size = min(size, _INITIAL_SAMPLES * 2 ** (plan.options.samples - 1).bit_length())
+    G = plan.supply.initial_cdf(plan.x, v, lambda: plan.draw, size)
+    for column, law in end_marginals(plan.problem).items():
+        G[column] = law.cdf(np.broadcast_to(v, G.shape)[column])[0]
+    return G
+
+
+def march(plan: Plan, drift: Table, F: Array, time: float) -> March:
+    """From this F at this time."""
+    equation, v, scheme = plan.equation.at(plan.x.nodes), plan.axis, as_scheme(plan.options.scheme)
+    lines = []
+    for k, axis in enumerate(plan.x.axes):
+        speeds = np.zeros(len(v)) if plan.following else plan.equation.speed(v.nodes, k)
+        lines.append(Line(scheme, speeds / axis.spacing, plan.problem.boundary, len(axis)))
+    stepper = sweeps_for(plan.layout, lines)
+    if equation.source is not None and not plan.following:
+        stepper = WithSource(stepper, equation, v)
+    if equation.noise is not None:
+        stepper = WithNoise(stepper, equation.noise_at()[:, 0], v)
+    return March(F, Window(drift, plan.columns, v), stepper, time)
+
+
+def transported(plan: Plan, drift: Table, march: March) -> Transported:
+    """The present F of a march, and its drift."""
+    t, raw = march.time, plan.options.raw
+    if plan.layout.is_joint:
+        return Transported.of_joint(march.F, plan.v, raw)
+    found = Transported.of(march.F, plan.axis, raw, drift.m(t) if drift.m else march.drift())
+    if drift.frame is None:
+        return found
+    return replace(found, origin=drift.frame(t).mean[0], scale=drift.frame(t).deviation[0])
+
+
+def evidence(plan: Plan, samples: Agenda) -> Callable[[float], Evidence] | None:
+    """What the samples alone say at each time, if they are to check F."""
+    if not plan.is_checked:
+        return None
+    problem, draw, laws = plan.problem, plan.draw, laws_of(plan.problem)
+    law = laws[0] if draw.xi.shape[1] == len(laws) == 1 and problem.noise is None else None
+    weights, halves = np.zeros((len(draw), 3)), plan.supply.halves(draw, plan.options.times[-1])
+    for k, rows in enumerate([np.arange(len(draw)), *halves]):
+        weights[rows, k] = draw.weights[rows] if law else calibrated_weights(problem, draw[rows])
+    roles, curve = witness_team(weights, draw.xi.ravel(), law, len(plan.x))
+    team, gathered = samples.enrol(draw, roles), int(roles[:, -1].max()) + 1
+    find = samples.book(
+        Witness(plan.x, plan.v, team, gathered, curve, plan.layout.is_joint), plan.times_left
+    )
+    independent = plan.supply.is_independent(plan.options.sampling)
+    chance = None if curve else Chance.of(draw.weights, independent, gave_G=not plan.is_random)
+    blur = _BLUR_IF_SPLIT if problem.source or len(plan.sizes) > 1 else _BLUR
+    return lambda t: Evidence(chance=chance, blur=blur, **find(t))
+
+
+def chosen(plan: Plan, drift: Table) -> dict[str, Any]:
+    """What the run has decided for itself so far."""
+    mesh = "following" if plan.following else "uniform" if plan.v.is_uniform else "stretched"
+    return drift.describe() | {"v_mesh": mesh} | ({"speed": "fitted"} if plan.fitted else {})

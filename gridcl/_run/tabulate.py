@@ -1,0 +1,86 @@
+"""The first two stages alone: the whole drift table."""
+
+import math
+from dataclasses import replace
+from typing import Unpack
+
+import numpy as np
+import xarray as xr
+
+from gridcl._drift.table import Table
+from gridcl._mesh.grid import Resampler
+from gridcl._problem.problem import Problem
+from gridcl._resources import check_memory
+from gridcl._run import stages
+from gridcl._run.choice import plan_for, refuse_options
+from gridcl._run.cluster.session import solver_for
+from gridcl._run.cost import check_cost
+from gridcl._run.driver import Run
+from gridcl._run.options import RunOptions
+from gridcl._run.plan import Plan
+from gridcl._storage.formats import stamp
+from gridcl._storage.labels import labelled
+from gridcl._typing import Array, PathLike
+
+
+def drift_table(
+    problem: Problem | PathLike | None = None, **options: Unpack[RunOptions]
+) -> xr.DataArray:
+    """The whole drift table m̂(t, x, v) up to the last of `times`, on the mesh `nx` × `nv`.
+
+    It takes the options of `solve`. Pass it, or the file that `save` makes of it, as `drift` to
+    `solve` or `transport`, on any mesh and with any scheme; no sample is solved again.
+    """
+    plan = replace(plan_for(problem, options), plain=True)
+    check_cost(plan)
+    refuse_options(plan, "drift_table", "checkpoint", "error_estimate", "tolerance")
+    with solver_for(plan.options, plan.uses_samples) as solver:
+        table, m, anchors = _tabulated(plan, plan.levels(), solver)
+        if anchors:  # some time needs them, so all the levels get them
+            levels = _through(table.times, plan.options.times)
+            every = replace(plan.with_options(times=levels), given_v=plan.v)
+            table, m, anchors = _tabulated(every, levels, solver)
+    columns, chosen = table.x, table.describe()
+    if anchors:  # they are on the mesh of F
+        columns, m = plan.columns, np.array([*map(Resampler(table.x, plan.columns), m)])
+    axes = zip(plan.layout.dims, (*columns.axes, table.v), strict=True)
+    coords = {"t": table.times} | {dim: axis.nodes for dim, axis in axes}
+    shape = [len(nodes) for nodes in coords.values()]
+    found = labelled(xr.Dataset({"m": (tuple(coords), m.reshape(shape))}, coords))["m"]
+    if anchors:
+        values = np.array([anchors.get(t, np.full(m.shape[1:], np.nan)) for t in table.times])
+        found.coords["anchor"] = found.dims, values.reshape(shape)
+        chosen["anchored"] = float(np.isfinite(values).mean())
+    return found.assign_attrs(stamp("drift", **plan.record(**chosen)))
+
+
+def _through(levels: Array, times: tuple[float, ...]) -> Array:
+    """The levels with the times among them, in place of any that would lie too close."""
+    clear = np.abs(levels[:, None] - np.array(times)).min(axis=1) > np.gradient(levels) / 3
+    return np.union1d(levels[clear], [levels[0], *times])
+
+
+def _tabulated(
+    plan: Plan, levels: Array, solver: stages.Solver
+) -> tuple[Table, Array, dict[float, Array]]:
+    """The table, all its levels, and F at the plan's times in the columns that were corrected.
+
+    A stored table has no samples to check F with, so it keeps their corrections as anchors.
+    """
+    samples = stages.samples(plan, solver)
+    table = stages.drift_table(plan, samples, levels)
+    check_memory({"the table: lower nx, nv or the last time": 2 * math.prod(table.shape)})
+    m: list[Array] = []
+
+    def level(k: int) -> Array:
+        m.extend(table.level(n) for n in range(len(m), k + 1))
+        return m[k]
+
+    anchors = {}
+    if plan.is_checked and plan.options.correct and not plan.layout.is_joint:
+        run = Run(plan, samples, replace(table, level=level))
+        for t in plan.options.times:
+            if (verdict := run.moment(t).verdict) is not None and verdict.is_contradiction:
+                anchors[t] = np.where(verdict.shares[:, None] > 0, verdict.F, np.nan)
+    level(len(table.times) - 1)
+    return table, np.array(m), anchors

@@ -1,0 +1,105 @@
+"""The user's own solver, a function, as a source."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gridcl._errors import GridclError
+from gridcl._mesh.axis import Axis
+from gridcl._mesh.grid import Space
+from gridcl._problem.data import intervals, space_axis, with_ends
+from gridcl._problem.problem import Problem
+from gridcl._problem.survey import survey
+from gridcl._samples.draw import Draw
+from gridcl._samples.plausibility import check_samples
+from gridcl._samples.protocol import Block, Saved, SlopedBlock
+from gridcl._samples.resampling import resampling
+from gridcl._samples.stored.ensemble import viscosity_of
+from gridcl._typing import Array
+
+_VALUES_PER_BLOCK = 2**17
+_CHECKED_ROWS, _CHECKED_TIMES = 8, 12
+
+
+def _initial_values(problem: Problem, x: Axis, xi: Array) -> Array:
+    """u0 with any Dirichlet values at its ends: the solver has no other way to learn them."""
+    return with_ends(problem, np.array(problem.initial_values(x.nodes, xi)), xi)
+
+
+@dataclass(frozen=True)
+class OwnSolver:
+    """`function(u0, x, times)` takes u0 (n, nx) at times[0], and returns u (n, len(times), nx).
+
+    It is called from one level of the drift table to the next, so no history is kept.
+    """
+
+    function: Callable[[Array, Array, Array], Any]
+
+    def solve(self, u0: Array, x: Axis, times: Array, rows: Array) -> Array:
+        u = np.asarray(self.function(u0.copy(), x.nodes.copy(), times.copy()))
+        if u.shape != (wanted := (len(u0), len(times), len(x))) or u.dtype.kind not in "fiu":
+            raise GridclError(
+                f"solver(u0, x, times) must return real numbers of shape (sample, t, x) = "
+                f"{wanted}, not {u.dtype} of shape {u.shape}."
+            )
+        if not (finite := np.isfinite(u).all(axis=(1, 2))).all():
+            raise GridclError(
+                f"The solver's sample {rows[finite.argmin()]} stopped being finite between "
+                f"t = {times[0]:g} and {times[-1]:g}, on {len(x)} points."
+            )
+        return u.astype(float)
+
+    def start(self, problem: Problem, draw: Draw) -> "OwnSolutions":
+        if len(intervals(problem)) > 1:
+            raise GridclError("Two dimensions with a function as the source is not supported.")
+        scales = survey(problem)
+        x = space_axis(problem, scales.cells)
+        rows = np.sort(np.argsort(-draw.weights, kind="stable")[:_CHECKED_ROWS])
+        times = scales.levels(_CHECKED_TIMES * min(scales.step, scales.decay))[:_CHECKED_TIMES]
+        u = self.solve(_initial_values(problem, x, draw.xi[rows]), x, times, rows)
+        if not scales.rough:  # no grid resolves the first moments of a jump
+            check_samples(
+                problem, u.transpose(1, 2, 0), times, x, viscosity_of(problem, draw[rows])
+            )
+        return OwnSolutions(self, problem, draw, x)
+
+
+class OwnSolutions:
+    """The solutions of one draw, all at one time."""
+
+    def __init__(self, solver: OwnSolver, problem: Problem, draw: Draw, grid: Axis) -> None:
+        self.solver, self.grid, self.viscosity = solver, grid, viscosity_of(problem, draw)
+        size = max(_VALUES_PER_BLOCK // len(grid), 1)
+        self.parts = np.split(np.arange(len(draw)), range(size, len(draw), size))
+        self.states = [_initial_values(problem, grid, draw.xi[rows]) for rows in self.parts]
+        self.times = [0.0] * len(self.parts)
+
+    def state(self) -> Saved:
+        return [
+            {"rows": rows, "values": u} for rows, u in zip(self.parts, self.states, strict=True)
+        ]
+
+    def restore(self, saved: Saved, t: float) -> None:
+        self.parts, self.states = ([group[name] for group in saved] for name in ("rows", "values"))
+        self.times = [t] * len(saved)
+
+    def _parts_at(self, t: float) -> Iterator[tuple[Array, Array]]:
+        for part, rows in enumerate(self.parts):
+            if t > self.times[part]:
+                span = np.array([self.times[part], t])
+                u = self.solver.solve(self.states[part], self.grid, span, rows)
+                self.states[part], self.times[part] = u[:, -1].copy(), t
+            yield rows, self.states[part].T
+
+    def blocks(self, t: float, x: Space) -> Iterator[Block]:
+        onto = resampling(self.grid, x.nodes)
+        for rows, u in self._parts_at(t):
+            yield Block(rows, onto.value(u), onto.curvature(u) * self.viscosity[rows])
+
+    def sloped_blocks(self, t: float, x: Space) -> Iterator[SlopedBlock]:
+        onto = resampling(self.grid, x.nodes)
+        for rows, u in self._parts_at(t):
+            a = onto.curvature(u) * self.viscosity[rows]
+            yield SlopedBlock(rows, onto.value(u), a, onto.slope(u)[None])

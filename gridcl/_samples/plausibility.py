@@ -1,0 +1,134 @@
+"""Reasons to doubt other people's samples. Each check looks at a few of them, u(t, x, sample)."""
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from gridcl._errors import warn
+from gridcl._mesh.axis import Axis
+from gridcl._mesh.lagrange import lagrange_weights, levels_around
+from gridcl._problem.equation import equation_of
+from gridcl._problem.problem import Problem
+from gridcl._samples.stored.contents import rounding
+from gridcl._samples.stored.ensemble import TIMES_PER_STENCIL
+from gridcl._typing import Array
+
+_COARSE_POINTS = 0.03
+_COARSE_TIMES = 0.01
+_MOST_MODES = 12
+_ROUNDINGS = 2.5
+_WRONG, _WRONG_IF_COARSE = 0.05, 0.5  # the relative changes of a coefficient worth a warning
+_NEGLIGIBLE, _UNEXPLAINED = 2e-3, 0.2  # residuals, relative to the largest term
+
+
+def _noise(u: Array) -> float:
+    """A change in u that is too small to mean anything."""
+    return _ROUNDINGS * rounding(u, np.ptp(u))
+
+
+def _share_at_grid_scale(u: Array, x: Axis) -> float:
+    """The share of ∫ u_x² in waves of a few points, through the filter sin⁶(k Δx / 2)."""
+    slopes = np.diff(np.hstack([u, u[:, :7]]) if x.periodic else u, axis=1)
+    floor = _noise(u) ** 2 + 1e-300
+    return float(np.mean((np.diff(slopes, 6, axis=1) / 64) ** 2) / (np.mean(slopes**2) + floor))
+
+
+def _error_between_times(u: Array, times: Array) -> float:
+    """How far interpolants of two orders differ midway between the times, against u's spread."""
+    width, squares = min(TIMES_PER_STENCIL, len(times)), []
+    for t in (times[1:] + times[:-1]) / 2:
+        stencils = (levels_around(times, t, size) for size in (width, max(width - 2, 1)))
+        high, low = (np.tensordot(lagrange_weights(times[k], t), u[k], 1) for k in stencils)
+        squares.append(np.mean((high - low) ** 2))
+    spread = np.sqrt(u.var(axis=1).mean()) + _noise(u) + 1e-300
+    return float(np.sqrt(np.average(squares, weights=np.diff(times))) / spread)
+
+
+def _test_functions(x: Axis) -> list[Array]:
+    """φ, φ′ and φ″ (modes, points) times the weights of quadrature, for the longest waves."""
+    count = int(np.clip(len(x) // 8, 1, _MOST_MODES))
+    k = 2 * np.pi * np.arange(-2, count + 3)[:, None] / np.ptp(x.bounds)
+    if x.period:
+        widths = np.gradient(np.r_[x.nodes[-1] - x.period, x.nodes, x.nodes[0] + x.period])[1:-1]
+    else:
+        widths = np.gradient(x.nodes)
+    waves = [(1j * k) ** n * np.exp(1j * k * (x.nodes - x.nodes[0])) * widths for n in range(3)]
+    # A fourth difference in k multiplies a wave by sin⁴, which leaves no boundary terms.
+    return [wave[3:-2] if x.periodic else np.diff(wave, 4, axis=0) for wave in waves]
+
+
+def _weak_terms(problem: Problem, u: Array, times: Array, x: Axis, viscosity: Array) -> Array:
+    """Over each step in time, the three terms of  Δ∫φu = ∬φ′g(u) + ε∬φ″u."""
+    phi, slope, curvature = _test_functions(x)
+    # Constants drop out of the equation, but not out of its quadrature.
+    g, u = (values - values.mean() for values in (equation_of(problem).fluxes[0](u=u), u))
+    rates = slope @ g, curvature @ u * viscosity
+    totals = [phi @ u, *(CubicSpline(times, rate).antiderivative()(times) for rate in rates)]
+    return np.diff(totals, axis=1).reshape(3, -1).view(float)
+
+
+def _misfit(terms: Array, viscosity: float, tolerance: float, coarse: bool) -> str | None:
+    """What would make the samples solve the equation, if they do not."""
+    change, advection, diffusion = terms
+    size = np.linalg.norm(terms, axis=1).max() + 1e-300
+
+    def fit(target: Array, *columns: Array) -> tuple[Array, float]:
+        factors = np.linalg.lstsq(np.transpose(columns), target)[0]
+        return factors, float(np.linalg.norm(target - factors @ np.array(columns)) / size)
+
+    stated = np.linalg.norm(change - advection - diffusion) / size
+    (factor,), one_free = fit(change - advection, diffusion)
+    (scale, scaled_factor), both_free = fit(change, advection, diffusion)
+    if stated < _NEGLIGIBLE:
+        return None
+    if one_free < max(1.5 * both_free, _NEGLIGIBLE) or abs(scale - 1) < tolerance / 2:
+        if one_free < min(stated / 2, _UNEXPLAINED) and abs(factor - 1) > tolerance and factor > 0:
+            return f"They fit the viscosity {factor * viscosity:.3g}. Check --viscosity."
+    elif both_free < stated / 2 and scale > 1e-6 and scaled_factor > 0:
+        left = both_free * size / np.linalg.norm(change)
+        if left < _UNEXPLAINED:
+            return (
+                f"They fit the viscosity {scaled_factor / scale * viscosity:.3g} with times "
+                f"{scale:.3g} times as long. Check --t-range, --x-range and --viscosity."
+            )
+    if stated > _UNEXPLAINED and not coarse:
+        return (
+            f"They miss it by {stated:.0%}, and no viscosity or time scale fits them. "
+            "Check the flux, the boundary, --variable and --axes."
+        )
+    return None
+
+
+def check_samples(problem: Problem, u: Array, times: Array, x: Axis, viscosity: Array) -> None:
+    """Warn if the points or the times are too coarse, or the samples solve another equation."""
+    in_x, in_t = _share_at_grid_scale(u, x), _error_between_times(u, times)
+    if in_x > _COARSE_POINTS:
+        warn(
+            f"The {len(x)} points of the samples are too coarse to trust: {in_x:.0%} of u_x² is at "
+            "the scale of the grid, so ε u_xx is unreliable. Store more points"
+            + (", and check that the samples are periodic." if x.periodic else ".")
+        )
+    if in_t > _COARSE_TIMES:
+        warn(
+            f"The times of the samples are too coarse to trust: between them u is uncertain by "
+            f"{in_t:.1%} of its spread. Store more times."
+        )
+    if equation_of(problem).is_forced or len(times) < 4 or np.ptp(u, axis=1).max() <= _noise(u):
+        return
+    coarse = in_x > _COARSE_POINTS or in_t > _COARSE_TIMES
+    terms, mean = _weak_terms(problem, u, times, x, viscosity), float(viscosity.mean())
+    if advice := _misfit(terms, mean, _WRONG_IF_COARSE if coarse else _WRONG, coarse):
+        warn(
+            f"The samples do not solve the equation with flux {problem.flux} and viscosity "
+            f"{mean:.4g}. {advice}"
+        )
+
+
+def check_initial(G: Array, counted: Array, weights: Array, v: Axis) -> None:
+    """Warn if the samples' first empirical CDF is further from G than chance allows."""
+    count = weights.sum() ** 2 / np.sum(weights**2)
+    apart, width = (v.integral(f).mean() for f in (np.abs(G - counted), np.sqrt(abs(G - G**2))))
+    if apart > (0.05 + 3 / np.sqrt(count)) * width + 2 * v.spacing:
+        warn(
+            "The samples do not start from the case's initial distribution: their quantiles are "
+            f"off by {apart:.2g} on average. Correct the case, or leave it out to start from them."
+        )

@@ -1,0 +1,1 @@
+"""gridcl's own solvers of samples."""

@@ -1,0 +1,272 @@
+"""The default source: every sample solved by high-order finite differences."""
+
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gridcl._errors import GridclError, check_positive, warn
+from gridcl._mesh.grid import Resampler, Space
+from gridcl._problem.data import space_of
+from gridcl._problem.equation import equation_of
+from gridcl._problem.numbers import read_whole
+from gridcl._problem.problem import Problem
+from gridcl._problem.survey import Survey, survey
+from gridcl._resources import check_memory
+from gridcl._samples.draw import Draw
+from gridcl._samples.protocol import Block, Saved, SlopedBlock
+from gridcl._samples.solved.batch import Batch
+from gridcl._samples.solved.refinement import GROWN, RARE, next_sizes, rungs, shortfall
+from gridcl._samples.solved.start import finer_meshes, initial_state, settling_time
+from gridcl._typing import Array
+from gridcl_solvers.finite_difference import LANES, RADIUS
+
+_VALUES_PER_BLOCK = 2**17
+_LEAST_PACKS = 14
+_LEAST_CELLS = 16  # a stencil has to fit
+_STEPS_PER_LOOK = 2  # of the survey, between two looks at the mesh: a front moves a few cells
+# Late in an unforced run the looks are up to 8 times rarer. The tail of a front still comes first.
+_EARLY_LOOKS, _SPARSEST = 32, 8
+
+
+@dataclass(frozen=True, repr=False)
+class FiniteDifference:
+    """Twelfth-order central differences in x, and classical Runge–Kutta in time.
+
+    By default the mesh has 1.75 cells across the thinnest viscous layer, δ = 2ε/Δg', of 99% of
+    the samples, and the steeper ones get a finer mesh of their own, as does any sample while it has
+    a layer at an open end. The cost per sample grows like 1/ε². `nx` fixes one mesh for all; too
+    coarse a mesh oscillates, and then fails.
+
+    `resolution` multiplies the cells, whether chosen or given, and divides the step by which a
+    source, noise or a second axis is split off. The Brownian paths stay the same.
+    """
+
+    nx: int | None = None
+    resolution: float = field(default=1.0, kw_only=True)
+
+    def __post_init__(self) -> None:
+        if self.nx is not None:
+            read_whole("The nx of FiniteDifference", self.nx, least=4 * RADIUS)
+        check_positive("The resolution of FiniteDifference", self.resolution)
+
+    def __repr__(self) -> str:  # checkpoints store it, and compare it
+        resolution = "" if self.resolution == 1 else f", resolution={float(self.resolution)}"
+        return f"{type(self).__name__}(nx={self.nx and int(self.nx)}{resolution})"
+
+    def sizes(self, scales: Survey) -> list[int]:
+        """The cells on each axis, for a sample that is not steep and has no layer at an end."""
+        usual = [scales.inner_cells] if scales.inner_cells else scales.sizes
+        wanted = [self.resolution * (self.nx or size) for size in usual]
+        return [max(round(size), _LEAST_CELLS) for size in wanted]
+
+    def start(self, problem: Problem, draw: Draw) -> "Solutions":
+        if problem.viscosity == 0:
+            raise GridclError("Samples need a positive viscosity. With 0, solve() needs none.")
+        return Solutions(problem, draw, self)
+
+
+class Solutions:
+    """The finite-difference solutions of one draw, all at one time.
+
+    Packs are made of consecutive samples, and each has its own mesh and steps, so no result
+    depends on how a draw is divided among workers.
+    """
+
+    def __init__(self, problem: Problem, draw: Draw, source: FiniteDifference) -> None:
+        self.problem, self.draw, self.scales = problem, draw, survey(problem)
+        self.adaptive, self.resolution = source.nx is None, source.resolution
+        self.time, self._warned = 0.0, False
+        self._onto: tuple[Space | None, dict[int, Resampler]] = None, {}
+        sizes = source.sizes(self.scales)
+        self.ladder = rungs(sizes[0], round(self.resolution * self.scales.cells))
+        rows = np.arange(-(-len(draw) // LANES) * LANES).clip(max=len(draw) - 1).reshape(-1, LANES)
+        self.batches = self._start(rows, space_of(problem, sizes))
+
+    def _batch(self, space: Space, rows: Array, state: Array) -> Batch:
+        return Batch(self.problem, self.draw, space, rows, state, self.scales.extent)
+
+    def _initial(self, space: Space, rows: Array) -> Batch:
+        xi = self.draw.xi[rows.ravel()]
+        return self._batch(space, rows, initial_state(self.problem, space, xi, self.scales.rough))
+
+    def _moved(self, batch: Batch, space: Space, packs: Array | slice = slice(None)) -> Batch:
+        """Some packs of a batch, on the same mesh or another."""
+        columns_first = Resampler(batch.space, space, 2 * RADIUS)(batch.state[packs].swapaxes(0, 1))
+        state = columns_first.reshape(len(space), -1, LANES).swapaxes(0, 1)
+        return self._batch(space, batch.rows[packs], state)
+
+    def _resized(self, space: Space, size: int) -> Space:
+        return space_of(self.problem, [cells * size // space.shape[0] for cells in space.shape])
+
+    def _start(self, rows: Array, space: Space) -> list[Batch]:
+        found, finer = [], defaultdict(list)
+        for part in _parts(rows, space):
+            batch = self._initial(space, part)
+            sizes = np.maximum(self._next_sizes(batch, RARE), space.shape[0])
+            if (stay := sizes == space.shape[0]).any():
+                found.append(batch if stay.all() else self._moved(batch, space, stay))
+            for size in np.unique(sizes[~stay]).tolist():
+                finer[size].append(part[sizes == size])
+        for size, parts in finer.items():
+            found += self._start(np.concatenate(parts), self._resized(space, size))
+        return found
+
+    def _next_sizes(self, batch: Batch, tolerance: float) -> Array:
+        """The cells along x for each pack. If they are fixed, there may be a warning instead."""
+        nx, axes = batch.space.shape[0], len(batch.space.shape)
+        if self.adaptive:
+            sizes = next_sizes(batch, self.ladder, self.resolution, tolerance)
+            if sizes.max() > nx:
+                factor = max(self.resolution * float(shortfall(batch).max()), sizes.max() / nx)
+                part = "the steepest samples: raise the viscosity, or bound the laws"
+                check_memory({part: 8 * LANES * factor**axes * len(batch.space)})
+            return sizes
+        if self.resolution >= 1 and not self._warned:
+            factor = shortfall(batch, self.problem.boundary == "dirichlet").max()
+            if factor > RARE:
+                self._warned = True
+                warn(
+                    f"{nx} cells do not resolve the viscous layers that the samples can form, "
+                    f"which take {nx * factor:.0f}. Raise nx, or leave it to be chosen."
+                )
+        return np.full(len(batch.rows), nx)
+
+    def _settled(self, space: Space) -> float:
+        return settling_time(self.problem, space, self.scales)
+
+    def _step(self, batch: Batch, start: float, end: float) -> None:
+        if end > start:
+            batch.advance(start, end, self.scales.tick / self.resolution, self.scales.tick)
+
+    def _from_the_data(self, space: Space, rows: Array, t: float) -> Batch:
+        """Some packs at time t, which come by way of finer meshes if their data have settled."""
+        if t < self._settled(space):
+            self._step(batch := self._initial(space, rows), 0.0, t)
+            return batch
+        finest, *coarser = finer_meshes(self.problem, space, self.ladder[0])
+        states = []
+        for part in _parts(rows, finest):
+            batch, reached = self._initial(finest, part), 0.0
+            for mesh in coarser:
+                self._step(batch, reached, reached := self._settled(mesh))
+                batch = self._moved(batch, mesh)
+            states.append(batch.state)
+        self._step(batch := self._batch(space, rows, np.concatenate(states)), reached, t)
+        return batch
+
+    def _stepped(self, batch: Batch, start: float, end: float) -> Batch:
+        """Until rough data have settled, cell means stand in: the finer meshes are never held."""
+        if start < self._settled(batch.space) <= end:
+            return self._from_the_data(batch.space, batch.rows, end)
+        self._step(batch, start, end)
+        return batch
+
+    def _remeshed(self, batch: Batch, t: float) -> list[Batch]:
+        """The packs of a batch, each on the mesh that it needs from time t on."""
+        own, sizes = batch.space, self._next_sizes(batch, GROWN)
+        smaller = sizes < own.shape[0]
+        if smaller.any() and t < self._settled(self._resized(own, sizes.min())):
+            sizes[smaller] = own.shape[0]
+        if (sizes == own.shape[0]).all():
+            return [batch]
+        found = []
+        for size in np.unique(sizes).tolist():
+            space, packs = self._resized(own, size), sizes == size
+            if size > own.shape[0] and t < self._settled(own):
+                found.append(self._from_the_data(space, batch.rows[packs], t))
+            else:
+                found.append(self._moved(batch, space, packs))
+        return found
+
+    def _looks(self, t: float) -> int:
+        """How often the meshes have been looked at by time t."""
+        intervals = t / (_STEPS_PER_LOOK * self.scales.step)
+        if equation_of(self.problem).is_forced:
+            return int(intervals)
+        return int(intervals / _SPARSEST + _EARLY_LOOKS * math.log1p(intervals / _EARLY_LOOKS))
+
+    def _advance(self, batch: Batch, start: float, end: float) -> list[Batch]:
+        if not equation_of(self.problem).is_forced and not (self.adaptive and len(self.ladder) > 1):
+            return [self._stepped(batch, start, end)]
+        # Forcing can steepen a sample, and a layer can form at an end.
+        found, looks = [batch], self._looks(end) - self._looks(start)
+        for first, last in itertools.pairwise(np.linspace(start, end, max(looks, 1) + 1)):
+            found = [self._stepped(each, first, last) for each in found]
+            if looks:
+                parts = [part for each in found for part in self._remeshed(each, last)]
+                found = self._gathered(parts)
+        return found
+
+    def _gathered(self, batches: list[Batch]) -> list[Batch]:
+        """The batches, with small ones on the same mesh joined: packs change mesh one by one."""
+        groups: list[list[Batch]] = []
+        last_on: dict[int, list[Batch]] = {}
+        for batch in batches:
+            group = last_on.get(len(batch.space), [])
+            if group and sum(len(each.rows) for each in [*group, batch]) <= _capacity(batch.space):
+                group.append(batch)
+            else:
+                groups.append([batch])
+                last_on[len(batch.space)] = groups[-1]
+        return [group[0] if len(group) == 1 else self._joined(group) for group in groups]
+
+    def _joined(self, batches: list[Batch]) -> Batch:
+        rows = np.concatenate([batch.rows for batch in batches])
+        state, order = np.concatenate([batch.state for batch in batches]), np.argsort(rows[:, 0])
+        return self._batch(batches[0].space, rows[order], state[order])
+
+    def state(self) -> Saved:
+        return [
+            {
+                "rows": batch.rows,
+                "values": batch.state,
+                "sizes": np.tile(batch.space.shape, (len(batch.rows), 1)),
+                "tabulated": np.tile(batch.tabulated, (len(batch.rows), 1)),
+            }
+            for batch in self.batches
+        ]
+
+    def restore(self, saved: Saved, t: float) -> None:
+        self.time, self.batches = t, []
+        for group in saved:
+            space = space_of(self.problem, group["sizes"][0].tolist())
+            self.batches.append(self._batch(space, group["rows"], group["values"]))
+            self.batches[-1].tabulate(*group["tabulated"][0])
+
+    def _batches_at(self, t: float, x: Space) -> Iterator[tuple[Batch, Resampler]]:
+        start, self.time = self.time, t
+        waiting = (self._gathered(self.batches) if t > start else self.batches)[::-1]
+        self.batches = []
+        onto = self._onto[1] if self._onto[0] is x else {}
+        self._onto = x, onto
+        while waiting:  # a batch is read while it is still in cache
+            behind = waiting.pop()
+            for batch in self._advance(behind, start, t) if t > start else [behind]:
+                self.batches.append(batch)
+                if len(batch.space) not in onto:
+                    onto[len(batch.space)] = Resampler(batch.space, x, 2 * RADIUS)
+                yield batch, onto[len(batch.space)]
+
+    def blocks(self, t: float, x: Space) -> Iterator[Block]:
+        for batch, onto in self._batches_at(t, x):
+            rows, u, a = batch.observe()
+            yield Block(rows, onto(u), onto(a))
+
+    def sloped_blocks(self, t: float, x: Space) -> Iterator[SlopedBlock]:
+        for batch, onto in self._batches_at(t, x):
+            rows, u, a = batch.observe()
+            yield SlopedBlock(rows, onto(u), onto(a), np.array([*map(onto, batch.slopes(u))]))
+
+
+def _capacity(space: Space) -> int:
+    """The packs of a batch that fits in the cache."""
+    # An odd number of packs: rows a power of two apart would evict each other from the cache.
+    return max(_VALUES_PER_BLOCK // (len(space) * LANES), _LEAST_PACKS // len(space.axes)) | 1
+
+
+def _parts(rows: Array, space: Space) -> list[Array]:
+    return np.split(rows, range(_capacity(space), len(rows), _capacity(space)))

@@ -1,0 +1,69 @@
+"""Which mesh each pack of samples needs now.
+
+Fronts get the cells that the range of a sample calls for. A layer at an open end would take
+several times as many, at the cube of that in cost, so it gets them only while it is there.
+"""
+
+import numpy as np
+
+from gridcl._mesh.stencils import stencil
+from gridcl._problem.layers import cells_for_boundary_layers, cells_for_fronts
+from gridcl._samples.solved.batch import Batch
+from gridcl._typing import Array
+
+RARE = 2.0  # a rare sample may be resolved this much worse than the usual ones
+GROWN = 1.5  # and one that forcing has steepened, this much
+
+_ORDER = 6  # of the closure at an end
+_END_ERROR = 1e-5  # of the range of a sample: what the closure may miss, on the default mesh
+_FADED = 0.01  # of the problem's extent, added to that range: what is left of a front is no layer
+_CALM = 0.1  # of that, before a mesh is given up; so a pack does not go back and forth
+_NEARLY = 1.3  # meshes that are closer than this factor are not worth telling apart
+
+
+def shortfall(batch: Batch, with_boundary: bool = False) -> Array:
+    """For each pack, the cells that its thinnest possible layer needs over those that it has."""
+    problem, ends, viscosity, shape = batch.problem, batch.ends, batch.viscosity, batch.space.shape
+    ratios = [cells_for_fronts(problem, ends, viscosity, k) / size for k, size in enumerate(shape)]
+    if with_boundary:
+        ratios.append(cells_for_boundary_layers(problem, ends, viscosity) / shape[0])
+    return np.max(ratios, axis=(0, 2))
+
+
+def end_error(batch: Batch) -> Array:
+    """For each pack, what the polynomial that closes an end misses, over what is allowed."""
+    inwards = np.array([batch.state[:, : _ORDER + 1], batch.state[:, : -_ORDER - 2 : -1]])
+    inwards = np.moveaxis(inwards - inwards[:, :, :1], 2, -1)
+    missed = np.abs(np.diff(inwards, _ORDER)[..., 0])
+    if batch.problem.boundary == "outflow":
+        missed = np.maximum(missed, np.abs(inwards @ stencil(1, range(_ORDER + 1))))
+    low, high = batch.ends
+    rounding = 2 ** (_ORDER + 4) * np.spacing(np.maximum(high, -low))
+    return np.max(
+        missed / (_END_ERROR * (high - low + _FADED * batch.extent) + rounding), axis=(0, 2)
+    )
+
+
+def rungs(fewest: int, most: int) -> list[int]:
+    """The sizes that a pack goes through, from those for its fronts to those for an end."""
+    sizes = [fewest]
+    while 2 * _NEARLY * sizes[-1] < most:
+        sizes.append(2 * sizes[-1])
+    return [*sizes, most] if most > fewest else sizes
+
+
+def next_sizes(batch: Batch, ladder: list[int], resolution: float, tolerance: float) -> Array:
+    """The cells along x that each pack should have. Any other axis goes in proportion."""
+    size, for_fronts = batch.space.shape[0], resolution * shortfall(batch)
+    sizes = np.full(len(for_fronts), size)
+    if batch.problem.boundary != "periodic":
+        error = end_error(batch) * resolution**_ORDER
+        if coarser := max((rung for rung in ladder if rung < size), default=0):
+            ratio = size / coarser
+            sizes[(error * ratio**_ORDER < _CALM) & (for_fronts * ratio <= GROWN)] = coarser
+        if size < ladder[-1]:
+            sizes[error > 1] = min(rung for rung in ladder if rung > size)
+        else:
+            sizes[(error > 1) & (resolution * shortfall(batch, True) > tolerance)] = 2 * size
+    sizes[for_fronts > tolerance] = 2 * size
+    return sizes

@@ -1,0 +1,139 @@
+"""Which array holds the samples, and what its axes are."""
+
+import itertools
+from collections.abc import Mapping
+
+import numpy as np
+
+from gridcl._errors import GridclError, suggest
+from gridcl._samples.stored.contents import Contents, Stored
+from gridcl._typing import Array
+
+Roles = tuple[str, ...]  # "sample", "t", "x" or "" for each axis of an array
+
+_NAMES = {
+    "sample": ("sample", "samples", "member", "realization", "realisation", "ensemble", "batch"),
+    "t": ("t", "time", "times", "tspan", "tt", "t-coordinate", "t_coordinate", "t_grid"),
+    "x": ("x", "space", "grid", "xx", "x-coordinate", "x_coordinate", "x_grid"),
+}
+_SOLUTIONS = ("u", "usol", "uu", "tensor", "output", "solution")
+_SAMPLE_T_X = ("tensor", "output")  # PDEBench and the FNO files always have this order
+
+
+def choose_variable(contents: Contents, wanted: str | None) -> str:
+    """The array that was asked for, or else the one that plainly holds the solution."""
+    arrays = contents.arrays
+    if wanted is not None:
+        if (name := wanted.lstrip("/")) not in arrays:
+            raise GridclError(f'No variable "{wanted}" in {contents.name}. {suggest(name, arrays)}')
+        return name
+    most = max(len(array.long_axes) for array in arrays.values())
+    found = [name for name, array in arrays.items() if len(array.long_axes) == most]
+    if len(found) > 1:
+        found = [name for name in found if name.split("/")[-1].lower() in _SOLUTIONS]
+    if len(found) != 1:
+        raise GridclError(
+            f"Cannot tell which variable of {contents.name} holds the samples: it has "
+            f"{contents.listing()}. Name one with --variable."
+        )
+    return found[0]
+
+
+def coordinate(contents: Contents, variable: str, role: str, dim: str = "") -> Array | None:
+    """The vector that gives "t" or "x", if there is one. An `x` may be something else."""
+    for name in contents.beside(variable, dim, *_NAMES[role]):
+        if len(contents.arrays[name].long_axes) == 1:
+            return contents.arrays[name].read().real.ravel()
+    return None
+
+
+def read_as(array: Stored, roles: Roles, parts: Mapping[str, slice | Array]) -> Array:
+    """The parts of each role, as (t, x, sample) whatever the order of the array."""
+    values = array.read(tuple(parts.get(role, slice(None)) for role in roles))
+    order = [roles.index(role) for role in ("t", "x", "sample") if role in roles]
+    shape = [values.shape[roles.index(r)] if r in roles else 1 for r in ("t", "x", "sample")]
+    return np.moveaxis(values, order, range(len(order))).reshape(shape)
+
+
+def _spread(array: Stored, roles: Roles) -> Roles:
+    """Roles for the long axes, as roles for all."""
+    places = dict(zip(array.long_axes, roles, strict=True))
+    return tuple(places.get(axis, "") for axis in range(len(array.shape)))
+
+
+def _role_of(name: str) -> str | None:
+    return next((role for role, names in _NAMES.items() if name.strip().lower() in names), None)
+
+
+def _stated(array: Stored, axes: str) -> Roles:
+    roles = tuple(_role_of(name) or "?" for name in axes.split(","))
+    fits = len(roles) in (len(array.shape), len(array.long_axes))
+    if not fits or "?" in roles or "x" not in roles or len(set(roles)) < len(roles):
+        raise GridclError(
+            f'axes must name each axis of the shape {array.shape} once, as in "sample,t,x" or '
+            f'"x,t", not "{axes}".'
+        )
+    return roles if len(roles) == len(array.shape) else _spread(array, roles)
+
+
+def _evolves(array: Stored, roles: Roles) -> bool:
+    """Whether, read this way, u is smooth in x and t, and keeps its mean over x."""
+    u = read_as(array, roles, {"sample": slice(8), "t": slice(1, 17)}).real.astype(float)
+    if len(u) < 3 or not np.isfinite(u).all():
+        return False
+    change = np.diff(u, axis=0)
+    size = np.linalg.norm(change)
+    conserved = np.linalg.norm(change.mean(axis=1)) * np.sqrt(u.shape[1]) < 0.05 * size
+    smooth = np.linalg.norm(np.diff(u, axis=1)) < np.linalg.norm(u - u.mean(axis=1, keepdims=True))
+    return bool(conserved and smooth and np.linalg.norm(np.diff(change, axis=0)) < size)
+
+
+def choose_roles(contents: Contents, variable: str, axes: str | None) -> Roles:
+    """By `axes`; else by the names of the axes, the coordinates' lengths, and the values."""
+    array = contents.arrays[variable]
+    what, rank = f"{variable} {array.shape} in {contents.name}", len(array.long_axes)
+    if axes is not None:
+        return _stated(array, axes)
+    named = [_role_of(dim) for dim in array.dims or [""] * len(array.shape)]
+    if rank not in (2, 3):
+        raise GridclError(
+            f"{what} cannot be samples, which have the axes t, x and perhaps sample. "
+            f"Choose with --variable among {contents.listing()}."
+        )
+    if rank == 2 and "sample" in (named[axis] for axis in array.long_axes):
+        raise GridclError(f"{what} has a single time or point. The samples must span t and x.")
+    if rank == 2 and variable == "output" and _is_input(contents, array.shape):
+        return _spread(array, ("sample", "x"))
+    vectors = {role: coordinate(contents, variable, role) for role in "tx"}
+
+    def fit(roles: Roles) -> int:
+        """A coordinate may have one entry too many."""
+        lengths = {role: len(vector) for role, vector in vectors.items() if vector is not None}
+        excess = [length - array.shape[roles.index(role)] for role, length in lengths.items()]
+        return sum({0: 3, 1: 2}.get(extra, 0) for extra in excess)
+
+    orders = itertools.permutations(("sample", "t", "x")[-rank:])
+    found = [_spread(array, order) for order in orders]
+    found = [r for r in found if all(named[axis] in (None, r[axis]) for axis in array.long_axes)]
+    found = [roles for roles in found if fit(roles) == max(map(fit, found))]
+    if len(found) > 1:
+        found = [roles for roles in found if _evolves(array, roles)] or found
+    if variable in _SAMPLE_T_X and ("sample", "t", "x") in found:
+        return "sample", "t", "x"
+    if len(found) != 1:
+        choices = " or ".join(",".join(filter(None, roles)) for roles in found) or "sample,t,x"
+        raise GridclError(f"Cannot tell the order of the axes of {what}. Give --axes {choices}.")
+    return found[0]
+
+
+def _is_input(contents: Contents, shape: tuple[int, ...]) -> bool:
+    return "input" in contents.arrays and contents.arrays["input"].shape == shape
+
+
+def input_roles(contents: Contents, variable: str, roles: Roles) -> Roles | None:
+    """The axes of the array `input`, if it holds initial data for `output`, as in FNO files."""
+    shape = contents.arrays[variable].shape
+    kept = [axis for axis, role in enumerate(roles) if role != "t"]
+    if variable == "output" and _is_input(contents, tuple(shape[axis] for axis in kept)):
+        return tuple(roles[axis] for axis in kept)
+    return None

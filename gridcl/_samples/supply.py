@@ -1,0 +1,122 @@
+"""A source together with its problem: all that a run may ask, wherever its samples come from."""
+
+import functools
+from dataclasses import dataclass, field, replace
+from typing import Any, Protocol
+
+from gridcl._mesh.axis import Axis
+from gridcl._mesh.grid import Space
+from gridcl._mesh.v_mesh import SCORES
+from gridcl._problem.data import probe_points
+from gridcl._problem.equation import equation_of
+from gridcl._problem.initial_cdf import initial_cdf, initial_joint, initial_marginals
+from gridcl._problem.problem import Problem
+from gridcl._problem.survey import Survey, survey
+from gridcl._problem.values import PROBES
+from gridcl._samples.draw import Draw, draw_samples
+from gridcl._samples.protocol import Source
+from gridcl._samples.solved.pace import Pace
+from gridcl._typing import Array
+
+
+class Supply(Protocol):
+    @property
+    def problem(self) -> Problem: ...
+
+    @property
+    def source(self) -> Source: ...
+
+    @property
+    def start(self) -> float:
+        """The time of the initial data."""
+
+    @property
+    def counts_G(self) -> bool:
+        """Whether G is counted in the samples, rather than derived from the problem."""
+
+    @property
+    def account(self) -> dict[str, Any] | None:
+        """What was understood of stored samples, fit for JSON."""
+
+    @property
+    def quantiles(self) -> Array:
+        """Of u0, as (PROBES, SCORES)."""
+
+    def solved_by(self, source: Source) -> "Supply":
+        """The same draws from another solver."""
+
+    def draw(self, count: int, sampling: str, seed: int) -> Draw: ...
+
+    def is_independent(self, sampling: str) -> bool:
+        """Whether the samples err as independent ones do."""
+
+    def halves(self, draw: Draw, end: float) -> list[Array]:
+        """The rows of two parts of a draw, each as evenly spread as the whole."""
+
+    def scales(self, nx: int) -> Survey:
+        """For a mesh of F with this size."""
+
+    def levels(self, scales: Survey, end: float, nx: int, paced: bool) -> Array:
+        """The times of the drift table. If `paced`, samples may be solved to choose them."""
+
+    def initial_cdf(self, x: Space, v: Array, draw: "Lazy", size: int) -> Array:
+        """G at values (nv,) or (nx, nv). If u0 has to be counted, then in `size` samples."""
+
+    def initial_joint(self, x: Space, v: Axis, draw: "Lazy") -> Array:
+        """G of each two points, as (nx, nv, nx, nv)."""
+
+
+class Lazy(Protocol):
+    """A draw that is only made if it is needed."""
+
+    def __call__(self) -> Draw: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    """Samples that are drawn from the problem's laws, and solved as they are needed."""
+
+    problem: Problem
+    source: Source
+    start: float = 0.0
+    counts_G: bool = False
+    account: dict[str, Any] | None = None
+    _known: dict[Any, Any] = field(default_factory=dict, repr=False)  # shared with other solvers
+
+    def _once(self, key: Any, make: "functools.partial[Any]") -> Any:
+        if key not in self._known:
+            self._known[key] = make()
+        return self._known[key]
+
+    @property
+    def quantiles(self) -> Array:
+        return self._once("quantiles", functools.partial(_quantiles, self.problem))
+
+    def solved_by(self, source: Source) -> "Solved":
+        return replace(self, source=source)
+
+    def draw(self, count: int, sampling: str, seed: int) -> Draw:
+        return draw_samples(self.problem, count, sampling, seed)
+
+    def is_independent(self, sampling: str) -> bool:
+        return sampling in ("iid", "lhs") or equation_of(self.problem).noise is not None
+
+    def halves(self, draw: Draw, end: float) -> list[Array]:
+        return draw.halves()
+
+    def scales(self, nx: int) -> Survey:
+        return self._once("scales", functools.partial(survey, self.problem))
+
+    def levels(self, scales: Survey, end: float, nx: int, paced: bool) -> Array:
+        pace = self._once("pace", functools.partial(Pace, self.problem, self.scales(nx)))
+        return scales.levels(end, nx, pace if paced else None)
+
+    def initial_cdf(self, x: Space, v: Array, draw: Lazy, size: int) -> Array:
+        return initial_cdf(self.problem, x.nodes, v, size=size)
+
+    def initial_joint(self, x: Space, v: Axis, draw: Lazy) -> Array:
+        return initial_joint(self.problem, x.nodes, v.nodes)
+
+
+def _quantiles(problem: Problem) -> Array:
+    return initial_marginals(problem, probe_points(problem, PROBES)).quantiles(SCORES)

@@ -1,0 +1,1 @@
+"""gridcl's own files: their kinds and versions, their labels, and safe writing."""

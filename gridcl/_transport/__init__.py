@@ -1,0 +1,1 @@
+"""F advances through a table: schemes, their sweeps, and the march."""

@@ -1,0 +1,32 @@
+"""The schemes by name. A new one is one file and one line here."""
+
+from collections.abc import Callable
+
+from gridcl._errors import check_stage, look_up
+from gridcl._transport.schemes.muscl import Muscl
+from gridcl._transport.schemes.protocol import Ordered, Scheme, Shifting
+from gridcl._transport.schemes.semi_lagrangian import SemiLagrangian
+from gridcl._transport.schemes.upwind import Upwind
+from gridcl._transport.schemes.weno5 import Weno5
+
+SCHEMES: dict[str, Callable[[], Scheme]] = {
+    "semi-lagrangian": SemiLagrangian,
+    "upwind": Upwind,
+    "muscl": Muscl,
+    "weno5": Weno5,
+}
+
+
+def as_scheme(scheme: str | Scheme) -> Scheme:
+    if isinstance(scheme, str):
+        return look_up("scheme", scheme, SCHEMES)()
+    check_stage("scheme", scheme, Scheme, SCHEMES, "advance()")
+    return scheme
+
+
+def order_of(scheme: Scheme) -> int:
+    return scheme.order if isinstance(scheme, Ordered) else 1
+
+
+def takes_shift(scheme: Scheme) -> bool:
+    return isinstance(scheme, Shifting) and scheme.takes_shift

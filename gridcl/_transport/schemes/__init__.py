@@ -1,0 +1,1 @@
+"""One scheme to a file. Each advances (x, v) planes."""

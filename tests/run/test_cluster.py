@@ -1,0 +1,204 @@
+import gc
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+import gridcl
+from support import SMALL, burgers, python
+
+distributed = pytest.importorskip("distributed", reason="needs the extra `dask`")
+pytestmark = pytest.mark.filterwarnings("ignore:.*under-resolved")
+
+OPTIONS = {"nx": 64, "nv": 160, "samples": 203, "times": [0.2, 0.4]}
+
+
+@pytest.fixture(autouse=True)
+def collected():
+    """An abandoned Dask task logs a traceback when it is collected, and in Python 3.11 that breaks
+    any `ast.parse` that happens to be under way. So it is collected now."""
+    yield
+    gc.collect()
+
+
+def free_port():
+    with socket.socket() as listener:
+        listener.bind(("127.0.0.1", 0))
+        return listener.getsockname()[1]
+
+
+@pytest.fixture(scope="module")
+def client():
+    """Of a scheduler and two workers that were started as a user would, on loopback."""
+    address, dask = f"tcp://127.0.0.1:{free_port()}", [sys.executable, "-m", "dask"]
+    quiet = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    commands = [
+        [*dask, "scheduler", *quiet, "--port", address.split(":")[-1]],
+        [*dask, "worker", address, *quiet, "--nworkers", "2", "--nthreads", "1"],
+    ]
+    started = [
+        subprocess.Popen(c, stderr=subprocess.DEVNULL, start_new_session=True) for c in commands
+    ]
+    try:
+        with distributed.Client(address, timeout=60, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=60)
+            yield client
+    finally:
+        for process in started:
+            os.killpg(process.pid, signal.SIGKILL)
+            process.wait()
+        gc.collect()
+
+
+def apart(first, second):
+    return float(abs(first.F - second.F).max())
+
+
+@pytest.mark.parametrize("case", ["case1", "case2", "field", "noisy"])
+def test_a_cluster_gives_what_one_process_gives(client, case):
+    spread = gridcl.solve(case, scheduler=client.scheduler.address, **OPTIONS)
+    assert apart(spread, gridcl.solve(case, **OPTIONS)) < 1e-9
+
+
+def test_local_workers(cli):
+    done = cli(
+        "run",
+        "field",
+        "-o",
+        "out.nc",
+        "--workers",
+        2,
+        "--nx",
+        48,
+        "--nv",
+        128,
+        "--samples",
+        100,
+        "--times",
+        0.3,
+    )
+    assert done.status == 0
+    assert apart(gridcl.load("out.nc"), gridcl.solve("field", **SMALL)) < 1e-9
+
+
+def test_control_c_with_local_workers_saves_and_ends(tmp_path):
+    command = (
+        "-m gridcl run case1 --nx 48 --nv 96 --samples 16 --times 0,1000 -o out.nc --workers 1"
+    )
+    command += " --checkpoint c.zip --checkpoint-every 0"
+    settings = {"cwd": tmp_path, "stderr": subprocess.PIPE, "text": True, "start_new_session": True}
+    settings["preexec_fn"] = lambda: signal.signal(signal.SIGINT, signal.default_int_handler)
+    with subprocess.Popen([sys.executable, *command.split()], **settings) as process:
+        while not (tmp_path / "c.zip").exists() and process.poll() is None:
+            time.sleep(0.05)
+        os.killpg(process.pid, signal.SIGINT)  # to the workers too, as a terminal does
+        try:
+            said = process.communicate(timeout=120)[1]
+        finally:
+            process.kill()
+    assert (process.returncode, "Traceback" in said) == (130, False)
+    assert gridcl.load(tmp_path / "out.nc").t.values.tolist() == [0]
+
+
+def test_a_cluster_that_loses_all_its_workers_is_an_error(monkeypatch):
+    monkeypatch.setattr("gridcl._run.cluster.summation.PATIENCE", 1)
+    settings = {"n_workers": 1, "processes": False, "host": "127.0.0.1", "protocol": "tcp"}
+    settings["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(dashboard_address=None, **settings) as cluster:
+        options = OPTIONS | {"times": 50, "scheduler": cluster.scheduler_address}
+        with pytest.raises(gridcl.GridclError, match="no workers"):
+            gridcl.solve("case1", progress=lambda _: cluster.scale(0), **options)
+
+
+def test_samples_stay_on_both_workers_and_leave_with_the_run(client):
+    def held():
+        return sorted(
+            client.run(
+                lambda dask_worker: len(vars(dask_worker).get("gridcl_samples", ()))
+            ).values()
+        )
+
+    def look(share):
+        seen.append(held())
+
+    seen = []
+    gridcl.solve("case1", scheduler=client, progress=look, **OPTIONS)
+    assert [1, 1] in seen
+    assert held() == [0, 0]
+
+
+def test_a_killed_worker_changes_nothing(client):
+    victims = list(client.run(os.getpid).values())[:1]
+
+    def kill(share):
+        if share > 0.5 and victims:
+            os.kill(victims.pop(), signal.SIGKILL)
+
+    found = gridcl.solve("field", scheduler=client, progress=kill, **OPTIONS)
+    assert not victims
+    assert apart(found, gridcl.solve("field", **OPTIONS)) < 1e-9
+    client.wait_for_workers(2, timeout=60)
+
+
+def test_checkpoints_move_between_a_cluster_and_one_process(client, tmp_path):
+    saving = {**OPTIONS, "checkpoint": tmp_path / "c.zip"}
+    gridcl.solve("field", **saving | {"times": 0.1})
+    gridcl.solve("field", resume=True, scheduler=client, **saving | {"times": [0.1, 0.2]})
+    found = gridcl.solve("field", resume=True, **saving | {"times": [0.1, 0.2, 0.4]})
+    assert apart(found, gridcl.solve("field", **OPTIONS | {"times": [0.1, 0.2, 0.4]})) < 1e-9
+
+
+def test_studies_files_and_functions_travel(client, tmp_path):
+    study = {"values": [32, 48], "times": 0.2, "samples": 100}
+    spread, here = (gridcl.converge("case1", scheduler=s, **study).l2 for s in (client, None))
+    np.testing.assert_allclose(spread, here, rtol=1e-3)
+    gridcl.sample("case1", samples=100, output=tmp_path / "s.nc").close()
+    own = burgers(lambda x, xi: np.sin(x) + xi, random={"xi": {"distribution": "norm"}})
+    for problem, more in (("case1", {"source": tmp_path / "s.nc"}), (own, {})):
+        spread, here = (gridcl.solve(problem, scheduler=s, **SMALL, **more) for s in (client, None))
+        assert apart(spread, here) < 1e-9
+
+
+def test_a_scheduler_that_is_not_there_is_named(monkeypatch):
+    monkeypatch.setattr("gridcl._run.cluster.session.PATIENCE", 0.5)
+    with pytest.raises(gridcl.GridclError, match="Cannot reach a Dask scheduler"):
+        gridcl.solve("case1", scheduler=f"tcp://127.0.0.1:{free_port()}")
+
+
+def test_without_the_options_the_command_imports_nothing_of_dask(tmp_path):
+    program = """
+import atexit, sys
+from gridcl._cli import main
+atexit.register(lambda: print([name for name in sys.modules if name.startswith(("dask", "distr"))]))
+sys.argv[1:] = "run case1 --times 0.1 -o out.nc --checkpoint c.zip".split()
+main()"""
+    assert python(program, cwd=tmp_path).splitlines()[-1] == "[]"
+
+
+def test_nor_does_solve_beyond_what_xarray_imports_for_any_dataset(tmp_path):
+    program = f"""
+import sys, gridcl
+gridcl.solve("case1", output="out.nc", checkpoint="c.zip", **{SMALL}).load()
+print("distributed" in sys.modules)"""
+    assert python(program, cwd=tmp_path).strip() == "False"
+
+
+def test_a_task_that_outlives_its_session_leaves_no_samples(monkeypatch):
+    from gridcl._run.cluster.worker import forget, serve
+
+    worker = SimpleNamespace(address="here", state=SimpleNamespace(nthreads=10**6))
+    monkeypatch.setattr(distributed, "get_worker", lambda: worker)
+
+    def task(session, meanwhile):
+        part = SimpleNamespace(restore=lambda *_: None, sums=lambda t: meanwhile())
+        serve((session, "run", 0), ("run",), [], 0.0, (lambda: part, None))
+
+    task("going on", lambda: None)
+    task("ending", lambda: forget("ending", worker))
+    assert list(worker.gridcl_samples) == [("going on", "run", 0)]
