@@ -20,7 +20,7 @@ from gridcl._typing import Array
 from gridcl_solvers import distributions
 
 # F starts to move at the first value of (d/s)², and has moved all the way at the second.
-_DOUBT, _DISPROOF = 1.0, 3.0
+_DOUBT, _DISPROOF = 1.5, 4.0
 _POOLED = 0.04  # of the columns on each axis, over which a random error is averaged
 _LEAST_LEVEL = 1e-7
 
