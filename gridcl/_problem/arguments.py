@@ -10,28 +10,49 @@ from typing import Any
 
 import numpy as np
 
-from gridcl._errors import GridclError, look_up
+from gridcl._errors import GridclError
 from gridcl._problem.expression import KEYWORDS, NAME, UndefinedNameError, constant
 from gridcl._problem.formula import Formula, FormulaLike
 from gridcl._problem.laws import Law, as_law
 
-_BOUNDARIES = ("periodic", "outflow", "dirichlet")
 _RESERVED = ("x", "y", "t", "u", "v")
 
 
-def read_flux(flux: Any, dimension: int) -> Formula | tuple[Formula, ...]:
-    given = ["u**2/2"] * dimension if flux is None else flux
+def _formula(source: Any, first: list[str], variables: list[str], label: str) -> Formula:
+    """Where `first` is one variable, a function of one parameter may call it anything."""
+    if callable(source) and not isinstance(source, Formula) and len(first) == 1:
+        with contextlib.suppress(GridclError):
+            named = Formula(source, variables, label).names
+            if named - {"x", "y"} - set(first):
+                return Formula(source, variables, label)
+        with contextlib.suppress(GridclError):
+            return Formula(source, first, label)
+    return read_random_formula(source, variables, label)
+
+
+def read_flux(flux: Any, place: list[str], random: list[str]) -> Formula | tuple[Formula, ...]:
+    given = ["u**2/2"] * len(place) if flux is None else flux
     given = list(given) if isinstance(given, list | tuple) else [given]
-    if len(given) != dimension:
-        need = 'two components, as in ["u**2/2", "u"], since' if dimension == 2 else "one, unless"
+    if len(given) != len(place):
+        need = 'two components, as in ["u**2/2", "u"], since' if len(place) == 2 else "one, unless"
         raise GridclError(f"[equation] flux needs {need} [domain] has y.")
-    formulas = tuple(Formula(each, ["u"], "[equation] flux") for each in given)
-    return formulas if dimension == 2 else formulas[0]
+    formulas = tuple(_formula(g, ["u"], ["u", *place, *random], "[equation] flux") for g in given)
+    return formulas if len(place) == 2 else formulas[0]
 
 
-def read_term(source: Any, variables: list[str], label: str) -> Formula | None:
-    formula = None if source is None else Formula(source, variables, label)
+def read_term(source: Any, first: list[str], random: list[str], label: str) -> Formula | None:
+    """A formula in the variables `first` and the random ones; None if it is zero."""
+    formula = None if source is None else _formula(source, first, [*first, *random], label)
     return None if formula is not None and not formula.names and formula() == 0 else formula
+
+
+def read_noise(
+    noise: Any, place: list[str], random: list[str]
+) -> Formula | tuple[Formula, ...] | None:
+    given = noise if isinstance(noise, list | tuple) else [noise]
+    terms = (read_term(each, place, random, "[equation] noise") for each in given)
+    found = tuple(term for term in terms if term is not None)
+    return found if len(found) > 1 else next(iter(found), None)
 
 
 def read_viscosity(value: Any, variables: list[str]) -> float | Formula:
@@ -44,19 +65,6 @@ def read_viscosity(value: Any, variables: list[str]) -> float | Formula:
     if viscosity < 0:
         raise GridclError(f"[equation] viscosity must be positive or zero, not {viscosity:g}.")
     return viscosity
-
-
-def read_ends(boundary: object, variables: list[str], **values: Any) -> dict[str, Any]:
-    """The fields `boundary`, `left` and `right`."""
-    kind = look_up("[domain] boundary", str(boundary).strip().lower(), {k: k for k in _BOUNDARIES})
-    for side, value in values.items():
-        if value is None and kind == "dirichlet":
-            raise GridclError(f"[domain] needs {side} for a dirichlet boundary, as in {side} = 0.")
-        if value is not None and kind != "dirichlet":
-            raise GridclError(f'[domain] {side} needs boundary = "dirichlet", not "{kind}".')
-        if value is not None:
-            values[side] = read_random_formula(value, variables, f"[domain] {side}")
-    return {"boundary": kind, **values}
 
 
 def read_interval(value: object, label: str) -> tuple[float, float]:

@@ -11,7 +11,7 @@ from gridcl._mesh.grid import Space, space_from
 from gridcl._problem.equation import equation_of
 from gridcl._problem.formula import Formula
 from gridcl._problem.laws import Law
-from gridcl._problem.problem import Problem, variables_of
+from gridcl._problem.problem import Problem, coordinates, ends_of, is_periodic, variables_of
 from gridcl._typing import Array
 
 SOURCE_TIMES = (0.37, 0.73, 1.9, 4.3)  # in no simple ratio, so that no period hides a source
@@ -41,21 +41,65 @@ def viscosities(problem: Problem, xi: Array) -> Array:
     return np.full(len(xi), problem.viscosity)
 
 
-def with_ends(problem: Problem, u0: Array, xi: Array) -> Array:
-    """Samples (N, nx) of u0, whose first and last values are now any Dirichlet ones."""
-    for end, formula in ((0, problem.left), (-1, problem.right)):
+def held_nodes(problem: Problem, x: Space) -> list[tuple[Formula, Array]]:
+    """The formula of `left` and of `right`, if it is used, each with the columns that it holds."""
+    index, found = np.arange(len(x)).reshape(x.shape), []
+    for side, formula in enumerate((problem.left, problem.right)):
+        faces = [
+            index.take(-side, k).ravel()
+            for k, ends in enumerate(ends_of(problem))
+            if ends[side] == "dirichlet"
+        ]
         if formula is not None:
-            u0[:, end] = _per_sample(problem, formula, xi)
-    return u0
+            found.append((formula, np.unique(np.concatenate(faces))))
+    return found
+
+
+def end_values(problem: Problem, formula: Formula, points: Array, xi: Array, t: float) -> Array:
+    """The values (N, points) of `left` or `right`."""
+    given = variables_of(problem).values(xi) | {k: a[None] for k, a in coordinates(points).items()}
+    values = np.broadcast_to(formula(**given, t=t), (len(xi), len(points)))
+    if (wrong := ~np.isfinite(values)).any():
+        used = {k: np.broadcast_to(a, wrong.shape)[wrong][0] for k, a in (given | {"t": t}).items()}
+        place = ", ".join(f"{name} = {used[name]:.6g}" for name in sorted(formula.names))
+        raise GridclError(
+            f"{formula.label} is {values[wrong][0]:.6g} at {place}, but must always be finite. "
+            "Change the formula or the laws."
+        )
+    return values
+
+
+def ends_vary_in_time(problem: Problem) -> bool:
+    return any(each is not None and "t" in each.names for each in (problem.left, problem.right))
+
+
+def with_ends(
+    problem: Problem, u: Array, xi: Array, t: float = 0.0, x: Space | None = None
+) -> Array:
+    """Samples u (N, columns) on the mesh x, which now have any Dirichlet values of time t.
+
+    With no mesh, the first and the last column stand for the ends.
+    """
+    if x is None:
+        corners = np.array(intervals(problem)).T
+        corners = corners if corners.shape[1] > 1 else corners[:, 0]
+        for end, formula in ((0, problem.left), (-1, problem.right)):
+            if formula is not None:
+                u[:, end] = end_values(problem, formula, corners[[end]], xi, t)[:, 0]
+        return u
+    for formula, columns in held_nodes(problem, x):
+        u[:, columns] = end_values(problem, formula, x.nodes[columns], xi, t)
+    return u
 
 
 def problem_of(problem: Problem, formula: Formula) -> Problem:
     """A problem with this formula as its initial data, and only the variables that it uses."""
+    kinds = ["periodic" if ends[0] == "periodic" else "outflow" for ends in ends_of(problem)]
     return Problem(
         viscosity=1,
         x=problem.x,
         y=problem.y,
-        boundary="periodic" if problem.boundary == "periodic" else "outflow",
+        boundary=kinds[0] if len(kinds) == 1 else kinds,
         initial=formula,
         random={name: law for name, law in problem.random.items() if name in formula.names},
     )
@@ -85,7 +129,7 @@ def source_probes(
 
 def space_axis(problem: Problem, size: int, axis: int = 0) -> Axis:
     """`size` equally spaced nodes along one axis of the domain."""
-    return Axis.uniform(intervals(problem)[axis], size, problem.boundary == "periodic")
+    return Axis.uniform(intervals(problem)[axis], size, is_periodic(problem, axis))
 
 
 def space_of(problem: Problem, sizes: Sequence[int]) -> Space:

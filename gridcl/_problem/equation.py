@@ -3,89 +3,184 @@
 import functools
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
 from gridcl._errors import GridclError
 from gridcl._problem.formula import Formula
-from gridcl._problem.problem import Problem, coordinates, variables_of
+from gridcl._problem.problem import Problem, coordinates, formulas_in, variables_of
 from gridcl._problem.variables import Variables
 from gridcl._typing import Array
+
+_NUDGE = 1e-5  # of the domain, for the derivative of a flux in space
 
 
 @dataclass(frozen=True, eq=False)
 class Equation:
-    """The balance of one unknown: du + Σₖ gₖ(u)ₓₖ dt = (ε Δu + Q) dt + σ dW.
+    """The balance of one unknown: du + Σₖ gₖ(u)ₓₖ dt = (ε Δu + Q) dt + Σⱼ σⱼ dWⱼ.
 
-    All else that its formulas use is `given`, as arrays that broadcast with u: the place, the
-    random variables of each sample, and in a system the other unknowns.
+    Its formulas may also use the place, the random variables and, in a system, other unknowns.
+    `at` says where and for which samples they are wanted. Until then the place is the middle of
+    the domain, and each variable has its median.
     """
 
     fluxes: tuple[Formula, ...]  # one for each axis
-    viscosity: float | Formula
     source: Formula | None
-    noise: Formula | None
+    noises: tuple[Formula, ...]
     variables: Variables
+    domain: tuple[tuple[float, float], ...]
     unknown: str = "u"
-    given: Mapping[str, Array] = field(default_factory=dict)
+    points: Array | None = None
+    xi: Array | None = None
+    others: Mapping[str, Array] = field(default_factory=dict)
 
     def at(self, points: Array | None = None, xi: Array | None = None) -> "Equation":
-        """The same for arrays (points, samples), at these points and for the rows of xi."""
-        given = dict(self.given)
-        if points is not None:
-            given |= {name: values[:, None] for name, values in coordinates(points).items()}
-        if xi is not None:
-            given |= {name: each.T for name, each in self.variables.values(xi).items()}
-        return replace(self, given=given)
+        """The same for arrays (…, points, samples), at these points and for the rows of xi."""
+        points, xi = self.points if points is None else points, self.xi if xi is None else xi
+        return replace(self, points=points, xi=xi)
+
+    # What the terms depend on
+
+    def _use(self, formulas: tuple[Formula | None, ...], names: set[str]) -> bool:
+        return any(formula is not None and formula.names & names for formula in formulas)
+
+    @property
+    def _random(self) -> set[str]:
+        return set(self.variables.declared)
+
+    @property
+    def _spatial(self) -> set[str]:
+        return {"x", "y", *self.variables.fields}
+
+    @property
+    def has_plain_flux(self) -> bool:
+        """Whether the flux is a function of u alone."""
+        return not self._use(self.fluxes, self._random | self._spatial)
+
+    @property
+    def flux_varies_in_space(self) -> bool:
+        return self._use(self.fluxes, self._spatial)
+
+    @property
+    def varies_in_space(self) -> bool:
+        return self._use((*self.fluxes, self.source, *self.noises), self._spatial)
+
+    @property
+    def has_random_source(self) -> bool:
+        return self._use((self.source,), self._random)
+
+    @property
+    def has_random_noise(self) -> bool:
+        return self._use(self.noises, self._random)
 
     @property
     def is_forced(self) -> bool:
-        """Whether a source or noise acts, so that the maximum principle does not hold."""
-        return self.source is not None or self.noise is not None
+        """Whether a source or noise acts."""
+        return self.source is not None or bool(self.noises)
 
     @property
     def varies_in_time(self) -> bool:
-        return self.noise is not None or (self.source is not None and "t" in self.source.names)
+        return bool(self.noises) or self._use((self.source,), {"t"})
+
+    # The terms
 
     @functools.cached_property
-    def _slopes(self) -> list[Formula]:
+    def given(self) -> dict[str, Array]:
+        """All that the formulas use besides u and t, as arrays (points or 1, samples or 1)."""
+        used = set[str]().union(*(f.names for f in (*self.fluxes, self.source, *self.noises) if f))
+        middle = np.mean(self.domain, axis=1)
+        points = (
+            self.points if self.points is not None else middle[None] if len(middle) > 1 else middle
+        )
+        found = {name: values[:, None] for name, values in coordinates(points).items()}
+        if used & self._random:
+            xi = self.variables.medians if self.xi is None else self.xi
+            values = self.variables.values(
+                xi, points if used & set(self.variables.fields) else None
+            )
+            found |= {name: each.T for name, each in values.items()}
+        if self.points is None and self.xi is None:  # so that u may have any shape
+            found = {name: each[0, 0] for name, each in found.items()}
+        return {name: each for name, each in found.items() if name in used} | dict(self.others)
+
+    def value(self, formula: Formula, **arrays: Array | float) -> Array:
+        """Of one of its formulas, or a derivative of one. It need not be finite."""
+        return formula(
+            **{k: each for k, each in self.given.items() if k in formula.names}, **arrays
+        )
+
+    def _finite(
+        self, formula: Formula, what: str, advice: str = "", **arrays: Array | float
+    ) -> Array:
+        values = self.value(formula, **arrays)
+        if (wrong := ~np.isfinite(values)).any():
+            used = {k: each for k, each in self.given.items() if k in formula.names} | arrays
+            first = {name: np.broadcast_to(a, wrong.shape)[wrong][0] for name, a in used.items()}
+            place = ", ".join(f"{name} = {value:.6g}" for name, value in first.items())
+            raise GridclError(f"{what} is not finite at {place}.{advice}")
+        return values
+
+    @functools.cached_property
+    def slopes(self) -> list[Formula]:
+        """g′ along each axis."""
         return [flux.derivative(self.unknown) for flux in self.fluxes]
 
+    def flux(self, u: Array, axis: int = 0) -> Array:
+        advice = " It must be defined for all the values that the data take."
+        return self._finite(self.fluxes[axis], "The flux", advice, **{self.unknown: u})
+
     def speed(self, u: Array, axis: int = 0) -> Array:
-        """g′(u) along one axis, which must be finite."""
-        speed = self._slopes[axis](**{self.unknown: u})
-        if not np.isfinite(speed).all():
-            raise GridclError(
-                f"The derivative of the flux is not finite at u = {u[~np.isfinite(speed)][0]:.6g}. "
-                "The flux must be smooth over all the values that u and v take."
-            )
-        return speed
+        """g′(u) along one axis."""
+        advice = " The flux must be smooth over all the values that u takes."
+        what = "The derivative of the flux"
+        return self._finite(self.slopes[axis], what, advice, **{self.unknown: u})
 
     def speeds(self, u: Array) -> Array:
         """g′(u) along each axis."""
-        return np.array([self.speed(u, axis) for axis in range(len(self.fluxes))])
+        return np.array(np.broadcast_arrays(*(self.speed(u, k) for k in range(len(self.fluxes)))))
+
+    def divergence(self, u: Array) -> Array:
+        """Σₖ ∂gₖ/∂xₖ at fixed u, which acts like a source."""
+        total = np.zeros(u.shape)
+        if self.points is None or not self.flux_varies_in_space:
+            return total
+        for axis, (low, high) in enumerate(self.domain):
+            both = np.array([self.points, self.points]).reshape(2, len(self.points), -1)
+            both[..., axis] = (
+                both[..., axis] + _NUDGE * (high - low) * np.array([[-1], [1]])
+            ).clip(low, high)
+            below, above = (self.at(each.reshape(self.points.shape)).flux(u, axis) for each in both)
+            total = total + (above - below) / (both[1, :, axis] - both[0, :, axis])[:, None]
+        return total
+
+    def _shape(self, *more: Array) -> tuple[int, ...]:
+        return np.broadcast_shapes(
+            (1 if self.points is None else len(self.points), 1), *map(np.shape, more)
+        )
 
     def source_at(self, u: Array, t: float) -> Array:
-        """Q(u, x, t)."""
-        return self._finite(self.source, **{self.unknown: u}, **self.given, t=t)
+        """Q(u, x, t), with an axis for the points."""
+        if self.source is None:
+            return np.zeros(self._shape(u))
+        Q = self._finite(self.source, self.source.label, "", **{self.unknown: u}, t=t)
+        return np.broadcast_to(Q, self._shape(Q))
+
+    def noises_at(self) -> list[Array]:
+        """Each σⱼ, as (points, samples or 1)."""
+        found = [self._finite(noise, noise.label) for noise in self.noises]
+        return [np.broadcast_to(sigma, self._shape(sigma)) for sigma in found]
 
     def noise_at(self) -> Array:
-        """σ(x)."""
-        return self._finite(self.noise, **self.given)
-
-    @staticmethod
-    def _finite(formula: Formula | None, /, **arrays: Any) -> Array:
-        if formula is None:
-            return np.zeros(np.broadcast_shapes(*map(np.shape, arrays.values())))
-        values = formula(**arrays)
-        if (wrong := ~np.isfinite(values)).any():
-            first = {name: np.broadcast_to(a, wrong.shape)[wrong][0] for name, a in arrays.items()}
-            place = ", ".join(f"{name} = {value:.6g}" for name, value in first.items())
-            raise GridclError(f"{formula.label} is not finite at {place}.")
-        return values
+        """The strength of all the noises together. One alone keeps its sign."""
+        found = self.noises_at()
+        return (
+            found[0]
+            if len(found) == 1
+            else np.sqrt(sum((s**2 for s in found), np.zeros(self._shape())))
+        )
 
 
 def equation_of(problem: Problem) -> Equation:
-    fluxes = problem.flux if isinstance(problem.flux, tuple) else (problem.flux,)
-    return Equation(fluxes, problem.viscosity, problem.source, problem.noise, variables_of(problem))
+    domain = (problem.x,) if problem.y is None else (problem.x, problem.y)
+    fluxes, noises = formulas_in(problem.flux), formulas_in(problem.noise)
+    return Equation(fluxes, problem.source, noises, variables_of(problem), domain)

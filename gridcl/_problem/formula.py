@@ -1,6 +1,7 @@
 """A function of named arrays, given as an expression, a number or a Python callable."""
 
 import copy
+import functools
 import inspect
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -93,6 +94,15 @@ class Formula:
             result._body, result.text, result.names = tree, to_text(tree), variables_in(tree)
         return result
 
+    def fixed(self, **values: float) -> "Formula":
+        """The same with numbers in place of some variables."""
+        if not self.names & values.keys():
+            return self
+        result = copy.copy(self)
+        result._body, result.text = functools.partial(_with_values, self, values), None
+        result.names = self.names - values.keys()
+        return result
+
     def __str__(self) -> str:
         """The expression, or the name of the callable."""
         if isinstance(self._body, _Call):
@@ -110,6 +120,10 @@ class Formula:
 
     def __hash__(self) -> int:
         return hash(self.text)
+
+
+def _with_values(formula: Formula, values: dict[str, float], /, **arrays: Array) -> Array:
+    return formula(**arrays | values)
 
 
 @dataclass(frozen=True)

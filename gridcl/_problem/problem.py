@@ -1,4 +1,4 @@
-"""A viscous conservation law with random initial data."""
+"""A conservation law with random data."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
@@ -8,6 +8,7 @@ import numpy as np
 
 from gridcl._errors import GridclError
 from gridcl._problem import arguments
+from gridcl._problem.ends import Boundary, Ends, ends_on_axes, read_ends
 from gridcl._problem.field import GaussianField
 from gridcl._problem.formula import Formula, FormulaLike
 from gridcl._problem.laws import Law, same_law
@@ -27,16 +28,17 @@ class Problem:
 
     Arguments, with their places in a case file, by which errors name them:
 
-    - `flux`, [equation] flux: g, a formula in u. The default is Burgers' flux. In two
-      dimensions it is a list of two.
+    - `flux`, [equation] flux: g, a formula in u, x and the random variables. The default is
+      Burgers' flux. In two dimensions it is a list of two.
     - `viscosity`, [equation] viscosity: ε ≥ 0, a number or a formula in random variables. With
-      ε = 0 no samples are needed, but the result holds only until a shock forms.
-    - `source`, [equation] source: Q, a formula in u, x and t.
-    - `noise`, [equation] noise: σ, a formula in x. Each sample has one Brownian motion W.
-    - `x`, [domain] x: the interval (lo, hi). With `y` too, the problem is periodic in both, and y
-      may stand wherever x does.
+      ε = 0, u is the entropy solution.
+    - `source`, [equation] source: Q, a formula in u, x, t and the random variables.
+    - `noise`, [equation] noise: σ, a formula in x and the random variables; or a list of them,
+      each with a Brownian motion of its own.
+    - `x`, [domain] x: the interval (lo, hi). With `y` too, y may stand wherever x does.
     - `boundary`, [domain] boundary: "periodic", where hi is the point lo and not a node; "outflow",
-      uₓ = 0; or "dirichlet", with `left` and `right` as numbers or formulas in random variables.
+      uₓ = 0; or "dirichlet", with the values `left` and `right` as formulas in t and the random
+      variables. A list gives one for each end.
     - `initial`, [initial] u: u₀, a formula in x and the random variables.
     - `random`, [random.NAME]: the law of each independent variable, as a frozen continuous
       scipy.stats law or a table such as {"distribution": "norm", "scale": 0.5}. The table
@@ -45,8 +47,7 @@ class Problem:
     - `name`: a title for results. It plays no part in `==`.
     - `run`, [run]: defaults for the options of `solve`.
 
-    A front of height Δu is about ε/Δu wide, so the mesh of the samples grows as 1/ε. With data
-    of size 1 on (0, 2π), ε = 0.1 is a good start:
+    With data of size 1 on (0, 2π), ε = 0.1 is a good start:
 
     >>> Problem(viscosity=0.1, x=(0, "2*pi"), initial="sin(x) + xi",
     ...         random={"xi": {"distribution": "norm", "scale": 0.5}}).initial
@@ -56,10 +57,10 @@ class Problem:
     flux: Formula | tuple[Formula, ...]
     viscosity: float | Formula
     source: Formula | None
-    noise: Formula | None
+    noise: Formula | tuple[Formula, ...] | None
     x: tuple[float, float]
     y: tuple[float, float] | None
-    boundary: str
+    boundary: Boundary
     left: Formula | None
     right: Formula | None
     initial: Formula
@@ -75,10 +76,10 @@ class Problem:
         flux: "FormulaLike | Sequence[FormulaLike] | None" = None,
         viscosity: FormulaLike,
         source: "FormulaLike | None" = None,
-        noise: "FormulaLike | None" = None,
+        noise: "FormulaLike | Sequence[FormulaLike] | None" = None,
         x: Sequence[float | str],
         y: Sequence[float | str] | None = None,
-        boundary: str = "periodic",
+        boundary: str | Sequence[Any] = "periodic",
         left: "FormulaLike | None" = None,
         right: "FormulaLike | None" = None,
         initial: FormulaLike,
@@ -91,13 +92,13 @@ class Problem:
         numbers = [name for name, law in laws.items() if not isinstance(law, GaussianField)]
         place = ["x"] if y is None else ["x", "y"]
         values: dict[str, Any] = dict(
-            flux=arguments.read_flux(flux, len(place)),
+            flux=arguments.read_flux(flux, place, list(laws)),
             viscosity=arguments.read_viscosity(viscosity, numbers),
-            source=arguments.read_term(source, ["u", *place, "t"], "[equation] source"),
-            noise=arguments.read_term(noise, place, "[equation] noise"),
+            source=arguments.read_term(source, ["u", *place, "t"], list(laws), "[equation] source"),
+            noise=arguments.read_noise(noise, place, list(laws)),
             x=arguments.read_interval(x, "[domain] x"),
             y=None if y is None else arguments.read_interval(y, "[domain] y"),
-            **arguments.read_ends(boundary, numbers, left=left, right=right),
+            **read_ends(boundary, len(place), [*place, "t", *numbers], left=left, right=right),
             initial=arguments.read_random_formula(initial, [*place, *laws], "[initial] u"),
             random=laws,
             cdf=None if cdf is None else Formula(cdf, [*place, "v"], "[initial] cdf"),
@@ -106,8 +107,7 @@ class Problem:
         )
         for field, value in values.items():
             object.__setattr__(self, field, value)  # the one way into a frozen dataclass
-        _check_combination(self)
-        formulas = [value for value in values.values() if isinstance(value, Formula)]
+        formulas = [formula for value in values.values() for formula in formulas_in(value)]
         if unused := [name for name in laws if not any(name in f.names for f in formulas)]:
             raise GridclError(
                 f"[random.{unused[0]}] is declared, but nothing uses it. "
@@ -163,7 +163,7 @@ class Problem:
 
 
 def variables_of(problem: Problem) -> Variables:
-    return Variables(problem.random, problem.x, problem.boundary == "periodic")
+    return Variables(problem.random, problem.x, is_periodic(problem))
 
 
 def coordinates(points: Array) -> dict[str, Array]:
@@ -171,15 +171,17 @@ def coordinates(points: Array) -> dict[str, Array]:
     return {"x": points} if points.ndim == 1 else {"x": points[:, 0], "y": points[:, 1]}
 
 
-def _check_combination(problem: Problem) -> None:
-    has_field = any(isinstance(law, GaussianField) for law in problem.random.values())
-    plane, inviscid = problem.y is not None, problem.viscosity == 0
-    for found, what in (
-        (plane and problem.boundary != "periodic", f"Two dimensions with {problem.boundary} ends"),
-        (plane and has_field, "Two dimensions with a random field"),
-        (inviscid and problem.boundary == "dirichlet", "Viscosity 0 with dirichlet ends"),
-        (inviscid and problem.noise and problem.noise.names, "Viscosity 0 with noise that varies"),
-        (problem.noise and problem.boundary == "dirichlet", "Noise with dirichlet ends"),
-    ):
-        if found:
-            raise GridclError(f"{what} is not supported.")
+def formulas_in(value: object) -> tuple[Formula, ...]:
+    """Those that a field of a problem holds."""
+    return tuple(
+        f for f in (value if isinstance(value, tuple) else (value,)) if isinstance(f, Formula)
+    )
+
+
+def ends_of(problem: Problem) -> tuple[Ends, ...]:
+    """The kinds of the lower and the upper end, for each axis."""
+    return ends_on_axes(problem.boundary, 1 if problem.y is None else 2)
+
+
+def is_periodic(problem: Problem, axis: int = 0) -> bool:
+    return ends_of(problem)[axis][0] == "periodic"

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
 from scipy import stats
 
 from gridcl._problem.field import GaussianField
@@ -31,6 +32,16 @@ class Variables:
             else:
                 found[name] = law
         return found
+
+    @property
+    def fields(self) -> list[str]:
+        """The names that stand for functions of x."""
+        return [name for name, law in self.declared.items() if isinstance(law, GaussianField)]
+
+    @property
+    def medians(self) -> Array:
+        """ξ of one typical sample, (1, columns)."""
+        return np.array([[law.median() for law in self.columns.values()]])
 
     def values(self, xi: Array, x: Array | None = None) -> dict[str, Array]:
         """Each number as (N, 1) and, if there are points x, each field as (N, nx)."""

@@ -152,11 +152,11 @@ def march(plan: Plan, drift: Table, F: Array, time: float) -> March:
     lines = []
     for k, axis in enumerate(plan.x.axes):
         speeds = np.zeros(len(v)) if plan.following else plan.equation.speed(v.nodes, k)
-        lines.append(Line(scheme, speeds / axis.spacing, plan.problem.boundary, len(axis)))
+        lines.append(Line(scheme, speeds / axis.spacing, str(plan.problem.boundary), len(axis)))
     stepper = sweeps_for(plan.layout, lines)
     if equation.source is not None and not plan.following:
         stepper = WithSource(stepper, equation, v)
-    if equation.noise is not None:
+    if equation.noises:
         stepper = WithNoise(stepper, equation.noise_at()[:, 0], v)
     return March(F, Window(drift, plan.columns, v), stepper, time)
 

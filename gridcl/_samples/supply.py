@@ -8,7 +8,6 @@ from gridcl._mesh.axis import Axis
 from gridcl._mesh.grid import Space
 from gridcl._mesh.v_mesh import SCORES
 from gridcl._problem.data import probe_points
-from gridcl._problem.equation import equation_of
 from gridcl._problem.initial_cdf import initial_cdf, initial_joint, initial_marginals
 from gridcl._problem.problem import Problem
 from gridcl._problem.survey import Survey, survey
@@ -99,7 +98,7 @@ class Solved:
         return draw_samples(self.problem, count, sampling, seed)
 
     def is_independent(self, sampling: str) -> bool:
-        return sampling in ("iid", "lhs") or equation_of(self.problem).noise is not None
+        return sampling in ("iid", "lhs") or self.problem.noise is not None
 
     def halves(self, draw: Draw, end: float) -> list[Array]:
         return draw.halves()

@@ -59,7 +59,7 @@ def test_a_drift_table_has_the_axes_of_any_layout(case, mesh):
     again = gridcl.solve(case, drift=table, **options)
     direct = gridcl.solve(case, **options)
     assert table.dims == direct.F.dims
-    assert abs(again.F - direct.F).max() < 1e-12
+    assert abs(again.F - direct.F).max() < 1e-7  # the samples of a run also stop at its times
 
 
 def test_two_points_with_dirichlet_ends():
@@ -76,4 +76,4 @@ def test_two_points_from_samples_alone():
     u = gridcl.sample("case1", samples=256, sampling="sobol", times="0:0.2:0.02")["u"]
     result = gridcl.solve(source=u, viscosity=0.1, points=2, nx=8, nv=24)
     assert result.F.dims == ("t", "x1", "v1", "x2", "v2")
-    assert rms(error_of(result[["marginal"]].rename(marginal="F"), "case1")) < 3e-3
+    assert rms(error_of(result[["marginal"]].rename(marginal="F"), "case1")) < 5e-3

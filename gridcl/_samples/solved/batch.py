@@ -66,7 +66,7 @@ class Batch:
         """Make the operators for values of u in this range."""
         self.tabulated = low, high
         self.operators = [
-            operator_for(tabulate(flux, low, high), axis, self.problem.boundary)
+            operator_for(tabulate(flux, low, high), axis, str(self.problem.boundary))
             for flux, axis in zip(equation_of(self.problem).fluxes, self.space.axes, strict=True)
         ]
 
@@ -157,6 +157,6 @@ class Batch:
         """The derivative of u (columns, rows) along each axis."""
         values = u.reshape(*self.space.shape, -1)
         return [
-            slope_stencil(axis, self.problem.boundary)(values, k).reshape(u.shape)
+            slope_stencil(axis, str(self.problem.boundary))(values, k).reshape(u.shape)
             for k, axis in enumerate(self.space.axes)
         ]

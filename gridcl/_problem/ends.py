@@ -1,0 +1,58 @@
+"""What holds at the ends of the domain."""
+
+from typing import Any
+
+from gridcl._errors import GridclError, look_up
+from gridcl._problem.arguments import read_random_formula
+
+Ends = tuple[str, str]  # the kinds at the lower and the upper end of one axis
+Boundary = str | tuple[Any, ...]  # as it is stated: for all ends, for each, or for each axis
+
+_KINDS = {"periodic": "periodic", "outflow": "outflow", "dirichlet": "dirichlet"}
+_KINDS |= {"inflow": "dirichlet"}
+
+
+def _kinds(value: object) -> Boundary:
+    """In its shortest form."""
+    if not isinstance(value, list | tuple):
+        return look_up("[domain] boundary", str(value).strip().lower(), _KINDS)
+    if len(value) != 2:
+        raise GridclError(
+            f'[domain] boundary takes one kind, or two as in ["dirichlet", "outflow"], not {value}.'
+        )
+    first, second = map(_kinds, value)
+    return first if first == second else (first, second)
+
+
+def ends_on_axes(boundary: Boundary, dimension: int) -> tuple[Ends, ...]:
+    """A pair of open kinds is for the ends of every axis. Any other pair is for the two axes."""
+    if isinstance(boundary, str):
+        return ((boundary, boundary),) * dimension
+    if all(isinstance(kind, str) and kind != "periodic" for kind in boundary):
+        return ((boundary[0], boundary[1]),) * dimension
+    if dimension != 2:
+        raise GridclError(
+            '[domain] boundary is "periodic" at both ends or at neither. Give one kind, or two '
+            'as in ["dirichlet", "outflow"].'
+        )
+    return tuple(ends_on_axes(each, 1)[0] for each in boundary)
+
+
+def read_ends(
+    boundary: object, dimension: int, variables: list[str], **values: Any
+) -> dict[str, Any]:
+    """The fields `boundary`, `left` and `right`."""
+    stated = _kinds(boundary)
+    for (side, value), kinds in zip(
+        values.items(), zip(*ends_on_axes(stated, dimension), strict=True), strict=True
+    ):
+        if value is None and "dirichlet" in kinds:
+            raise GridclError(f"[domain] needs {side} for a dirichlet boundary, as in {side} = 0.")
+        if value is not None and "dirichlet" not in kinds:
+            raise GridclError(
+                f'[domain] {side} states an inflow, but that end is "{kinds[0]}". It needs '
+                f'boundary = "dirichlet" there; or leave {side} out.'
+            )
+        if value is not None:
+            values[side] = read_random_formula(value, variables, f"[domain] {side}")
+    return {"boundary": stated, **values}
