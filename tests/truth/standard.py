@@ -157,7 +157,8 @@ class OneVariable(Reference):
 
     @remember_last
     def cdf(self, x, v):
-        return np.array([_share_below(u, above_rounding(v)) for u in self._dense(x)])
+        weights = np.full(self.segments, 1 / self.segments)
+        return np.array([share_below(u, above_rounding(v), weights) for u in self._dense(x)])
 
     def moments(self, x):
         u, simpson = self._dense(x), np.resize([2.0, 4.0], self.segments + 1)
@@ -169,12 +170,13 @@ class OneVariable(Reference):
         return self.u(x, self.law.ppf((np.arange(COUNTED) + 0.5) / COUNTED))
 
 
-def _share_below(u, v):
-    """The share of the broken line through u that lies at or below each of the rising v."""
+def share_below(u, v, weights):
+    """The weight of the broken line through u that lies at or below each of the rising v."""
     low, high = np.minimum(u[:-1], u[1:]), np.maximum(u[:-1], u[1:])
     first, whole = v.searchsorted(low), v.searchsorted(high)
     # Segment j is cut by the nodes first[j] ≤ node < whole[j], and lies below the later ones.
     segment = np.repeat(np.arange(len(low)), whole - first)
     node = first[segment] + np.arange(len(segment)) - segment.searchsorted(segment)
-    cut = np.bincount(node, (v[node] - low[segment]) / (high - low)[segment], len(v))
-    return (np.bincount(whole, minlength=len(v) + 1).cumsum()[:-1] + cut) / len(low)
+    shares = (v[node] - low[segment]) / (high - low)[segment]
+    cut = np.bincount(node, shares * weights[segment], len(v))
+    return np.bincount(whole, weights, len(v) + 1).cumsum()[:-1] + cut
