@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from gridcl._problem.data import SOURCE_TIMES
-from gridcl._problem.probes import LARGE, Probes, finite
+from gridcl._problem.probes import LARGE, Probes, finite, strength
 from gridcl._typing import Array
 
 ENDLESS = 1e30  # stands for the time of a change that never comes
@@ -32,7 +32,7 @@ def _ladder(latest: float) -> list[float]:
     ]
 
 
-def _first_time(has_changed: Callable[[float], bool], latest: float) -> float:
+def first_time(has_changed: Callable[[float], bool], latest: float) -> float:
     """The first time at which something has changed, or else `latest`."""
     late = next(filter(has_changed, _ladder(latest)), None)
     if late is None:
@@ -58,14 +58,22 @@ def _times_within(probes: Probes, duration: float) -> list[float]:
 
 def reach(probes: Probes, duration: float) -> float:
     """How far the source and the noise move u from the start."""
-    pushes = (np.abs(finite(probes.source(t))) for t in _times_within(probes, duration))
+    pushes = (np.abs(finite(probes.push(t))) for t in _times_within(probes, duration))
     push = max(float(np.quantile(each, LARGE)) for each in pushes)
-    return push * duration + _DEVIATIONS * float(np.abs(probes.noise).max()) * math.sqrt(duration)
+    return push * duration + _DEVIATIONS * probes.noise * math.sqrt(duration)
+
+
+def unevenness(probes: Probes, duration: float) -> float:
+    """How far noise and a flux that varies in space typically move u from its mean in space."""
+    found = strength([sigma - sigma.mean(axis=0) for sigma in probes.noises]) * math.sqrt(duration)
+    if probes.equation.flux_varies_in_space:
+        found += _size(probes.divergence()) * duration
+    return found
 
 
 def _response(probes: Probes, t: float, shift: float) -> Array:
     """|ΔQ/Δu| for a shift of u0."""
-    return finite(np.abs(probes.source(t, shift) - probes.source(t)) / abs(shift))
+    return finite(np.abs(probes.push(t, shift) - probes.push(t)) / abs(shift))
 
 
 def _crossing_rate(probes: Probes, distance: float) -> float:
@@ -108,14 +116,14 @@ def _source_step(probes: Probes, horizon: float) -> float:
     def has_changed(lag: float) -> bool:  # from one lag on, as a source may be switched on at t
         return any(_size(source(t + 2 * lag) - source(t + lag)) > allowed for t in times)
 
-    return _first_time(has_changed, horizon)
+    return first_time(has_changed, horizon)
 
 
 def horizon(probes: Probes) -> float:
     """The least of the times of advection, diffusion and the source; ENDLESS if there is none."""
     source = probes.problem.source
     with np.errstate(all="ignore"):
-        found = _first_time(lambda duration: _has_moved(probes, duration), _at_first_rates(probes))
+        found = first_time(lambda duration: _has_moved(probes, duration), _at_first_rates(probes))
         if source is not None and "t" in source.names:
             found = min(found, STEPS_PER_HORIZON * _source_step(probes, found))
     return found

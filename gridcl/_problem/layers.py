@@ -1,15 +1,19 @@
-"""How many cells the viscous layers of a sample need. `ends` are its least and greatest u."""
+"""How many cells the viscous layers of a sample need. `ends` are its least and greatest u.
+
+`speeds` are g′ along one axis, as (values of u, places, samples).
+"""
 
 import numpy as np
 
-from gridcl._problem.data import intervals
-from gridcl._problem.equation import equation_of
+from gridcl._problem.data import probe_points
+from gridcl._problem.equation import Equation, equation_of
 from gridcl._problem.problem import Problem
 from gridcl._typing import Array
 
 _CELLS_PER_LAYER = 1.75  # across δ in tanh(x/2δ), which twelfth-order stencils need for 1e-6
 _AT_AN_END = 1.5  # times as many, since the stencils are of lower order there
 _VALUES = 17  # of u between the ends, at which the extremes of g' are looked for
+_PLACES = 61  # at which they are looked for, if the flux varies in space
 
 
 def values_between(ends: Array) -> Array:
@@ -17,19 +21,24 @@ def values_between(ends: Array) -> Array:
     return np.linspace(ends[0], ends[1], _VALUES)
 
 
-def _cells(problem: Problem, inverse_width: Array, axis: int) -> Array:
-    return _CELLS_PER_LAYER * np.ptp(intervals(problem)[axis]) * inverse_width
+def equation_for_speeds(problem: Problem, xi: Array) -> Equation:
+    """The equation of these samples, at enough places to find the extremes of g′."""
+    equation = equation_of(problem)
+    return equation.at(
+        probe_points(problem, _PLACES) if equation.flux_varies_in_space else None, xi
+    )
 
 
-def cells_for_fronts(problem: Problem, ends: Array, viscosity: Array, axis: int) -> Array:
+def speeds_between(equation: Equation, ends: Array, axis: int) -> Array:
+    """The `speeds` of samples whose ends are (2, samples)."""
+    return equation.speed(values_between(ends)[:, None], axis)
+
+
+def cells_for_fronts(speeds: Array, viscosity: Array, length: float) -> Array:
     """For the thinnest front that each sample can form, δ = 2ε / Δg'."""
-    speeds = equation_of(problem).speed(values_between(ends), axis)
-    return _cells(problem, np.ptp(speeds, axis=0) / (2 * viscosity), axis)
+    return _CELLS_PER_LAYER * length * np.ptp(speeds, axis=0).max(axis=0) / (2 * viscosity)
 
 
-def cells_for_boundary_layers(problem: Problem, ends: Array, viscosity: Array) -> Array:
+def cells_for_boundary_layers(speeds: Array, viscosity: Array, length: float) -> Array:
     """For the thinnest layer that each sample can form at an open end, δ = ε / |g'|."""
-    if problem.boundary == "periodic":
-        return np.zeros(viscosity.shape)
-    speeds = np.abs(equation_of(problem).speed(values_between(ends)))
-    return _AT_AN_END * _cells(problem, speeds.max(axis=0) / viscosity, 0)
+    return _AT_AN_END * _CELLS_PER_LAYER * length * np.abs(speeds).max(axis=(0, 1)) / viscosity

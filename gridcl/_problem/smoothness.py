@@ -1,10 +1,13 @@
 """How fine a mesh the data themselves need, and whether they fit a periodic domain."""
 
+import contextlib
+
 import numpy as np
 
 from gridcl._errors import GridclError
-from gridcl._problem.data import intervals, source_probes, space_axis, with_ends
+from gridcl._problem.data import SOURCE_TIMES, intervals, space_axis, space_of, with_ends
 from gridcl._problem.equation import equation_of
+from gridcl._problem.probes import finite
 from gridcl._problem.problem import Problem
 from gridcl._typing import Array
 
@@ -35,11 +38,18 @@ def _along(
         points = np.column_stack([along.ravel(), across.ravel()])[:, :: 1 - 2 * axis]
     u0 = problem.initial_values(points, xi)
     data = {"The initial data are": u0}
+    equation = equation_of(problem).at(points, xi)
     if problem.source is not None:
-        sources = source_probes(problem, u0.T, points, duration)
-        data["The source is"] = np.hstack(list(sources.values())).T
-    if problem.noise is not None:
-        data["The noise is"] = equation_of(problem).at(points).noise_at()[:, 0]
+        sources = [equation.source_at(u0.T, 0.0)]
+        for share in SOURCE_TIMES if "t" in problem.source.names else ():
+            with contextlib.suppress(GridclError):  # the run may end before then
+                sources.append(equation.source_at(u0.T, share * duration))
+        data["The source is"] = np.hstack(sources).T
+    if equation.noises:
+        data["The noise is"] = np.hstack(equation.noises_at()).T
+    if equation.flux_varies_in_space:  # with g′, as g may vanish at u0
+        terms = (*equation.fluxes, *equation.slopes)
+        data["The flux is"] = np.hstack([finite(equation.value(g, u=u0.T)) for g in terms]).T
     return {name: values.reshape(-1, len(nodes)) for name, values in data.items()}
 
 
@@ -57,6 +67,15 @@ def check_periodic(problem: Problem, xi: Array, axis: int, duration: float) -> N
             )
 
 
+def _jumps_at_an_end(problem: Problem, xi: Array) -> bool:
+    if problem.left is None and problem.right is None:
+        return False
+    x = space_of(problem, [_SIZES[0]] * len(intervals(problem)))
+    u0 = problem.initial_values(x.nodes, xi)
+    joined = with_ends(problem, u0.copy(), xi, 0.0, x)
+    return bool(np.abs(joined - u0).max() > _END_JUMP * np.ptp(joined) + _rounding(joined))
+
+
 def cells_for_data(problem: Problem, xi: Array, axis: int, duration: float) -> tuple[int, bool]:
     """The fewest cells from which the data can be interpolated, and whether they are rough.
 
@@ -64,9 +83,7 @@ def cells_for_data(problem: Problem, xi: Array, axis: int, duration: float) -> t
     """
     x = space_axis(problem, 1021, axis).nodes  # a prime, so that they lie off every mesh
     wanted, rough = _along(problem, xi, axis, x, duration), _SIZES[-1]
-    u0 = next(iter(wanted.values()))
-    joined = with_ends(problem, u0.copy(), xi)
-    jumps_at_an_end = np.abs(joined - u0).max() > _END_JUMP * np.ptp(joined) + _rounding(joined)
+    jumps_at_an_end = _jumps_at_an_end(problem, xi)
     smooth = max(_SMOOTH, _rounding(x) / np.ptp(x))  # far from the origin, x has fewer digits
     for cells in _SIZES:
         mesh = space_axis(problem, cells, axis)

@@ -14,12 +14,24 @@ from typing import NamedTuple
 import numpy as np
 
 from gridcl._errors import GridclError
-from gridcl._problem.data import SOURCE_TIMES
-from gridcl._problem.equation import equation_of
-from gridcl._problem.horizon import ENDLESS, STEPS_PER_HORIZON, diffusion_time, horizon, reach
-from gridcl._problem.layers import cells_for_boundary_layers, cells_for_fronts, values_between
-from gridcl._problem.probes import LARGE, Probes
-from gridcl._problem.problem import Problem
+from gridcl._problem.data import SOURCE_TIMES, ends_vary_in_time
+from gridcl._problem.horizon import (
+    ENDLESS,
+    STEPS_PER_HORIZON,
+    diffusion_time,
+    horizon,
+    reach,
+    unevenness,
+)
+from gridcl._problem.inflow import Inflow, inflow
+from gridcl._problem.layers import (
+    cells_for_boundary_layers,
+    cells_for_fronts,
+    speeds_between,
+    values_between,
+)
+from gridcl._problem.probes import LARGE, Probes, finite
+from gridcl._problem.problem import Problem, is_periodic
 from gridcl._problem.smoothness import cells_for_data, check_periodic
 from gridcl._typing import Array
 
@@ -31,6 +43,8 @@ _CELLS_AT_A_TIME = 16
 _CELLS_IF_INVISCID = 64
 _CHEAP = 64  # cells: so many for the sake of an open end are not worth saving
 _MOST_CELLS = 1e15  # keeps the count finite, so that the check of memory can refuse it
+_CELLS_PER_DEVIATION = 3.0  # of the Gaussian into which converging speeds press u
+_WORTH_A_FRAME = 2.0  # the mean speed over half the range of the speeds
 
 USUAL_NX, _LEAST_NX = 256, 32  # meshes of F: the one that `step` suits, the coarsest it follows
 _CELLS_PER_LEVEL = 1.3  # how far a fast sample moves between two levels of the drift table
@@ -60,6 +74,11 @@ class Survey:
     least_viscosity: the ε that nearly all samples exceed.
     extent: the range of u, with what forcing adds to it within the horizon.
     horizon: with forcing, the time in which the solution changes altogether.
+    carried: along each axis, the speed of a frame in which u changes far more slowly, or 0.
+        `step` and `horizon` hold in that frame.
+    step_at_rest: the step for one who does not move with it.
+    inner_sizes: `inner_cells` for every axis.
+    inflow_step: the time in which Dirichlet values change.
     """
 
     sizes: tuple[int, ...]
@@ -72,6 +91,10 @@ class Survey:
     least_viscosity: float = 0.0
     extent: float = 0.0
     horizon: float | None = None
+    carried: tuple[float, ...] = (0.0,)
+    step_at_rest: float = math.inf
+    inner_sizes: tuple[int, ...] = ()
+    inflow_step: float = math.inf
 
     @property
     def cells(self) -> int:
@@ -136,26 +159,62 @@ def _enough(cells: Array, least: int = 0) -> int:
     return _CELLS_AT_A_TIME * math.ceil(wanted / _CELLS_AT_A_TIME * (1 - 1e-6))  # not by rounding
 
 
-def _along(probes: Probes, axis: int, duration: float) -> _AlongAxis:
+def _cells_for_compression(probes: Probes, axis: int, for_data: int) -> int:
+    """Where g′ falls along the way, waves shorten with it, until viscosity stops them."""
+    speeds, length = probes.speeds(axis, probes.ends), probes.lengths[axis]
+    fastest, change = np.abs(speeds).max(axis=1), np.ptp(speeds, axis=1)
+    with np.errstate(all="ignore"):
+        shortened = for_data * np.nan_to_num(fastest / (fastest - change).clip(0), nan=1.0)
+        slope = np.abs(np.diff(speeds, axis=1)).max(axis=1) * speeds.shape[1] / length
+        if len(probes.lengths) > 1:  # the places are not in a row: take the slope of a long wave
+            slope = np.pi * change / length
+        pressed = _CELLS_PER_DEVIATION * length * np.sqrt(slope / probes.viscosity)
+    return _enough(np.minimum(shortened, pressed).max(axis=0))
+
+
+def _cells_for_inflow(probes: Probes, axis: int, step: float) -> int:
+    """One for the distance that the values at an end travel while they change."""
+    speed = np.abs(probes.speeds(axis, probes.ends)).mean(axis=(0, 1))
+    distance = np.maximum(speed * step, np.sqrt(probes.viscosity * step))
+    return _enough(probes.lengths[axis] / np.where(distance > 0, distance, np.inf))
+
+
+def _along(probes: Probes, axis: int, duration: float, entering: Inflow) -> _AlongAxis:
     problem, length = probes.problem, float(probes.lengths[axis])
-    if problem.boundary == "periodic":
+    if periodic := is_periodic(problem, axis):
         check_periodic(problem, probes.xi, axis, duration)
     for_data, rough = cells_for_data(problem, probes.xi[:_SAMPLES_FOR_SMOOTHNESS], axis, duration)
+    if not periodic and entering.step < math.inf:
+        for_data = max(for_data, _cells_for_inflow(probes, axis, entering.step))
+    speeds = speeds_between(probes.for_speeds, probes.ends, axis)  # refuses any that is not finite
     if problem.viscosity == 0:
-        equation_of(problem).speed(
-            values_between(probes.ends), axis
-        )  # refuses any that is not finite
         cells = _enough(np.array(_CELLS_IF_INVISCID), for_data)
     else:
-        least = max(for_data, min(_boundary_cells(probes), _CHEAP))
-        cells = _enough(cells_for_fronts(problem, probes.ends, probes.viscosity, axis), least)
+        least = max(for_data, min(_boundary_cells(probes, axis), _CHEAP))
+        if probes.equation.flux_varies_in_space:
+            least = max(least, _cells_for_compression(probes, axis, for_data))
+        fronts = cells_for_fronts(speeds, probes.viscosity, length)
+        if duration < ENDLESS and (uneven := unevenness(probes, duration)):
+            driven = probes.speeds(axis, probes.ends.mean(axis=0) + np.array([[-uneven], [uneven]]))
+            fronts = np.maximum(fronts, cells_for_fronts(driven, probes.viscosity, length))
+        cells = _enough(fronts, least)
     return _AlongAxis(cells, rough, length / cells / 2 if rough else 2 * length / for_data)
 
 
-def _boundary_cells(probes: Probes) -> int:
-    if probes.problem.viscosity == 0:
+def _boundary_cells(probes: Probes, axis: int) -> int:
+    if probes.problem.viscosity == 0 or is_periodic(probes.problem, axis):
         return 0
-    return _enough(cells_for_boundary_layers(probes.problem, probes.ends, probes.viscosity))
+    speeds = speeds_between(probes.for_speeds, probes.ends, axis)
+    return _enough(cells_for_boundary_layers(speeds, probes.viscosity, probes.lengths[axis]))
+
+
+def _carried(probes: Probes, axis: int) -> float:
+    if not is_periodic(probes.problem, axis) or probes.equation.varies_in_space:
+        return 0.0
+    speeds = probes.speeds(axis, probes.ends)
+    low = float(np.quantile(speeds.min(axis=(0, 1)), 1 - LARGE))
+    high = float(np.quantile(speeds.max(axis=(0, 1)), LARGE))
+    return (low + high) / 2 if abs(low + high) > _WORTH_A_FRAME * (high - low) else 0.0
 
 
 def _advection_step(probes: Probes, sizes: tuple[int, ...], distance: float) -> float:
@@ -166,35 +225,65 @@ def _advection_step(probes: Probes, sizes: tuple[int, ...], distance: float) -> 
 
 def _noise_time(probes: Probes, step: float) -> float:
     """The time in which the noise doubles the variance of u0."""
-    if not (noise := float(np.abs(probes.noise).max())):
+    if not (noise := probes.noise):
         return math.inf
     still = step >= diffusion_time(probes) / STEPS_PER_HORIZON
     return max((probes.spread / noise) ** 2, step * (_BRIEFEST_IF_STILL if still else _BRIEFEST))
 
 
+def _forcing(probes: Probes) -> tuple[float, float]:
+    """The horizon, and how far u is moved within it."""
+    if not (probes.equation.is_forced or probes.equation.flux_varies_in_space):
+        return ENDLESS, 0.0
+    duration = horizon(probes)
+    return duration, reach(probes, duration) if duration < ENDLESS else 0.0
+
+
+def _check_flux(probes: Probes) -> None:
+    for axis in range(len(probes.lengths)):
+        probes.for_speeds.flux(values_between(probes.ends)[:, None], axis)
+
+
 def _measure(problem: Problem) -> Survey:
-    probes, forced = Probes(problem, _SAMPLES, _POINTS), equation_of(problem).is_forced
-    equation_of(problem).at(probes.points).source_at(
-        probes.u0.T, 0.0
-    )  # refuses one that is not finite
-    duration = horizon(probes) if forced else ENDLESS
-    distance = reach(probes, duration) if forced and duration < ENDLESS else 0.0
-    axes = [_along(probes, axis, duration) for axis in range(len(probes.lengths))]
+    probes = Probes(problem, _SAMPLES, _POINTS)
+    _check_flux(probes)
+    entering = Inflow(probes.ends, math.inf, jumps=False)
+    if ends_vary_in_time(problem):
+        entering = inflow(probes)
+        probes.include(entering.values)
+        _check_flux(probes)
+    probes.equation.source_at(probes.u0.T, 0.0)  # refuses one that is not finite
+    duration, distance = _forcing(probes)
+    axes = [_along(probes, axis, duration, entering) for axis in range(len(probes.lengths))]
     sizes = tuple(axis.cells for axis in axes)
-    step = min(_advection_step(probes, sizes, distance), duration / STEPS_PER_HORIZON)
+
+    def step_within(duration: float, distance: float) -> float:
+        by_advection = _advection_step(probes, sizes, distance)
+        return min(by_advection, duration / STEPS_PER_HORIZON, entering.step)
+
+    step = at_rest = step_within(duration, distance)
+    probes.frame = tuple(_carried(probes, axis) for axis in range(len(sizes)))
+    if any(probes.frame):
+        duration, distance = _forcing(probes)
+        step = step_within(duration, distance)
     least, largest = np.quantile(probes.viscosity, [1 - LARGE, LARGE]).tolist()
     decay = min(axis.finest for axis in axes) ** 2 / largest if largest else math.inf
+    closed = all(is_periodic(problem, axis) for axis in range(len(sizes)))
     return Survey(
-        sizes=(max(sizes[0], _boundary_cells(probes)), *sizes[1:]),
-        rough=any(axis.rough for axis in axes),
+        sizes=tuple(max(size, _boundary_cells(probes, k)) for k, size in enumerate(sizes)),
+        rough=any(axis.rough for axis in axes) or entering.jumps,
         spread=probes.spread,
         step=step,
         decay=min(decay, _noise_time(probes, step)),
         diffusion=largest / float(probes.lengths.min()) ** 2,
-        inner_cells=None if problem.boundary == "periodic" else sizes[0],
+        inner_cells=None if closed else sizes[0],
         least_viscosity=least,
         extent=float(np.ptp(probes.ends)) + 2 * distance,
-        horizon=duration if forced else None,
+        horizon=duration if probes.equation.is_forced or duration < ENDLESS else None,
+        carried=probes.frame,
+        step_at_rest=at_rest,
+        inner_sizes=sizes,
+        inflow_step=entering.step,
     )
 
 
@@ -204,8 +293,11 @@ _SURVEYS: "weakref.WeakKeyDictionary[Problem, tuple[Survey, bytes]]" = weakref.W
 def _digest(problem: Problem, found: Survey) -> bytes:
     """A few values of each datum, which change if a Python function among them does."""
     probes = Probes(problem, _SAMPLES_FOR_DIGEST, _POINTS_FOR_DIGEST)
-    values = [probes.u0, probes.ends, probes.viscosity, probes.noise]
-    values += [flux(u=values_between(probes.ends)) for flux in equation_of(problem).fluxes]
+    values = [probes.u0, probes.ends, probes.viscosity, *probes.noises]
+    equation, u = probes.for_speeds, values_between(probes.ends)[:, None]
+    values += [equation.value(flux, u=u) for flux in equation.fluxes]
+    if ends_vary_in_time(problem):
+        values.append(finite(probes.held(found.step * STEPS_PER_HORIZON * np.array(SOURCE_TIMES))))
     values += [probes.source(share * (found.horizon or 0.0)) for share in (0.0, *SOURCE_TIMES)]
     return hashlib.sha256(b"".join(each.tobytes() for each in values)).digest()
 

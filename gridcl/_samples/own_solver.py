@@ -1,7 +1,7 @@
 """The user's own solver, a function, as a source."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -55,6 +55,7 @@ class OwnSolver:
         if len(intervals(problem)) > 1:
             raise GridclError("Two dimensions with a function as the source is not supported.")
         scales = survey(problem)
+        scales = replace(scales, step=scales.step_at_rest)
         x = space_axis(problem, scales.cells)
         rows = np.sort(np.argsort(-draw.weights, kind="stable")[:_CHECKED_ROWS])
         times = scales.levels(_CHECKED_TIMES * min(scales.step, scales.decay))[:_CHECKED_TIMES]

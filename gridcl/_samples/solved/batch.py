@@ -8,10 +8,10 @@ from gridcl._errors import GridclError
 from gridcl._mesh.grid import Space
 from gridcl._problem.data import viscosities, with_ends
 from gridcl._problem.equation import equation_of
-from gridcl._problem.layers import values_between
+from gridcl._problem.layers import equation_for_speeds, values_between
 from gridcl._problem.problem import Problem
 from gridcl._samples.draw import Draw
-from gridcl._samples.solved.forcing import force
+from gridcl._samples.solved.forcing import force, in_packs
 from gridcl._samples.solved.operator import diffusion_rate, operator_for, slope_stencil
 from gridcl._samples.solved.pieces import tabulate
 from gridcl._typing import Array
@@ -42,6 +42,8 @@ class Batch:
         self.problem, self.space, self.rows, self.extent = problem, space, rows, extent
         self.state, self.draw = np.require(state, float, ["C", "W"]), draw[rows.ravel()]
         self.viscosity = viscosities(problem, self.draw.xi).reshape(-1, LANES).copy()
+        self.equation = in_packs(equation_of(problem).at(space.nodes, self.draw.xi), LANES)
+        self.for_speeds = equation_for_speeds(problem, self.draw.xi)
         self.split = len(space.axes) > 1
         self.speeds = [flux.derivative("u") for flux in equation_of(problem).fluxes]
         self.tabulated = (math.inf, -math.inf)
@@ -104,7 +106,7 @@ class Batch:
             self._sweep(1, end - start)
         if equation_of(self.problem).is_forced:
             keys = self.draw.keys.reshape(-1, LANES)
-            force(self.problem, self.state, self.space.nodes, keys, start, end, tick)
+            force(self.equation, self.state, keys, start, end, tick)
             if self.problem.boundary == "dirichlet":
                 ends = with_ends(self.problem, np.empty((len(self.draw), 2)), self.draw.xi)
                 self.state[:, [0, -1]] = ends.reshape(-1, LANES, 2).swapaxes(1, 2)

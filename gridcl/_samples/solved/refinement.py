@@ -7,7 +7,7 @@ several times as many, at the cube of that in cost, so it gets them only while i
 import numpy as np
 
 from gridcl._mesh.stencils import stencil
-from gridcl._problem.layers import cells_for_boundary_layers, cells_for_fronts
+from gridcl._problem.layers import cells_for_boundary_layers, cells_for_fronts, speeds_between
 from gridcl._samples.solved.batch import Batch
 from gridcl._typing import Array
 
@@ -23,11 +23,13 @@ _NEARLY = 1.3  # meshes that are closer than this factor are not worth telling a
 
 def shortfall(batch: Batch, with_boundary: bool = False) -> Array:
     """For each pack, the cells that its thinnest possible layer needs over those that it has."""
-    problem, ends, viscosity, shape = batch.problem, batch.ends, batch.viscosity, batch.space.shape
-    ratios = [cells_for_fronts(problem, ends, viscosity, k) / size for k, size in enumerate(shape)]
-    if with_boundary:
-        ratios.append(cells_for_boundary_layers(problem, ends, viscosity) / shape[0])
-    return np.max(ratios, axis=(0, 2))
+    ends, viscosity, ratios = batch.ends.reshape(2, -1), batch.viscosity.ravel(), []
+    for k, axis in enumerate(batch.space.axes):
+        speeds, length = speeds_between(batch.for_speeds, ends, k), float(np.ptp(axis.bounds))
+        ratios.append(cells_for_fronts(speeds, viscosity, length) / len(axis))
+        if with_boundary and not axis.periodic:
+            ratios.append(cells_for_boundary_layers(speeds, viscosity, length) / len(axis))
+    return np.max(ratios, axis=0).reshape(batch.viscosity.shape).max(axis=1)
 
 
 def end_error(batch: Batch) -> Array:
