@@ -5,7 +5,7 @@ import warnings
 
 import typer
 
-from gridcl._cli import paper, read, run, study
+from gridcl._cli import cases, paper, read, run, study
 from gridcl._cli.console import complain, show_warning
 from gridcl._cli.flags import Grouped
 from gridcl._errors import GridclError
@@ -19,6 +19,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for command in (
+    cases.cases,
     run.run,
     run.sample,
     read.probe,
