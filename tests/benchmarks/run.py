@@ -13,6 +13,7 @@ import part_equations
 import part_problems
 import part_samples
 import part_scaling
+import part_shocks
 import part_solve
 import part_transport
 from harness import CORES, timed
@@ -25,6 +26,7 @@ PARTS = {
     "scaling": part_scaling,
     "accuracy": part_accuracy,
     "problems": part_problems,
+    "shocks": part_shocks,
     "samples": part_samples,
     "equations": part_equations,
     "cluster": part_cluster,
