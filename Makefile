@@ -1,6 +1,6 @@
 PYTHON ?= python3
 
-.PHONY: demo test lint bench gfortran
+.PHONY: demo test lint bench gallery gfortran
 
 demo: .venv/installed
 	.venv/bin/gridcl run case1 -o case1.nc --plot case1.png
@@ -17,6 +17,10 @@ lint: .venv-test/installed
 # For one part, or a short run: make bench ARGS="transport --quick"
 bench: .venv-bench/installed
 	.venv-bench/bin/python tests/benchmarks/run.py $(ARGS)
+
+# To redo only some pictures: make gallery ARGS="case1 jump"
+gallery: .venv/installed
+	.venv/bin/python tests/benchmarks/gallery.py $(ARGS)
 
 gfortran:
 	@command -v gfortran >/dev/null || { \
