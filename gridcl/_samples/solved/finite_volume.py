@@ -1,0 +1,122 @@
+"""The source for shocks: every sample solved by conservative finite volumes."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gridcl._errors import check_positive
+from gridcl._mesh.grid import Space
+from gridcl._problem.numbers import read_whole
+from gridcl._problem.problem import Problem
+from gridcl._problem.survey import Survey, survey
+from gridcl._samples.draw import Draw
+from gridcl._samples.protocol import Block, Saved, SlopedBlock
+from gridcl._samples.solved.cells import Cells
+from gridcl._samples.solved.reading import read
+from gridcl._samples.solved.volumes import Volumes
+from gridcl_solvers.flux import LANES
+
+_LEAST_CELLS = 8
+# In one dimension and in two: the usual cells on an axis, and the least for each that the data need.
+_USUAL_CELLS, _CELLS_PER_DETAIL = (384, 96), (4, 1)
+_PLAIN_DETAIL = 128  # the cells that data with a few jumps need
+_VALUES_PER_BLOCK = 2**17
+_LEAST_PACKS = 8  # so that threads have work
+
+
+@dataclass(frozen=True, repr=False)
+class FiniteVolume:
+    """MUSCL–Hancock finite volumes with Godunov's flux, for shocks and thin viscous layers.
+
+    It is conservative and of second order, makes no new extrema, and converges to the entropy
+    solution whether or not the flux is convex. Its cost does not grow as ε falls to 0. In one
+    dimension a shock is read as a line less than a cell wide, at the place that keeps its mass.
+
+    By default there are 384 cells, or 96 on each of two axes, and more if the data have jumps or
+    fine detail. `nx` fixes their number. `resolution` multiplies the cells, whether chosen or
+    given, and divides the step by which a source or noise is split off.
+    """
+
+    nx: int | None = None
+    resolution: float = field(default=1.0, kw_only=True)
+
+    def __post_init__(self) -> None:
+        if self.nx is not None:
+            read_whole("The nx of FiniteVolume", self.nx, least=_LEAST_CELLS)
+        check_positive("The resolution of FiniteVolume", self.resolution)
+
+    def __repr__(self) -> str:  # checkpoints store it, and compare it
+        resolution = "" if self.resolution == 1 else f", resolution={float(self.resolution)}"
+        return f"{type(self).__name__}(nx={self.nx and int(self.nx)}{resolution})"
+
+    def sizes(self, scales: Survey) -> list[int]:
+        """The cells on each axis."""
+        k = len(scales.sizes) - 1
+        usual = [max(_USUAL_CELLS[k], _CELLS_PER_DETAIL[k] * size) for size in _detail(scales)]
+        return [max(round(self.resolution * (self.nx or size)), _LEAST_CELLS) for size in usual]
+
+    def start(self, problem: Problem, draw: Draw) -> "CellMeans":
+        return CellMeans(problem, draw, self)
+
+
+def _detail(scales: Survey) -> list[float]:
+    """The cells on each axis that the data need, whatever their viscous layers would."""
+    most: float = _PLAIN_DETAIL
+    if not scales.diffusion:
+        most = math.inf
+    elif not scales.rough and scales.horizon is None:  # the decay is that of two such cells
+        most = 2 / math.sqrt(scales.decay * scales.diffusion)
+    return [min(size, most) for size in scales.sizes]
+
+
+class CellMeans:
+    """The finite-volume solutions of one draw, all at one time.
+
+    Packs are made of consecutive samples, and each has its own steps, so no result depends on how
+    a draw is divided among workers.
+    """
+
+    def __init__(self, problem: Problem, draw: Draw, source: FiniteVolume) -> None:
+        scales = survey(problem)
+        self.draw, self.time, self.tick = draw, 0.0, scales.tick
+        self.cells = Cells(problem, tuple(source.sizes(scales)))
+        # The survey's tick suits its own mesh, which for a thin layer is far finer.
+        coarser = scales.fronts * source.resolution / max(self.cells.shape)
+        self.step = scales.tick * max(coarser, 1) / source.resolution
+        rows = np.arange(-(-len(draw) // LANES) * LANES).clip(max=len(draw) - 1).reshape(-1, LANES)
+        packs = max(_VALUES_PER_BLOCK // (len(self.cells.space) * LANES), _LEAST_PACKS)
+        self.batches = [
+            Volumes(self.cells, draw, part, self.cells.initial(draw.xi[part.ravel()], scales.rough))
+            for part in np.split(rows, range(packs, len(rows), packs))
+        ]
+
+    def state(self) -> Saved:
+        return [
+            {
+                "rows": batch.rows,
+                "values": batch.state,
+                "ranges": batch.ranges.swapaxes(0, 1),
+                "shifts": batch.shifts.swapaxes(0, 1),
+            }
+            for batch in self.batches
+        ]
+
+    def restore(self, saved: Saved, t: float) -> None:
+        self.time, self.batches = t, []
+        for group in saved:
+            ranges, shifts = (group[name].swapaxes(0, 1) for name in ("ranges", "shifts"))
+            rows, values = group["rows"], group["values"]
+            self.batches.append(Volumes(self.cells, self.draw, rows, values, ranges, shifts))
+
+    def sloped_blocks(self, t: float, x: Space) -> Iterator[SlopedBlock]:
+        start, self.time = self.time, t
+        for batch in self.batches:
+            if t > start:
+                batch.advance(start, t, self.step, self.tick)
+            yield read(batch, t, x)
+
+    def blocks(self, t: float, x: Space) -> Iterator[Block]:
+        for rows, u, a, _ in self.sloped_blocks(t, x):
+            yield Block(rows, u, a)

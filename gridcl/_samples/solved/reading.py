@@ -1,0 +1,74 @@
+"""u, ∇u and the viscous term at given points, from samples that are means over cells."""
+
+import numpy as np
+
+from gridcl._mesh.grid import Space
+from gridcl._problem.data import end_values, intervals
+from gridcl._problem.problem import ends_of
+from gridcl._samples.protocol import SlopedBlock
+from gridcl._samples.solved.flux_table import values_of
+from gridcl._samples.solved.volumes import Volumes
+from gridcl._typing import Array
+from gridcl_solvers import profile
+from gridcl_solvers.flux import FluxTable
+
+_ON_THE_END = 1e-9  # of a cell
+_BETWEEN = np.linspace(0, 1, 9)[:, None, None]  # for the mean speed of a jump at an end
+
+
+def read(volumes: Volumes, t: float, x: Space) -> SlopedBlock:
+    """With a = u_t + g′·∇u + ∂g/∂x − Q, which is the physical and the numerical viscosity."""
+    u, rate, *slopes = _at_points(volumes, t, x)
+    u = u.clip(*volumes.ranges.reshape(2, -1))
+    _hold_ends(volumes, t, x, u)
+    equation = volumes.equation.at(x.nodes)
+    a = rate + equation.divergence(u)
+    for k, waves in enumerate(volumes.waves):
+        a += (equation.speed(u, k) - waves.frame.ravel()) * slopes[k]
+    rows = volumes.rows.ravel()
+    count = len(rows) - np.count_nonzero(rows == rows[-1]) + 1  # the last pack may be filled up
+    return SlopedBlock(rows[:count], u[:, :count], a[:, :count], np.array(slopes)[..., :count])
+
+
+def _at_points(volumes: Volumes, t: float, x: Space) -> Array:
+    """u, u_t and the slopes, each (points, samples). Shocks are sharpened in one dimension."""
+    cells, samples = volumes.cells, volumes.rows.size
+    given, viscosity = [volumes.state, volumes.rates(t)], np.full(samples, -1.0)
+    if sharp := len(cells.shape) == 1:
+        pieces, weights = volumes.waves[0].speed
+        speed = FluxTable(pieces, weights[:, 1:-1].copy())
+        given.append(values_of(speed, volumes.state[:, None])[:, 0] / cells.spacings[0])
+        viscosity = volumes.viscosity.ravel() / cells.spacings[0] ** 2
+    fields = np.array(given).transpose(1, 3, 0, 2).reshape(samples, len(given), *cells.shape)
+    for k, (own, wanted) in enumerate(zip(cells.space.axes, x.axes, strict=True)):
+        lines, h = np.moveaxis(fields, (1, 2 + k), (-2, -1)), cells.spacings[k]
+        out = np.empty((*lines.shape[:-2], fields.shape[1] + (not sharp), len(wanted)))
+        each = out[0, ..., 0, 0].size  # lines of one sample
+        profile.read(
+            np.ascontiguousarray(lines).reshape(-1, *lines.shape[-2:]),
+            (wanted.nodes - own.nodes[0]) / h,
+            volumes.shifts[k].repeat(each) / h,
+            own.periodic,
+            viscosity.repeat(each),
+            out.reshape(-1, *out.shape[-2:]),
+        )
+        out[..., -1, :] /= h
+        fields = np.moveaxis(out, (-2, -1), (1, 2 + k))
+    return np.ascontiguousarray(np.moveaxis(fields, 0, -1)).reshape(-1, len(x), samples)
+
+
+def _hold_ends(volumes: Volumes, t: float, x: Space, u: Array) -> None:
+    """Give u the Dirichlet values, where there is viscosity or waves enter."""
+    problem, nodes = volumes.problem, x.nodes.reshape(len(x), -1)
+    for k, kinds in enumerate(ends_of(problem)):
+        for side, formula in enumerate((problem.left, problem.right)):
+            distance = np.abs(nodes[:, k] - intervals(problem)[k][side])
+            on = distance <= _ON_THE_END * volumes.cells.spacings[k]
+            if formula is None or kinds[side] != "dirichlet" or not on.any():
+                continue
+            held = end_values(problem, formula, x.nodes[on], volumes.draw.xi, t).T
+            between = held + _BETWEEN * (u[on] - held)
+            inwards = (1 - 2 * side) * volumes.equation.at(x.nodes[on]).speed(between, k).sum(
+                axis=0
+            )
+            u[on] = np.where((inwards >= 0) | (volumes.viscosity.ravel() > 0), held, u[on])
