@@ -1,9 +1,9 @@
 """Case files: a problem as TOML, and as a dictionary of the same shape."""
 
-import codecs
 import copy
 import os
 import re
+import textwrap
 import tomllib
 from collections.abc import Mapping
 from importlib import resources
@@ -15,9 +15,11 @@ from gridcl._problem.expression import constant
 from gridcl._problem.formula import Formula
 from gridcl._problem.laws import law_to_table
 from gridcl._problem.problem import Problem
+from gridcl._problem.text import plain, unicode_encoding
 
 FORMAT = 1
 MAX_BYTES = 1_000_000
+_LONGEST_SHOWN = 400  # characters of a table in a message, since it may hold measured values
 
 # The field of Problem that each key of each table fills.
 _FIELDS = {
@@ -25,7 +27,7 @@ _FIELDS = {
     "domain": {"x": "x", "y": "y", "boundary": "boundary", "left": "left", "right": "right"},
     "initial": {"u": "initial", "cdf": "cdf"},
 }
-_OPEN_TABLES = ("random", "run")
+_OPEN_TABLES = ("random", "correlation", "run")
 _REQUIRED = {
     ("equation", "viscosity"): "0.1",
     ("domain", "x"): '[0, "2*pi"]',
@@ -50,7 +52,8 @@ def load_case(name_or_path: str | os.PathLike[str]) -> Problem:
             content = (resources.files("gridcl_cases") / f"{source}.toml").read_bytes()
         else:
             content = _read(source)
-        return problem_from_dict(_parse(_decode(content)), name=Path(source).stem)
+        data = _with_paths_from(Path(source).parent, _parse(_decode(content)))
+        return problem_from_dict(data, name=Path(source).stem)
     except GridclError as error:
         raise GridclError(f"{source}: {error}") from None
     except RecursionError:
@@ -88,6 +91,8 @@ def problem_to_dict(problem: Problem) -> dict[str, Any]:
         values = {key: getattr(problem, field) for key, field in keys.items()}
         data[title] = {key: _plain(value) for key, value in values.items() if value is not None}
     data["random"] = {name: law_to_table(law) for name, law in problem.random.items()}
+    if problem.correlation:
+        data["correlation"] = {",".join(pair): r for pair, r in problem.correlation.items()}
     data["run"] = copy.deepcopy(problem.run)
     return data
 
@@ -98,10 +103,21 @@ def check_same_problem(
     """Refuse something stored that belongs to another problem; both are from `problem_to_dict`."""
     for part in sorted((stored.keys() | ours.keys()) - {"run", "format"}):
         if stored.get(part) != ours.get(part):
-            raise GridclError(
-                f"{name} is of another problem: its [{part}] is {stored.get(part)}, not "
-                f"{ours.get(part)}. {advice}"
+            theirs, own = (
+                textwrap.shorten(str(d.get(part)), _LONGEST_SHOWN) for d in (stored, ours)
             )
+            raise GridclError(
+                f"{name} is of another problem: its [{part}] is {theirs}, not {own}. {advice}"
+            )
+
+
+def _with_paths_from(folder: Path, data: dict[str, Any]) -> dict[str, Any]:
+    """A case whose files of measured values are looked for beside it."""
+    laws = data.get("random")
+    for law in laws.values() if isinstance(laws, dict) else ():
+        if isinstance(law, dict) and isinstance(law.get("data"), str):
+            law["data"] = folder / os.path.expanduser(law["data"].replace("\\", "/"))
+    return data
 
 
 def _plain(value: Any) -> Any:
@@ -162,7 +178,7 @@ def _read(path: str) -> bytes:
 
 def _decode(content: bytes) -> str:
     """The text of a file in any Unicode encoding, with plain line ends."""
-    encoding = _encoding(content)
+    encoding = unicode_encoding(content)
     try:
         text = content.decode(encoding)
     except UnicodeDecodeError as error:
@@ -170,17 +186,7 @@ def _decode(content: bytes) -> str:
         raise GridclError(
             f"Line {line} is not {encoding.upper()} text. A case file is TOML: save it as UTF-8."
         ) from None
-    text = re.sub(r"\r+\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
-    return text.replace("\u00a0", " ")  # no-break spaces come with text pasted from the web
-
-
-def _encoding(content: bytes) -> str:
-    """The encoding that the byte-order mark shows, or else the zero bytes of an ASCII start."""
-    for encoding in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
-        first = codecs.decode(content[: len("#".encode(encoding))], encoding, "replace")
-        if first == "\ufeff" or (first.isascii() and first not in ("", "\0")):
-            return encoding
-    return "utf-8"
+    return plain(text)
 
 
 def _parse(text: str) -> dict[str, Any]:

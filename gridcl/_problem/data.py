@@ -10,6 +10,7 @@ from gridcl._mesh.axis import Axis
 from gridcl._mesh.grid import Space, space_from
 from gridcl._problem.equation import equation_of
 from gridcl._problem.formula import Formula
+from gridcl._problem.inversion import quick
 from gridcl._problem.laws import Law
 from gridcl._problem.problem import Problem, coordinates, ends_of, is_periodic, variables_of
 from gridcl._typing import Array
@@ -18,8 +19,8 @@ SOURCE_TIMES = (0.37, 0.73, 1.9, 4.3)  # in no simple ratio, so that no period h
 
 
 def laws_of(problem: Problem) -> list[Law]:
-    """The law of each column of ξ."""
-    return list(variables_of(problem).columns.values())
+    """The law of each column of ξ, in a form that is quick to invert."""
+    return [quick(law) for law in variables_of(problem).columns.values()]
 
 
 def _per_sample(problem: Problem, formula: Formula, xi: Array, positive: bool = False) -> Array:
@@ -102,6 +103,9 @@ def problem_of(problem: Problem, formula: Formula) -> Problem:
         boundary=kinds[0] if len(kinds) == 1 else kinds,
         initial=formula,
         random={name: law for name, law in problem.random.items() if name in formula.names},
+        correlation={
+            pair: r for pair, r in problem.correlation.items() if formula.names >= {*pair}
+        },
     )
 
 

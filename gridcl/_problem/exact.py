@@ -60,6 +60,8 @@ def exact_fields(problem: Problem, t: float, x: Array, v: Array) -> Any:
         raise NoReferenceError(
             f"The exact distribution needs one random variable, not {len(laws)}."
         )
+    if len(getattr(laws[0], "atoms", ())):
+        raise NoReferenceError("The exact distribution needs a law with a density, not with atoms.")
 
     def initial(y: Array, xi: Array) -> Array:
         return problem.initial_values(y, xi[:, None])

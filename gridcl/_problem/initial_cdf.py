@@ -9,12 +9,14 @@ import numpy as np
 from scipy.special import ndtr
 
 from gridcl._errors import GridclError
+from gridcl._problem.atoms import combinations
 from gridcl._problem.data import laws_of, problem_of, with_ends
 from gridcl._problem.field import GaussianField
 from gridcl._problem.formula import Formula
 from gridcl._problem.joint import counted_joint, monotone_joint, normal_joint
+from gridcl._problem.laws import family_of
 from gridcl._problem.problem import Problem, coordinates
-from gridcl._problem.scores import TAIL, reach, sobol_scores, variables_at
+from gridcl._problem.scores import TAIL, reach, sobol_scores, variables_at, within_reach
 from gridcl._typing import Array
 from gridcl_solvers import distributions
 
@@ -103,6 +105,36 @@ class _Monotone:
 
 
 @dataclass(frozen=True)
+class _Enumerated:
+    """The variables are discrete: xi lists all their values, which have these probabilities."""
+
+    problem: Problem
+    x: Array
+    xi: Array
+    masses: Array
+
+    def _columns(self) -> Iterator[tuple[Array, Array]]:
+        """The rising values of u0, and the probability below each and then 1."""
+        size = max(_VALUES_PER_BLOCK // len(self.xi), 1)
+        for first in range(0, len(self.x), size):
+            for u in self.problem.initial_values(self.x[first : first + size], self.xi).T:
+                order = np.argsort(u, kind="stable")
+                below = np.cumulative_sum(self.masses[order], include_initial=True)
+                yield u[order], below / below[-1]
+
+    def cdf(self, v: Array) -> Array:
+        rows = zip(self._columns(), np.broadcast_to(v, (len(self.x), v.shape[-1])), strict=True)
+        return np.array([below[np.searchsorted(u, own, "right")] for (u, below), own in rows])
+
+    def joint_cdf(self, v: Array) -> Array:
+        return counted_joint(self.problem.initial_values(self.x, self.xi).T, self.masses, v)
+
+    def quantiles(self, scores: Array) -> Array:
+        p = np.where(np.abs(scores) < TAIL, ndtr(scores), scores > 0)
+        return np.array([u[np.searchsorted(below[1:-1], p)] for u, below in self._columns()])
+
+
+@dataclass(frozen=True)
 class _Sampled:
     """Any u0: count in a large quasi-random sample of u0 alone."""
 
@@ -118,7 +150,8 @@ class _Sampled:
 
     @functools.cached_property
     def _xi(self) -> Array:
-        return variables_at(self.problem, sobol_scores(self.size, len(laws_of(self.problem)), 0))
+        scores = sobol_scores(self.size, len(laws_of(self.problem)), 0)
+        return variables_at(self.problem, scores, many=True)
 
     def cdf(self, v: Array) -> Array:
         v = np.array(np.broadcast_to(v, (len(self.x), v.shape[-1])))
@@ -140,14 +173,13 @@ class _Sampled:
         found = np.array([u[ranks] for u in self._columns(variables_at(self.problem, usual))])
         # No sample of this size reaches the far tails. Points on the sphere of radius TAIL do.
         rare = TAIL * usual / np.linalg.norm(usual, axis=1, keepdims=True)
-        limits = np.array([reach(law) for law in laws_of(self.problem)])
-        rare = np.clip(np.vstack([rare, usual]), limits[:, 0], limits[:, 1])
+        rare = within_reach(self.problem, np.vstack([rare, usual]))
         ends = np.array([u[[0, -1]] for u in self._columns(variables_at(self.problem, rare))])
         return np.where(np.abs(scores) < TAIL, found, ends[:, (scores > 0).astype(int)])
 
 
 def _as_gaussian(problem: Problem, x: Array) -> _Gaussian | None:
-    if any(law.dist.name != "norm" for law in laws_of(problem)):
+    if any(family_of(law) != "norm" for law in laws_of(problem)):
         return None
     dimension = len(laws_of(problem))
     probes = 2.5 * sobol_scores(256, dimension, 0)
@@ -160,6 +192,11 @@ def _as_gaussian(problem: Problem, x: Array) -> _Gaussian | None:
     if np.abs(u - mean - scores @ slopes).max() > 1e-12 * np.abs(u).max():
         return None
     return _Gaussian(mean, slopes)
+
+
+def _as_enumerated(problem: Problem, x: Array) -> _Enumerated | None:
+    every = None if problem.correlation else combinations(laws_of(problem), ENSEMBLE)
+    return None if every is None else _Enumerated(problem, x, *every)
 
 
 def _as_monotone(problem: Problem, x: Array) -> _Monotone | None:
@@ -190,7 +227,8 @@ def initial_marginals(
     The last resort is to count `size` samples.
     """
     problem = problem_of(problem, formula or problem.initial)
-    return _as_gaussian(problem, x) or _as_monotone(problem, x) or _Sampled(problem, x, size)
+    exact = _as_gaussian(problem, x) or _as_enumerated(problem, x) or _as_monotone(problem, x)
+    return exact or _Sampled(problem, x, size)
 
 
 def initial_cdf(problem: Problem, x: Array, v: Array, *, size: int = ENSEMBLE) -> Array:
@@ -214,6 +252,6 @@ def initial_joint(problem: Problem, x: Array, v: Array) -> Array:
     """G of each two of the points x, whose first and last have any Dirichlet values."""
     if not end_marginals(problem):
         return initial_marginals(problem, x).joint_cdf(v)
-    xi = variables_at(problem, sobol_scores(ENSEMBLE, len(laws_of(problem)), 0))
+    xi = variables_at(problem, sobol_scores(ENSEMBLE, len(laws_of(problem)), 0), many=True)
     u0 = with_ends(problem, problem.initial_values(x, xi), xi)
     return counted_joint(u0.T, np.ones(ENSEMBLE), v)

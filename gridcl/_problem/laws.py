@@ -1,4 +1,7 @@
-"""The laws of the random variables: frozen scipy.stats distributions, to and from tables."""
+"""The laws of the random variables, from tables and objects and back to tables.
+
+A law is a frozen continuous scipy.stats distribution, `Atoms`, or `Tabulated`.
+"""
 
 import difflib
 import math
@@ -9,11 +12,17 @@ import numpy as np
 from scipy import stats
 
 from gridcl._errors import GridclError, suggest
+from gridcl._problem.atoms import Atoms, lattice_atoms
 from gridcl._problem.expression import constant
-from gridcl._problem.field import GaussianField
+from gridcl._problem.field import FIELD_KINDS, GaussianField
+from gridcl._problem.foreign import adopted, is_foreign
+from gridcl._problem.measured import is_list, measured_law
+from gridcl._problem.tabulated import Tabulated
 
 Law = Any  # scipy has no public type for a frozen distribution
 
+_FAMILIES = (stats.rv_continuous, stats.rv_discrete)
+_KINDS = ("distribution", "data", *FIELD_KINDS)
 _ALIASES = {
     "normal": "norm",
     "gauss": "norm",
@@ -27,46 +36,54 @@ _ALIASES = {
     "weibull": "weibull_min",
     "truncated_normal": "truncnorm",
     "chi_squared": "chi2",
+    "binomial": "binom",
+    "geometric": "geom",
+    "negative_binomial": "nbinom",
 }
 _MEANINGS = {
     "norm": " The mean is loc and the standard deviation is scale.",
     "uniform": " The interval is [loc, loc + scale].",
     "gamma": " The shape is a, and scale is 1/rate.",
     "lognorm": " The logarithm has mean log(scale) and standard deviation s.",
+    "randint": " The values are low, low + 1, ..., high - 1.",
 }
 
 
-def as_law(value: object, label: str = "The law") -> Law:
-    """A checked, frozen law from a table or from a scipy.stats distribution; or a field."""
-    if isinstance(value, GaussianField):
+def as_law(value: Any, label: str = "The law") -> Law:
+    """A checked law from a table, a distribution or measured values; or a field."""
+    if isinstance(value, GaussianField | Atoms | Tabulated):
         return value
-    if isinstance(value, Mapping) and "covariance" in value:
-        return GaussianField.from_table(value, label)
     if isinstance(value, Mapping):
-        return law_from_table(value, label)
-    if isinstance(value, stats.rv_continuous) and not value.shapes:
+        if any(kind in value for kind in FIELD_KINDS):
+            return GaussianField.from_table(value, label)
+        return measured_law(value, label) if "data" in value else law_from_table(value, label)
+    if is_list(value):
+        return measured_law({"data": value}, label)
+    if isinstance(value, _FAMILIES) and (not value.shapes or hasattr(value, "xk")):
         value = value()
-    family = getattr(value, "dist", value)
-    if isinstance(family, stats.rv_discrete):
-        raise _discrete(label, family.name)
-    if family is value or not isinstance(family, stats.rv_continuous):
-        raise GridclError(
-            f'{label} must be a table with distribution = "norm" or the like, or a frozen law '
-            f"such as scipy.stats.norm(scale=0.5), not {value!r}."
-        )
-    return _checked(value, label)
+    if isinstance(getattr(value, "dist", None), _FAMILIES):
+        return _checked(value, label)
+    if is_foreign(value) and not isinstance(value, _FAMILIES):
+        return adopted(value, label)
+    raise GridclError(
+        f'{label} must be a table with distribution = "norm" or the like, a frozen law such as '
+        "scipy.stats.norm(scale=0.5), an object with cdf and ppf, or a list of measured values; "
+        f"not {value!r}."
+    )
 
 
 def law_from_table(table: Mapping[str, Any], label: str = "The law") -> Law:
     """The law of a table {"distribution": name, parameter: value, ...}."""
     given = dict(table)
     if "distribution" not in given:
-        typed = difflib.get_close_matches("distribution", [str(key) for key in given], 1, 0.5)
-        advice = f'Rename "{typed[0]}".' if typed else 'Add distribution = "norm", or another law.'
+        advice = 'Add distribution = "norm" or another law, or data, or a covariance or spectrum.'
+        for key in (key for key in given if key not in ("loc", "scale")):
+            if meant := difflib.get_close_matches(str(key).lower(), _KINDS, 1, 0.5):
+                advice = f'Rename "{key}" to "{meant[0]}".'
         raise GridclError(f'{label} has no key "distribution". {advice}')
     family = _family(given.pop("distribution"), label)
     shapes, meaning = _shapes(family), _MEANINGS.get(family.name, "")
-    known = [*shapes, "loc", "scale"]
+    known = [*shapes, "loc", *(["scale"] if isinstance(family, stats.rv_continuous) else [])]
     for key in given:
         if key not in known:
             raise GridclError(
@@ -89,8 +106,11 @@ def law_to_table(law: Law) -> dict[str, Any]:
     """The table that rebuilds a law, fit for JSON. A user's own law gives only its name."""
     if isinstance(law, GaussianField):
         return law.to_table()
-    known = getattr(stats, str(law.dist.name), None)
-    if known is None or known.__class__ is not law.dist.__class__:
+    if isinstance(law, Atoms):
+        return dict(law.table)
+    if isinstance(law, Tabulated):
+        return {"callable": law.name}
+    if not is_scipys_own(law):
         return {"callable": type(law.dist).__name__}
     values = {key: float(value) for key, value in _parameters(law).items()}
     return {"distribution": law.dist.name} | {
@@ -98,8 +118,20 @@ def law_to_table(law: Law) -> dict[str, Any]:
     }
 
 
+def is_scipys_own(law: Law) -> bool:
+    """Whether a frozen law is of a family that scipy.stats has by name."""
+    return getattr(stats, str(law.dist.name), None).__class__ is law.dist.__class__
+
+
+def family_of(law: Law) -> str | None:
+    """The name of a frozen law's family."""
+    return law.dist.name if hasattr(law, "dist") else None
+
+
 def same_law(first: Law, second: Law) -> bool:
     """Whether two laws have the same family and parameters. Frozen laws have no `==`."""
+    if isinstance(first, Tabulated) and isinstance(second, Tabulated):
+        return np.array_equal([first.values, first.scores], [second.values, second.scores])
     a, b = ({"loc": 0, "scale": 1} | law_to_table(law) for law in (first, second))
     return first is second or (a == b and "callable" not in a)
 
@@ -109,16 +141,14 @@ def _family(name: object, label: str) -> Any:
         raise GridclError(f'{label} distribution must be a name, such as "norm", not {name!r}.')
     key = name.strip().lower().removeprefix("scipy.stats.").replace("-", "_").replace(" ", "_")
     family = vars(stats).get(_ALIASES.get(key, key))
-    if isinstance(family, stats.rv_continuous):
+    if isinstance(family, _FAMILIES):
         return family
-    if isinstance(family, stats.rv_discrete) or key == "binomial":
-        raise _discrete(label, key)
-    known = [word for word, item in vars(stats).items() if isinstance(item, stats.rv_continuous)]
+    known = [word for word, item in vars(stats).items() if isinstance(item, _FAMILIES)]
     nearest = difflib.get_close_matches(key, [*known, *_ALIASES], n=1)
     guess = f'Did you mean "{nearest[0]}"? ' if nearest else ""
     raise GridclError(
         f'{label} distribution "{name}" is unknown. {guess}'
-        "Use a continuous law of scipy.stats, such as norm, uniform, gamma, beta or lognorm."
+        "Use a law of scipy.stats, such as norm, uniform, gamma, beta, lognorm or binom."
     )
 
 
@@ -142,7 +172,16 @@ def _checked(law: Law, label: str) -> Law:
         # scipy marks parameters out of range by a support of NaN.
         if np.isnan(law.support()).any():
             raise _invalid(label, law.dist.name, values)
-    return law
+    return _as_atoms(law, label) if isinstance(law.dist, stats.rv_discrete) else law
+
+
+def _as_atoms(law: Law, label: str) -> Atoms:
+    shapes = _parameters(law)
+    shift = float(shapes.pop("loc", 0))
+    if hasattr(law.dist, "xk"):  # rv_discrete(values=...)
+        return Atoms.of(law.dist.xk + shift, np.asarray(law.dist.pk, float))
+    table = law_to_table(law) if is_scipys_own(law) else None
+    return lattice_atoms(law.dist(**shapes), shift, table, label)
 
 
 def _invalid(label: str, name: str, values: Mapping[str, float]) -> GridclError:
@@ -150,11 +189,4 @@ def _invalid(label: str, name: str, values: Mapping[str, float]) -> GridclError:
     return GridclError(
         f"{label} has parameters that {name} does not allow: {listed}. "
         f"See scipy.stats.{name} for their ranges."
-    )
-
-
-def _discrete(label: str, name: str) -> GridclError:
-    return GridclError(
-        f'{label} distribution "{name}" is discrete, so u would have no density. '
-        "Use a continuous law, such as norm, uniform or gamma."
     )

@@ -8,8 +8,10 @@ import numpy as np
 
 from gridcl._errors import GridclError
 from gridcl._problem import arguments
+from gridcl._problem.correlation import Correlation, read_correlation
 from gridcl._problem.ends import Boundary, Ends, ends_on_axes, read_ends
 from gridcl._problem.field import GaussianField
+from gridcl._problem.field_mesh import Region
 from gridcl._problem.formula import Formula, FormulaLike
 from gridcl._problem.laws import Law, same_law
 from gridcl._problem.variables import Variables
@@ -40,9 +42,12 @@ class Problem:
       uₓ = 0; or "dirichlet", with the values `left` and `right` as formulas in t and the random
       variables. A list gives one for each end.
     - `initial`, [initial] u: u₀, a formula in x and the random variables.
-    - `random`, [random.NAME]: the law of each independent variable, as a frozen continuous
-      scipy.stats law or a table such as {"distribution": "norm", "scale": 0.5}. The table
-      {"covariance": "0.1*exp(-r^2)"} makes the name a Gaussian random field in x.
+    - `random`, [random.NAME]: the law of each variable: a scipy.stats law, any object with `cdf`
+      and `ppf`, a list of measured values, or a table such as {"distribution": "norm", "scale":
+      0.5} or {"data": "measured.csv"}. The table {"covariance": "0.1*exp(-r^2)"}, or one with a
+      "spectrum" in k, makes the name a Gaussian random field in space.
+    - `correlation`, [correlation]: {"a,b": 0.6} or {("a", "b"): 0.6} correlates the normal scores
+      of two variables, which is a Gaussian copula. Other pairs are independent.
     - `cdf`, [initial] cdf: G(x, v) = P(u₀(x, ξ) ≤ v). By default it is derived from u₀.
     - `name`: a title for results. It plays no part in `==`.
     - `run`, [run]: defaults for the options of `solve`.
@@ -65,6 +70,7 @@ class Problem:
     right: Formula | None
     initial: Formula
     random: dict[str, Law | GaussianField]
+    correlation: Correlation
     cdf: Formula | None
     name: str
     run: dict[str, Any]
@@ -84,6 +90,7 @@ class Problem:
         right: "FormulaLike | None" = None,
         initial: FormulaLike,
         random: Mapping[str, Any] | None = None,
+        correlation: Mapping[Any, float | str] | None = None,
         cdf: "FormulaLike | None" = None,
         name: str = "",
         run: Mapping[str, Any] | None = None,
@@ -101,6 +108,7 @@ class Problem:
             **read_ends(boundary, len(place), [*place, "t", *numbers], left=left, right=right),
             initial=arguments.read_random_formula(initial, [*place, *laws], "[initial] u"),
             random=laws,
+            correlation=read_correlation({} if correlation is None else correlation, laws),
             cdf=None if cdf is None else Formula(cdf, [*place, "v"], "[initial] cdf"),
             name=str(name),
             run=arguments.read_options({} if run is None else run),
@@ -163,7 +171,9 @@ class Problem:
 
 
 def variables_of(problem: Problem) -> Variables:
-    return Variables(problem.random, problem.x, is_periodic(problem))
+    intervals = (problem.x,) if problem.y is None else (problem.x, problem.y)
+    periodic = tuple(is_periodic(problem, axis) for axis in range(len(intervals)))
+    return Variables(problem.random, Region(intervals, periodic))
 
 
 def coordinates(points: Array) -> dict[str, Array]:

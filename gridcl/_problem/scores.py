@@ -1,24 +1,38 @@
-"""Random variables as functions of standard normal scores, which treat all laws alike."""
+"""Random variables as functions of standard normal scores, which treat all laws alike.
+
+The scores that are passed around are independent. Correlated variables have scores of their own,
+which are these times the Cholesky factor of the correlations.
+"""
 
 import warnings
 from typing import Any
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 from scipy.special import ndtr, ndtri
 from scipy.stats import qmc
 
 from gridcl._mesh.v_mesh import TAIL
+from gridcl._problem.atoms import Atoms
+from gridcl._problem.correlation import matrix_of
 from gridcl._problem.data import laws_of
-from gridcl._problem.problem import Problem
+from gridcl._problem.laws import family_of
+from gridcl._problem.problem import Problem, variables_of
+from gridcl._problem.tabulated import Tabulated
 from gridcl._typing import Array
 
 # A heavy tail is followed no further than this many interquartile ranges from the median.
 _FARTHEST = 200.0
+# Their quantiles take an iteration each, and are so smooth in the score that a spline through
+# these nodes holds them to about 1e-10.
+_SPLINED, _SPLINE_NODES = ("beta", "gamma", "erlang", "chi2", "t"), 2049
 
 
 def quantile(law: Any, scores: Array) -> Array:
     """The values of a law at normal scores, accurate in both tails."""
-    if law.dist.name == "norm":
+    if isinstance(law, Atoms | Tabulated):
+        return law.at_scores(scores)
+    if family_of(law) == "norm":
         return law.mean() + law.std() * scores
     values, upper = np.empty(scores.shape), scores > 0
     # Far out in a tail scipy's root finders can give up. A quantile never falls as its score rises.
@@ -33,17 +47,45 @@ def quantile(law: Any, scores: Array) -> Array:
     return values
 
 
-def variables_at(problem: Problem, scores: Array) -> Array:
-    """The random variables (N, d) at scores (N, d)."""
+def _splined(law: Any, scores: Array) -> Array:
+    """The same values, for many more scores than a spline has nodes."""
+    if family_of(law) not in _SPLINED or len(scores) < 4 * _SPLINE_NODES:
+        return quantile(law, scores)
+    nodes = np.linspace(scores.min(), scores.max(), _SPLINE_NODES)
+    table = quantile(law, nodes)
+    if not np.isfinite(table).all():
+        return quantile(law, scores)
+    return CubicSpline(nodes, table)(scores).clip(table[0], table[-1])
+
+
+def _mixing(problem: Problem) -> Array:
+    """What independent scores are multiplied by, from the right."""
+    return np.linalg.cholesky(matrix_of(problem.correlation, list(variables_of(problem).columns))).T
+
+
+def variables_at(problem: Problem, scores: Array, *, many: bool = False) -> Array:
+    """The random variables (N, d) at independent scores (N, d). `many` allows interpolation."""
+    own = scores @ _mixing(problem) if problem.correlation else scores
     xi = np.empty(scores.shape)
     for k, law in enumerate(laws_of(problem)):
-        xi[:, k] = quantile(law, scores[:, k])
+        xi[:, k] = (_splined if many else quantile)(law, own[:, k])
     return xi
+
+
+def within_reach(problem: Problem, scores: Array) -> Array:
+    """Independent scores (N, d), moved so that no variable is beyond the `reach` of its law."""
+    limits = np.array([reach(law) for law in laws_of(problem)]).reshape(-1, 2)
+    if not problem.correlation:
+        return np.clip(scores, *limits.T)
+    mixing = _mixing(problem)
+    return np.clip(scores @ mixing, *limits.T) @ np.linalg.inv(mixing)
 
 
 def reach(law: Any) -> tuple[float, float]:
     """The lowest and highest score worth following."""
     low, middle, high = law.ppf([0.25, 0.5, 0.75])
+    if isinstance(law, Atoms) or low == high:  # then the quartiles tell nothing of the scale
+        return -TAIL, TAIL
     distance = _FARTHEST * (high - low)
     with np.errstate(all="ignore"):
         below, above = law.cdf(middle - distance), law.sf(middle + distance)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import stats
 
 from gridcl._problem.field import GaussianField
+from gridcl._problem.field_mesh import Region
 from gridcl._problem.laws import Law
 from gridcl._typing import Array
 
@@ -16,11 +17,10 @@ _STANDARD_NORMAL = stats.norm()
 @dataclass(frozen=True)
 class Variables:
     declared: Mapping[str, Law | GaussianField]
-    domain: tuple[float, float]
-    periodic: bool
+    region: Region
 
     def _size(self, law: Law | GaussianField) -> int:
-        return law.size(self.domain, self.periodic) if isinstance(law, GaussianField) else 1
+        return law.size(self.region) if isinstance(law, GaussianField) else 1
 
     @property
     def columns(self) -> dict[str, Law]:
@@ -41,10 +41,12 @@ class Variables:
     @property
     def medians(self) -> Array:
         """ξ of one typical sample, (1, columns)."""
-        return np.array([[law.median() for law in self.columns.values()]])
+        return np.array(
+            [[0.0 if law is _STANDARD_NORMAL else law.median() for law in self.columns.values()]]
+        )
 
     def values(self, xi: Array, x: Array | None = None) -> dict[str, Array]:
-        """Each number as (N, 1) and, if there are points x, each field as (N, nx)."""
+        """Each number as (N, 1) and, given points x (n,) or (n, 2), each field as (N, n)."""
         found, first = {}, 0
         for name, law in self.declared.items():
             own = xi[:, first : first + self._size(law)]
@@ -52,5 +54,5 @@ class Variables:
             if not isinstance(law, GaussianField):
                 found[name] = own
             elif x is not None:
-                found[name] = own @ law.shapes(self.domain, self.periodic, x).T
+                found[name] = own @ law.shapes(self.region, x).T
         return found

@@ -1,20 +1,24 @@
 """What the samples alone say of F at one time, and how far that can be trusted.
 
 With one random variable they are joined by a curve, to which the law is applied. With several, or
-none that is known, they are counted. Either way the same is done with each half of them.
+none that is known, they are counted. Either way the same is done with each half of them. If they
+are all the values of discrete variables, counting is exact, and each half is the whole.
 
 It is found at knots that differ from column to column: the nodes of v, and more where the samples
 lie. So it holds distributions that are narrower than a cell, and atoms.
 """
 
+import functools
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.interpolate import PchipInterpolator
 from scipy.special import ndtri
 
 from gridcl._mesh.axis import Axis
 from gridcl._mesh.grid import Space
+from gridcl._problem.inversion import irregular
 from gridcl._problem.joint import counted_joint
 from gridcl._problem.laws import Law
 from gridcl._problem.scores import quantile, reach
@@ -28,6 +32,11 @@ _SCORES = np.linspace(-8, 8, 49)  # and at these multiples of their deviation, f
 _ROUNDING = 1e-12  # of the largest |v|: values this close are equal, so that an atom stays whole
 _PIECES = 4000  # the curve through the samples is straight within at least so many
 _TAIL_POINTS = 16
+_MOST_ATOMS = 128  # the heaviest get knots of their own; a table of quantiles could show no more
+_BELOW_ATOM = 1e-13  # of the largest |ξ|: the curve rises by less than _ROUNDING over it
+# Samples further apart than the first share of their range may have a gap of the law between them.
+# The curve is then cut into pieces of the second, so that no probability is spread into the gap.
+_WIDE, _WITHIN_GAP = 1 / 256, 1 / 2048
 _FEW = 100
 _POINTS_FOR_TWO = 2**13  # of the curve, counted for a joint distribution
 _MOST_GATHERED = {True: 4096, False: 1024}  # to be joined; or only to place the knots
@@ -107,14 +116,42 @@ class Curve:
         )
         return np.concatenate([below, xi, above]), np.hstack([tails[0], u, tails[1]])
 
+    @functools.cached_property
+    def atoms(self) -> Array:
+        """The heaviest values of ξ that have a probability of their own."""
+        if (law := irregular(self.law)) is None:
+            return np.empty(0)
+        return np.sort(law.atoms[np.argsort(-law.pmf(law.atoms), kind="stable")[:_MOST_ATOMS]])
+
+    def at_atoms(self, u: Array) -> Array:
+        """u (columns, atoms) on the curve."""
+        if not len(self.atoms):
+            return u[:, :0]
+        return PchipInterpolator(self.xi, u, axis=1)(self.atoms.clip(*self.xi[[0, -1]]))
+
+    def _with_breaks(self, xi: Array, u: Array) -> tuple[Array, Array]:
+        """ξ and u, with points on and just below each atom, and across what may be a gap."""
+        if irregular(self.law) is None:
+            return xi, u
+        even = np.arange(_WITHIN_GAP / 2, 1, _WITHIN_GAP) * np.ptp(xi) + xi[0]
+        wide = np.diff(xi)[np.searchsorted(xi, even).clip(1, len(xi) - 1) - 1] > _WIDE * np.ptp(xi)
+        below = self.atoms - _BELOW_ATOM * np.abs(xi).max()
+        more = np.setdiff1d(np.concatenate([even[wide], below, self.atoms]).clip(*xi[[0, -1]]), xi)
+        places = np.searchsorted(xi, more)
+        values = PchipInterpolator(xi, u, axis=1)(more)
+        return np.insert(xi, places, more), np.insert(u, places, values, axis=1)
+
     def versions(self, u: Array) -> list[tuple[Array, Array]]:
         """(ξ, u) of all the samples, then of each half. Only the first has tails, so the
         difference between them includes all that the tails add."""
-        return [self._with_tails(u), *((self.xi[half], u[:, half]) for half in self._halves())]
+        found = [self._with_tails(u), *((self.xi[half], u[:, half]) for half in self._halves())]
+        return [self._with_breaks(*version) for version in found]
 
     def joined(self, xi: Array, u: Array, knots: Array) -> tuple[Array, Array]:
         """F at the knots; and the mean and the variance, (2, columns)."""
         parts = -(-_PIECES // len(self.xi))
+        if irregular(self.law) is not None:  # its added points count too
+            parts = min(parts, -(-2 * _PIECES // len(xi)))
         between = np.interp(np.arange((len(xi) - 1) * parts + 1) / parts, np.arange(len(xi)), xi)
         F, moments = np.zeros(knots.shape), np.empty((len(u), 2))
         distributions.join(xi, np.ascontiguousarray(u), self.law.cdf(between), knots, F, moments)
@@ -148,6 +185,7 @@ class Witness:
     """Reads the evidence on the mesh (x, v), from a team made by `witness_team`.
 
     With `pairs`, the finding also has the `joint` F of each two columns, and its `joint_noise`.
+    `exact` says that the samples are all the values of discrete variables.
     """
 
     x: Space
@@ -156,6 +194,7 @@ class Witness:
     gathered: int
     curve: Curve | None
     pairs: bool = False
+    exact: bool = False
 
     @property
     def _rounding(self) -> float:
@@ -196,6 +235,12 @@ class Witness:
         found |= {"mean": moments[0], "variance": moments[1]}
         return found | ({"joint": joint, "joint_noise": joint_noise} if self.pairs else {})
 
+    def _atoms(self, u: Array) -> Array:
+        """Values of u that the laws show to have a probability of their own."""
+        if self.curve is not None:
+            return self.curve.at_atoms(u)
+        return u if self.exact and u.shape[1] <= 2 * _MOST_ATOMS else u[:, :0]
+
     def _knots(self, u: Array) -> tuple[Array, Array]:
         ranks = np.linspace(0, u.shape[1] - 1, _RANKS).round().astype(int)
         ranked, step = np.sort(u, axis=1)[:, ranks], 4 * self._rounding
@@ -203,7 +248,8 @@ class Witness:
         repeated = np.diff(ranked, append=np.inf) < self._rounding
         inner = np.hstack([ranked[:, :1] - step, ranked - step * repeated])
         tails = u.mean(axis=1, keepdims=True) + u.std(axis=1, keepdims=True) * _SCORES
-        own = np.sort(np.hstack([inner, tails]).clip(*self.v.bounds))
+        atoms = self._atoms(u)
+        own = np.sort(np.hstack([inner, tails, atoms - step, atoms]).clip(*self.v.bounds))
         every = np.hstack([np.broadcast_to(self.v.nodes, (len(u), len(self.v))), own])
         order = np.argsort(every, kind="stable")
         return np.take_along_axis(every, order, axis=1), order < len(self.v)

@@ -22,7 +22,7 @@ from gridcl._results.evidence import Chance, Evidence, Witness, witness_team
 from gridcl._results.transported import Transported
 from gridcl._run.plan import Plan
 from gridcl._samples.agenda import Agenda
-from gridcl._samples.calibration import calibrated_weights
+from gridcl._samples.calibration import calibrated_weights, exact_weights
 from gridcl._samples.summation import Recipe, Summation, Sums
 from gridcl._transport.march import March
 from gridcl._transport.names import as_scheme
@@ -178,16 +178,23 @@ def evidence(plan: Plan, samples: Agenda) -> Callable[[float], Evidence] | None:
         return None
     problem, draw, laws = plan.problem, plan.draw, laws_of(plan.problem)
     law = laws[0] if draw.xi.shape[1] == len(laws) == 1 and problem.noise is None else None
-    weights, halves = np.zeros((len(draw), 3)), plan.supply.halves(draw, plan.options.times[-1])
-    for k, rows in enumerate([np.arange(len(draw)), *halves]):
-        weights[rows, k] = draw.weights[rows] if law else calibrated_weights(problem, draw[rows])
+    exact = exact_weights(problem, draw)
+    if exact is not None:
+        weights, law = np.column_stack([exact] * 3), None
+    else:
+        weights, halves = np.zeros((len(draw), 3)), plan.supply.halves(draw, plan.options.times[-1])
+        for k, rows in enumerate([np.arange(len(draw)), *halves]):
+            own = draw[rows]
+            weights[rows, k] = own.weights if law else calibrated_weights(problem, own)
     roles, curve = witness_team(weights, draw.xi.ravel(), law, len(plan.x))
     team, gathered = samples.enrol(draw, roles), int(roles[:, -1].max()) + 1
     find = samples.book(
-        Witness(plan.x, plan.v, team, gathered, curve, plan.layout.is_joint), plan.times_left
+        Witness(plan.x, plan.v, team, gathered, curve, plan.layout.is_joint, exact is not None),
+        plan.times_left,
     )
     independent = plan.supply.is_independent(plan.options.sampling)
-    chance = None if curve else Chance.of(draw.weights, independent, gave_G=not plan.is_random)
+    counted = curve is None and exact is None
+    chance = Chance.of(draw.weights, independent, gave_G=not plan.is_random) if counted else None
     blur = _BLUR_IF_SPLIT if problem.source or len(plan.sizes) > 1 else _BLUR
     return lambda t: Evidence(chance=chance, blur=blur, **find(t))
 

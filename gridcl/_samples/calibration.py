@@ -4,17 +4,24 @@ By chance a draw has, say, too many large values of one variable. The weights ar
 little as possible so that the weighted means of many functions of ξ take their known values.
 The functions are products of cos(kπp), where p is a variable's probability; under the laws they
 are orthonormal, with mean zero. Those in the variables that move u0 most come first.
+
+An atom covers an interval of p, and takes each function's mean over it. For correlated variables,
+p is that of the independent scores behind them.
 """
 
 import heapq
 from collections import Counter
 
 import numpy as np
+from scipy.special import ndtr
 
+from gridcl._problem.atoms import NEGLIGIBLE
+from gridcl._problem.correlation import matrix_of
 from gridcl._problem.data import laws_of, probe_points
-from gridcl._problem.problem import Problem
-from gridcl._problem.scores import sobol_scores, variables_at
-from gridcl._samples.draw import Draw
+from gridcl._problem.field import GaussianField
+from gridcl._problem.problem import Problem, formulas_in, variables_of
+from gridcl._problem.scores import scores_of, sobol_scores, variables_at
+from gridcl._samples.draw import Draw, is_countable
 from gridcl._typing import Array
 
 _MOST_TERMS = 256
@@ -26,6 +33,25 @@ _LEAST_WEIGHT = 0.05
 Term = tuple[int, ...]  # variables in rising order, each repeated k times for cos(kπp)
 
 
+def _other_influence(problem: Problem) -> Array:
+    """Through the equation or the ends: 1 for a variable, and for a field's modes their variance
+    relative to the largest. How much they move u is not known before it is solved for."""
+    data = (
+        problem.flux,
+        problem.viscosity,
+        problem.source,
+        problem.noise,
+        problem.left,
+        problem.right,
+    )
+    used = {name for datum in data for formula in formulas_in(datum) for name in formula.names}
+    shares, region = [], variables_of(problem).region
+    for name, law in problem.random.items():
+        own = law.variances(region) if isinstance(law, GaussianField) else np.ones(1)
+        shares.append(own / own.max() * (name in used))
+    return np.concatenate(shares)
+
+
 def _influence(problem: Problem) -> Array:
     """The mean square change of u0 when one variable is drawn again, relative to the largest."""
     dimension, x = len(laws_of(problem)), probe_points(problem, 61)
@@ -33,8 +59,28 @@ def _influence(problem: Problem) -> Array:
     u0 = problem.initial_values(x, first)
     swapped = (np.where(np.arange(dimension) == k, second, first) for k in range(dimension))
     changes = np.array([np.mean((problem.initial_values(x, xi) - u0) ** 2) for xi in swapped])
-    # A variable that leaves u0 alone acts in another way, such as through the viscosity.
-    return np.where(changes > 0, changes / (changes.max() + 1e-300), 1.0)
+    shares = np.maximum(changes / (changes.max() + 1e-300), _other_influence(problem))
+    # So few trials can miss all that a variable does, as they do a rare value.
+    return np.where(shares > 0, shares, 1.0)
+
+
+def _probabilities(problem: Problem, xi: Array) -> tuple[Array, Array, Array]:
+    """Independent uniform p (N, k) as the middles and widths of intervals, and their columns of ξ.
+
+    A correlated variable with atoms has none, since its value does not tell its score.
+    """
+    laws, names = laws_of(problem), list(variables_of(problem).columns)
+    atomic = [len(getattr(law, "atoms", ())) > 0 for law in laws]
+    widths = np.zeros(xi.shape)
+    for k in np.flatnonzero(atomic):
+        widths[:, k] = laws[k].pmf(xi[:, k])
+    p = np.transpose([law.cdf(xi[:, k]) for k, law in enumerate(laws)]) - widths / 2
+    tied = np.array([any(name in pair for pair in problem.correlation) for name in names])
+    if len(mixed := np.flatnonzero(tied & ~np.array(atomic))):
+        factor = np.linalg.cholesky(matrix_of(problem.correlation, [names[k] for k in mixed]))
+        p[:, mixed] = ndtr(np.linalg.solve(factor, scores_of(p[:, mixed]).T).T)
+    columns = np.flatnonzero(~(tied & atomic))
+    return p[:, columns], widths[:, columns], columns
 
 
 def _terms(shares: Array, count: int) -> list[tuple[float, Term]]:
@@ -49,33 +95,52 @@ def _terms(shares: Array, count: int) -> list[tuple[float, Term]]:
     return found
 
 
-def _basis(p: Array, terms: list[tuple[float, Term]]) -> Array:
+def _basis(p: Array, widths: Array, terms: list[tuple[float, Term]]) -> Array:
     values = np.ones((len(terms), len(p)))
     waves: dict[tuple[int, int], Array] = {}
     for row, (_, term) in zip(values, terms, strict=True):
         for k, degree in Counter(term).items():
             if (k, degree) not in waves:
                 waves[k, degree] = np.sqrt(2) * np.cos(np.pi * degree * p[:, k])
+                if widths[:, k].any():
+                    waves[k, degree] *= np.sinc(degree * widths[:, k] / 2)
             row *= waves[k, degree]
     return values
 
 
+def exact_weights(problem: Problem, draw: Draw) -> Array | None:
+    """If a draw has every value of discrete variables: weights that give each its probability."""
+    if draw.exhaustive:
+        return draw.weights
+    if not is_countable(problem) or draw.xi.shape[1] != len(laws := laws_of(problem)):
+        return None
+    xi, places, repeats = np.unique(draw.xi, return_inverse=True, return_counts=True, axis=0)
+    masses = np.prod([law.pmf(xi[:, k]) for k, law in enumerate(laws)], axis=0)
+    if masses.sum() < 1 - 2 * len(laws) * NEGLIGIBLE:
+        return None
+    return (masses / repeats)[places.ravel()] * len(draw) / masses.sum()
+
+
 def calibrated_weights(problem: Problem, draw: Draw) -> Array:
     """Positive weights with mean one. They tend to the draw's own as it grows."""
-    count, dimension = draw.xi.shape
+    if not draw.xi.shape[1]:
+        return draw.weights
+    if (exact := exact_weights(problem, draw)) is not None:
+        return exact
+    p, widths, columns = _probabilities(problem, draw.xi)
+    count, dimension = p.shape
     if dimension == 0:
         return draw.weights
-    p = np.transpose([law.cdf(draw.xi[:, k]) for k, law in enumerate(laws_of(problem))])
-    terms = _terms(_DECAY * _influence(problem), min(_MOST_TERMS, 32 * dimension))
+    terms = _terms(_DECAY * _influence(problem)[columns], min(_MOST_TERMS, 32 * dimension))
     blocks = [slice(first, first + _ROWS_PER_BLOCK) for first in range(0, count, _ROWS_PER_BLOCK)]
     gram, total = np.zeros((len(terms), len(terms))), draw.weights.sum()
     for rows in blocks:
-        basis = _basis(p[rows], terms) * np.sqrt(draw.weights[rows] / total)
+        basis = _basis(p[rows], widths[rows], terms) * np.sqrt(draw.weights[rows] / total)
         gram += basis @ basis.T
     excess = gram[0] - np.eye(len(terms))[0]
     # A term that explains less than one sample's share of the variance is only partly imposed.
     ridge = np.diag([_RIDGE / (count * size + 1e-300) for size, _ in terms])
     change = np.linalg.solve(gram + ridge, excess)
-    factors = np.concatenate([1 - change @ _basis(p[rows], terms) for rows in blocks])
+    factors = np.concatenate([1 - change @ _basis(p[rows], widths[rows], terms) for rows in blocks])
     weights = draw.weights * np.maximum(factors, _LEAST_WEIGHT)
     return weights / weights.mean()

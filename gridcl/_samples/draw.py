@@ -8,10 +8,18 @@ from scipy.special import ndtr, ndtri
 from scipy.stats import qmc
 
 from gridcl._errors import GridclError, look_up
+from gridcl._problem.atoms import Atoms, combinations
 from gridcl._problem.data import laws_of
 from gridcl._problem.laws import Law
 from gridcl._problem.problem import Problem
-from gridcl._problem.scores import quantile, reach, scores_of, sobol_scores, variables_at
+from gridcl._problem.scores import (
+    quantile,
+    reach,
+    scores_of,
+    sobol_scores,
+    variables_at,
+    within_reach,
+)
 from gridcl._typing import Array
 
 
@@ -22,11 +30,14 @@ class Draw:
     xi: shape (N, d), the variables in the order in which the problem declares them.
     weights: shape (N,), relative; all ones unless the tails were sampled more densely.
     keys: shape (N,), a number for each sample, which seeds its Brownian motion.
+    exhaustive: whether it has every value of discrete variables, weighted by its probability.
+        Then it has no sampling error, and each of its halves or parts is the whole.
     """
 
     xi: Array
     weights: Array
     keys: Array
+    exhaustive: bool = False
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -41,11 +52,15 @@ class Draw:
 
     def halves(self) -> list[Array]:
         """The rows of two parts, each as evenly spread as the whole. One sample is in both."""
+        if self.exhaustive:
+            return [np.arange(len(self))] * 2
         rows = np.arange(max(len(self), 2)).clip(max=len(self) - 1)
         return [rows[::2], rows[1::2]] if self.in_order else np.array_split(rows, 2)
 
     def part(self, k: int, count: int) -> "Draw":
         """The k-th of `count` parts, each as evenly spread as the whole."""
+        if self.exhaustive:
+            return self
         if len(self) < count:
             raise GridclError(f"Splitting the samples takes at least {count}, not {len(self)}.")
         run = slice(k * len(self) // count, (k + 1) * len(self) // count)
@@ -71,8 +86,23 @@ def _is_bounded(law: Law) -> bool:
     return bool(np.isfinite(law.support()).all())
 
 
+def _among_atoms(law: Atoms, count: int, offset: float) -> Scores:
+    """At most `count` of many values, each with the probability of those that are nearest to it."""
+    values, masses = law.bulk.values, law.bulk.masses
+    p = masses.cumsum() - masses / 2
+    progress = p + (values - values[0]) / (np.ptp(values) or 1.0)
+    steps = np.arange(count, dtype=float) if count > 2 else np.arange(count) + 0.5
+    steps[1:-1] += (offset - 0.5) / 2
+    wanted = progress[0] + np.ptp(progress) * steps / (count - 1 if count > 2 else count)
+    chosen = np.unique(np.interp(wanted, progress, np.arange(len(p))).round().astype(int))
+    nearest = np.searchsorted((values[chosen[1:]] + values[chosen[:-1]]) / 2, values)
+    return ndtri(p[chosen])[:, None], np.bincount(nearest, masses)
+
+
 def _along_one(law: Law, count: int, offset: float) -> Scores:
     """Evenly spaced values of one variable, out to its tails or its ends."""
+    if isinstance(law, Atoms):
+        return _among_atoms(law, count, offset)
     low, high = reach(law)
     if not _is_bounded(law) or count < 3:
         rarest = -ndtri((count + 1) ** -2.35)  # a few samples are better spent on the bulk
@@ -95,8 +125,7 @@ def _suited(problem: Problem, count: int, seed: int) -> Scores:
     if len(laws) == 1 and problem.noise is None:
         return _along_one(laws[0], count, np.random.default_rng(seed).random())
     widening = np.array([1 if _is_bounded(law) else 1 + 0.5 / max(len(laws), 2) for law in laws])
-    limits = np.array([reach(law) for law in laws]).reshape(-1, 2)
-    scores = np.clip(widening * sobol_scores(count, len(laws), seed), *limits.T)
+    scores = within_reach(problem, widening * sobol_scores(count, len(laws), seed))
     return scores, np.exp(-(scores**2) @ (1 - widening**-2.0) / 2)
 
 
@@ -108,9 +137,25 @@ SAMPLINGS: dict[str, Callable[[Problem, int, int], Scores]] = {
 }
 
 
+def _keys(count: int, seed: int) -> Array:
+    return np.random.SeedSequence([seed, 1]).generate_state(count, np.uint64)
+
+
+def is_countable(problem: Problem) -> bool:
+    """Whether u depends on nothing but independent discrete variables."""
+    laws = laws_of(problem)
+    discrete = bool(laws) and all(isinstance(law, Atoms) for law in laws)
+    return discrete and problem.noise is None and not problem.correlation
+
+
 def draw_samples(problem: Problem, count: int, sampling: str, seed: int) -> Draw:
-    """`count` samples of the problem's random variables."""
-    scores, weights = look_up("sampling", sampling, SAMPLINGS)(problem, count, seed)
-    weights = np.ones(count) if weights is None else weights / weights.mean()
-    keys = np.random.SeedSequence([seed, 1]).generate_state(count, np.uint64)
-    return Draw(variables_at(problem, scores), weights, keys)
+    """`count` samples of the problem's random variables, or fewer if they have few values."""
+    draw_scores = look_up("sampling", sampling, SAMPLINGS)
+    listed = sampling == "auto" and is_countable(problem)
+    if listed and (every := combinations(laws_of(problem), count)):
+        # A single value is drawn twice, since one random sample is never checked against F.
+        xi, masses = (each.repeat(1 + (len(each) == 1 < count), axis=0) for each in every)
+        return Draw(xi, masses / masses.mean(), _keys(len(xi), seed), exhaustive=True)
+    scores, weights = draw_scores(problem, count, seed)
+    weights = np.ones(len(scores)) if weights is None else weights / weights.mean()
+    return Draw(variables_at(problem, scores), weights, _keys(len(scores), seed))

@@ -84,7 +84,8 @@ def stored_draw(history: History, problem: Problem, record: dict[str, Any]) -> D
             "Weights must be positive."
         )
     stored, wanted = record.get("problem", {}), problem_to_dict(problem)
-    same = all(repr(stored.get(part)) == repr(wanted[part]) for part in ("initial", "random"))
+    parts = ("initial", "random", "correlation")
+    same = all(repr(stored.get(part)) == repr(wanted.get(part)) for part in parts)
     if same and (array := contents.arrays.get("xi")):
         values = array.read().T if array.dims[:1] == ("variable",) else array.read()
         xi = values.astype(float) if values.shape == (count, len(laws_of(problem))) else xi
