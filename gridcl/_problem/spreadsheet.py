@@ -24,6 +24,7 @@ _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "mac_roman", "cp850", "cp
 _BINARY = (b"PK\x03", b"\xd0\xcf\x11\xe0", b"\x89HDF", b"\x93NUMPY", b"\x1f\x8b")
 # Above the numbers, these are spoilt or missing values and not headings.
 _NO_HEADING = re.compile(r"[-+<>~($€£]*\s?[.,]?\d[\d.,]*\s?\S{0,3}|#\S+[!?A]|n/?a|nan|-?inf", re.I)
+_QUALIFIED = re.compile(r"\w+\.? [-+]?\d*[.,]\d+")  # nor is "about 0.85", right above them
 _SUMMARY = re.compile(r"((grand |sub)?total|sum|summe|gesamt|mean|average|median|std):?", re.I)
 
 
@@ -163,6 +164,7 @@ class _Sheet:
     def rows_of(self, k: int) -> list[_Row]:
         """Those with something in column k."""
         spoilt = [row for row in self.above if _NO_HEADING.fullmatch(row.cell(k))]
+        spoilt += [row for row in self.above[-1:] if _QUALIFIED.fullmatch(row.cell(k))]
         rows = spoilt + [row for row in self.body if row.cell(k)]
         if not rows:
             raise GridclError(f"Column {k + 1} is empty.")

@@ -48,6 +48,7 @@ def test_files_as_spreadsheets_save_them(tmp_path, text, keys):
         ("a;k\nA;1.234\n", {}, 'Line 2: "1.234" may be 1.234 or 1234'),
         ("a;k\nA;1,5\nB;2.5\n", {}, 'Line 3: "2.5" does not have the decimal mark ","'),
         ("k\n1\nn/a\n", {}, 'Line 3: "n/a" is not a number'),
+        ("k\nabout 0.85\n2\n", {}, 'Line 2: "about 0.85" is not a number'),
         ("1.5x\n2\n", {}, 'Line 1: "1.5x" is not a number'),
         ("a,k\nA,1,5\n", {"column": "k"}, 'Line 2: "A,1,5" has 3 cells, not 2'),
         ("a,k\nA,1\nB,2\nTotal,3\n", {}, 'Line 4: "Total" is not a measurement'),
