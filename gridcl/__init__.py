@@ -19,6 +19,7 @@ _HOMES = {
     "Scheme": "_transport.schemes.protocol",
     "Source": "_samples.protocol",
     "FiniteDifference": "_samples.solved.finite_difference",
+    "FiniteVolume": "_samples.solved.finite_volume",
     "Muscl": "_transport.schemes.muscl",
     "Problem": "_problem.problem",
     "SemiLagrangian": "_transport.schemes.semi_lagrangian",
@@ -68,6 +69,7 @@ if TYPE_CHECKING:
     from gridcl._samples.protocol import Ensemble as Ensemble
     from gridcl._samples.protocol import Source as Source
     from gridcl._samples.solved.finite_difference import FiniteDifference as FiniteDifference
+    from gridcl._samples.solved.finite_volume import FiniteVolume as FiniteVolume
     from gridcl._storage.files import load as load
     from gridcl._storage.files import save as save
     from gridcl._studies.budget import error_budget as error_budget

@@ -9,8 +9,9 @@ import numpy as np
 from gridcl._drift.frame import Following, Frame
 from gridcl._drift.protocol import Estimator, Notes
 from gridcl._drift.speed import add_fit, bins_for, fitted_shifts, on_nodes, shifted
+from gridcl._drift.terms import with_own_terms, with_variance
 from gridcl._mesh.axis import Axis
-from gridcl._mesh.grid import Space
+from gridcl._mesh.grid import Space, moved
 from gridcl._problem.equation import Equation
 from gridcl._samples.agenda import Reading
 from gridcl._samples.summation import Members, Pass
@@ -23,7 +24,8 @@ _SCORES_SPANNED = 6.0  # the range of w that most samples lie in
 class Estimation:
     """How levels are estimated on the mesh (x, v), from one team of the samples.
 
-    With `following`, v is the axis of w, and the whole speed is a shift.
+    With `following`, v is the axis of w, and the whole speed is a shift. With `carried`, the
+    columns move at that speed along each axis.
     """
 
     equation: Equation
@@ -33,6 +35,7 @@ class Estimation:
     team: int
     following: Following | None = None
     fitted: bool = False
+    carried: tuple[float, ...] = ()
 
     @property
     def shifts(self) -> int:
@@ -40,24 +43,41 @@ class Estimation:
         return len(self.x.axes) if self.following or self.fitted else 0
 
     def __call__(self, t: float) -> Reading:
-        level = _Level(self, t)
+        if not any(self.carried):
+            return self._read(t)
+        x = moved(self.x, [speed * t for speed in self.carried])
+        return replace(self, x=x, following=self.following and replace(self.following, x=x))._read(
+            t
+        )
+
+    def _read(self, t: float) -> Reading:
+        level, x, team = _Level(self, t), self.x, self.team
         if self.following is not None:
-            level = replace(level, frame=(yield from self.following.frame(t, self.team)))
-        speeds = level.speeds(self.v.nodes[None]) if self.shifts else np.empty((0, 1, 1))
-        shifts = np.zeros((self.shifts, len(self.x), len(self.v)))
+            level = replace(level, frame=(yield from self.following.frame(t, team)))
+        shifts = np.zeros((self.shifts, len(x), len(self.v)))
         if self.fitted:
             bins = bins_for(self.v)
-            sums = yield Pass(_Fit(level, bins), self.x, self.team, sloped=True, final=False)
+            sums = yield Pass(_Fit(level, bins), x, team, sloped=True, final=False)
             spread = _SCORES_SPANNED if self.following else float(np.ptp(self.v.bounds))
             shifts = on_nodes(
-                fitted_shifts(sums, level.speeds(bins.nodes[None]), self.x, spread), self.v
+                fitted_shifts(sums, level.speeds(bins.nodes[None]), x, spread), self.v
             )
             level = replace(level, shifts=shifts)
-        sums = yield Pass(level, self.x, self.team, sloped=bool(self.shifts))
-        m, notes = self.estimator.drift(sums, self.v)
-        if self.shifts:
-            m = np.array([m, *(shifts + speeds if self.following else shifts)])
-        return {"level": m, "notes": notes}
+        if self.following is not None:
+            shifts = shifts + level.speeds(self.v.nodes[None])
+        sloped, noisy = (
+            bool(self.shifts) or not self.equation.has_plain_flux,
+            self.equation.has_random_noise,
+        )
+        m, notes = self.estimator.drift((yield Pass(level, x, team, sloped, not noisy)), self.v)
+        fields = [m, *shifts]
+        if noisy:
+            fields.append(self.estimator.drift((yield Pass(_Variance(self), x, team)), self.v)[0])
+        return {"level": np.array(fields) if len(fields) > 1 else m[None], "notes": notes}
+
+    def summed(self, batch: Members, sums: Array | None) -> Array:
+        weights = np.ascontiguousarray(batch.roles[:, 0])
+        return self.estimator.add(batch.u, batch.a, weights, self.v, sums)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,11 +99,20 @@ class _Level:
         """The samples in this level's frame, and moving at its speed."""
         if self.how.following is not None and self.frame is not None:
             batch = self.how.following.standardised(batch, self.t, self.frame)
+        else:
+            batch = with_own_terms(batch, self.how.equation, self.how.x.nodes, self.t)
         return batch if self.shifts is None else shifted(batch, self.shifts, self.how.v)
 
     def add(self, batch: Members, sums: Array | None) -> Array:
-        q, rate, _, roles = self.seen(batch)
-        return self.how.estimator.add(q, rate, np.ascontiguousarray(roles[:, 0]), self.how.v, sums)
+        return self.how.summed(self.seen(batch), sums)
+
+
+@dataclass(frozen=True, eq=False)
+class _Variance:
+    how: Estimation
+
+    def add(self, batch: Members, sums: Array | None) -> Array:
+        return self.how.summed(with_variance(batch, self.how.equation, self.how.x.nodes), sums)
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridcl._drift.terms import with_own_terms
 from gridcl._mesh.axis import Axis
 from gridcl._mesh.grid import Space
 from gridcl._problem.equation import Equation
@@ -64,9 +65,10 @@ class Following:
 
     def rate(self, batch: Members, t: float) -> Array:
         """Du of each sample."""
+        a = with_own_terms(batch, self.equation, self.x.nodes, t).a
         if self.equation.source is None:
-            return batch.a
-        return batch.a + self.equation.at(self.x.nodes).source_at(batch.u, t)
+            return a
+        return a + self.equation.at(self.x.nodes).source_at(batch.u, t)
 
     def frame(self, t: float, team: int, final: bool = False) -> Generator[Pass, Array, Frame]:
         sums = yield Pass(_Moments(self, t), self.x, team, sloped=True, final=final)

@@ -24,7 +24,7 @@ class Table:
     """`level(k)` is m (columns, nv) at `times[k]`. It is asked for each k at most once, in order.
 
     A table with one level is steady. With `shifts`, a level is (1 + shifts, columns, nv): m, and
-    then what is added to the speed along each axis.
+    then what is added to the speed along each axis. The variance of a random noise may follow.
     The drift for the speed g′(v) is then `m`, and `frame` places a mesh that follows the
     distribution; both know only the times of the snapshots.
     `describe()` tells how the levels so far were made, from `totals`.
@@ -39,6 +39,7 @@ class Table:
     describe: Callable[[], dict[str, Any]] = field(default=dict)
     anchors: dict[float, Array] = field(default_factory=dict)
     shifts: int = 0
+    has_variance: bool = False
     estimated: bool = False
     m: Callable[[float], Array] | None = None
     frame: Callable[[float], Frame] | None = None
@@ -46,7 +47,7 @@ class Table:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return len(self.times), 1 + self.shifts, len(self.x), len(self.v)
+        return len(self.times), 1 + self.shifts + self.has_variance, len(self.x), len(self.v)
 
 
 class Window:
@@ -60,6 +61,7 @@ class Window:
         self._in_x = Resampler(table.x, x)
         self._in_v = None if table.v.matches(v) else table.v.interpolation(v.nodes)
         self._cells: list[Any] = [v.widths, *(axis.spacing for axis in x.axes[: table.shifts])]
+        self._cells += [1.0] * table.has_variance
         # Level k is kept in slot k mod the width of the stencil.
         width = min(len(table.times), LEVELS_PER_STENCIL)
         self.slots = np.zeros((len(self._cells), width, len(x), len(v)))

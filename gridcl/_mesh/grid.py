@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,6 +35,14 @@ Space = Axis | Grid
 
 def space_from(axes: list[Axis]) -> Space:
     return axes[0] if len(axes) == 1 else Grid(tuple(axes))
+
+
+def moved(space: Space, distances: Sequence[float]) -> Space:
+    """The nodes after they have gone so far along each periodic axis, less whole periods."""
+    if not any(distances):
+        return space
+    pairs = zip(space.axes, distances, strict=True)
+    return space_from([Axis(a.nodes + d % a.period, a.period) if a.period else a for a, d in pairs])
 
 
 class Resampler:

@@ -1,6 +1,7 @@
 """The terms of a conservation law, wherever and for whichever samples they are wanted."""
 
 import functools
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
@@ -32,12 +33,24 @@ class Equation:
     unknown: str = "u"
     points: Array | None = None
     xi: Array | None = None
+    within: tuple[float, float] = (-math.inf, math.inf)  # beyond it, g′ keeps its last value
     others: Mapping[str, Array] = field(default_factory=dict)
 
     def at(self, points: Array | None = None, xi: Array | None = None) -> "Equation":
         """The same for arrays (…, points, samples), at these points and for the rows of xi."""
         points, xi = self.points if points is None else points, self.xi if xi is None else xi
         return replace(self, points=points, xi=xi)
+
+    def defined_on(self, values: Array) -> "Equation":
+        """The same, with a speed also at those of some rising values where the flux has none.
+
+        A mesh reaches a little beyond the data, and so may leave the domain of a flux like u^(5/3).
+        """
+        speeds = [self.value(slope, **{self.unknown: values}) for slope in self.slopes]
+        finite = np.isfinite(speeds).all(axis=0)
+        if finite.all() or not finite.any():
+            return self
+        return replace(self, within=(values[finite][0], values[finite][-1]))
 
     # What the terms depend on
 
@@ -64,6 +77,10 @@ class Equation:
     @property
     def varies_in_space(self) -> bool:
         return self._use((*self.fluxes, self.source, *self.noises), self._spatial)
+
+    @property
+    def is_random(self) -> bool:
+        return self._use((*self.fluxes, self.source, *self.noises), self._random)
 
     @property
     def has_random_source(self) -> bool:
@@ -133,6 +150,7 @@ class Equation:
         """g′(u) along one axis."""
         advice = " The flux must be smooth over all the values that u takes."
         what = "The derivative of the flux"
+        u = u if self.within == (-math.inf, math.inf) else np.clip(u, *self.within)
         return self._finite(self.slopes[axis], what, advice, **{self.unknown: u})
 
     def speeds(self, u: Array) -> Array:

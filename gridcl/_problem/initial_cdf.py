@@ -213,12 +213,6 @@ def _as_monotone(problem: Problem, x: Array) -> _Monotone | None:
     return _Monotone(problem, x, direction, rising) if np.all(rising - table <= rounding) else None
 
 
-def end_marginals(problem: Problem) -> dict[int, Marginals]:
-    """The laws of any Dirichlet values, by the index of their column."""
-    ends = {0: problem.left, -1: problem.right}
-    return {k: initial_marginals(problem, np.zeros(1), f) for k, f in ends.items() if f is not None}
-
-
 def initial_marginals(
     problem: Problem, x: Array, formula: Formula | None = None, size: int = ENSEMBLE
 ) -> Marginals:
@@ -250,7 +244,7 @@ def initial_cdf(problem: Problem, x: Array, v: Array, *, size: int = ENSEMBLE) -
 
 def initial_joint(problem: Problem, x: Array, v: Array) -> Array:
     """G of each two of the points x, whose first and last have any Dirichlet values."""
-    if not end_marginals(problem):
+    if problem.left is None and problem.right is None:
         return initial_marginals(problem, x).joint_cdf(v)
     xi = variables_at(problem, sobol_scores(ENSEMBLE, len(laws_of(problem)), 0), many=True)
     u0 = with_ends(problem, problem.initial_values(x, xi), xi)

@@ -8,7 +8,7 @@ import hashlib
 import math
 import weakref
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -116,6 +116,12 @@ class Survey:
         by_diffusion = _STEPS_PER_DIFFUSION_TIME * self.diffusion * float(cells) ** 2
         refinement = cells / (self.inner_cells or self.cells)
         return max(by_diffusion, _STEPS_PER_LEVEL * refinement / self.step)
+
+    def on_cells(self, cells: int) -> "Survey":
+        """The scales in time that a mesh of this size can show, however thin the layers are."""
+        limits = self.inflow_step, (self.horizon or math.inf) / STEPS_PER_HORIZON
+        step = min(self.step * self.fronts / cells, *limits)
+        return replace(self, step=step, decay=max(self.decay, step / _GROWTH))
 
     def levels(
         self, end: float, nx: int = USUAL_NX, pace: Callable[[float], float] | None = None

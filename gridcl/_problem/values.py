@@ -1,25 +1,27 @@
 """The values that u can take, and an axis that covers them."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from gridcl._mesh.axis import Axis
 from gridcl._mesh.v_mesh import SCORES, padded_range, v_axis
-from gridcl._problem.data import probe_points
+from gridcl._problem.data import laws_of, probe_points
+from gridcl._problem.end_laws import end_quantiles
 from gridcl._problem.equation import equation_of
-from gridcl._problem.initial_cdf import end_marginals
-from gridcl._problem.inviscid import values_reached
 from gridcl._problem.problem import Problem
+from gridcl._problem.scores import sobol_scores, variables_at
 from gridcl._typing import Array
 
 PROBES = 256  # columns at which the quantiles of u0 are found
+_SAMPLES = 256
 
 
 def value_axis(
     problem: Problem,
     quantiles: Array,
-    step: float,
+    reached: Callable[[Array], Array],
     span: float,
     bounds: tuple[float, float] | None,
     kind: str,
@@ -27,19 +29,24 @@ def value_axis(
 ) -> Axis:
     """The v-axis for a run of this `span`, from the quantiles (PROBES, SCORES) of u0.
 
-    Without forcing, the values that the data take bound those of u for all time. A source is
-    followed in time steps of `step`.
+    The values that the data take bound those of u for all time, unless there is noise, or the
+    equation has `reached` others.
     """
-    points = probe_points(problem, PROBES)
-    if problem.noise is not None:
-        middle = np.median(quantiles, axis=1, keepdims=True)
-        sigma = np.abs(equation_of(problem).at(points).noise_at()).max()
-        wander = sigma * math.sqrt(span) * SCORES
+    equation = equation_of(problem)
+    if equation.noises:
+        xi = variables_at(problem, sobol_scores(_SAMPLES, len(laws_of(problem)), 0))
+        sigma = np.abs(equation.at(probe_points(problem, PROBES), xi).noise_at()).max()
+        middle, wander = (
+            np.median(quantiles, axis=1, keepdims=True),
+            sigma * math.sqrt(span) * SCORES,
+        )
         quantiles = middle + np.sign(SCORES) * np.hypot(quantiles - middle, wander)
-    reached = quantiles
-    if problem.source is not None and bounds is None:
-        reached = values_reached(problem, points, quantiles.T, span, step)
-    if ends := [law.quantiles(SCORES) for law in end_marginals(problem).values()]:
-        quantiles = np.vstack([ends[0], ends[0], quantiles, ends[1], ends[1]])
-    values = np.append(quantiles, reached)
+    values = quantiles.ravel()
+    if bounds is None and (equation.source is not None or equation.flux_varies_in_space):
+        values = np.append(values, reached(quantiles))
+    if ends := end_quantiles(problem, span):
+        values = np.concatenate([values, *map(np.ravel, ends)])
+        # Each twice, so that its own scale counts and not its distance from the data.
+        first, last = (np.tile(each[-1], (2, 1)) for each in (ends[0], ends[-1]))
+        quantiles = np.vstack([first, quantiles, last])
     return v_axis(quantiles, bounds or padded_range(values.min(), values.max()), kind, size)

@@ -133,6 +133,8 @@ def check(transported: Transported, said: Evidence, x: Space, v: Axis, correct: 
     shape = _through_nodes(_between(moved, target, within[:, None]), F, said)
     quantiles = np.empty((len(x), len(levels := levels_for(v))))
     distributions.invert(said.knots, np.maximum.accumulate(shape, axis=1), levels, quantiles)
+    alone = (shares == 0) & (within == 0)
+    quantiles = np.where(alone[:, None], _sharpened(quantiles, levels, transported), quantiles)
     remaining = (F - at_nodes(said.F)) ** 2 @ v.weights
     mean, outside = _between(mean, said.mean, within), (said.F[:, 0] + 1 - said.F[:, -1]).max()
     figures, joint = _figures(coarse, (F - transported.at(v.nodes)) ** 2 @ v.weights), None
@@ -165,6 +167,13 @@ def _figures(comparison: Comparison, change: Array) -> dict[str, float]:
         "correction": change,
     }
     return {name: float(np.sqrt(each.mean())) for name, each in squares.items()}
+
+
+def _sharpened(quantiles: Array, levels: Array, transported: Transported) -> Array:
+    """One Newton step, from the polygon through the knots to the smooth transported F."""
+    room = np.gradient(quantiles, axis=1)
+    step = (levels - transported.at(quantiles)) / np.gradient(levels)
+    return np.sort(quantiles + room * step.clip(-0.5, 0.5))
 
 
 def _between(first: Array, second: Array, share: Array) -> Array:

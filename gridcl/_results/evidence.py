@@ -29,7 +29,8 @@ from gridcl_solvers import distributions
 
 _RANKS = 160  # knots at evenly spaced ranks among the samples
 _SCORES = np.linspace(-8, 8, 49)  # and at these multiples of their deviation, for the tails
-_ROUNDING = 1e-12  # of the largest |v|: values this close are equal, so that an atom stays whole
+# Values this close, in the range of v and in its last digit, are equal: so an atom stays whole.
+_ROUNDING, _ULPS = 1e-12, 64
 _PIECES = 4000  # the curve through the samples is straight within at least so many
 _TAIL_POINTS = 16
 _MOST_ATOMS = 128  # the heaviest get knots of their own; a table of quantiles could show no more
@@ -198,7 +199,9 @@ class Witness:
 
     @property
     def _rounding(self) -> float:
-        return _ROUNDING * float(np.abs(self.v.bounds).max())
+        return float(
+            _ROUNDING * np.ptp(self.v.bounds) + _ULPS * np.spacing(np.abs(self.v.bounds).max())
+        )
 
     def __call__(self, t: float) -> Reading:
         u = yield Pass(_Gather(self.gathered), self.x, self.team, final=self.curve is not None)

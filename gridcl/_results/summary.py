@@ -36,14 +36,15 @@ def _understood(record: dict) -> list[str]:
 def _drift(options: dict, chosen: dict, stored: bool, inviscid: bool) -> str:
     if options["drift"] is not None:
         return "from a stored table"
-    if inviscid:
-        shock = chosen.get("shock_time")
-        return "no viscosity, so no samples; " + (
-            f"a shock forms at t = {shock:.4g}" if shock else "no shock yet"
-        )
+    if inviscid and "estimator" not in chosen and "solver" not in chosen:
+        return "no viscosity and no shock yet, so no samples"
     if options["estimator"] in ("exact", "none"):
         return options["estimator"]
-    origin = "stored" if stored else f"{options['source']}, {options['sampling']} sampling"
+    origin = (
+        "stored"
+        if stored
+        else f"{chosen.get('solver', options['source'])}, {options['sampling']} sampling"
+    )
     estimator = chosen.get("estimator", options["estimator"])
     text = f"{options['samples']} sample{'s' * (options['samples'] > 1)} ({origin}), {estimator}"
     if "bandwidth" in chosen and estimator != "interpolate":

@@ -7,6 +7,7 @@ from gridcl._errors import GridclError
 from gridcl._mesh.layout import Layout
 from gridcl._problem.casefile import as_problem
 from gridcl._problem.data import axes_of
+from gridcl._problem.end_laws import check_inflows
 from gridcl._problem.problem import Problem
 from gridcl._run.plan import Plan
 from gridcl._run.settings import FILE_OPTIONS, Settings
@@ -30,7 +31,7 @@ def plan_for(problem: Any, given: Mapping[str, Any]) -> Plan:
         raise GridclError(
             f"{unused[0]} describes stored samples. Give --source FILE, or leave it out."
         )
-    return _plan(Solved(case, as_source(options.source)), run, given)
+    return _plan(Solved(case, as_source(options.source, case)), run, given)
 
 
 def _plan(
@@ -44,6 +45,7 @@ def _plan(
     # A wrong stage is refused at once, even one that the run would never come to.
     as_scheme(plan.options.scheme)
     plan.estimator(spread=1.0)
+    check_inflows(problem, plan.options.times[-1])
     if layout.places > 1 and len(layout.axes) > 1:
         raise GridclError("Two points in two dimensions is not supported: F would have six axes.")
     if layout.is_joint and problem.noise:

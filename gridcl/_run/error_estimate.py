@@ -13,11 +13,9 @@ from gridcl._mesh.axis import Axis
 from gridcl._results.norms import distance
 from gridcl._run.driver import Moment, Run
 from gridcl._run.plan import Plan
-from gridcl._samples.protocol import Ensemble
-from gridcl._samples.solved.finite_difference import FiniteDifference
+from gridcl._run.solver_error import SolverError
 from gridcl._storage.formats import record_of
 from gridcl._storage.labels import labelled
-from gridcl._typing import Array
 
 # How much further a half of the samples is from the whole than the whole is from the truth:
 # 1 for errors like N^(−1/2) and 1.7 for N^(−1). Interpolation between evenly spaced samples is of
@@ -25,10 +23,6 @@ from gridcl._typing import Array
 _SCATTERED, _EVENLY_SPACED = 1.3, 12.0
 _JOINED = 3.0  # and for the curve through the samples: 1.7 across a jump, up to 15 if it is smooth
 _GAINS = (1.7, 32.0)  # the credible ratios of the errors on a mesh and on one twice as fine
-_SOLVED_AGAIN = 12  # samples, on a finer mesh
-_FINER = 1.4
-# The error of the solver over its distance from the finer one: 1 at high order, 2 at second.
-_UNSEEN = 1.4
 
 
 def halves(plan: Plan) -> list[Plan]:
@@ -70,42 +64,11 @@ def _mesh_error(runs: Sequence[xr.Dataset], weight: xr.DataArray | None) -> floa
     return near / (float(np.clip(gain, *_GAINS)) - 1)
 
 
-class _SolverError:
-    """A few typical samples are solved twice. If sample i moves by δᵢ, and F between its two
-    values rises by ΔFᵢ, the square of the error of F is at most the mean of δᵢ ΔFᵢ."""
-
-    def __init__(self, plan: Plan) -> None:
-        self.plan, self.times = plan, list(plan.options.times)
-        self.ensembles: list[Ensemble] = []
-        if plan.uses_samples and isinstance(source := plan.supply.source, FiniteDifference):
-            shares = (np.arange(_SOLVED_AGAIN) + 0.5) / _SOLVED_AGAIN
-            total = plan.draw.weights.cumsum()
-            self.draw = plan.draw[np.unique(np.searchsorted(total, shares * total[-1]))]
-            finer = replace(source, resolution=_FINER * source.resolution)
-            self.ensembles = [each.start(plan.problem, self.draw) for each in (source, finer)]
-
-    def _values(self, ensemble: Ensemble, t: float) -> Array:
-        u = np.empty((len(self.plan.x), len(self.draw)))
-        for rows, values, _ in ensemble.blocks(t, self.plan.x):
-            u[:, rows] = values
-        return u
-
-    def at(self, t: float, F: Array) -> float:
-        """For F (columns, nv)."""
-        if not self.ensembles:
-            return 0.0
-        while self.times and self.times[0] <= t:  # a resumed run makes the same stops
-            stop = self.times.pop(0)
-            u = np.stack([self._values(each, stop) for each in self.ensembles], axis=-1)
-        at_u = np.array([np.interp(u[i], self.plan.v.nodes, F[i]) for i in range(len(u))])
-        return _UNSEEN * math.sqrt(np.abs(np.diff(u) * np.diff(at_u)).mean())
-
-
 class _Estimate:
     """Of the snapshots of one plan, given the runs of its companions."""
 
     def __init__(self, plan: Plan, others: Sequence[Run]) -> None:
-        self.plan, self.others, self.solver = plan, others, _SolverError(plan)
+        self.plan, self.others, self.solver = plan, others, SolverError(plan)
 
     def added_to(self, moment: Moment) -> xr.Dataset:
         plan, piece, verdict = self.plan, moment.piece, moment.verdict

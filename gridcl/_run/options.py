@@ -66,7 +66,11 @@ class SampleOptions(TypedDict, total=False):
     source: Annotated[
         "Path | Source | Callable[..., Any] | np.ndarray | xr.DataArray | xr.Dataset | None",
         Option(
-            SAMPLES, "any", "NAME|FILE", "fd; exact, which is Cole–Hopf; or stored samples.", "fd"
+            SAMPLES,
+            "any",
+            "NAME|FILE",
+            "auto; fd or fv, finite differences or volumes; exact, Cole–Hopf; or stored samples.",
+            "auto",
         ),
     ]
     samples: Annotated[

@@ -14,14 +14,17 @@ from gridcl._mesh.axis import Axis
 from gridcl._mesh.grid import Space
 from gridcl._mesh.layout import Layout
 from gridcl._problem.casefile import problem_to_dict
-from gridcl._problem.data import laws_of, space_of
+from gridcl._problem.data import ends_vary_in_time, laws_of, space_of
 from gridcl._problem.equation import Equation, equation_of
-from gridcl._problem.problem import Problem
+from gridcl._problem.problem import Problem, is_periodic
 from gridcl._problem.survey import Survey
 from gridcl._problem.values import value_axis
 from gridcl._run.settings import Settings
+from gridcl._samples.cole_hopf import ColeHopf
 from gridcl._samples.draw import Draw
 from gridcl._samples.protocol import Ensemble, Source
+from gridcl._samples.solved.choice import MeshSolver
+from gridcl._samples.solved.finite_volume import FiniteVolume
 from gridcl._samples.supply import Supply
 from gridcl._transport.names import as_scheme, takes_shift
 from gridcl._typing import Array
@@ -67,7 +70,12 @@ class Plan:
         """
 
         def scaled(name: str, size: int) -> int:  # even, if need be, so the middle stays a node
-            if nested and name != "nv" and self.problem.boundary != "periodic" and size % 2:
+            if (
+                nested
+                and name != "nv"
+                and not is_periodic(self.problem, "xyv".index(name[1]))
+                and size % 2
+            ):
                 return max(round((size - 1) * factor) + 1, 4)
             exact = abs(size * factor - round(size * factor)) < 1e-6
             return max(round(size * factor) if exact else 2 * round(size * factor / 2), 4)
@@ -83,7 +91,7 @@ class Plan:
 
     @functools.cached_property
     def equation(self) -> Equation:
-        return equation_of(self.problem)
+        return equation_of(self.problem).defined_on(self.v.nodes)
 
     @functools.cached_property
     def survey(self) -> Survey:
@@ -91,8 +99,13 @@ class Plan:
 
     @property
     def uses_samples(self) -> bool:
-        closed = self.options.estimator in ("exact", "none") or self.problem.viscosity == 0
-        return self.options.drift is None and not closed
+        if self.options.drift is not None or self.options.estimator in ("exact", "none"):
+            return False
+        return self.supply.needs_samples(self.options.times[-1])
+
+    @property
+    def captures_shocks(self) -> bool:
+        return self.uses_samples and isinstance(self.supply.source, FiniteVolume)
 
     @functools.cached_property
     def draw(self) -> Draw:
@@ -125,11 +138,10 @@ class Plan:
     @functools.cached_property
     def v(self) -> Axis:
         """The axis of the result."""
-        options, span = self.options, self.options.times[-1] - self.supply.start
+        options, supply, end = self.options, self.supply, self.options.times[-1]
+        reached, span = functools.partial(supply.extremes, end), end - supply.start
         wanted = options.v_range, options.v_mesh, options.nv
-        return self.given_v or value_axis(
-            self.problem, self.supply.quantiles, self.survey.step, span, *wanted
-        )
+        return self.given_v or value_axis(self.problem, supply.quantiles, reached, span, *wanted)
 
     @functools.cached_property
     def axis(self) -> Axis:
@@ -142,11 +154,14 @@ class Plan:
 
     def levels(self) -> Array:
         """The times of the drift table, beginning with any that a resumed run has read."""
-        scales, begun = self.survey, self.begun
-        if self.fitted and not self.equation.is_forced:  # the drift no longer shows the layers
-            scales = replace(scales, step=scales.step * max(scales.fronts / _THIN, 1))
-        end, nx = self.options.times[-1], self.options.nx
-        levels = self.supply.levels(scales, end, nx, paced=self.uses_samples)
+        scales, begun, end = self.survey, self.begun, self.options.times[-1]
+        if any(scales.carried) and not any(self.carried):
+            scales = replace(scales, step=scales.step_at_rest)
+        if self.captures_shocks:
+            scales = scales.on_cells(self.layout.usual_mesh["nx"])
+        elif self.fitted and scales.fronts > _THIN:  # the drift no longer shows the layers
+            scales = replace(scales, step=scales.on_cells(_THIN).step)
+        levels = self.supply.levels(scales, end, self.options.nx, paced=self.is_paced)
         if np.array_equal(begun, levels[: len(begun)]):
             return levels
         return np.append(begun, levels[levels - np.gradient(levels) / 3 > begun[-1]])
@@ -173,15 +188,18 @@ class Plan:
     def following(self) -> Following | None:
         """How the mesh follows the distribution, if it does."""
         kind, quantiles = self.options.v_mesh, self.supply.quantiles
-        possible = self._adaptable and self.problem.noise is None and self.survey.spread > 0
+        possible = self._adaptable and self.survey.spread > 0
+        possible = possible and self.problem.noise is None and not ends_vary_in_time(self.problem)
         if kind == "following" and not (possible or self.plain):
             raise GridclError(
-                'v_mesh "following" needs samples, random initial data, one point, no noise, and '
-                'a scheme and an estimator of gridcl\'s own with no bandwidth. Use "auto".'
+                'v_mesh "following" needs samples, random initial data, one point, no noise, ends '
+                "that do not vary in time, and a scheme and an estimator of gridcl's own with no "
+                'bandwidth. Use "auto".'
             )
         narrow = np.ptp(quantiles, axis=1).max() < _NARROW * np.ptp(quantiles)
         # Where the data jump, so do μ and σ, and the frame would move infinitely fast.
-        wanted = kind == "following" or (kind == "auto" and narrow and not self.survey.rough)
+        jumps = self.survey.rough or self.captures_shocks
+        wanted = kind == "following" or (kind == "auto" and narrow and not jumps)
         if not (possible and wanted):
             return None
         return Following(
@@ -191,7 +209,22 @@ class Plan:
     @property
     def fitted(self) -> bool:
         """Whether the speed is fitted to the samples."""
-        return self._adaptable and self.survey.fronts > _THIN
+        thin = self.captures_shocks or self.survey.fronts > _THIN
+        return self._adaptable and (thin or not self.equation.has_plain_flux)
+
+    @property
+    def carried(self) -> tuple[float, ...]:
+        """The speed at which the mesh of F moves along each axis, with a fast mean flow."""
+        options, anywhere = self.options, isinstance(self.supply.source, MeshSolver | ColeHopf)
+        fixed = self.plain or self.layout.is_joint or options.drift is not None
+        if fixed or options.estimator == "exact" or (self.uses_samples and not anywhere):
+            return (0.0,) * len(self.sizes)
+        return self.survey.carried
+
+    @property
+    def is_paced(self) -> bool:
+        """Whether the levels move apart as the solutions settle."""
+        return self.uses_samples and not self.captures_shocks
 
     @property
     def is_random(self) -> bool:

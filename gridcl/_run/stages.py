@@ -1,6 +1,7 @@
 """Each stage of a plan, made from just those parts of it that the stage needs."""
 
 import functools
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -13,21 +14,24 @@ from gridcl._drift.frame import Frame
 from gridcl._drift.protocol import Calibrated
 from gridcl._drift.stored import as_table
 from gridcl._drift.table import Table, Window
-from gridcl._errors import warn
-from gridcl._mesh.grid import Space
-from gridcl._problem.data import laws_of, space_of
+from gridcl._errors import GridclError, warn
+from gridcl._mesh.grid import Resampler, Space, moved
+from gridcl._problem.data import ends_vary_in_time, held_nodes, laws_of, space_of
+from gridcl._problem.end_laws import end_laws
 from gridcl._problem.exact import exact_fields
-from gridcl._problem.initial_cdf import ENSEMBLE, end_marginals
+from gridcl._problem.initial_cdf import ENSEMBLE
+from gridcl._problem.problem import ends_of
 from gridcl._results.evidence import Chance, Evidence, Witness, witness_team
 from gridcl._results.transported import Transported
 from gridcl._run.plan import Plan
 from gridcl._samples.agenda import Agenda
 from gridcl._samples.calibration import calibrated_weights, exact_weights
+from gridcl._samples.solved.choice import MeshSolver
 from gridcl._samples.summation import Recipe, Summation, Sums
 from gridcl._transport.march import March
 from gridcl._transport.names import as_scheme
-from gridcl._transport.sweeps import Line, sweeps_for
-from gridcl._transport.terms import WithNoise, WithSource
+from gridcl._transport.sweeps import Line, Stepper, sweeps_for
+from gridcl._transport.terms import WithEnds, WithNoise, WithSource
 from gridcl._typing import Array
 
 Solver = Callable[[Recipe], Sums]  # of samples: in this process, or on a cluster
@@ -35,6 +39,7 @@ Solver = Callable[[Recipe], Sums]  # of samples: in this process, or on a cluste
 _LONG_STEP = 8  # times the step that the plan would choose
 _INITIAL_SAMPLES = 32  # that G is counted in for each that is solved, if a tolerance allows fewer
 _STEP = 1e-3  # of the range: quantiles this close make a step
+_BACK = 10  # nodes from which F is interpolated, from a mesh that has moved
 _WITHIN_CELL = 16  # points at which such a step is placed
 # The accuracy of the samples. A source and a second axis are split off, at second order.
 _BLUR, _BLUR_IF_SPLIT = 1e-5, 1e-4
@@ -74,20 +79,24 @@ def _estimated_table(plan: Plan, samples: Agenda, times: Array) -> Table:
     assert estimator is not None
     calibrate = isinstance(estimator, Calibrated) and estimator.calibrate
     weights = calibrated_weights(plan.problem, plan.draw) if calibrate else plan.draw.weights
-    team, x, columns = samples.enrol(plan.draw, weights), plan.x, plan.columns
+    team, x, columns = samples.enrol(plan.draw, _roles(plan, weights)), plan.x, plan.columns
     if plan.layout.is_joint:
         estimator = Conditional(estimator)
     else:
         x = columns = _smooth_columns(plan)
-    how = Estimation(plan.equation, estimator, x, plan.axis, team, plan.following, plan.fitted)
+    how = Estimation(
+        plan.equation, estimator, x, plan.axis, team, plan.following, plan.fitted, plan.carried
+    )
     levels = samples.book(how, times[len(plan.begun) :])
     ledger = Ledger(lambda k: levels(times[k]))
     table = Table(times, columns, plan.axis, ledger.level, ledger.describe, shifts=how.shifts)
-    table = replace(table, totals=ledger.totals, estimated=True)
-    if how.shifts:  # then the levels are not the m of a result
+    table = replace(
+        table, totals=ledger.totals, estimated=True, has_variance=plan.equation.has_random_noise
+    )
+    if how.shifts or any(plan.carried):  # then the levels are not the m of a result
         plain = Estimation(plan.equation, estimator, plan.x, plan.v, team)
         find = samples.book(plain, plan.times_left)
-        table = replace(table, m=lambda t: find(t)["level"])
+        table = replace(table, m=lambda t: find(t)["level"][0])
     if plan.following is not None:
         first = [] if plan.begun else [plan.supply.start]
         frames = samples.book(plan.following.reader(team), [*first, *plan.times_left])
@@ -95,9 +104,22 @@ def _estimated_table(plan: Plan, samples: Agenda, times: Array) -> Table:
     return table
 
 
+def _roles(plan: Plan, weights: Array) -> Array:
+    """The weight of each sample, and its ξ if the terms of the equation depend on it."""
+    if not plan.equation.is_random:
+        return weights
+    if plan.draw.xi.shape[1] != len(laws_of(plan.problem)):
+        raise GridclError(
+            "The equation uses random variables, but the samples do not say which values each one "
+            "has. Use a file from `gridcl sample`, or leave out the case."
+        )
+    return np.column_stack([weights, plan.draw.xi])
+
+
 def _smooth_columns(plan: Plan) -> Space:
     """Where F is nowhere near a step, m is as smooth in x as the samples are."""
-    if plan.following or plan.survey.rough or not plan.v.is_uniform or plan.equation.is_forced:
+    rough = plan.survey.rough or plan.captures_shocks or not plan.v.is_uniform
+    if plan.following or rough or plan.equation.is_forced or not plan.equation.has_plain_flux:
         return plan.x
     return space_of(plan.problem, np.minimum(plan.survey.sizes, plan.x.shape).tolist())
 
@@ -141,8 +163,8 @@ def _initial_at(plan: Plan, v: Array) -> Array:
     if plan.options.tolerance is not None and plan.uses_samples:
         size = min(size, _INITIAL_SAMPLES * 2 ** (plan.options.samples - 1).bit_length())
     G = plan.supply.initial_cdf(plan.x, v, lambda: plan.draw, size)
-    for column, law in end_marginals(plan.problem).items():
-        G[column] = law.cdf(np.broadcast_to(v, G.shape)[column])[0]
+    for columns, law in end_laws(plan.problem, plan.x, 0.0):
+        G[columns] = law.cdf(np.broadcast_to(v, G.shape)[columns])
     return G
 
 
@@ -150,23 +172,39 @@ def march(plan: Plan, drift: Table, F: Array, time: float) -> March:
     """From this F at this time."""
     equation, v, scheme = plan.equation.at(plan.x.nodes), plan.axis, as_scheme(plan.options.scheme)
     lines = []
-    for k, axis in enumerate(plan.x.axes):
+    for k, (axis, ends) in enumerate(zip(plan.x.axes, ends_of(plan.problem), strict=True)):
         speeds = np.zeros(len(v)) if plan.following else plan.equation.speed(v.nodes, k)
-        lines.append(Line(scheme, speeds / axis.spacing, str(plan.problem.boundary), len(axis)))
+        speeds, boundary = (speeds - plan.carried[k]) / axis.spacing, ",".join(dict.fromkeys(ends))
+        lines.append(Line(scheme, speeds, boundary, len(axis), settled=plan.is_paced))
     stepper = sweeps_for(plan.layout, lines)
     if equation.source is not None and not plan.following:
         stepper = WithSource(stepper, equation, v)
     if equation.noises:
-        stepper = WithNoise(stepper, equation.noise_at()[:, 0], v)
-    return March(F, Window(drift, plan.columns, v), stepper, time)
+        stepper = WithNoise(stepper, None if drift.has_variance else equation.noise_at() ** 2, v)
+    return March(F, Window(drift, plan.columns, v), _with_ends(plan, stepper), time)
+
+
+def _with_ends(plan: Plan, stepper: Stepper) -> Stepper:
+    held = [columns for _, columns in held_nodes(plan.problem, plan.x)]
+    if not held or plan.layout.is_joint:
+        return stepper
+
+    def laws(t: float) -> Array:
+        return np.vstack([law.cdf(plan.v.nodes) for _, law in end_laws(plan.problem, plan.x, t)])
+
+    return WithEnds(
+        stepper, np.concatenate(held), laws if ends_vary_in_time(plan.problem) else None
+    )
 
 
 def transported(plan: Plan, drift: Table, march: March) -> Transported:
-    """The present F of a march, and its drift."""
+    """The present F of a march at the nodes of x, and its drift."""
     t, raw = march.time, plan.options.raw
     if plan.layout.is_joint:
         return Transported.of_joint(march.F, plan.v, raw)
-    found = Transported.of(march.F, plan.axis, raw, drift.m(t) if drift.m else march.drift())
+    now = moved(plan.x, [speed * t for speed in plan.carried])
+    F = Resampler(now, plan.x, _BACK)(march.F)
+    found = Transported.of(F, plan.axis, raw, drift.m(t) if drift.m else march.drift())
     if drift.frame is None:
         return found
     return replace(found, origin=drift.frame(t).mean[0], scale=drift.frame(t).deviation[0])
@@ -202,4 +240,9 @@ def evidence(plan: Plan, samples: Agenda) -> Callable[[float], Evidence] | None:
 def chosen(plan: Plan, drift: Table) -> dict[str, Any]:
     """What the run has decided for itself so far."""
     mesh = "following" if plan.following else "uniform" if plan.v.is_uniform else "stretched"
-    return drift.describe() | {"v_mesh": mesh} | ({"speed": "fitted"} if plan.fitted else {})
+    found = drift.describe() | {"v_mesh": mesh} | ({"speed": "fitted"} if plan.fitted else {})
+    if plan.uses_samples and isinstance(plan.supply.source, MeshSolver):
+        found["solver"] = "finite-volume" if plan.captures_shocks else "finite-difference"
+    if (shock := plan.supply.first_shock(plan.options.times[-1])) < math.inf:
+        found["shock_time"] = shock
+    return found

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from gridcl._drift.table import Table
+from gridcl._errors import GridclError
 from gridcl._mesh.grid import Resampler
 from gridcl._problem.problem import Problem
 from gridcl._resources import check_memory
@@ -32,6 +33,8 @@ def drift_table(
     `solve` or `transport`, on any mesh and with any scheme; no sample is solved again.
     """
     plan = replace(plan_for(problem, options), plain=True)
+    if plan.equation.has_random_noise:
+        raise GridclError("A drift table cannot hold the variance of a random noise. Use solve().")
     check_cost(plan)
     refuse_options(plan, "drift_table", "checkpoint", "error_estimate", "tolerance")
     with solver_for(plan.options, plan.uses_samples) as solver:

@@ -12,6 +12,7 @@ from typing import Any
 import xarray as xr
 
 from gridcl._errors import GridclError, GridclWarning, warn
+from gridcl._problem.problem import is_periodic
 from gridcl._results.collecting import Pieces
 from gridcl._run.cost import check_cost, sample_work
 from gridcl._run.plan import Plan
@@ -86,7 +87,11 @@ def _free(plan: Plan) -> set[str]:
     """The sizes that may be chosen."""
     sizes = {"nx", "nv"}
     if plan.uses_samples and not plan.supply.account:
-        sizes |= {"samples", "resolution"} if plan.options.source == "fd" else {"samples"}
+        sizes |= (
+            {"samples", "resolution"}
+            if plan.options.source in ("auto", "fd", "fv")
+            else {"samples"}
+        )
     return sizes - plan.options.given
 
 
@@ -98,7 +103,7 @@ def _is_joined(plan: Plan) -> bool:
 def _first(plan: Plan, free: set[str]) -> Plan:
     nx, nv = _FIRST_MESH[plan.layout.rank]
     # An open axis gets one more node, so that it holds those of a mesh half as fine.
-    sizes: dict[str, Any] = {"nx": nx + (plan.problem.boundary != "periodic"), "nv": nv}
+    sizes: dict[str, Any] = {"nx": nx + (not is_periodic(plan.problem)), "nv": nv}
     if "samples" in free:
         sizes["samples"] = 64 if _is_joined(plan) else 256
     sizes["resolution"] = _FIRST_RESOLUTION
@@ -119,7 +124,7 @@ def _finer(plan: Plan, part: str, excess: float, free: set[str]) -> dict[str, An
     """Sizes at which the error of one part should be `excess` times less."""
     options, sizes = plan.options, dict[str, Any]()
     if part == "mesh":
-        sizes = {"nx": 2 * options.nx - (plan.problem.boundary != "periodic"), "nv": 2 * options.nv}
+        sizes = {"nx": 2 * options.nx - (not is_periodic(plan.problem)), "nv": 2 * options.nv}
     elif part == "samples":
         order = 2.0 if _is_joined(plan) else 0.65
         factor = 2 ** min(max(math.ceil(math.log2(min(excess, 1e9)) / order), 1), 5)

@@ -9,12 +9,20 @@ import numpy as np
 import xarray as xr
 
 from gridcl._errors import check_stage, look_up
+from gridcl._problem.problem import Problem
 from gridcl._samples.cole_hopf import ColeHopf
 from gridcl._samples.own_solver import OwnSolver
 from gridcl._samples.protocol import Source
+from gridcl._samples.solved.choice import solver_for
 from gridcl._samples.solved.finite_difference import FiniteDifference
+from gridcl._samples.solved.finite_volume import FiniteVolume
 
-SOURCES: dict[str, Callable[[], Source]] = {"fd": FiniteDifference, "exact": ColeHopf}
+SOURCES: dict[str, Callable[[Problem], Source]] = {
+    "auto": solver_for,
+    "fd": lambda problem: FiniteDifference(),
+    "fv": lambda problem: FiniteVolume(),
+    "exact": lambda problem: ColeHopf(),
+}
 
 
 def is_stored(source: Any) -> bool:
@@ -25,10 +33,12 @@ def is_stored(source: Any) -> bool:
     return isinstance(source, os.PathLike | np.ndarray | xr.DataArray | xr.Dataset)
 
 
-def as_source(source: Any) -> Source:
+def as_source(source: Any, problem: Problem) -> Source:
     """Of anything that solves samples."""
     if isinstance(source, str):
-        return look_up("source", source, SOURCES)()
+        source = look_up("source", source, SOURCES)(problem)
+    if isinstance(source, FiniteDifference) and problem.viscosity == 0:
+        return FiniteVolume(source.nx, resolution=source.resolution)
     if callable(source) and not isinstance(source, Source):
         return OwnSolver(source)
     check_stage("source", source, Source, SOURCES, "start()")

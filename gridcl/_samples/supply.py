@@ -7,13 +7,16 @@ from typing import Any, Protocol
 from gridcl._mesh.axis import Axis
 from gridcl._mesh.grid import Space
 from gridcl._mesh.v_mesh import SCORES
+from gridcl._problem.closure import first_shock, has_characteristics, is_smooth
 from gridcl._problem.data import probe_points
 from gridcl._problem.initial_cdf import initial_cdf, initial_joint, initial_marginals
 from gridcl._problem.problem import Problem
-from gridcl._problem.survey import Survey, survey
+from gridcl._problem.survey import USUAL_NX, Survey, survey
 from gridcl._problem.values import PROBES
 from gridcl._samples.draw import Draw, draw_samples
+from gridcl._samples.extremes import extremes
 from gridcl._samples.protocol import Source
+from gridcl._samples.solved.choice import solver_for
 from gridcl._samples.solved.pace import Pace
 from gridcl._typing import Array
 
@@ -51,6 +54,15 @@ class Supply(Protocol):
 
     def halves(self, draw: Draw, end: float) -> list[Array]:
         """The rows of two parts of a draw, each as evenly spread as the whole."""
+
+    def needs_samples(self, end: float) -> bool:
+        """Whether the drift is unknown, or F alone cannot be trusted, up to this time."""
+
+    def first_shock(self, end: float) -> float:
+        """When characteristics are known to cross; ∞ if not by this time."""
+
+    def extremes(self, end: float, quantiles: Array) -> Array:
+        """The least and greatest value of u by this time, from u0 with these quantiles."""
 
     def scales(self, nx: int) -> Survey:
         """For a mesh of F with this size."""
@@ -102,6 +114,21 @@ class Solved:
 
     def halves(self, draw: Draw, end: float) -> list[Array]:
         return draw.halves()
+
+    def needs_samples(self, end: float) -> bool:
+        if not has_characteristics(self.problem) or self.scales(USUAL_NX).rough:
+            return True
+        smooth = self._once("smooth", functools.partial(is_smooth, self.problem, self.quantiles))
+        return not smooth or self.first_shock(end) < end
+
+    def first_shock(self, end: float) -> float:
+        find = functools.partial(first_shock, self.problem, self.scales(USUAL_NX), end)
+        return self._once(("shock", end), find)
+
+    def extremes(self, end: float, quantiles: Array) -> Array:
+        solver, scales = solver_for(self.problem), self.scales(USUAL_NX)
+        find = functools.partial(extremes, self.problem, scales, solver, end, quantiles)
+        return self._once(("extremes", end), find)
 
     def scales(self, nx: int) -> Survey:
         return self._once("scales", functools.partial(survey, self.problem))

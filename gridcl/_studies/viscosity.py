@@ -8,6 +8,7 @@ from gridcl._results.reading import axis_of
 from gridcl._run.cost import check_cost
 from gridcl._run.plan import Plan
 from gridcl._run.watch import Watch
+from gridcl._samples.names import as_source
 from gridcl._samples.supply import Solved
 from gridcl._studies.study import Study, error_against, exact_for
 
@@ -18,8 +19,10 @@ def vary_viscosity(study: Study, plan: Plan, values: Sequence[float]) -> None:
     The dissipation −∬ v m f dv dx is the rate at which the mean of ∫ u²/2 dx falls.
     """
     problems = {value: replace(plan.problem, viscosity=value) for value in values}
-    source = plan.supply.source
-    plans = {value: replace(plan, supply=Solved(each, source)) for value, each in problems.items()}
+    plans = {
+        value: replace(plan, supply=Solved(each, as_source(plan.options.source, each)))
+        for value, each in problems.items()
+    }
     check_cost(plans[min(values)])
     for done, (viscosity, varied) in enumerate(plans.items(), 1):
         started = time.perf_counter()

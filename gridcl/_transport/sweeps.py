@@ -28,11 +28,12 @@ class Line:
     speed: Array
     boundary: str
     nx: int
+    settled: bool = False
 
     def step(self, F: Array, drift: Array, start: float, end: float, *shifts: Array) -> Array:
         planes = F.reshape(-1, self.nx, len(self.speed))
         drift, *shift = (field.reshape(-1, *planes.shape) for field in (drift, *shifts))
-        flow = Flow(self.speed, drift, self.boundary, *shift)
+        flow = Flow(self.speed, drift, self.boundary, next(iter(shift), None), self.settled)
         return self.scheme.advance(planes, flow, end - start).reshape(F.shape)
 
 

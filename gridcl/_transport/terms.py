@@ -1,5 +1,6 @@
-"""What a source and noise add to the equation for F, each around any other stepper."""
+"""What a source, noise and held ends add to the equation for F, each around any other stepper."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,17 +30,44 @@ class WithSource:
 
 @dataclass(frozen=True, eq=False)
 class WithNoise:
-    """½σ²Fᵥᵥ, implicitly, for half of the interval before the transport and half after."""
+    """½(D Fᵥ)ᵥ, implicitly, for half of the interval before the transport and half after.
+
+    D is the mean of Σσ² given u = v. It is `variance` (columns, 1) or, where that is None, the
+    last of the fields that follow the drift.
+    """
 
     inner: Stepper
-    sigma: Array  # for each column
+    variance: Array | None
     v: Axis
 
+    def _diffuse(self, F: Array, D: Array, duration: float) -> None:
+        faces = D if D.shape[1] == 1 else np.maximum(D[:, 1:] + D[:, :-1], 0) / 2
+        conductance = faces / 2 * duration / np.diff(self.v.nodes)
+        diffusion.step(F, np.pad(conductance, [(0, 0), (1, 1)]), 1 / np.diff(self.v.edges))
+
     def step(self, F: Array, drift: Array, start: float, end: float, *shifts: Array) -> Array:
-        conductance, cells = 1 / np.diff(self.v.nodes), np.diff(self.v.edges)
-        below, above = np.append(0, conductance) / cells, np.append(conductance, 0) / cells
-        amounts = self.sigma**2 / 2 * (end - start) / 2
-        diffusion.step(F, below, above, amounts)
+        if self.variance is None:
+            shifts, (first, middle, last) = shifts[:-1], shifts[-1]
+            early, late = (first + middle) / 2, (middle + last) / 2
+        else:
+            early = late = self.variance
+        self._diffuse(F, early, (end - start) / 2)
         F = np.ascontiguousarray(self.inner.step(F, drift, start, end, *shifts))
-        diffusion.step(F, below, above, amounts)
+        self._diffuse(F, late, (end - start) / 2)
+        return F
+
+
+@dataclass(frozen=True, eq=False)
+class WithEnds:
+    """The held `columns` keep their values, or take those that `laws` gives for each time."""
+
+    inner: Stepper
+    columns: Array
+    laws: Callable[[float], Array] | None
+
+    def step(self, F: Array, drift: Array, start: float, end: float, *shifts: Array) -> Array:
+        held = F[self.columns] if self.laws is None else self.laws(end)
+        F[self.columns] = (F[self.columns] + held) / 2  # what enters within the step
+        F = self.inner.step(F, drift, start, end, *shifts)
+        F[self.columns] = held
         return F

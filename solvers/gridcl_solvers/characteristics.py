@@ -7,7 +7,7 @@ together, so the processor can overlap the look-ups of different nodes.
 import numpy as np
 from numba import prange
 
-from gridcl_solvers.boundary import DIRICHLET, PERIODIC
+from gridcl_solvers.boundary import PERIODIC, holds
 from gridcl_solvers.jit import Array, inline, kernel, threaded
 from gridcl_solvers.vectors import Vector, load4, load8, total
 
@@ -87,7 +87,7 @@ def _onto_x(X: float, nx: int, boundary: int) -> float:
 def _add_field(
     field: Array, weight: float, at: Array, out: Array, rows: Array, boundary: int, inside: bool
 ) -> None:
-    """out += weight · field(X, V), bicubic. With `inside`, only within the ends in x."""
+    """out += weight · field(X, V), bicubic. With `inside`, not beyond a held end."""
     (nx, nv), X, V = field.shape, at[0], at[1]
     flat = field.reshape(-1)
     for n in range(len(out)):
@@ -98,7 +98,7 @@ def _add_field(
         line = across[0] * load4(flat, rows[np.uint64(i + _GHOSTS - 1)] + j - 1)
         for k in range(1, 4):
             line = line + across[k] * load4(flat, rows[np.uint64(i + _GHOSTS - 1 + k)] + j - 1)
-        if not inside or x == X[n]:
+        if not (inside and holds(boundary, X[n] < 0, X[n] > nx - 1)):
             out[n] += weight * total(line * _cubic_vector(v - j))
 
 
@@ -115,7 +115,7 @@ def _velocity(flow: Flow, time: float, at: Array, out: Array, rows: Array, bound
     for axis in range(2):
         levels = drift if axis else shift
         # Outside a held end, a characteristic keeps the v at which it came in.
-        inside = axis == 1 and boundary == DIRICHLET
+        inside = axis == 1
         for level in range(len(levels)):
             weight = weights[level] if len(levels) == 3 else 1.0
             if weight != 0:
@@ -201,7 +201,7 @@ def _advance_rows(
     flat = F.reshape(-1)
     work, nodes = np.empty((5, 2 * nv)), np.empty(nv, np.int64)
     for i in range(first, min(first + _ROWS_PER_TASK, nx)):
-        pinned = ends == DIRICHLET and (i == 0 or i == nx - 1)
+        pinned = holds(ends, i == 0, i == nx - 1)
         for j in range(nv):
             nodes[j], out[i, j] = j, F[i, j]
         count = 0 if pinned else nv
@@ -210,7 +210,7 @@ def _advance_rows(
             count = 0
             for n in range(len(doubt)):
                 X, V = foot[0, n], foot[1, n]
-                entered = ends == DIRICHLET and not 0 <= X <= nx - 1
+                entered = holds(ends, X < 0, nx - 1 < X)
                 doubted = doubt[n] > _TOLERANCE and _matters(F, i, nodes[n], X, V, doubt[n], ends)
                 if (entered or doubted) and steps < _SUBSTEPS[-1]:
                     nodes[count] = nodes[n]

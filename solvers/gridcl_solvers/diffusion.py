@@ -1,4 +1,4 @@
-"""F_t = D F_vv along each column, by an implicit step that is stable at any size."""
+"""F_t = (D F_v)_v along each column, by an implicit step that is stable at any size."""
 
 import math
 
@@ -11,31 +11,33 @@ _GAMMA = 1 - math.sqrt(0.5)  # of the two-stage, second-order, L-stable Runge–
 
 
 @kernel
-def _solve(below: Array, above: Array, scale: float, values: Array, ratios: Array) -> None:
-    """Solve (1 − scale · ∂vv) x = values in place, by elimination."""
+def _solve(faces: Array, scales: Array, values: Array, ratios: Array) -> None:
+    """Solve (1 − γ ∂v D ∂v) x = values in place, by elimination."""
     ratio = previous = 0.0
     for j in range(len(values)):
-        pivot = 1 / (1 + scale * (below[j] * (1 - ratio) + above[j]))
-        ratios[j] = ratio = scale * above[j] * pivot
-        values[j] = previous = (values[j] + scale * below[j] * previous) * pivot
+        below, above = _GAMMA * scales[j] * faces[j], _GAMMA * scales[j] * faces[j + 1]
+        pivot = 1 / (1 + below * (1 - ratio) + above)
+        ratios[j] = ratio = above * pivot
+        values[j] = previous = (values[j] + below * previous) * pivot
     for j in range(len(values) - 2, -1, -1):
         values[j] += ratios[j] * values[j + 1]
 
 
 @kernel
-def _step_column(F: Array, below: Array, above: Array, amount: float) -> None:
+def _step_column(F: Array, faces: Array, scales: Array) -> None:
     stage, ratios = F.copy(), np.empty(len(F))
-    _solve(below, above, _GAMMA * amount, stage, ratios)
+    _solve(faces, scales, stage, ratios)
     for j in range(len(F)):
         F[j] += (1 - _GAMMA) / _GAMMA * (stage[j] - F[j])
-    _solve(below, above, _GAMMA * amount, F, ratios)
+    _solve(faces, scales, F, ratios)
 
 
 @threaded
-def step(F: Array, below: Array, above: Array, amounts: Array) -> None:
-    """Diffuse each column of F (columns, nv) in place by its amount D·Δt.
+def step(F: Array, faces: Array, scales: Array) -> None:
+    """Diffuse each column of F (columns, nv) in place.
 
-    `below` and `above` are the weights of each node's neighbours in ∂vv, zero beyond the ends.
+    `faces` (columns, nv + 1) is D·Δt over the distance between two nodes, and zero at the ends.
+    `scales` is one over the width of each cell.
     """
     for i in prange(len(F)):
-        _step_column(F[i], below, above, amounts[i])
+        _step_column(F[i], faces[i], scales)

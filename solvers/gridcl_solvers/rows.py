@@ -9,7 +9,7 @@ import math
 import numba
 import numpy as np
 
-from gridcl_solvers.boundary import DIRICHLET, PERIODIC
+from gridcl_solvers.boundary import PERIODIC, holds
 from gridcl_solvers.jit import Array, inline, threaded
 
 GHOSTS = 3  # cells beyond each end of a padded row
@@ -44,7 +44,7 @@ def neighbour(row: int, i: int, offset: int, nx: int, boundary: int) -> int:
 @inline
 def is_held(i: int, nx: int, boundary: int) -> bool:
     """Whether node i keeps its values."""
-    return boundary == DIRICHLET and (i == 0 or i == nx - 1)
+    return holds(boundary, i == 0, i == nx - 1)
 
 
 @inline

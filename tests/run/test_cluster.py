@@ -197,7 +197,7 @@ def test_a_task_that_outlives_its_session_leaves_no_samples(monkeypatch):
 
     def task(session, meanwhile):
         part = SimpleNamespace(restore=lambda *_: None, sums=lambda t: meanwhile())
-        serve((session, "run", 0), ("run",), [], 0.0, (lambda: part, None))
+        serve((session, "run", 0), ("run",), [], (0.0,), (lambda: part, None))
 
     task("going on", lambda: None)
     task("ending", lambda: forget("ending", worker))

@@ -13,6 +13,7 @@ import xarray as xr
 
 from gridcl._errors import GridclError, warn
 from gridcl._interrupts import interrupts_deferred
+from gridcl._mesh.axis import Axis
 from gridcl._problem.casefile import check_same_problem, problem_from_dict
 from gridcl._run.checkpoint.archive import read_archive, read_snapshots, write_archive
 from gridcl._run.checkpoint.fingerprint import agree, fingerprint
@@ -76,7 +77,12 @@ class Checkpoint:
             for t, content in zip(finished, read_snapshots(self.path, len(finished)), strict=True):
                 self._keep(t, content)
             done = tuple(t for t in plan.options.times if t in self._places)
-            plan = replace(plan_from(plan, self._states[0]), finished=done)
+            first = self._states[0]
+            if first.get("sampled", "past" in first) == plan.uses_samples:
+                plan = plan_from(plan, first)
+            else:  # shocks form before the new times, so the march begins again with samples
+                plan, self._states = replace(plan, given_v=Axis(first["v"])), []
+            plan = replace(plan, finished=done)
         self.plan, self._last = plan, time.monotonic()
 
     def _saved(self, plan: Plan) -> dict[str, Any] | None:

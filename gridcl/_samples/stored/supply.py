@@ -32,6 +32,7 @@ _PROBE_ROWS = 4096
 _CHECKED_ROWS, _CHECKED_VALUES = 48, 2**21
 _MOST_DIVISIONS = 16
 _SPLIT_COLUMNS = 11
+_LOOKS = 9  # times at which the range of the samples is found
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,6 +127,20 @@ class Stored:
         levels, weight = ndtr(SCORES[1:-1]), np.concatenate(weights)
         bulk = np.quantile(np.hstack(kept), levels, axis=1, weights=weight, method="inverted_cdf")
         return np.column_stack([np.min(extremes, axis=0), *bulk, np.max(extremes, axis=0)])
+
+    def needs_samples(self, end: float) -> bool:
+        return True
+
+    def first_shock(self, end: float) -> float:
+        return math.inf
+
+    def extremes(self, end: float, quantiles: Array) -> Array:
+        if not self.counts_G:
+            return self._derived.extremes(end, quantiles)
+        x, ensemble = space_axis(self.problem, PROBES), self._ensemble(self.found.draw)
+        times = np.linspace(self.start, end, _LOOKS)
+        found = [(u.min(), u.max()) for t in times for _, u, _ in ensemble.blocks(t, x)]
+        return np.array([np.min(found), np.max(found)])
 
     def scales(self, nx: int) -> Survey:
         if not self.counts_G:

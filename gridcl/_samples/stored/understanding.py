@@ -63,9 +63,8 @@ def _glimpse(history: History) -> Array:
 
 def understand(source: Any, case: Problem | None, hints: Hints) -> Understanding:
     """Open the source. The hints override the case, and the case overrides the file."""
-    if case is not None and (len(intervals(case)) > 1 or case.viscosity == 0):
-        what = "Viscosity 0" if case.viscosity == 0 else "Two dimensions"
-        raise GridclError(f"{what} with stored samples is not supported.")
+    if case is not None and len(intervals(case)) > 1:
+        raise GridclError("Two dimensions with stored samples is not supported.")
     contents = open_contents(source)
     record = metadata.own_record(contents)
     history = History.of(source, contents, hints.variable, hints.axes)

@@ -20,15 +20,19 @@ class Flow:
     drift: shape (3, planes, nx, nv), at the start, middle and end of the interval and quadratic
         in between; or (1, planes, nx, nv) when it is steady.
     boundary: the ends in x. "periodic"; "outflow", zero gradient; or "dirichlet", where the first
-        and last column keep their values. The ends in v always have zero gradient.
+        and last column keep their values; or one for each end, as in "dirichlet,outflow". The ends
+        in v always have zero gradient.
     shift: a part of the speed that varies in t and x, shaped like the drift. Only a scheme with
         `takes_shift = True` is ever given one.
+    settled: whether the interval is one in which the solutions themselves change little, however
+        fast the flow.
     """
 
     speed: Array
     drift: Array
     boundary: str = "periodic"
     shift: Array | None = None
+    settled: bool = False
 
 
 def drift_between(drift: Array, first: float, last: float) -> Array:

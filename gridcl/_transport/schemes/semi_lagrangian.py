@@ -12,6 +12,9 @@ from gridcl._transport.schemes.protocol import Flow, drift_between
 from gridcl._typing import Array
 from gridcl_solvers import characteristics
 
+# Where the solutions have settled, F is level along the flow, and more steps would add nothing.
+_MOST_CELLS = 32
+
 
 @dataclass(frozen=True)
 class SemiLagrangian:
@@ -37,6 +40,7 @@ class SemiLagrangian:
         across = speed[::3] + shift[..., ::3, ::3] if len(shift) else speed
         pace = max(np.abs(across).mean(), np.abs(drift[..., ::3, ::3]).mean())
         steps = max(math.ceil(duration * pace / self.courant), 1)
+        steps = min(steps, math.ceil(_MOST_CELLS / self.courant)) if flow.settled else steps
         out = np.empty_like(F)
         for step in range(steps):
             span = step / steps, (step + 1) / steps

@@ -1,0 +1,34 @@
+"""What the drift must carry where the terms of the equation differ from sample to sample.
+
+F is transported at the speed ḡ′(v) and with the source Q̄ of a typical sample. Each sample has
+
+    u_t + ḡ′(u)·∇u − Q̄ = ε Δu − (g′ − ḡ′)·∇u − ∂g/∂x + (Q − Q̄),
+
+and the mean of that, given u, is the drift.
+"""
+
+import numpy as np
+
+from gridcl._problem.equation import Equation
+from gridcl._samples.summation import Members
+from gridcl._typing import Array
+
+
+def with_own_terms(members: Members, typical: Equation, points: Array, t: float) -> Members:
+    """The samples with the right side above. Their roles are the weight and then ξ."""
+    if typical.has_plain_flux and not typical.has_random_source:
+        return members
+    u, a, own = members.u, members.a, typical.at(points, members.roles[:, 1:])
+    if not typical.has_plain_flux:
+        within = np.clip(u, *typical.within)
+        excess = own.speeds(within) - typical.speeds(u)
+        a = a - (excess * members.slopes).sum(axis=0) - own.divergence(within)
+    if typical.has_random_source:
+        a = a + own.source_at(u, t) - typical.at(points).source_at(u, t)
+    return members._replace(a=a)
+
+
+def with_variance(members: Members, typical: Equation, points: Array) -> Members:
+    """The samples with Σσ² in place of their rate."""
+    sigma = typical.at(points, members.roles[:, 1:]).noise_at()
+    return members._replace(a=np.ascontiguousarray(np.broadcast_to(sigma**2, members.u.shape)))

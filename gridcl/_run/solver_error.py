@@ -1,0 +1,55 @@
+"""The part of the error of F that comes from the mesh of the samples.
+
+A few typical samples are solved twice. If sample i moves by δᵢ, and F between its two values
+rises by ΔFᵢ, the square of the error of F is at most the mean of δᵢ ΔFᵢ.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from gridcl._mesh.grid import Resampler
+from gridcl._problem.data import space_of
+from gridcl._run.plan import Plan
+from gridcl._samples.protocol import Ensemble
+from gridcl._samples.solved.choice import MeshSolver
+from gridcl._typing import Array
+
+_SOLVED_AGAIN = 12
+_FINER = 1.4
+# The error of a solver over its distance from the finer one: 1 at high order, and 2 at second.
+# A captured shock converges more slowly still.
+_UNSEEN, _UNSEEN_AT_SHOCKS = 1.4, 2.0
+
+
+class SolverError:
+    def __init__(self, plan: Plan) -> None:
+        self.plan, self.times, self.x = plan, list(plan.options.times), plan.x
+        self.ensembles: list[Ensemble] = []
+        if plan.uses_samples and isinstance(source := plan.supply.source, MeshSolver):
+            shares = (np.arange(_SOLVED_AGAIN) + 0.5) / _SOLVED_AGAIN
+            total = plan.draw.weights.cumsum()
+            self.draw = plan.draw[np.unique(np.searchsorted(total, shares * total[-1]))]
+            finer = replace(source, resolution=_FINER * source.resolution)
+            self.ensembles = [each.start(plan.problem, self.draw) for each in (source, finer)]
+            if plan.captures_shocks:  # so few shocks would pass between the nodes of F
+                self.x = space_of(plan.problem, finer.sizes(plan.survey))
+
+    def _values(self, ensemble: Ensemble, t: float) -> Array:
+        u = np.empty((len(self.x), len(self.draw)))
+        for rows, values, _ in ensemble.blocks(t, self.x):
+            u[:, rows] = values
+        return u
+
+    def at(self, t: float, F: Array) -> float:
+        """For F (columns, nv)."""
+        if not self.ensembles:
+            return 0.0
+        while self.times and self.times[0] <= t:  # a resumed run makes the same stops
+            stop = self.times.pop(0)
+            u = np.stack([self._values(each, stop) for each in self.ensembles], axis=-1)
+        F = Resampler(self.plan.x, self.x, width=2)(F)
+        at_u = np.array([np.interp(u[i], self.plan.v.nodes, F[i]) for i in range(len(u))])
+        unseen = _UNSEEN_AT_SHOCKS if self.plan.captures_shocks else _UNSEEN
+        return unseen * math.sqrt(np.abs(np.diff(u) * np.diff(at_u)).mean())
