@@ -87,12 +87,12 @@ def diffusion_time(probes: Probes) -> float:
     return 1 / max(float(rate), 1 / ENDLESS)
 
 
-def _at_first_rates(probes: Probes) -> float:
+def _at_first_rates(probes: Probes, latest: float) -> float:
     """The horizon if advection and the source's response to u stayed as they are at the start."""
     nudge = max(_NUDGE * np.ptp(probes.ends), _LEAST_NUDGE * np.abs(probes.ends).max())
     response = float(np.quantile(_response(probes, 0.0, nudge), LARGE)) if nudge else 0.0
     rate = max(response, _crossing_rate(probes, 0.0))
-    return min(diffusion_time(probes), 1 / rate if rate else ENDLESS, ENDLESS)
+    return min(latest, 1 / rate if rate else ENDLESS, ENDLESS)
 
 
 def _has_moved(probes: Probes, duration: float) -> bool:
@@ -119,11 +119,13 @@ def _source_step(probes: Probes, horizon: float) -> float:
     return first_time(has_changed, horizon)
 
 
-def horizon(probes: Probes) -> float:
+def horizon(probes: Probes, with_diffusion: bool = True) -> float:
     """The least of the times of advection, diffusion and the source; ENDLESS if there is none."""
-    source = probes.problem.source
+    source, latest = probes.problem.source, diffusion_time(probes) if with_diffusion else ENDLESS
     with np.errstate(all="ignore"):
-        found = first_time(lambda duration: _has_moved(probes, duration), _at_first_rates(probes))
+        found = first_time(
+            lambda duration: _has_moved(probes, duration), _at_first_rates(probes, latest)
+        )
         if source is not None and "t" in source.names:
             found = min(found, STEPS_PER_HORIZON * _source_step(probes, found))
     return found

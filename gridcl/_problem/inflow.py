@@ -12,8 +12,10 @@ from gridcl._problem.horizon import ENDLESS, STEPS_PER_HORIZON, diffusion_time, 
 from gridcl._problem.probes import Probes, finite
 from gridcl._typing import Array
 
-_EARLIEST, _SOON, _LATE, _LATEST = 1e-6, 3.7, 97.0, 970.0  # times, in crossings of the domain
-_TIMES = 8192  # evenly spaced in log t, so that each is 0.25% later than the one before
+_EARLIEST, _SOON = 1e-6, 3.7  # times, in crossings of the domain
+_LATEST = (970.0, 9.7e5, 9.7e8)  # and those that are tried in turn as the last one
+_LATE = 0.1  # of that
+_TIMES = 8192  # evenly spaced in log t, so that each is about 0.3% later than the one before
 _FEW_TIMES = np.linspace(0, 1, 14) ** 1.37  # shares of a duration, in no simple ratio
 _SAMPLES = 8  # for which all the times are read
 _BOUNDED = 1.5  # values whose range grows by less than this from late to latest do not run away
@@ -46,20 +48,32 @@ def _crossing_time(probes: Probes) -> float:
     return first_time(has_crossed, min(diffusion_time(probes), 1 / max(rate, 1 / ENDLESS)))
 
 
+def _runs_away(times: Array, values: Array) -> bool:
+    """A lone pulse may come at any time, but then the values end within their earlier range."""
+    if not np.isfinite(values).all():
+        return True
+    last, before = values[-_TIMES // 100 :], values[: -_TIMES // 20]
+    beyond = (last.max(axis=0) > before.max(axis=0)) | (last.min(axis=0) < before.min(axis=0))
+    late = values[times <= _LATE * times[-1]]
+    return bool((beyond & (np.ptp(values, axis=0) > _BOUNDED * np.ptp(late, axis=0))).any())
+
+
+def _history(probes: Probes, crossing: float) -> tuple[Array, Array]:
+    """Times that span all that the values do, and the values then."""
+    for latest in _LATEST:
+        times = crossing * np.geomspace(_EARLIEST, latest, _TIMES)
+        values = probes.held(times, _SAMPLES)
+        if not _runs_away(times, values) and np.ptp(values, axis=0).any():
+            return times, values
+    soon = times <= _SOON * crossing
+    return times[soon], values[soon]
+
+
 def inflow(probes: Probes) -> Inflow:
     """Of values that grow without bound, only the first few crossings count."""
     with np.errstate(all="ignore"):
         crossing = _crossing_time(probes)
-        times = crossing * np.geomspace(_EARLIEST, _LATEST, _TIMES)
-        values = probes.held(times, _SAMPLES)
-        late = finite(values[times <= _LATE * crossing])
-        # A lone pulse may come at any time, but then the values end within their earlier range.
-        last, before = finite(values[-_TIMES // 100 :]), finite(values[: -_TIMES // 20])
-        grows = np.ptp(finite(values), axis=0) > _BOUNDED * np.ptp(late, axis=0)
-        grows &= (last.max(axis=0) > before.max(axis=0)) | (last.min(axis=0) < before.min(axis=0))
-        if grows.any() or not np.isfinite(values).all():
-            soon = times <= _SOON * crossing
-            times, values = times[soon], values[soon]
+        times, values = _history(probes, crossing)
         values = np.where(np.isfinite(values), values, values[0])
         rates = finite(probes.held(times * (1 + _LAG), _SAMPLES) - values)
         rates = np.abs(rates) / (_LAG * times[:, None, None])

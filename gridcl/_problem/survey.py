@@ -50,6 +50,7 @@ USUAL_NX, _LEAST_NX = 256, 32  # meshes of F: the one that `step` suits, the coa
 _CELLS_PER_LEVEL = 1.3  # how far a fast sample moves between two levels of the drift table
 _GROWTH = 0.1  # of its age, the time in which a diffusing profile changes
 _MOST_LEVELS = 1e7
+_PATIENCE, _STALLED = 30, 1e-4  # times to settle, after which levels this share of t apart stay so
 _SHORT_RUN, _STEPS_IF_SHORT = 4, 16  # a forced run of fewer steps than the first takes the second
 _TICKS_PER_STEP = 4
 
@@ -79,6 +80,7 @@ class Survey:
     step_at_rest: the step for one who does not move with it.
     inner_sizes: `inner_cells` for every axis.
     inflow_step: the time in which Dirichlet values change.
+    longest_step: what no step may exceed, however slowly u changes, as the data vary in time.
     """
 
     sizes: tuple[int, ...]
@@ -95,6 +97,7 @@ class Survey:
     step_at_rest: float = math.inf
     inner_sizes: tuple[int, ...] = ()
     inflow_step: float = math.inf
+    longest_step: float = math.inf
 
     @property
     def cells(self) -> int:
@@ -123,6 +126,25 @@ class Survey:
         step = min(self.step * self.fronts / cells, *limits)
         return replace(self, step=step, decay=max(self.decay, step / _GROWTH))
 
+    @property
+    def settling(self) -> float:
+        """About when diffusion has done its work, and u changes slowly unless it is driven."""
+        return 1 / self.diffusion if self.diffusion else math.inf
+
+    def busy_time(self, end: float) -> float:
+        """How long a run at the first pace would be, if it took as many steps as one to `end`."""
+        if end <= self.settling or (self.horizon is not None and len(self.sizes) > 1):
+            return end
+        settled = self.settling * (1 + math.log(end / self.settling))
+        return min(end, max(settled, end * self.step / self.longest_step))
+
+    def _check_levels(self, end: float, count: float) -> None:
+        if count > _MOST_LEVELS:
+            raise GridclError(
+                f"Reaching t = {end:g} takes {count:.1e} levels of the drift table, "
+                "which is too many. Ask for an earlier time, or raise the viscosity."
+            )
+
     def levels(
         self, end: float, nx: int = USUAL_NX, pace: Callable[[float], float] | None = None
     ) -> Array:
@@ -131,11 +153,7 @@ class Survey:
         Their spacing shrinks as the mesh of F is refined, so that it never sets the error. `pace`
         may allow a longer one at a given time.
         """
-        if end / self.step > _MOST_LEVELS:
-            raise GridclError(
-                f"Reaching t = {end:g} takes {end / self.step:.1e} levels of the drift table, "
-                "which is too many. Ask for an earlier time, or raise the viscosity."
-            )
+        self._check_levels(end, (end if pace is None else self.busy_time(end)) / self.step)
         step, decay = self.step, self.decay
         # Forcing such as t² or plain noise has no time of its own, so the run lends it one.
         if self.horizon is not None and 0 < end < _SHORT_RUN * step:
@@ -147,6 +165,8 @@ class Survey:
             if pace is not None and len(times) > 1:  # gradually, so that the cubics stay accurate
                 longest = (1 + _GROWTH) * (times[-1] - times[-2]) / scale
                 spacing = max(spacing, min(pace(times[-1]), longest))
+            if times[-1] > _PATIENCE * max(self.settling, step) and spacing < _STALLED * times[-1]:
+                self._check_levels(end, (end - times[-1]) / spacing)
             times.append(times[-1] + scale * spacing)
         return np.array(times)
 
@@ -215,7 +235,11 @@ def _boundary_cells(probes: Probes, axis: int) -> int:
 
 
 def _carried(probes: Probes, axis: int) -> float:
-    if not is_periodic(probes.problem, axis) or probes.equation.varies_in_space:
+    problem = probes.problem
+    at_ends = any(
+        end is not None and "xy"[axis] in end.names for end in (problem.left, problem.right)
+    )
+    if not is_periodic(problem, axis) or probes.equation.varies_in_space or at_ends:
         return 0.0
     speeds = probes.speeds(axis, probes.ends)
     low = float(np.quantile(speeds.min(axis=(0, 1)), 1 - LARGE))
@@ -272,6 +296,14 @@ def _measure(problem: Problem) -> Survey:
     if any(probes.frame):
         duration, distance = _forcing(probes)
         step = step_within(duration, distance)
+    longest = step if problem.noise is not None else math.inf
+    if problem.noise is None and (probes.equation.varies_in_time or ends_vary_in_time(problem)):
+        # Diffusion sets the pace only at first. Later, u follows the data that vary in time.
+        varies = probes.equation.varies_in_time
+        longest = max(
+            step,
+            step_within(horizon(probes, with_diffusion=False) if varies else ENDLESS, distance),
+        )
     least, largest = np.quantile(probes.viscosity, [1 - LARGE, LARGE]).tolist()
     decay = min(axis.finest for axis in axes) ** 2 / largest if largest else math.inf
     closed = all(is_periodic(problem, axis) for axis in range(len(sizes)))
@@ -290,6 +322,7 @@ def _measure(problem: Problem) -> Survey:
         step_at_rest=at_rest,
         inner_sizes=sizes,
         inflow_step=entering.step,
+        longest_step=longest,
     )
 
 

@@ -18,7 +18,8 @@ def sample_work(plan: Plan) -> float:
     """About how many cells times steps the samples take, where that is known."""
     if not (sizes := _cells(plan)):
         return 0.0
-    steps = plan.options.times[-1] * len(sizes) * plan.survey.steps_per_time(max(sizes))
+    busy = plan.survey.busy_time(plan.options.times[-1])
+    steps = busy * len(sizes) * plan.survey.steps_per_time(max(sizes))
     return max(float(plan.options.samples), 4) * math.prod(sizes) * steps
 
 

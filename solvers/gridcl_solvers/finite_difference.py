@@ -1,7 +1,7 @@
-"""Samples of u_t + g(u)_x = ε u_xx: central differences in x and RK4 in time.
+"""Samples of u_t + g(u; x)_x = ε u_xx: central differences in x and RK4 in time.
 
 Samples travel in packs of LANES, interleaved so that one vector instruction serves a whole pack
-and the pack stays in cache for all its steps. A state has shape (packs, nx, LANES).
+and the pack stays in cache for all its steps. A state has shape (packs, lines, nx, LANES).
 """
 
 from typing import Any, NamedTuple
@@ -10,20 +10,13 @@ import numpy as np
 from numba import prange
 
 from gridcl_solvers.boundary import DIRICHLET, PERIODIC
+from gridcl_solvers.flux import LANES, FluxTable, evaluate
 from gridcl_solvers.jit import Array, inline, kernel, threaded
 from gridcl_solvers.vectors import Vector, load4, store
 
-LANES = 4
 RADIUS = 6  # of the stencils, which are of order 2·RADIUS
-DEGREE = 5  # of the pieces of the flux
 _PAD = RADIUS * LANES
 _GROUP = 4 * LANES  # four nodes are done together, and share most of their loads
-
-# A function of u as polynomials in s ∈ [0, 1] on equal intervals, one row for each: the
-# coefficients from the lowest power up, then the interval's start and its width.
-Pieces = Array
-START, WIDTH = DEGREE + 1, DEGREE + 2
-
 
 Weights = tuple[float, float, float, float, float, float, float]
 
@@ -31,11 +24,12 @@ Weights = tuple[float, float, float, float, float, float, float]
 class Operator(NamedTuple):
     """The right-hand side along one axis of one mesh."""
 
-    flux: Pieces
     first: Array  # weights of ∂x and ∂xx at the offsets 0 … RADIUS
     second: Array
-    boundary: int
-    ghosts: Array  # (RADIUS, k): the values beyond an end, nearest first, from the k nodes inside
+    lower: int  # the kind of each end
+    upper: int
+    ghosts: Array  # (2, RADIUS, k): u beyond each end, nearest first, from the k nodes inside
+    flux_ghosts: Array  # the same for g
 
 
 @kernel
@@ -50,29 +44,6 @@ def _workspace(size: int) -> Array:
     return space[skip : skip + 5 * stride].reshape(5, stride)
 
 
-@kernel
-def _evaluate(c: Pieces, u: Array, out: Array) -> None:
-    start, scale = c[0, START], 1 / c[0, WIDTH]
-    if len(c) == 1 and c[0, 3] == 0 and c[0, 4] == 0 and c[0, 5] == 0:
-        c0, c1, c2 = c[0, 0], c[0, 1] * scale, c[0, 2] * scale * scale
-        for n in range(len(u)):
-            out[n] = c0 + (u[n] - start) * (c1 + (u[n] - start) * c2)
-        return
-    if len(c) == 1:
-        c0, c1, c2, c3, c4, c5 = c[0, 0], c[0, 1], c[0, 2], c[0, 3], c[0, 4], c[0, 5]
-        for n in range(len(u)):
-            s = (u[n] - start) * scale
-            out[n] = c0 + s * (c1 + s * (c2 + s * (c3 + s * (c4 + s * c5))))
-        return
-    for n in range(len(u)):
-        s = (u[n] - start) * scale
-        piece = int(min(s, len(c) - 1.0)) if s > 0 else 0
-        total = 0.0
-        for power in range(DEGREE, -1, -1):
-            total = total * (s - piece) + c[piece, power]
-        out[n] = total
-
-
 @inline
 def _fill_ghosts(padded: Array, size: int, boundary: int, ghosts: Array) -> None:
     low, high = _PAD, _PAD + size - LANES
@@ -83,9 +54,9 @@ def _fill_ghosts(padded: Array, size: int, boundary: int, ghosts: Array) -> None
             # The weights are large and add up to one: differences keep a constant exact.
             first, last = load4(padded, low), load4(padded, high)
             left, right = first, last
-            for k in range(1, ghosts.shape[1]):
-                left = left + ghosts[ghost, k] * (load4(padded, low + k * LANES) - first)
-                right = right + ghosts[ghost, k] * (load4(padded, high - k * LANES) - last)
+            for k in range(1, ghosts.shape[2]):
+                left = left + ghosts[0, ghost, k] * (load4(padded, low + k * LANES) - first)
+                right = right + ghosts[1, ghost, k] * (load4(padded, high - k * LANES) - last)
         store(padded, low - (ghost + 1) * LANES, left)
         store(padded, high + (ghost + 1) * LANES, right)
 
@@ -125,55 +96,132 @@ def _rates(u: Array, g: Array, n: int, viscosity: Vector, first: Weights, second
     )
 
 
+@inline
+def _fill_flux(
+    u: Array, g: Array, size: int, operator: Operator, pieces: Array, weights: Array
+) -> None:
+    """g beyond an end comes from g inside: that of an extrapolated u would magnify roughness."""
+    evaluate(pieces, weights, u[_PAD : _PAD + size], g[_PAD:])
+    _fill_ghosts(g, size, operator.lower, operator.flux_ghosts)
+
+
+@inline
+def _hold(row: Array, low: int, high: int, operator: Operator, first: Vector, last: Vector) -> None:
+    if operator.lower == DIRICHLET:
+        store(row, low, first)
+    if operator.upper == DIRICHLET:
+        store(row, high, last)
+
+
 @kernel
-def _advance_pack(
-    pack: Array, lanes: Array, operator: Operator, dt: float, steps: int, work: Array
+def _advance_line(
+    line: Array,
+    lanes: Array,
+    operator: Operator,
+    pieces: Array,
+    weights: Array,
+    dt: float,
+    steps: int,
+    ends: Array,
+    work: Array,
 ) -> None:
     # The last group may run past the end, into ghost cells that are filled again before use.
-    size, viscosity = len(pack), load4(lanes, 0)
+    size, viscosity = len(line), load4(lanes, 0)
     u, result, g, stage, following = work[0], work[1], work[2], work[3], work[4]
     first, second = _in_registers(operator.first), _in_registers(operator.second)
     for n in range(0, size, LANES):
         for copy in (u, result, stage):
-            store(copy, _PAD + n, load4(pack, n))
+            store(copy, _PAD + n, load4(line, n))
+    left, right = load4(line, 0), load4(line, size - LANES)
     for count in range(4 * steps):
         k = count % 4
         weight, reach = dt / (3 if k in (1, 2) else 6), dt if k == 2 else dt / 2
-        if operator.boundary == DIRICHLET:
-            store(stage, _PAD, load4(pack, 0))
-            store(stage, _PAD + size - LANES, load4(pack, size - LANES))
-        _fill_ghosts(stage, size, operator.boundary, operator.ghosts)
-        _evaluate(operator.flux, stage[: size + 2 * _PAD], g)
-        if operator.boundary != PERIODIC:  # g of an extrapolated u would magnify any roughness
-            _fill_ghosts(g, size, operator.boundary, operator.ghosts)
+        if len(ends):
+            left, right = load4(ends, 2 * count * LANES), load4(ends, (2 * count + 1) * LANES)
+        _hold(stage, _PAD, _PAD + size - LANES, operator, left, right)
+        _fill_ghosts(stage, size, operator.lower, operator.ghosts)
+        _fill_flux(stage, g, size, operator, pieces, weights)
         for n in range(_PAD, _PAD + size, _GROUP):
-            rates = _rates(stage, g, n, viscosity, first, second)
+            found = _rates(stage, g, n, viscosity, first, second)
             for node in range(4):
                 at = n + node * LANES
-                summed = load4(result, at) + weight * rates[node]
+                summed = load4(result, at) + weight * found[node]
                 store(result, at, summed)
                 if k < 3:
-                    store(following, at, load4(u, at) + reach * rates[node])
+                    store(following, at, load4(u, at) + reach * found[node])
                 else:
                     store(following, at, summed)
                     store(u, at, summed)
         stage, following = following, stage
-    held = LANES if operator.boundary == DIRICHLET else 0
-    for n in range(held, size - held, LANES):
-        store(pack, n, load4(u, _PAD + n))
+    for n in range(0, size, LANES):
+        store(line, n, load4(u, _PAD + n))
+    _hold(line, 0, size - LANES, operator, left, right)
 
 
 @threaded
 def advance(
-    state: Array, viscosity: Array, operator: Operator, duration: float, steps: Array
+    state: Array,
+    viscosity: Array,
+    operator: Operator,
+    table: FluxTable,
+    dt: Array,
+    steps: Array,
+    ends: Array,
 ) -> None:
-    """Advance each pack by `duration` in its own number of steps. viscosity: (packs, LANES)."""
-    tasks = min(len(state), max(len(state) // 16, 64))
+    """Advance each pack by its own number of its own steps. viscosity: (packs, LANES).
+
+    `ends` (packs, stages, 2, LANES) are the Dirichlet values. With no stages they stay as they are.
+    """
+    packs, lines, nodes, _ = state.shape
+    pieces, weights = table
+    tasks = min(packs * lines, max(packs * lines // 16, 64))
     for task in prange(tasks):
-        work = _workspace(state.shape[1] * LANES + 2 * _PAD + _GROUP)
-        for pack in range(task, len(state), tasks):  # strided, so that slow packs are shared out
-            flat, dt = state[pack].reshape(-1), duration / steps[pack]
-            _advance_pack(flat, viscosity[pack], operator, dt, steps[pack], work)
+        work = _workspace(nodes * LANES + 2 * _PAD + _GROUP)
+        for job in range(task, packs * lines, tasks):  # strided, so that slow packs are shared out
+            pack, line = job // lines, job % lines
+            if steps[pack]:
+                flat, held = state[pack, line].reshape(-1), ends[pack].reshape(-1)
+                own = weights[pack][line * nodes : (line + 1) * nodes]
+                _advance_line(
+                    flat,
+                    viscosity[pack],
+                    operator,
+                    pieces[pack],
+                    own,
+                    dt[pack],
+                    steps[pack],
+                    held,
+                    work,
+                )
+
+
+@kernel
+def _line_rates(
+    line: Array, lanes: Array, operator: Operator, pieces: Array, weights: Array, out: Array
+) -> None:
+    size, viscosity = len(line), load4(lanes, 0)
+    first, second = _in_registers(operator.first), _in_registers(operator.second)
+    u, g = np.empty(size + 2 * _PAD), np.empty(size + 2 * _PAD)
+    for n in range(0, size, LANES):
+        store(u, _PAD + n, load4(line, n))
+    _fill_flux(u, g, size, operator, pieces, weights)
+    for n in range(0, size, LANES):  # a long step would magnify the rounding of a constant
+        store(u, _PAD + n, load4(line, n) - load4(line, 0))
+    _fill_ghosts(u, size, operator.lower, operator.ghosts)
+    for n in range(_PAD, _PAD + size, LANES):
+        store(out, n - _PAD, viscosity * _curvature(u, n, second) - _slope(g, n, first))
+
+
+@threaded
+def rates(state: Array, viscosity: Array, operator: Operator, table: FluxTable, out: Array) -> None:
+    """Write ε u_xx − g_x, in the shape of the state."""
+    packs, lines, nodes, _ = state.shape
+    pieces, weights = table
+    for pack in prange(packs):
+        for line in range(lines):
+            flat, found = state[pack, line].reshape(-1), out[pack, line].reshape(-1)
+            own = weights[pack][line * nodes : (line + 1) * nodes]
+            _line_rates(flat, viscosity[pack], operator, pieces[pack], own, found)
 
 
 @kernel
@@ -184,7 +232,7 @@ def _observe_pack(
     padded = np.empty(size + 2 * _PAD)
     for n in range(size):
         padded[_PAD + n] = pack[n]
-    _fill_ghosts(padded, size, operator.boundary, operator.ghosts)
+    _fill_ghosts(padded, size, operator.lower, operator.ghosts)
     flat_u, flat_a = u.reshape(-1), a.reshape(-1)
     for i in range(size // LANES):
         n, at = _PAD + i * LANES, i * u.shape[1] + int(first)
@@ -194,7 +242,7 @@ def _observe_pack(
 
 @threaded
 def observe(state: Array, viscosity: Array, operator: Operator, u: Array, a: Array) -> None:
-    """Write u and a = ε u_xx, each of shape (nx, packs · LANES)."""
+    """Of a state (packs, nx, LANES), write u and a = ε u_xx, each of shape (nx, packs · LANES)."""
     for pack in prange(len(state)):
         flat, first = state[pack].reshape(-1), np.int64(pack) * LANES
         _observe_pack(flat, viscosity[pack], operator, u, a, first)

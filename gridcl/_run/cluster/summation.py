@@ -14,7 +14,7 @@ from gridcl._run.cluster.shared import PATIENCE, Session
 from gridcl._run.cluster.worker import Request, serve
 from gridcl._samples.protocol import Saved
 from gridcl._samples.summation import Pass, Recipe, Summation
-from gridcl_solvers.finite_difference import LANES
+from gridcl_solvers.flux import LANES
 
 
 class ClusterSummation:

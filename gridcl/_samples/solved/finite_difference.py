@@ -1,17 +1,17 @@
 """The default source: every sample solved by high-order finite differences."""
 
-import itertools
 import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy.optimize import brentq
 
 from gridcl._errors import GridclError, check_positive, warn
-from gridcl._mesh.grid import Resampler, Space
+from gridcl._mesh.axis import Axis
+from gridcl._mesh.grid import Resampler, Space, space_from
 from gridcl._problem.data import space_of
-from gridcl._problem.equation import equation_of
 from gridcl._problem.numbers import read_whole
 from gridcl._problem.problem import Problem
 from gridcl._problem.survey import Survey, survey
@@ -22,7 +22,8 @@ from gridcl._samples.solved.batch import Batch
 from gridcl._samples.solved.refinement import GROWN, RARE, next_sizes, rungs, shortfall
 from gridcl._samples.solved.start import finer_meshes, initial_state, settling_time
 from gridcl._typing import Array
-from gridcl_solvers.finite_difference import LANES, RADIUS
+from gridcl_solvers.finite_difference import RADIUS
+from gridcl_solvers.flux import LANES
 
 _VALUES_PER_BLOCK = 2**17
 _LEAST_PACKS = 14
@@ -30,6 +31,10 @@ _LEAST_CELLS = 16  # a stencil has to fit
 _STEPS_PER_LOOK = 2  # of the survey, between two looks at the mesh: a front moves a few cells
 # Late in an unforced run the looks are up to 8 times rarer. The tail of a front still comes first.
 _EARLY_LOOKS, _SPARSEST = 32, 8
+# A front that is still on its way after so many looks for each cell is a slow one. From then on,
+# or once diffusion has crossed the domain, the time between looks grows with the time.
+_LOOKS_PER_CELL, _FEWEST_LOOKS = 2, 8
+_LATE = 256  # steps of the survey, after which packs may give up cells at every doubling of t
 
 
 @dataclass(frozen=True, repr=False)
@@ -40,6 +45,9 @@ class FiniteDifference:
     the samples, and the steeper ones get a finer mesh of their own, as does any sample while it has
     a layer at an open end. The cost per sample grows like 1/ε². `nx` fixes one mesh for all; too
     coarse a mesh oscillates, and then fails.
+
+    On a periodic axis it moves with a large mean speed. In one dimension and without noise, a
+    sample that changes slowly takes long implicit steps. One that has become constant rests.
 
     `resolution` multiplies the cells, whether chosen or given, and divides the step by which a
     source, noise or a second axis is split off. The Brownian paths stay the same.
@@ -59,7 +67,7 @@ class FiniteDifference:
 
     def sizes(self, scales: Survey) -> list[int]:
         """The cells on each axis, for a sample that is not steep and has no layer at an end."""
-        usual = [scales.inner_cells] if scales.inner_cells else scales.sizes
+        usual = scales.inner_sizes or scales.sizes
         wanted = [self.resolution * (self.nx or size) for size in usual]
         return [max(round(size), _LEAST_CELLS) for size in wanted]
 
@@ -82,12 +90,16 @@ class Solutions:
         self.time, self._warned = 0.0, False
         self._onto: tuple[Space | None, dict[int, Resampler]] = None, {}
         sizes = source.sizes(self.scales)
-        self.ladder = rungs(sizes[0], round(self.resolution * self.scales.cells))
+        inner = self.scales.inner_sizes
+        most = max(
+            size * inner[0] / own for size, own in zip(self.scales.sizes, inner, strict=True)
+        )
+        self.ladder = rungs(sizes[0], round(self.resolution * most))
         rows = np.arange(-(-len(draw) // LANES) * LANES).clip(max=len(draw) - 1).reshape(-1, LANES)
         self.batches = self._start(rows, space_of(problem, sizes))
 
     def _batch(self, space: Space, rows: Array, state: Array) -> Batch:
-        return Batch(self.problem, self.draw, space, rows, state, self.scales.extent)
+        return Batch(self.problem, self.draw, space, rows, state, self.scales)
 
     def _initial(self, space: Space, rows: Array) -> Batch:
         xi = self.draw.xi[rows.ravel()]
@@ -95,8 +107,7 @@ class Solutions:
 
     def _moved(self, batch: Batch, space: Space, packs: Array | slice = slice(None)) -> Batch:
         """Some packs of a batch, on the same mesh or another."""
-        columns_first = Resampler(batch.space, space, 2 * RADIUS)(batch.state[packs].swapaxes(0, 1))
-        state = columns_first.reshape(len(space), -1, LANES).swapaxes(0, 1)
+        state = _resampled(batch.state[packs], batch.space, space)
         return self._batch(space, batch.rows[packs], state)
 
     def _resized(self, space: Space, size: int) -> Space:
@@ -115,18 +126,18 @@ class Solutions:
             found += self._start(np.concatenate(parts), self._resized(space, size))
         return found
 
-    def _next_sizes(self, batch: Batch, tolerance: float) -> Array:
+    def _next_sizes(self, batch: Batch, tolerance: float, may_coarsen: bool = False) -> Array:
         """The cells along x for each pack. If they are fixed, there may be a warning instead."""
         nx, axes = batch.space.shape[0], len(batch.space.shape)
         if self.adaptive:
-            sizes = next_sizes(batch, self.ladder, self.resolution, tolerance)
+            sizes = next_sizes(batch, self.ladder, self.resolution, tolerance, may_coarsen)
             if sizes.max() > nx:
                 factor = max(self.resolution * float(shortfall(batch).max()), sizes.max() / nx)
                 part = "the steepest samples: raise the viscosity, or bound the laws"
                 check_memory({part: 8 * LANES * factor**axes * len(batch.space)})
             return sizes
         if self.resolution >= 1 and not self._warned:
-            factor = shortfall(batch, self.problem.boundary == "dirichlet").max()
+            factor = shortfall(batch, bool(batch.terms.held)).max()
             if factor > RARE:
                 self._warned = True
                 warn(
@@ -140,7 +151,7 @@ class Solutions:
 
     def _step(self, batch: Batch, start: float, end: float) -> None:
         if end > start:
-            batch.advance(start, end, self.scales.tick / self.resolution, self.scales.tick)
+            batch.advance(start, end, self.resolution)
 
     def _from_the_data(self, space: Space, rows: Array, t: float) -> Batch:
         """Some packs at time t, which come by way of finer meshes if their data have settled."""
@@ -167,7 +178,8 @@ class Solutions:
 
     def _remeshed(self, batch: Batch, t: float) -> list[Batch]:
         """The packs of a batch, each on the mesh that it needs from time t on."""
-        own, sizes = batch.space, self._next_sizes(batch, GROWN)
+        late = t >= _LATE * self.scales.step and not batch.terms.is_driven
+        own, sizes = batch.space, self._next_sizes(batch, GROWN, late)
         smaller = sizes < own.shape[0]
         if smaller.any() and t < self._settled(self._resized(own, sizes.min())):
             sizes[smaller] = own.shape[0]
@@ -182,24 +194,46 @@ class Solutions:
                 found.append(self._moved(batch, space, packs))
         return found
 
-    def _looks(self, t: float) -> int:
+    def _looks(self, t: float, driven: bool) -> float:
         """How often the meshes have been looked at by time t."""
         intervals = t / (_STEPS_PER_LOOK * self.scales.step)
-        if equation_of(self.problem).is_forced:
-            return int(intervals)
-        return int(intervals / _SPARSEST + _EARLY_LOOKS * math.log1p(intervals / _EARLY_LOOKS))
+        if not driven and not (self.adaptive and len(self.ladder) > 1):
+            return math.log2(1 + _STEPS_PER_LOOK * intervals / _LATE) if self.adaptive else 0
+        settled = max(self.scales.settling / (_STEPS_PER_LOOK * self.scales.step), _FEWEST_LOOKS)
+        if intervals > (early := min(_LOOKS_PER_CELL * self.scales.fronts, settled)):
+            intervals = early * (1 + math.log(intervals / early))
+        if driven:
+            return max(intervals, t / (_STEPS_PER_LOOK * self.scales.longest_step))
+        return intervals / _SPARSEST + _EARLY_LOOKS * math.log1p(intervals / _EARLY_LOOKS)
+
+    def _stops(self, start: float, end: float, driven: bool) -> Iterator[float]:
+        """The times of the looks up to `end`, which is the last one, if any is due."""
+        first, last = self._looks(start, driven), self._looks(end, driven)
+        count, t = int(last) - int(first), start
+        for due in (first + (last - first) * k / count for k in range(1, count)):
+            yield (
+                t := brentq(
+                    lambda s, due=due: self._looks(s, driven) - due,
+                    t,
+                    end,
+                    xtol=1e-300,
+                    rtol=1e-12,
+                    maxiter=1000,
+                )
+            )
+        if count:
+            yield end
 
     def _advance(self, batch: Batch, start: float, end: float) -> list[Batch]:
-        if not equation_of(self.problem).is_forced and not (self.adaptive and len(self.ladder) > 1):
-            return [self._stepped(batch, start, end)]
-        # Forcing can steepen a sample, and a layer can form at an end.
-        found, looks = [batch], self._looks(end) - self._looks(start)
-        for first, last in itertools.pairwise(np.linspace(start, end, max(looks, 1) + 1)):
-            found = [self._stepped(each, first, last) for each in found]
-            if looks:
-                parts = [part for each in found for part in self._remeshed(each, last)]
-                found = self._gathered(parts)
-        return found
+        """Forcing can steepen a sample, a layer can form at an end, and viscosity smooths."""
+        found, reached = [batch], start
+        for t in self._stops(start, end, batch.terms.is_driven):
+            if all(each.resting.all() for each in found):
+                return found
+            found = [self._stepped(each, reached, t) for each in found]
+            found = self._gathered([part for each in found for part in self._remeshed(each, t)])
+            reached = t
+        return found if reached == end else [self._stepped(batch, start, end)]
 
     def _gathered(self, batches: list[Batch]) -> list[Batch]:
         """The batches, with small ones on the same mesh joined: packs change mesh one by one."""
@@ -225,7 +259,8 @@ class Solutions:
                 "rows": batch.rows,
                 "values": batch.state,
                 "sizes": np.tile(batch.space.shape, (len(batch.rows), 1)),
-                "tabulated": np.tile(batch.tabulated, (len(batch.rows), 1)),
+                "ranges": batch.terms.ranges.swapaxes(0, 1),
+                "frame": np.tile(self.scales.carried, (len(batch.rows), 1)),
             }
             for batch in self.batches
         ]
@@ -234,32 +269,59 @@ class Solutions:
         self.time, self.batches = t, []
         for group in saved:
             space = space_of(self.problem, group["sizes"][0].tolist())
-            self.batches.append(self._batch(space, group["rows"], group["values"]))
-            self.batches[-1].tabulate(*group["tabulated"][0])
+            # A state without a frame is at rest.
+            gain = np.subtract(self.scales.carried, group["frame"][0] if "frame" in group else 0)
+            values = _resampled(group["values"], space, _shifted(space, gain * t))
+            self.batches.append(self._batch(space, group["rows"], values))
+            if "ranges" in group and np.isfinite(group["ranges"]).all():
+                self.batches[-1].terms.tabulate(group["ranges"].swapaxes(0, 1))
 
-    def _batches_at(self, t: float, x: Space) -> Iterator[tuple[Batch, Resampler]]:
+    def batches_at(self, t: float) -> Iterator[Batch]:
+        """Each batch as soon as it has got to time t, so that it is read while it is in cache."""
         start, self.time = self.time, t
         waiting = (self._gathered(self.batches) if t > start else self.batches)[::-1]
         self.batches = []
-        onto = self._onto[1] if self._onto[0] is x else {}
-        self._onto = x, onto
-        while waiting:  # a batch is read while it is still in cache
+        while waiting:
             behind = waiting.pop()
             for batch in self._advance(behind, start, t) if t > start else [behind]:
                 self.batches.append(batch)
-                if len(batch.space) not in onto:
-                    onto[len(batch.space)] = Resampler(batch.space, x, 2 * RADIUS)
-                yield batch, onto[len(batch.space)]
+                yield batch
+
+    def _read(self, t: float, x: Space) -> Iterator[tuple[Batch, Resampler]]:
+        onto = self._onto[1] if self._onto[0] is x and not any(self.scales.carried) else {}
+        self._onto, in_frame = (x, onto), _shifted(x, -t * np.array(self.scales.carried))
+        for batch in self.batches_at(t):
+            if len(batch.space) not in onto:
+                onto[len(batch.space)] = Resampler(batch.space, in_frame, 2 * RADIUS)
+            yield batch, onto[len(batch.space)]
 
     def blocks(self, t: float, x: Space) -> Iterator[Block]:
-        for batch, onto in self._batches_at(t, x):
+        for batch, onto in self._read(t, x):
             rows, u, a = batch.observe()
             yield Block(rows, onto(u), onto(a))
 
     def sloped_blocks(self, t: float, x: Space) -> Iterator[SlopedBlock]:
-        for batch, onto in self._batches_at(t, x):
+        for batch, onto in self._read(t, x):
             rows, u, a = batch.observe()
             yield SlopedBlock(rows, onto(u), onto(a), np.array([*map(onto, batch.slopes(u))]))
+
+
+def _shifted(space: Space, distances: Array) -> Space:
+    """The nodes moved along each periodic axis, up to whole periods."""
+    if not distances.any():
+        return space
+    moved = zip(space.axes, distances.tolist(), strict=True)
+    return space_from(
+        [
+            Axis(axis.nodes + d % (axis.period or math.inf), axis.period) if d else axis
+            for axis, d in moved
+        ]
+    )
+
+
+def _resampled(state: Array, own: Space, wanted: Space) -> Array:
+    columns_first = Resampler(own, wanted, 2 * RADIUS)(state.swapaxes(0, 1))
+    return columns_first.reshape(len(wanted), -1, LANES).swapaxes(0, 1)
 
 
 def _capacity(space: Space) -> int:

@@ -15,7 +15,7 @@ from gridcl._problem.data import space_of, with_ends
 from gridcl._problem.problem import Problem
 from gridcl._problem.survey import Survey
 from gridcl._typing import Array
-from gridcl_solvers.finite_difference import LANES
+from gridcl_solvers.flux import LANES
 
 _HALVINGS = 4  # of all axes together; in one dimension they divide the error by 256
 _LEAST_HALVINGS = 2  # for a mesh that is finer than the usual one already
@@ -31,7 +31,8 @@ _MOST_PIECES = 4  # for each cell, on average: beyond it the data are rough all 
 def settling_time(problem: Problem, space: Space, scales: Survey) -> float:
     """When viscosity has made the data smooth on this mesh."""
     spacing = max(axis.spacing for axis in space.axes)
-    smoothed = _SMOOTHED_AT_AN_END if problem.boundary == "dirichlet" else _SMOOTHED
+    held = problem.left is not None or problem.right is not None
+    smoothed = _SMOOTHED_AT_AN_END if held else _SMOOTHED
     return smoothed * spacing**2 / scales.least_viscosity if scales.rough else 0.0
 
 
@@ -42,9 +43,9 @@ def finer_meshes(problem: Problem, space: Space, usual: int) -> list[Space]:
     """
     ahead = round(math.log2(space.shape[0] / usual))
     halvings = max(_HALVINGS // len(space.shape) - ahead, _LEAST_HALVINGS)
-    end = problem.boundary != "periodic"
+    sizes = [(len(axis), not axis.periodic) for axis in space.axes]
     return [
-        space_of(problem, [(size - end) * 2**k + end for size in space.shape])
+        space_of(problem, [(size - end) * 2**k + end for size, end in sizes])
         for k in range(halvings, -1, -1)
     ]
 
@@ -57,7 +58,7 @@ def initial_state(problem: Problem, space: Space, xi: Array, rough: bool) -> Arr
         u0 = _means_by_bisection(problem, space, xi)
     else:
         u0 = _means_on_a_lattice(problem, space, xi)
-    return with_ends(problem, u0, xi).reshape(-1, LANES, len(space)).swapaxes(1, 2)
+    return with_ends(problem, u0, xi, 0.0, space).reshape(-1, LANES, len(space)).swapaxes(1, 2)
 
 
 def _means_by_bisection(problem: Problem, axis: Axis, xi: Array) -> Array:
@@ -93,7 +94,9 @@ def _means_on_a_lattice(problem: Problem, space: Space, xi: Array) -> Array:
     low, high = np.transpose([axis.bounds for axis in space.axes])
     steps = (np.arange(_POINTS_PER_CELL) + 0.5) / _POINTS_PER_CELL
     shifts = np.column_stack([steps, steps * _LATTICE % 1]) - 0.5
-    total = np.zeros((len(xi), len(space)))
+    total, periodic = np.zeros((len(xi), len(space))), [axis.periodic for axis in space.axes]
     for shift in shifts * [axis.spacing for axis in space.axes]:
-        total += problem.initial_values(low + (space.nodes + shift - low) % (high - low), xi)
+        points = space.nodes + shift
+        inside = np.where(periodic, low + (points - low) % (high - low), points.clip(low, high))
+        total += problem.initial_values(inside, xi)
     return total / _POINTS_PER_CELL
