@@ -9,6 +9,8 @@ _WIDTHS = 2.0 ** np.arange(-5, 1)  # of the averages, in standard deviations
 # Over so many widths the sizes of the detail and of the noise are measured. Noise is spread evenly.
 _DETAIL_POOLED, _NOISE_POOLED = 2.0, 6.0
 _BEYOND_CHANCE = 1.5  # times the mean square of the noise
+# A rise within this share of the largest |v|, and of so many times the largest noise, is an atom.
+_AT_ONE_VALUE, _TRUE_STEP = 1e-11, 3.0
 
 
 def _average(knots: Array, values: Array, half: Array) -> Array:
@@ -23,13 +25,22 @@ def _low_pass(knots: Array, values: Array, half: Array) -> Array:
     return 2 * once - _average(knots, once, half)
 
 
+def _steps(knots: Array, F: Array, noise: Array) -> Array:
+    """The part of F that is atoms beyond doubt."""
+    rises = np.diff(F, prepend=F[:, :1])
+    sudden = np.diff(knots, prepend=knots[:, :1]) < _AT_ONE_VALUE * np.abs(knots).max()
+    certain = rises > _TRUE_STEP * np.abs(noise).max(axis=1, keepdims=True)
+    return np.cumsum(rises * (sudden & certain), axis=1)
+
+
 def denoised(knots: Array, F: Array, noise: Array, deviation: Array) -> Array:
     """F (columns, knots), each scale of whose detail is kept where it stands out from the noise.
 
     So kinks and atoms stay sharp, while the steps of single samples go.
     """
     least = 1e-9 * (knots[:, -1] - knots[:, 0])
-    kept, counted = np.zeros(F.shape), F
+    kept, counted = _steps(knots, F, noise), F
+    F = F - kept
     for width in _WIDTHS:
         half = np.maximum(width * deviation, least)
         smoother, quieter = _low_pass(knots, F, half), _low_pass(knots, noise, half)

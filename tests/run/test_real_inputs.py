@@ -7,6 +7,7 @@ from scipy.special import ive, ndtr
 
 import gridcl
 from gridcl._problem.laws import as_law
+from gridcl._results.smoothing import denoised
 from gridcl._samples.draw import draw_samples
 from support import burgers, rms
 
@@ -94,4 +95,11 @@ def test_an_atom_in_a_continuous_law_stays_a_step():
 def test_steps_survive_among_other_variables():
     """Half of the time the offset is exactly zero."""
     result = solve("sin(x) + a*b", random={"a": stats.bernoulli(0.5), "b": stats.norm(0, 0.5)})
-    assert error(result, lambda xi: (xi >= 0) / 2 + ndtr(2 * xi) / 2) < 1.5e-3
+    assert error(result, lambda xi: (xi >= 0) / 2 + ndtr(2 * xi) / 2) < 7e-4  # counting: 7.6e-4
+
+
+def test_denoising_leaves_a_true_step_whole():
+    knots = np.sort(np.append(np.linspace(-3, 3, 400), [-1e-12, 0]))[None]
+    F = 0.05 * (knots >= 0) + 0.95 * ndtr(knots)
+    noise = 3e-3 * np.sqrt(F * (1 - F)) * np.random.default_rng(0).normal(size=F.shape)
+    assert np.diff(denoised(knots, F, noise, np.ones(1))).max() == pytest.approx(0.05, abs=1e-5)
