@@ -19,6 +19,9 @@ from gridcl_solvers.vectors import Vector, load4, store
 COURANT = 0.85
 DIFFUSION_NUMBER = 1 / 3  # ε dt/h²: the most that is monotone next to a Dirichlet end
 _BENT = 1e-10  # a product of two changes of the Courant number that is no error of the table
+# The cells on each side of an inflection that take a gentle slope: at least so many, and this times
+# the root of their number. Any fixed count leaves a compound shock a little too high on every mesh.
+_LEAST_CAUTION, _CAUTION = 3, 0.15
 
 
 class Sweep(NamedTuple):
@@ -29,6 +32,7 @@ class Sweep(NamedTuple):
     weights: Array
     turns: Array  # (packs, faces or 1, k, 2, LANES): u and g where g′ changes sign
     values: Array  # (packs, steps or 1, lines, 2, LANES): at Dirichlet ends, amid each step
+    bends: Array  # (packs,): whether g has an inflection
     lower: int  # the kinds of the ends
     upper: int
     cells: int
@@ -42,11 +46,6 @@ def _limited(wanted: Vector, first: Vector, second: Vector, zero: Vector) -> Vec
     """`wanted`, kept between zero and each of two bounds."""
     least, most = lesser(greater(first, second), zero), greater(lesser(first, second), zero)
     return lesser(greater(wanted, least), most)
-
-
-@inline
-def _size(value: Vector) -> Vector:
-    return greater(value, -1.0 * value)
 
 
 @inline
@@ -77,27 +76,48 @@ def _continue_outwards(u: Array, speeds: Array, edge: int, out: int, zero: Vecto
 
 
 @kernel
+def _mark_inflections(work: Array, first: int, last: int, ratio: float, sweep: Sweep) -> None:
+    """Into row 5: 1 where g′ peaks, falling to 0 with the distance from there."""
+    speeds, near, zero = work[1], work[5], load4(work[6], 0)
+    fall = 1 / (0.5 + max(_LEAST_CAUTION, int(_CAUTION * math.sqrt(sweep.cells))))
+    for n in range(first, last + 1, LANES):
+        own = load4(speeds, n)
+        bend = ratio**2 * (own - load4(speeds, n - LANES)) * (load4(speeds, n + LANES) - own)
+        store(near, n, if_less(bend, zero - _BENT, zero + 1.0, zero))
+    for start, stop, step in ((first, last + 1, LANES), (last, first - 1, -LANES)):
+        carried = zero
+        for _ in range(2 if sweep.lower == PERIODIC else 1):
+            for n in range(start, stop, step):
+                carried = greater(carried - fall, load4(near, n))
+                store(near, n, carried)
+
+
+@inline
 def _predict(
-    work: Array, first: int, last: int, ratio: float, held_below: int, held_above: int
+    work: Array, first: int, last: int, ratio: float, held: tuple[int, int], bends: bool
 ) -> None:
     """u on both sides of each face half a step on, from a parabola in each cell that is limited.
 
-    Up to (1/ν − 1) times the difference upwind makes no new extremum, for a Courant number ν.
-    Where g′ peaks between cells, ν may be the largest of all. That also keeps the limiter from
-    steepening a compound wave into a wrong shock.
+    Up to (1/ν − 1) times the difference upwind makes no new extremum, for a Courant number ν. Near
+    an inflection of g that would steepen a compound wave into a wrong shock, so there the cells
+    take the lesser of their two slopes.
     """
     u, speeds, below, above, zero = work[0], work[1], work[2], work[3], load4(work[6], 0)
+    nearness = work[5]
     for n in range(first, last + 1, LANES):
         own, nu = load4(u, n), ratio * load4(speeds, n)
         behind, ahead = own - load4(u, n - LANES), load4(u, n + LANES) - own
-        before, after = ratio * load4(speeds, n - LANES), ratio * load4(speeds, n + LANES)
-        largest = greater(_size(before), _size(after))
-        largest = if_less((nu - before) * (after - nu), zero - _BENT, zero + COURANT, largest)
-        room = (1.0 - largest) * (2.0 - largest)  # at most 1/ν − 1
+        before, after = load4(speeds, n - LANES), load4(speeds, n + LANES)
+        largest = ratio * greater(greater(before, after), zero - lesser(before, after))
         plus, minus = 1.0 + nu, 1.0 - nu
         # A Dirichlet value lies half a cell away, and half a step on.
-        up = (1.0 + minus) * ahead + (2.0 * behind if n == held_below else plus * behind)
-        down = (1.0 + plus) * behind + (2.0 * ahead if n == held_above else minus * ahead)
+        up = (1.0 + minus) * ahead + (2.0 * behind if n == held[0] else plus * behind)
+        down = (1.0 + plus) * behind + (2.0 * ahead if n == held[1] else minus * ahead)
+        if bends:
+            near, gentle = load4(nearness, n), 3.0 * _limited(ahead, ahead, behind, zero)
+            up, down = if_less(zero, near, gentle, up), if_less(zero, near, gentle, down)
+            largest = if_less(near, zero + 1.0, largest, zero + COURANT)
+        room = (1.0 - largest) * (2.0 - largest)  # at most 1/ν − 1
         store(below, n, own + _limited((1 / 6) * minus * up, ahead, room * behind, zero))
         store(above, n - LANES, own - _limited((1 / 6) * plus * down, behind, room * ahead, zero))
 
@@ -121,7 +141,7 @@ def _godunov(work: Array, first: int, last: int, turns: Array) -> None:
 
 
 @kernel
-def _advect(work: Array, sweep: Sweep, pack: int, line: int, values: Array, dt: float) -> None:
+def _advect(work: Array, sweep: Sweep, pack: np.int64, line: int, values: Array, dt: float) -> None:
     u, speeds, below, above, flux, other = work[0], work[1], work[2], work[3], work[4], work[5]
     zero, ratio, end = load4(work[6], 0), dt / sweep.spacing, sweep.cells * LANES
     faces = slice(line * (sweep.cells + 2), (line + 1) * (sweep.cells + 2))
@@ -144,7 +164,9 @@ def _advect(work: Array, sweep: Sweep, pack: int, line: int, values: Array, dt: 
     if sweep.upper != PERIODIC and last == end:
         _continue_outwards(u, speeds, end, LANES, zero)
     held_below, held_above = sweep.lower == DIRICHLET, sweep.upper == DIRICHLET
-    _predict(work, first, last, ratio, LANES * held_below, end * held_above)
+    if sweep.bends[pack]:
+        _mark_inflections(work, first, last, ratio, sweep)
+    _predict(work, first, last, ratio, (LANES * held_below, end * held_above), sweep.bends[pack])
     if len(weights):  # ∂g/∂x acts on the half step like a source
         evaluate(g, weights[1:], u[LANES:high], flux)
         evaluate(g, weights, u[LANES:high], other)
@@ -183,17 +205,19 @@ def _diffuse(u: Array, sweep: Sweep, values: Array, viscosity: Array, dt: float)
 
 @kernel
 def _sweep(
-    state: Array, work: Array, sweep: Sweep, pack: int, step: int, viscosity: Array, dt: float
+    state: Array, work: Array, sweep: Sweep, pack: np.int64, step: int, viscosity: Array, dt: float
 ) -> None:
-    u, stride = work[0], sweep.stride * LANES
+    u, stride, viscous = work[0], sweep.stride * LANES, viscosity.max() > 0
     for line in range(sweep.values.shape[2]):
         values = sweep.values[pack, min(step, sweep.values.shape[1] - 1), line].reshape(-1)
         start = line * sweep.line_stride * LANES
         for i in range(sweep.cells):
             store(u, (i + 1) * LANES, load4(state, start + i * stride))
-        _diffuse(u, sweep, values, viscosity, dt / 2)
+        if viscous:
+            _diffuse(u, sweep, values, viscosity, dt / 2)
         _advect(work, sweep, pack, line, values, dt)
-        _diffuse(u, sweep, values, viscosity, dt / 2)
+        if viscous:
+            _diffuse(u, sweep, values, viscosity, dt / 2)
         for i in range(sweep.cells):
             store(state, start + i * stride, load4(u, (i + 1) * LANES))
 
@@ -204,6 +228,16 @@ def _escaped(state: Array, bounds: Array) -> bool:
     for n in range(0, len(state), LANES):
         found |= any_less(load4(state, n), low) | any_less(high, load4(state, n))
     return found
+
+
+@kernel
+def _workspace(size: int) -> Array:
+    """Rows of u, g′, u below and above the faces, two of g, and zeros.
+
+    Each starts earlier in its page than the one before, as a load waits for any recent store to
+    the same place in another page.
+    """
+    return np.zeros((7, (size + 72 + 511) // 512 * 512 - 72))
 
 
 @threaded
@@ -217,7 +251,7 @@ def advance(
     """
     for index in prange(len(state)):
         pack = np.int64(index)
-        work = np.zeros((7, (max(x.cells, y.cells) + 4) * LANES))
+        work = _workspace((max(x.cells, y.cells) + 2) * LANES)
         flat = state[pack].reshape(-1)
         for step in range(steps[pack]):
             if y.cells and step % 2:

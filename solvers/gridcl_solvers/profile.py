@@ -13,7 +13,9 @@ from numba import prange
 from gridcl_solvers.jit import Array, inline, kernel, threaded
 
 _REACH = 2  # cells on each side of its steepest face, over which a shock is smeared
-_GHOSTS = 2 * _REACH + 4
+_GRAZING = 1 / 3  # of the fall of g′ across a shock: a side with a smaller share has a tail
+_FADING, _LONGEST_TAIL = 1.15, 12  # a tail's slope falls by this factor in each of these cells
+_GHOSTS = 2 * _REACH + _LONGEST_TAIL + 4
 _STEEP = 4.0  # how much steeper than the profiles on its sides a shock is
 # In cells, of the straight line that stands for a shock. It is not zero, so that some samples lie
 # within it and tell its speed.
@@ -21,8 +23,8 @@ _THINNEST, _THICKEST = 0.4, 2.0
 _LAYER = 12.6  # ε/Δg′ times this is the width of the line that best stands for a viscous layer
 _FAINT = 1e-6  # of the range of u or of g′: a smaller jump is none
 
-# What is kept of a shock: the last cell below it, its place, width and speed, and the two slopes.
-_CELL, _PLACE, _WIDTH, _SPEED, _BELOW, _ABOVE, _COLUMNS = range(7)
+# What is kept of a shock: the cells on its two sides and their slopes; its place, width and speed.
+_LOW, _HIGH, _BELOW, _ABOVE, _PLACE, _WIDTH, _SPEED, _COLUMNS = range(8)
 
 
 @inline
@@ -60,14 +62,9 @@ def _pad(values: Array, row: Array, periodic: bool) -> None:
 
 
 @kernel
-def _fit_shock(rows: Array, j: int, viscosity: float, shock: Array) -> bool:
-    """Whether there is one about the face above cell j. `rows` are u, u_t and g′."""
-    u, rate, speeds, low, high = rows[0], rows[1], rows[2], j - _REACH, j + _REACH + 1
-    jump, closing = u[j + 1] - u[j], speeds[low] - speeds[high]
-    if _STEEP * max(abs(u[low] - u[low - 1]), abs(u[high + 1] - u[high])) > abs(jump):
-        return False
-    if _LAYER * viscosity > _THICKEST * closing + _FAINT * abs(speeds[low]):
-        return False
+def _join(rows: Array, low: int, high: int, shock: Array) -> bool:
+    """Continue the profiles from two cells into those between. Whether a jump fits in there."""
+    u, rate = rows[0], rows[1]
     below = _minmod(u[low] - u[low - 1], u[low - 1] - u[low - 2])
     above = _minmod(u[high + 1] - u[high], u[high + 2] - u[high + 1])
     mass = growth = 0.0
@@ -76,16 +73,50 @@ def _fit_shock(rows: Array, j: int, viscosity: float, shock: Array) -> bool:
         growth += rate[i] - rate[high]
     # The two profiles differ by gap + spread·y, at a distance y from the start of those cells.
     gap, spread = u[low] + below / 2 - u[high] + above * (high - low - 0.5), below - above
-    squared = gap**2 + 2 * spread * mass
-    if gap * jump >= 0 or squared < jump**2 / 4:
+    squared, fall = gap**2 + 2 * spread * mass, u[low] - u[high]
+    if gap * fall <= 0 or squared < fall**2 / 4:
         return False
     height = math.copysign(math.sqrt(squared), gap)
     y = 2 * mass / (gap + height)
-    width = max(_THINNEST, _LAYER * viscosity / closing) if viscosity else _THINNEST
-    shock[_CELL], shock[_PLACE], shock[_WIDTH] = low, low + 0.5 + y, width
-    shock[_SPEED] = (growth - y * (rate[low] - rate[high])) / height
-    shock[_BELOW], shock[_ABOVE] = below, above
-    return bool(abs(y - _REACH) < _REACH - width / 2)
+    if not shock[_WIDTH] / 2 < y < high - low - 1 - shock[_WIDTH] / 2:
+        return False
+    shock[_LOW], shock[_HIGH], shock[_BELOW], shock[_ABOVE] = low, high, below, above
+    shock[_PLACE], shock[_SPEED] = low + 0.5 + y, (growth - y * (rate[low] - rate[high])) / height
+    return True
+
+
+@inline
+def _beyond_the_tail(u: Array, owners: Array, i: int, out: int) -> int:
+    """The first cell from i outwards at which the slope has stopped fading."""
+    for _ in range(_LONGEST_TAIL):
+        if not 2 < i < len(u) - 3 or owners[i + out] >= 0:
+            break
+        inner, outer = u[i] - u[i - out], u[i + out] - u[i]
+        if inner * outer <= 0 or abs(inner) < _FADING * abs(outer):
+            break
+        i += out
+    return i
+
+
+@kernel
+def _fit_shock(rows: Array, owners: Array, j: int, viscosity: float, shock: Array) -> bool:
+    """Whether there is one about the face above cell j. `rows` are u, u_t and g′."""
+    u, speeds, low, high = rows[0], rows[2], j - _REACH, j + _REACH + 1
+    closing, faint = speeds[low] - speeds[high], _FAINT * abs(speeds[low])
+    if _STEEP * max(abs(u[low] - u[low - 1]), abs(u[high + 1] - u[high])) > abs(u[j + 1] - u[j]):
+        return False
+    if _LAYER * viscosity > _THICKEST * max(closing, 0.0) or closing < -faint:
+        return False
+    shock[_WIDTH] = max(_THINNEST, _LAYER * viscosity / closing) if viscosity else _THINNEST
+    if not _join(rows, low, high, shock):
+        return False
+    # Waves that hardly run into a shock, as in a compound wave, leave a long tail on their side.
+    if speeds[low] - shock[_SPEED] < _GRAZING * closing:
+        low = _beyond_the_tail(u, owners, low, -1)
+    if shock[_SPEED] - speeds[high] < _GRAZING * closing:
+        high = _beyond_the_tail(u, owners, high, 1)
+    _join(rows, low, high, shock)
+    return True
 
 
 @kernel
@@ -96,16 +127,15 @@ def _find_shocks(rows: Array, viscosity: float, faint: float, shocks: Array, own
         jump = abs(u[j + 1] - u[j])
         if jump <= faint or jump <= abs(u[j] - u[j - 1]) or jump < abs(u[j + 2] - u[j + 1]):
             continue
-        if owners[j - _REACH] < 0 and _fit_shock(rows, j, viscosity, shocks[count]):
-            owners[j - _REACH + 1 : j + _REACH + 1] = count
+        if owners[j - _REACH] < 0 and _fit_shock(rows, owners, j, viscosity, shocks[count]):
+            owners[int(shocks[count, _LOW]) + 1 : int(shocks[count, _HIGH])] = count
             count += 1
 
 
 @inline
 def _at_a_shock(rows: Array, shock: Array, place: float) -> tuple[float, float, float]:
     """u, u_t and the rise of u per cell."""
-    low = int(shock[_CELL])
-    high, start = low + 2 * _REACH + 1, shock[_PLACE] - shock[_WIDTH] / 2
+    low, high, start = int(shock[_LOW]), int(shock[_HIGH]), shock[_PLACE] - shock[_WIDTH] / 2
     below = rows[0, low] + shock[_BELOW] * (min(place, start) - low)
     above = rows[0, high] + shock[_ABOVE] * (max(place, start + shock[_WIDTH]) - high)
     if place <= start:

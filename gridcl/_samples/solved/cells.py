@@ -14,6 +14,8 @@ from gridcl._samples.solved.start import initial_state
 from gridcl._typing import Array
 from gridcl_solvers.flux import LANES
 
+_AVERAGED_TOGETHER = 8 * LANES
+
 
 @dataclass(frozen=True, eq=False)
 class Cells:
@@ -72,4 +74,12 @@ class Cells:
         """The means of u0, as (packs, cells, LANES)."""
         inside = copy.copy(self.problem)
         vars(inside).update(left=None, right=None)  # no cell lies on an end
-        return initial_state(inside, self.space, xi, rough or len(self.shape) == 1)
+        if rough:  # each sample's jump is looked for in all that are averaged with it
+            parts = np.split(xi, range(_AVERAGED_TOGETHER, len(xi), _AVERAGED_TOGETHER))
+            return np.concatenate([initial_state(inside, self.space, each, True) for each in parts])
+        u = initial_state(inside, self.space, xi, False).reshape(-1, *self.shape, LANES)
+        for k, axis in enumerate(self.space.axes, 1):  # a mean is u + h² uₓₓ/24
+            bend = np.roll(u, 1, k) - 2 * u + np.roll(u, -1, k)
+            inner = np.arange(len(axis)).clip(1, len(axis) - 2)
+            u = u + (bend if axis.periodic else bend.take(inner, k)) / 24
+        return u.reshape(len(u), -1, LANES)

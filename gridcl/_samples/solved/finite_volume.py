@@ -15,12 +15,13 @@ from gridcl._samples.draw import Draw
 from gridcl._samples.protocol import Block, Saved, SlopedBlock
 from gridcl._samples.solved.cells import Cells
 from gridcl._samples.solved.reading import read
+from gridcl._samples.solved.tracing import can_trace, traced
 from gridcl._samples.solved.volumes import Volumes
 from gridcl_solvers.flux import LANES
 
 _LEAST_CELLS = 8
-# In one dimension and in two: the usual cells on an axis, and the least for each that the data need.
-_USUAL_CELLS, _CELLS_PER_DETAIL = (384, 96), (4, 1)
+# In one dimension and in two: the usual cells on an axis, and those for each that the data need.
+_USUAL_CELLS, _CELLS_PER_DETAIL = (384, 96), (4.5, 1.0)
 _PLAIN_DETAIL = 128  # the cells that data with a few jumps need
 _VALUES_PER_BLOCK = 2**17
 _LEAST_PACKS = 8  # so that threads have work
@@ -118,5 +119,10 @@ class CellMeans:
             yield read(batch, t, x)
 
     def blocks(self, t: float, x: Space) -> Iterator[Block]:
-        for rows, u, a, _ in self.sloped_blocks(t, x):
+        """Where u is constant along characteristics, they make it exact away from shocks."""
+        problem, cells = self.cells.problem, self.cells.shape[0]
+        for batch, (rows, u, a, _) in zip(self.batches, self.sloped_blocks(t, x), strict=True):
+            if can_trace(problem):
+                ranges = batch.ranges.reshape(2, -1)[:, : len(rows)]
+                u = traced(problem, self.draw.xi[rows], t, x.nodes, u, ranges, cells)
             yield Block(rows, u, a)

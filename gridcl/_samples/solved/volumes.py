@@ -139,7 +139,7 @@ class Volumes:
             lower, upper = (CODES[kind] for kind in kinds)
             stride, line_stride = (1, shape[1]) if k else (shape[1], 1)
             mesh = shape[k], stride, line_stride, float(self.cells.spacings[k])
-            sweeps.append(godunov.Sweep(*tables, lower, upper, *mesh))
+            sweeps.append(godunov.Sweep(*tables, waves.bends, lower, upper, *mesh))
         y = sweeps[1] if len(sweeps) > 1 else sweeps[0]._replace(cells=0)
         bounds = self._bounds().swapaxes(0, 1).copy()
         godunov.advance(state, self.viscosity, sweeps[0], y, dt, steps, bounds)
@@ -192,7 +192,7 @@ class Volumes:
         self._fit(_hull(found.clip(low - reach, high + reach), [], self.ranges), packs)
 
     def advance(self, start: float, end: float, step: float, tick: float) -> None:
-        """Forcing is split off in steps of at most `step`; its paths bend at multiples of `tick`."""
+        """Forcing is split off in steps up to `step`. Its paths bend at multiples of `tick`."""
         if not self.equation.is_forced:
             self._flow(start, end)
             return

@@ -20,6 +20,7 @@ class Waves(NamedTuple):
 
     fastest: the greatest |g′| of each pack.
     turns: (packs, faces or 1, k, 2, LANES), u and g where g′ changes sign.
+    bends: whether g has an inflection, for each pack.
     """
 
     flux: FluxTable
@@ -27,6 +28,7 @@ class Waves(NamedTuple):
     frame: Array
     fastest: Array
     turns: Array
+    bends: Array
 
 
 def waves_of(equation: Equation, axis: int, ranges: Array, moving: bool) -> Waves:
@@ -44,7 +46,9 @@ def waves_of(equation: Equation, axis: int, ranges: Array, moving: bool) -> Wave
     speed, fastest = slope_of(flux), np.abs(speeds).max(axis=(1, 2), keepdims=True)
     turns = _turns(speed, u, speeds, -_LEVEL * fastest)
     both = np.stack([turns, values_of(flux, turns)], axis=3).swapaxes(1, 2)
-    return Waves(flux, speed, frame, fastest.max(axis=(1, 2, 3)), both.copy())
+    rises, level = np.diff(speeds, axis=1), _LEVEL * fastest
+    bends = ((rises > level).any(axis=1) & (rises < -level).any(axis=1)).any(axis=(1, 2))
+    return Waves(flux, speed, frame, fastest.max(axis=(1, 2, 3)), both.copy(), bends)
 
 
 def _turns(speed: FluxTable, u: Array, speeds: Array, zero: Array) -> Array:

@@ -1,0 +1,67 @@
+"""Values of a captured solution, made exact by following their characteristics back to the data.
+
+Where u is the same for many samples, as in a centred fan, an error δ in u is one of √δ in F, and no
+mesh is fine enough. Without viscosity or forcing, u is a root of w = data(x − g′(w) t). The scheme
+says which root, and so where the shocks are. Where none is near, its own value stays.
+"""
+
+import numpy as np
+
+from gridcl._problem.equation import equation_of
+from gridcl._problem.problem import Problem, is_periodic, variables_of
+from gridcl._typing import Array
+
+_NEAR = 4.0  # of a sample's range of u, over the cells: more than the scheme's error at a kink
+_BISECTIONS = 16  # which leave a few 1e-7 of that range
+
+
+def can_trace(problem: Problem) -> bool:
+    """Whether the characteristics are straight, carry constant values, and are cheap to follow."""
+    equation = equation_of(problem)
+    plain = not (equation.is_forced or equation.varies_in_space or equation.variables.fields)
+    return plain and problem.y is None and problem.viscosity == 0
+
+
+def _carried(problem: Problem, given: dict[str, Array], t: float, x: Array, w: Array) -> Array:
+    """The data where the line through (t, x) of speed g′(w) starts. It need not be finite."""
+    (slope,), (low, high) = equation_of(problem).slopes, problem.x
+    foot = x - t * slope(u=w, **given)
+    if is_periodic(problem):
+        return problem.initial(
+            x=foot - (high - low) * np.floor((foot - low) / (high - low)), **given
+        )
+    found = problem.initial(x=foot.clip(low, high), **given)
+    for formula, end, beyond in (problem.left, low, foot < low), (problem.right, high, foot > high):
+        if formula is not None and beyond.any():
+            entered = t * (end - foot) / np.where(beyond, x - foot, np.inf)
+            found = np.where(beyond, formula(x=end, t=entered, **given), found)
+    return found
+
+
+def traced(
+    problem: Problem, xi: Array, t: float, x: Array, u: Array, ranges: Array, cells: int
+) -> Array:
+    """u (points, samples) from so many cells, improved. It stays in the ranges (2, samples)."""
+    values = {name: each[:, 0] for name, each in variables_of(problem).values(xi).items()}
+    points, samples = np.nonzero(_carried(problem, values, t, x[:, None], u) != u)
+    given, x = {name: each[samples] for name, each in values.items()}, x[points]
+    own, reach = u[points, samples], _NEAR / cells * np.ptp(ranges, axis=0)[samples]
+    low, high = own - reach, own + reach
+    # Beyond the range, the flux may not be defined.
+    at_low, at_high = (
+        _carried(problem, given, t, x, w.clip(*ranges[:, samples])) for w in (low, high)
+    )
+    # A root at which w − data falls belongs to characteristics that have crossed.
+    bracketed = (low < at_low) & (at_high < high)
+    least, most = ranges[:, samples]
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        found = _carried(problem, given, t, x, middle.clip(least, most))
+        below = middle < found
+        low, at_low = np.where(below, middle, low), np.where(below, found, at_low)
+        high, at_high = np.where(below, high, middle), np.where(below, at_high, found)
+    # On a plateau, this is its exact value.
+    root = np.clip((low + high) / 2, np.minimum(at_low, at_high), np.maximum(at_low, at_high))
+    u = u.copy()
+    u[points, samples] = np.where(bracketed & np.isfinite(root), root, own)
+    return u
