@@ -5,8 +5,9 @@ PYTHON ?= python3
 demo: .venv/installed
 	.venv/bin/gridcl run case1 -o case1.nc --plot case1.png
 
+# Two processes share the cores, so idle threads must not spin.
 test: .venv-test/installed
-	.venv-test/bin/python -m pytest
+	OMP_WAIT_POLICY=passive .venv-test/bin/python -m pytest -n 2 --dist loadfile
 
 lint: .venv-test/installed
 	.venv-test/bin/ruff check .

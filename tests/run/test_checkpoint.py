@@ -67,6 +67,8 @@ class WithoutState:
         ("field", {"error_estimate": True}),
         ("noisy", {"scheme": "muscl"}),
         ("damped", {}),
+        ("small", {"times": [0.1, 0.11, 0.4]}),
+        ("shock", {"error_estimate": True}),
         ("plane", {"nx": 16, "samples": 8}),
         ("pair", {"nx": 8, "nv": 16}),
         ("case1", {"source": WithoutState()}),

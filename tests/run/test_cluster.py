@@ -60,7 +60,7 @@ def apart(first, second):
     return float(abs(first.F - second.F).max())
 
 
-@pytest.mark.parametrize("case", ["case1", "case2", "field", "noisy"])
+@pytest.mark.parametrize("case", ["case1", "case2", "field", "noisy", "small", "shock"])
 def test_a_cluster_gives_what_one_process_gives(client, case):
     spread = gridcl.solve(case, scheduler=client.scheduler.address, **OPTIONS)
     assert apart(spread, gridcl.solve(case, **OPTIONS)) < 1e-9
