@@ -135,8 +135,24 @@ class StageOptions(SampleOptions, total=False):
     ]
     x_range: Annotated[Numbers | None, Option(FILES, "range", "LO,HI", "The domain of its points.")]
     t_range: Annotated[Numbers | None, Option(FILES, "range", "LO,HI", "Its first and last time.")]
+    centres: Annotated[
+        bool | None,
+        Option(FILES, "switch", None, "Its values are at cell centres, not at nodes."),
+    ]
+    weights: Annotated[
+        str | None, Option(FILES, "words", "NAME", "The vector that weighs the samples, or none.")
+    ]
+    flux: Annotated[
+        str | Iterable[str] | None,
+        Option(FILES, "any", "G", "Its flux, such as u^2/2 or a*u, where the file holds a."),
+    ]
+    boundary: Annotated[
+        str | Iterable[str] | None,
+        Option(FILES, "words", "KIND", "periodic, outflow or dirichlet; or one for each end."),
+    ]
     viscosity: Annotated[
-        float | str | None, Option(FILES, "constant", "EPS", "Its viscosity, such as 0.01/pi.")
+        float | str | None,
+        Option(FILES, "any", "EPS", "Its viscosity, such as 0.01/pi or 0; or a vector's name."),
     ]
     estimator: Annotated[
         "str | Estimator | None",

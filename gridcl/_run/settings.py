@@ -9,7 +9,6 @@ import numpy as np
 
 from gridcl._errors import GridclError, check_positive, look_up, suggest
 from gridcl._mesh.v_mesh import KINDS
-from gridcl._problem.expression import constant
 from gridcl._problem.numbers import read_range, read_times, read_whole
 from gridcl._run.options import FILES, SolveOptions, declared
 from gridcl._samples.draw import SAMPLINGS
@@ -35,7 +34,6 @@ def _words(_: str, value: Any) -> str:
 
 READERS: dict[str, Callable[[str, Any], Any]] = {
     "any": lambda name, value: value,
-    "constant": lambda name, value: _positive(name, constant(value, name)),
     "positive": _positive,
     "range": read_range,
     "seconds": lambda name, value: value if value == 0 else _positive(name, value),

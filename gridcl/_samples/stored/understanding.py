@@ -8,6 +8,7 @@ import numpy as np
 from gridcl._errors import GridclError
 from gridcl._problem.data import intervals, space_axis
 from gridcl._problem.exact import NoReferenceError
+from gridcl._problem.expression import constant
 from gridcl._problem.problem import Problem
 from gridcl._samples.draw import Draw
 from gridcl._samples.stored import metadata
@@ -28,7 +29,11 @@ class Hints:
     axes: str | None = None
     x_range: tuple[float, float] | None = None
     t_range: tuple[float, float] | None = None
-    viscosity: float | None = None
+    centres: bool | None = None
+    weights: str | None = None
+    flux: Any = None
+    boundary: str | None = None
+    viscosity: Any = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +92,7 @@ def understand(source: Any, case: Problem | None, hints: Hints) -> Understanding
         )
     counted = problem is None or times[0] > 0
 
-    viscosity = hints.viscosity
+    viscosity = None if hints.viscosity is None else constant(hints.viscosity, "viscosity")
     origin = origin if viscosity is None else "the option"
     if problem is None:
         if viscosity is None:
