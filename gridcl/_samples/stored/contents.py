@@ -51,11 +51,15 @@ class Stored:
 
 @dataclass(frozen=True, eq=False)
 class Contents:
-    """The numeric arrays and the attributes of one source, which messages call `name`."""
+    """The numeric arrays and the attributes of one source, which messages call `name`.
+
+    notes: short sentences on what was decoded, for the summary.
+    """
 
     name: str
     arrays: dict[str, Stored]
     attributes: dict[str, Any]
+    notes: tuple[str, ...] = ()
 
     def beside(self, variable: str, *names: str) -> list[str]:
         """The arrays with one of these names, in any case, in the variable's group or above."""
