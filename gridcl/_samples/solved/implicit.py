@@ -14,10 +14,12 @@ from gridcl_solvers import banded
 
 COST = 40  # explicit steps that take as long as one of these
 _STAKE = 0.1  # of the explicit work: what may be spent on finding out whether these steps pay
-_TOLERANCE = 1e-7  # of the range of a sample, for the error of a step's third-order twin
+_TOLERANCE = 3e-7  # of the range of a sample, for the error of a step's third-order twin
 _FADED = 0.1  # of the problem's extent, added to that range
-_SLIGHT = 1e-4  # of the extent: a change that is small whatever the shape of u
+_ACROSS = 0.15  # of a cell: how far a front may move in a step, for that tolerance
+_SLIGHT = 3e-5  # of the extent: a change that is small whatever the shape of u
 _SAFETY, _SHRINK, _GROW = 0.9, 0.2, 6.0  # factors of the step
+_STILL_GOING = 0.7  # of the packs: when fewer are, the others are no longer computed
 _LAG = 1e-5  # of a step, for the derivative in t
 
 # (M/γh − J) kᵢ = f(t + αᵢh, u + Σ aᵢⱼkⱼ) + M Σ cᵢⱼkⱼ/h + dᵢh fₜ
@@ -92,9 +94,21 @@ def _size(values: Array) -> Array:
 
 
 def _promised_step(terms: Terms, u: Array, t: Array) -> Array:
-    """The time in which u changes by half as much as it does from one node to the next."""
-    across = _size(np.diff(u, axis=1)) / 2 + _SLIGHT * terms.scales.extent
+    """The time in which u changes by a share of what it does from one node to the next."""
+    across = _size(np.diff(u, axis=1)) * _ACROSS + _SLIGHT * terms.scales.extent
     return np.nan_to_num(across / _size(terms.rates(u, t)), nan=np.inf).min(axis=1)
+
+
+def _attempt(
+    terms: Terms, bands: Bands, u: Array, t: Array, h: Array, tolerance: float
+) -> tuple[Array, Array]:
+    """u a step later, and for each pack its error over what is allowed."""
+    terms.cover(extremes(u))
+    new, error = _step(terms, bands, u, t, h)
+    ends = extremes(new)
+    size = ends[1] - ends[0] + _FADED * terms.scales.extent + _size(new - u)
+    allowed = tolerance * size + 256 * np.spacing(np.abs(ends).max(axis=0))
+    return new, np.nan_to_num((_size(error) / allowed).max(axis=1), nan=np.inf)
 
 
 def long_steps(
@@ -108,21 +122,27 @@ def long_steps(
         funds = _STAKE * explicit + np.where(h > even, 2 * COST, 0)
         # A splitting leaves fast modes in u, which hide how slowly it changes.
         going = (explicit > COST) & (even < longest) & ((h > even) | terms.equation.is_forced)
-        h, bands = np.maximum(h, even), None
-        while (going := going & (t < end) & (funds >= COST)).any():
-            bands = bands or bands_of(terms.space.axes[0], terms.operators[0])
+        if not (going := going & (funds >= COST)).any():
+            return going, u
+        u, h, bands = (
+            u.copy(),
+            np.maximum(h, even),
+            bands_of(terms.space.axes[0], terms.operators[0]),
+        )
+        part, own = terms, np.arange(len(u))
+        while going.any():
+            if np.count_nonzero(going) < _STILL_GOING * len(own):
+                part, own = terms.part(going), np.flatnonzero(going)
             left = np.where(going, end - t, end - start)
             count = np.ceil(left / np.minimum(h, longest)).clip(1)
-            h = left / count
-            new, error = _step(terms, bands, u, np.where(going, t, start), h)
-            ends = extremes(new)
-            size = ends[1] - ends[0] + _FADED * terms.scales.extent + _size(new - u)
-            allowed = _TOLERANCE / resolution**4 * size + 256 * np.spacing(np.abs(ends).max(axis=0))
-            excess = np.nan_to_num((_size(error) / allowed).max(axis=1), nan=np.inf)
+            h, now, excess = left / count, np.where(going, t, start), np.ones(len(u))
+            new, excess[own] = _attempt(
+                part, bands, u[own], now[own], h[own], _TOLERANCE / resolution**4
+            )
             good = going & (excess <= 1)
-            u = np.where(good[:, None, None], new, u)
+            u[good] = new[good[own]]
             t = np.where(good, np.where(count == 1, end, t + h), t)
             funds += COST * (good * h / even - 1)
             h = h * (_SAFETY * excess**-0.25).clip(_SHRINK, _GROW)
-            terms.cover(extremes(u))
+            going &= (t < end) & (funds >= COST)
     return t >= end, u

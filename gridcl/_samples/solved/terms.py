@@ -46,8 +46,17 @@ class Terms:
             for axis, ends in zip(space.axes, ends_of(problem), strict=True)
         ]
         self.ranges = self._covered = np.full((2, *self.viscosity.shape), math.nan)
+        self._held_now: list[tuple[Array, Array]] = []
         self.tables: list[FluxTable] = []
         self.has_parabolas = False  # which go on beyond their range
+
+    def part(self, packs: Array) -> "Terms":
+        """Those of the packs in a mask."""
+        found = Terms(self.problem, self.space, self.xi[packs.repeat(LANES)], self.scales)
+        found.ranges, found._covered = self.ranges[:, packs], self._covered[:, packs]
+        found.tables = [FluxTable(each.pieces[packs], each.weights[packs]) for each in self.tables]
+        found.has_parabolas = self.has_parabolas
+        return found
 
     # The flux
 
@@ -116,8 +125,13 @@ class Terms:
 
     def hold(self, u: Array, t: Array | float) -> Array:
         """Give u its Dirichlet values of time t, in place."""
-        for formula, columns in self.held:
-            u[:, columns] = self.held_values(formula, columns, np.broadcast_to(t, len(u))[:, None])
+        if self.ends_move or not self._held_now:
+            times = np.broadcast_to(t, len(u))[:, None]
+            self._held_now = [
+                (at, self.held_values(formula, at, times)) for formula, at in self.held
+            ]
+        for columns, values in self._held_now:
+            u[:, columns] = values
         return u
 
     @functools.cached_property
