@@ -10,6 +10,7 @@ import gridcl
 from gridcl._problem.survey import survey
 from gridcl._run.choice import plan_for
 from gridcl._samples.solved.forcing import brownian_increments
+from gridcl._samples.solved.pace import Pace
 from support import burgers
 
 K = {"k": stats.uniform(0.5, 1)}
@@ -179,7 +180,9 @@ def test_a_layer_creeps_to_its_steady_place():
 
 
 def test_levels_lengthen_unless_the_data_keep_changing():
-    levels = plan_for(burgers(), {"times": 1e9}).levels()
-    assert len(levels) < 5000
+    def levels(problem):
+        return survey(problem).levels(1e9, pace=Pace(problem, survey(problem)))
+
+    assert len(levels(burgers())) < 5000
     with pytest.raises(gridcl.GridclError, match="too many"):
-        plan_for(burgers(source="sin(t)"), {"times": 1e9}).levels()
+        levels(burgers(source="sin(t)"))
