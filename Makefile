@@ -1,6 +1,6 @@
 PYTHON ?= python3
 
-.PHONY: demo test lint bench gallery gfortran
+.PHONY: demo test lint lowest bench gallery gfortran
 
 demo: .venv/installed
 	.venv/bin/gridcl run case1 -o case1.nc --plot case1.png
@@ -14,6 +14,16 @@ lint: .venv-test/installed
 	.venv-test/bin/ruff format --check .
 	.venv-test/bin/mypy
 	.venv-test/bin/lint-imports --no-cache
+
+# The same tests with the oldest version of each dependency that pyproject.toml allows.
+lowest: .venv-lowest/installed
+	OMP_WAIT_POLICY=passive .venv-lowest/bin/python -m pytest -n 2 --dist loadfile $(ARGS)
+
+.venv-lowest/installed: pyproject.toml
+	$(PYTHON) -m venv --clear .venv-lowest
+	grep -oE '[A-Za-z0-9_-]+>=[0-9.]+' pyproject.toml | sed 's/>=/==/' > .venv-lowest/pins.txt
+	.venv-lowest/bin/python -m pip install --quiet --constraint .venv-lowest/pins.txt --editable ".[test]"
+	touch $@
 
 # For one part, or a short run: make bench ARGS="transport --quick"
 bench: .venv-bench/installed

@@ -1,25 +1,39 @@
 """Refuse at once a run that cannot fit in memory, or that would never end."""
 
 import contextlib
-import math
-import os
+from collections.abc import Iterator
 from pathlib import Path
+
+import psutil
 
 from gridcl._errors import GridclError, warn
 
-_LIMIT_FILES = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_OWN_GROUPS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+_WORKER_BYTES, _WORKERS_PER_CORE = 2**28, 4
 _CELL_STEPS_PER_SECOND = 2e8  # of the sampler, on one core
 _LONG, _ENDLESS = 3600.0, 1e8  # seconds on one core
 
 
+def _limit_files() -> Iterator[Path]:
+    """Of the control group of this process and each one around it, as a batch system nests them."""
+    try:
+        groups = [line.split(":", 2) for line in _OWN_GROUPS.read_text().splitlines()]
+    except OSError:
+        return
+    for _, controllers, name in groups:
+        for group in (own := Path(name.lstrip("/")), *own.parents):
+            if not controllers:
+                yield _GROUPS / group / "memory.max"
+            elif "memory" in controllers.split(","):
+                yield _GROUPS / "memory" / group / "memory.limit_in_bytes"
+
+
 def memory_limit() -> float:
     """The bytes that this process may use: by the machine, its container or its own limit."""
-    limits = [math.inf]
-    with contextlib.suppress(AttributeError, ValueError, OSError):
-        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    for path in _LIMIT_FILES:
+    limits = [psutil.virtual_memory().total]
+    for path in _limit_files():
         with contextlib.suppress(ValueError, OSError):
-            limits.append(int(Path(path).read_text()))
+            limits.append(int(path.read_text()))
     with contextlib.suppress(ImportError):
         import resource
 
@@ -37,12 +51,25 @@ def check_memory(needs: dict[str, float]) -> None:
         )
 
 
+def check_workers(workers: int) -> None:
+    """Refuse more local processes than this machine can hold or keep busy."""
+    cores = psutil.cpu_count() or 1
+    most = max(min(_WORKERS_PER_CORE * cores, int(memory_limit() // _WORKER_BYTES)), 1)
+    if workers > most:
+        raise GridclError(
+            f"workers = {workers:,} is too many: with {cores} cores and "
+            f"{memory_limit() / 2**30:.1f} GiB this machine takes at most {most}, and more than "
+            f"{cores} gain nothing. For a larger cluster, give scheduler."
+        )
+
+
 def check_work(cell_steps: float, cells: int) -> None:
     """Say so if solving the samples takes very long."""
     seconds = cell_steps / _CELL_STEPS_PER_SECOND
     message = (
         f"The samples need {cells:,} cells each, and about {seconds / 3600:,.0f} hours of one "
-        "core in all. The work grows like 1/ε², and with the end time and the number of samples."
+        "core in all. The work grows with the end time and the number of samples, and for "
+        "finite differences like 1/ε²."
     )
     if seconds > _ENDLESS:
         raise GridclError(message)

@@ -6,7 +6,7 @@ import warnings
 import typer
 
 from gridcl._cli import cases, paper, read, run, study
-from gridcl._cli.console import complain, show_warning
+from gridcl._cli.console import allow_any_encoding, complain, show_warning
 from gridcl._cli.flags import Grouped
 from gridcl._errors import GridclError
 from gridcl._run.cluster.hiding import dask_hidden
@@ -33,6 +33,7 @@ for command in (
 
 def main() -> None:
     """Run the command; bad input ends in one message and exit status 1."""
+    allow_any_encoding()
     with warnings.catch_warnings(), dask_hidden():
         warnings.showwarning = show_warning
         try:

@@ -1,11 +1,35 @@
 """What the commands print besides their results: progress, warnings and errors."""
 
+import codecs
 import contextlib
+import io
 import sys
+import unicodedata
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import typer
+
+_IN_ASCII = {"ε": "eps", "π": "pi", "ξ": "xi", "σ": "sigma", "Δ": "d", "≤": "<=", "≥": ">="}
+_IN_ASCII |= {"−": "-", "–": "-", "′": "'", "×": "x", "·": "*", "≈": "~", "∞": "inf", "±": "+-"}
+_IN_ASCII |= {"²": "^2", "→": "->", "…": "...", "√": "sqrt", "̂": ""}
+
+
+def _spelled_out(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    letters = (
+        _IN_ASCII.get(letter, unicodedata.normalize("NFKD", letter))
+        for letter in error.object[error.start : error.end]
+    )
+    return "".join(letters).encode("ascii", "backslashreplace").decode(), error.end
+
+
+def allow_any_encoding() -> None:
+    """Spell out what a console cannot show, such as ε in cp1252 or a stray byte of a file name."""
+    codecs.register_error("gridcl", _spelled_out)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="gridcl")
 
 
 def complain(kind: str, message: str) -> None:

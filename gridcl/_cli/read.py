@@ -27,9 +27,11 @@ def probe(
 ) -> None:
     """Tabulate F, the density and the drift at any x and v, or statistics of u at any x."""
     from gridcl._results.table import structure_table, table_of
-    from gridcl._storage.files import atomically, check_writable
+    from gridcl._storage.files import check_writable
+    from gridcl._storage.tables import check_table, save_table
 
     check_writable(output)
+    check_table(output)
     if output is not None and output.resolve() == result.resolve():
         raise GridclError(f"The table would replace the result {result}. Give -o another name.")
     if structure is None:
@@ -41,8 +43,7 @@ def probe(
     if output is None:
         typer.echo(table.to_string(index=False, float_format="{:.7g}".format, col_space=9))
         return
-    with atomically(output) as scratch:
-        table.to_csv(scratch, index=False)
+    save_table(table, output)
     typer.echo(f"Wrote {output}: {len(table)} × {len(table.columns)} values.")
 
 

@@ -176,12 +176,23 @@ def _read(path: str) -> bytes:
     return content
 
 
+def _only_comments_differ(content: bytes) -> bool:
+    """Whether it means the same with and without the bytes that are not UTF-8."""
+    try:
+        marked, without = (plain(content.decode(errors=how)) for how in ("replace", "ignore"))
+        return repr(tomllib.loads(marked)) == repr(tomllib.loads(without))
+    except ValueError:
+        return False
+
+
 def _decode(content: bytes) -> str:
-    """The text of a file in any Unicode encoding, with plain line ends."""
+    """The text of a file in any Unicode encoding, but for its comments, with plain line ends."""
     encoding = unicode_encoding(content)
     try:
         text = content.decode(encoding)
     except UnicodeDecodeError as error:
+        if encoding == "utf-8" and _only_comments_differ(content):
+            return plain(content.decode(encoding, "replace"))
         line = content[: error.start].decode(encoding).count("\n") + 1
         raise GridclError(
             f"Line {line} is not {encoding.upper()} text. A case file is TOML: save it as UTF-8."

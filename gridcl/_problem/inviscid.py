@@ -14,6 +14,9 @@ from gridcl._typing import Array
 
 _PROBES = 256
 _LEAST_STEPS = 16  # a source such as t² has no time of its own to limit the step
+_MOST_STEPS = 1e7
+_LONGEST_LOOK = 20_000  # steps. If u goes further after them, the run warns that F is cut off.
+_AT_REST = 1e-12  # of the range, in one step
 
 
 def _follow(
@@ -37,7 +40,11 @@ def _follow(
         return np.array([*(equation_of(problem).speed(u, k) for k in range(len(domain))), source])
 
     state = np.array(np.broadcast_arrays(*points.reshape(len(points), -1).T, u0))
-    count = math.ceil(end / step)
+    if (count := math.ceil(end / step)) > _MOST_STEPS:
+        raise GridclError(
+            f"Following the characteristics to t = {end:g} takes {count:.1e} steps, which is too "
+            "many. Ask for an earlier time."
+        )
     for n in range(count):
         t, h = n * end / count, end / count
         k1 = rate(t, state)
@@ -50,9 +57,14 @@ def _follow(
 def values_reached(problem: Problem, points: Array, u0: Array, end: float, step: float) -> Array:
     """The least and greatest value that the source makes of the values u0 (k, points)."""
     step = min(step, end / _LEAST_STEPS) or step
-    states = (state[-1] for _, state in _follow(problem, points, u0, end, step))
-    ends = np.array([(u0.min(), u0.max()), *((u.min(), u.max()) for u in states)])
-    return np.array([ends.min(), ends.max()])
+    ends, before = [u0.min(), u0.max()], u0
+    uniform = problem.source is None or not problem.source.names & {"t", "x", "y"}
+    for _, (*_, u) in _follow(problem, points, u0, min(end, _LONGEST_LOOK * step), step):
+        ends = [min(ends[0], u.min()), max(ends[1], u.max())]
+        if uniform and np.abs(u - before).max() <= _AT_REST * np.ptp(ends):
+            break
+        before = u
+    return np.array(ends)
 
 
 def shock_times(problem: Problem, end: float, step: float) -> Array:

@@ -110,7 +110,7 @@ class Problem:
             random=laws,
             correlation=read_correlation({} if correlation is None else correlation, laws),
             cdf=None if cdf is None else Formula(cdf, [*place, "v"], "[initial] cdf"),
-            name=str(name),
+            name=str(name).encode(errors="replace").decode(),  # a file's need not be text
             run=arguments.read_options({} if run is None else run),
         )
         for field, value in values.items():

@@ -138,7 +138,8 @@ class Survey:
         settled = self.settling * (1 + math.log(end / self.settling))
         return min(end, max(settled, end * self.step / self.longest_step))
 
-    def _check_levels(self, end: float, count: float) -> None:
+    def check_levels(self, end: float, count: float) -> None:
+        """Refuse a run that needs so many levels to reach its end."""
         if count > _MOST_LEVELS:
             raise GridclError(
                 f"Reaching t = {end:g} takes {count:.1e} levels of the drift table, "
@@ -153,7 +154,7 @@ class Survey:
         Their spacing shrinks as the mesh of F is refined, so that it never sets the error. `pace`
         may allow a longer one at a given time.
         """
-        self._check_levels(end, (end if pace is None else self.busy_time(end)) / self.step)
+        self.check_levels(end, (end if pace is None else self.busy_time(end)) / self.step)
         step, decay = self.step, self.decay
         # Forcing such as t² or plain noise has no time of its own, so the run lends it one.
         if self.horizon is not None and 0 < end < _SHORT_RUN * step:
@@ -166,7 +167,7 @@ class Survey:
                 longest = (1 + _GROWTH) * (times[-1] - times[-2]) / scale
                 spacing = max(spacing, min(pace(times[-1]), longest))
             if times[-1] > _PATIENCE * max(self.settling, step) and spacing < _STALLED * times[-1]:
-                self._check_levels(end, (end - times[-1]) / spacing)
+                self.check_levels(end, (end - times[-1]) / spacing)
             times.append(times[-1] + scale * spacing)
         return np.array(times)
 

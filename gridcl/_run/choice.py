@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from gridcl._errors import GridclError
+from gridcl._errors import GridclError, warn
 from gridcl._mesh.layout import Layout
 from gridcl._problem.casefile import as_problem
 from gridcl._problem.data import axes_of
@@ -73,3 +73,22 @@ def refuse_options(plan: Plan, caller: str, *names: str) -> None:
     for name in names:
         if plan.options[name] and name not in plan.problem.run:
             raise GridclError(f"{caller} takes no {name}. Leave it out.")
+
+
+def warn_of_ignored(plan: Plan, given: Mapping[str, Any]) -> None:
+    """Of options of this call that others make pointless. A case's [run] table may hold more."""
+    options, stored, unused = plan.options, plan.supply.account is not None, {}
+    of_samples = ["workers", "scheduler", "sampling"]
+    of_samples += [] if stored else ["source", "samples", "seed"]  # stored ones may still give G
+    if options.drift is not None:
+        unused["the drift is given"] = [*of_samples, "estimator", "bandwidth", "kernel"]
+    elif options.estimator in ("exact", "none"):
+        unused[f'the estimator "{options.estimator}" uses no samples'] = of_samples
+    elif stored:
+        unused["the samples are stored, and not drawn"] = ["sampling"]
+    if options.checkpoint is None:
+        unused["there is no checkpoint"] = ["checkpoint_every"]
+    for reason, names in unused.items():
+        if found := [name for name in names if given.get(name) is not None]:
+            verb = "has" if len(found) == 1 else "have"
+            warn(f"{', '.join(found)} {verb} no effect, since {reason}.")

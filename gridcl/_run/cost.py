@@ -2,16 +2,21 @@
 
 import math
 
+import numpy as np
+
+from gridcl._errors import GridclError
 from gridcl._problem.data import laws_of
 from gridcl._resources import check_memory, check_work
 from gridcl._run.plan import Plan
-from gridcl._samples.solved.finite_difference import FiniteDifference
+from gridcl._samples.solved.choice import MeshSolver
+
+_CELLS_PER_STEP, _MOST_STEPS = 4, 1e7
 
 
 def _cells(plan: Plan) -> list[int]:
     """Of gridcl's own sample solver on each axis; none if the samples come from elsewhere."""
     source = plan.supply.source
-    return source.sizes(plan.survey) if isinstance(source, FiniteDifference) else []
+    return source.sizes(plan.survey) if isinstance(source, MeshSolver) else []
 
 
 def sample_work(plan: Plan) -> float:
@@ -35,11 +40,41 @@ def sample_needs(plan: Plan) -> dict[str, float]:
     return needs
 
 
+def _crossings(plan: Plan) -> dict[str, float]:
+    """How many cells the average node of F crosses in unit time, by what drives it."""
+    v, (low, high), stored = plan.v, plan.v.bounds, plan.supply.account is not None
+    rates = [
+        np.abs(plan.equation.speed(v.nodes, k) - plan.carried[k]).mean() / axis.spacing
+        for k, axis in enumerate(plan.x.axes)
+    ]
+    advice = "Narrow v_range" if plan.options.v_range else "Check the flux"
+    advice += ", and check the times of the samples" if stored else ", or ask for an earlier time"
+    found = {f"at the speeds of v from {low:.3g} to {high:.3g}. {advice}": float(max(rates))}
+    if stored and plan.uses_samples:  # nothing but the user's word ties these to their equation
+        a = next(plan.ensemble().blocks(plan.supply.start, plan.x)).a
+        size = float(np.abs(a).mean())
+        cause = f"with a drift of about {size:.3g}. Check the viscosity, and the ranges of x and t"
+        found[cause] = size * len(v) / (high - low)
+    return found
+
+
+def check_steps(plan: Plan) -> None:
+    """Refuse a transport that would not end."""
+    end, scales = plan.options.times[-1], plan.survey
+    span = scales.busy_time(end) if plan.is_paced else end - plan.supply.start
+    if plan.uses_samples and plan.supply.account is None:  # before any is solved to find the mesh
+        scales.check_levels(end, span / max(scales.step, scales.on_cells(min(plan.sizes)).step))
+    for cause, rate in _crossings(plan).items():
+        if (steps := span * rate / _CELLS_PER_STEP) > _MOST_STEPS:
+            raise GridclError(f"Reaching t = {end:g} would take {steps:.1e} steps {cause}.")
+
+
 def check_cost(plan: Plan, snapshots: int = 1) -> None:
-    """Refuse a run that is too large, if it holds so many snapshots in memory."""
+    """Refuse a run that is too large or too long, if it holds so many snapshots in memory."""
     nodes = plan.nodes
     needs = {
         "the mesh: lower nx or nv": 32 * nodes,
         "the snapshots: ask for fewer times, or give output=": 6 * nodes * snapshots,
     }
     check_memory(needs | (sample_needs(plan) if plan.uses_samples else {}))
+    check_steps(plan)

@@ -224,7 +224,7 @@ class Plan:
     @property
     def is_paced(self) -> bool:
         """Whether the levels move apart as the solutions settle."""
-        return self.uses_samples and not self.captures_shocks
+        return self.uses_samples and not (self.captures_shocks or self.supply.account)
 
     @property
     def is_random(self) -> bool:

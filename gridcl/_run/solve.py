@@ -7,6 +7,7 @@ import xarray as xr
 from gridcl._problem.problem import Problem
 from gridcl._results.collecting import collect
 from gridcl._run.checkpoint.checkpoint import is_resumed, plan_to_resume
+from gridcl._run.choice import warn_of_ignored
 from gridcl._run.cost import check_cost
 from gridcl._run.options import SolveOptions, documented
 from gridcl._run.snapshots import snapshots
@@ -44,6 +45,7 @@ def solve(
     A `GridclWarning` says when F is cut off, contradicts the samples, or misses the tolerance.
     """
     plan = plan_to_resume(problem, dict(options))
+    warn_of_ignored(plan, options)
     given = {
         "case file": problem,
         "samples": plan.options.source,

@@ -13,7 +13,7 @@ from gridcl._mesh.grid import Resampler
 from gridcl._problem.problem import Problem
 from gridcl._resources import check_memory
 from gridcl._run import stages
-from gridcl._run.choice import plan_for, refuse_options
+from gridcl._run.choice import plan_for, refuse_options, warn_of_ignored
 from gridcl._run.cluster.session import solver_for
 from gridcl._run.cost import check_cost
 from gridcl._run.driver import Run
@@ -35,6 +35,7 @@ def drift_table(
     plan = replace(plan_for(problem, options), plain=True)
     if plan.equation.has_random_noise:
         raise GridclError("A drift table cannot hold the variance of a random noise. Use solve().")
+    warn_of_ignored(plan, options)
     check_cost(plan)
     refuse_options(plan, "drift_table", "checkpoint", "error_estimate", "tolerance")
     with solver_for(plan.options, plan.uses_samples) as solver:

@@ -1,5 +1,6 @@
 """The user's own solver, a function, as a source."""
 
+import functools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,7 +10,8 @@ import numpy as np
 from gridcl._errors import GridclError
 from gridcl._mesh.axis import Axis
 from gridcl._mesh.grid import Space
-from gridcl._problem.data import intervals, space_axis, with_ends
+from gridcl._problem.data import ends_vary_in_time, intervals, space_axis, with_ends
+from gridcl._problem.equation import equation_of
 from gridcl._problem.problem import Problem
 from gridcl._problem.survey import survey
 from gridcl._samples.draw import Draw
@@ -21,11 +23,31 @@ from gridcl._typing import Array
 
 _VALUES_PER_BLOCK = 2**17
 _CHECKED_ROWS, _CHECKED_TIMES = 8, 12
+_BLOWN_UP = 100  # times the size that the data allow
+_MOST_GROWTH = 1e4  # from one level to the next, where forcing leaves the size open
 
 
 def _initial_values(problem: Problem, x: Axis, xi: Array) -> Array:
     """u0 with any Dirichlet values at its ends: the solver has no other way to learn them."""
     return with_ends(problem, np.array(problem.initial_values(x.nodes, xi)), xi)
+
+
+def _bound(problem: Problem, extent: float, u0: Array, before: Array) -> float:
+    """What no true solution exceeds: by the maximum principle, unless something drives it."""
+    equation = equation_of(problem)
+    if equation.is_forced or equation.flux_varies_in_space or ends_vary_in_time(problem):
+        return _MOST_GROWTH * (np.abs(before).max() + extent)
+    return _BLOWN_UP * (np.abs(u0).max() + extent)
+
+
+def _check_bounded(u: Array, bound: float, rows: Array, t: float) -> None:
+    sizes = np.abs(u).max(axis=1)
+    if sizes.max() > bound > 0:
+        raise GridclError(
+            f"The solver's sample {rows[sizes.argmax()]} has blown up: by t = {t:g} it reaches "
+            f"{sizes.max():.3g}, far beyond what its data allow. Is its time step stable on "
+            f"{u.shape[1]} points?"
+        )
 
 
 @dataclass(frozen=True)
@@ -59,7 +81,8 @@ class OwnSolver:
         x = space_axis(problem, scales.cells)
         rows = np.sort(np.argsort(-draw.weights, kind="stable")[:_CHECKED_ROWS])
         times = scales.levels(_CHECKED_TIMES * min(scales.step, scales.decay))[:_CHECKED_TIMES]
-        u = self.solve(_initial_values(problem, x, draw.xi[rows]), x, times, rows)
+        u = self.solve(u0 := _initial_values(problem, x, draw.xi[rows]), x, times, rows)
+        _check_bounded(u[:, -1], _bound(problem, scales.extent, u0, u0), rows, times[-1])
         if not scales.rough:  # no grid resolves the first moments of a jump
             check_samples(
                 problem, u.transpose(1, 2, 0), times, x, viscosity_of(problem, draw[rows])
@@ -76,6 +99,8 @@ class OwnSolutions:
         self.parts = np.split(np.arange(len(draw)), range(size, len(draw), size))
         self.states = [_initial_values(problem, grid, draw.xi[rows]) for rows in self.parts]
         self.times = [0.0] * len(self.parts)
+        largest = np.array([np.abs(u).max() for u in self.states])
+        self.bound = functools.partial(_bound, problem, survey(problem).extent, largest)
 
     def state(self) -> Saved:
         return [
@@ -87,10 +112,12 @@ class OwnSolutions:
         self.times = [t] * len(saved)
 
     def _parts_at(self, t: float) -> Iterator[tuple[Array, Array]]:
+        bound = self.bound(np.array([np.abs(u).max() for u in self.states]))
         for part, rows in enumerate(self.parts):
             if t > self.times[part]:
                 span = np.array([self.times[part], t])
                 u = self.solver.solve(self.states[part], self.grid, span, rows)
+                _check_bounded(u[:, -1], bound, rows, t)
                 self.states[part], self.times[part] = u[:, -1].copy(), t
             yield rows, self.states[part].T
 

@@ -126,12 +126,33 @@ def save(data: xr.Dataset | xr.DataArray, path: PathLike) -> None:
         data.to_netcdf(scratch, engine="h5netcdf")
 
 
+def _identity(path: Path) -> tuple[int, ...]:
+    with contextlib.suppress(OSError):
+        status = path.stat()
+        return status.st_ino, status.st_size, status.st_mtime_ns
+    return ()
+
+
+def _open_unchanged(path: Path, identity: tuple[int, ...], mode: str) -> h5netcdf.File:
+    if _identity(path) != identity:
+        raise GridclError(
+            f"{path} has been replaced or removed since this dataset was opened, so its values are "
+            "gone. Open the file again, or call .load() on a dataset that is to outlive its file."
+        )
+    return h5netcdf.File(path, mode, phony_dims="sort", decode_vlen_strings=True)
+
+
 def open_lazily(path: PathLike, kind: str | None = None) -> xr.Dataset:
     """A file of gridcl's, of one kind if that is given, with its arrays left on disk."""
     if not Path(path).is_file():
         raise GridclError(f"There is no file {path}.")
+    # xarray opens a closed file again by its name, which by then may be that of another run.
+    whole = Path(path).resolve()
+    manager = xr.backends.CachingFileManager(_open_unchanged, whole, _identity(whole), mode="r")
     try:
-        dataset = xr.open_dataset(path, engine="h5netcdf", cache=False, phony_dims="sort")
+        store = xr.backends.H5NetCDFStore(manager, mode="r")
+        dataset = xr.open_dataset(store, engine="store", cache=False)
+        dataset.encoding["source"] = str(whole)
     except (OSError, ValueError, KeyError) as error:
         raise GridclError(f"{path} is damaged, or is not a netCDF file: {error}") from None
     try:

@@ -7,18 +7,20 @@ import pandas as pd
 from gridcl._errors import GridclError, check_positive, look_up
 from gridcl._problem.numbers import read_numbers, read_whole
 from gridcl._problem.problem import Problem
-from gridcl._run.choice import plan_for, refuse_options
+from gridcl._run.choice import plan_for, refuse_options, warn_of_ignored
 from gridcl._run.cluster.session import solver_for
 from gridcl._run.cost import check_cost
 from gridcl._run.options import StageOptions
 from gridcl._run.plan import Plan
-from gridcl._storage.files import atomically, check_distinct, check_writable
+from gridcl._storage.files import check_distinct, check_writable
+from gridcl._storage.tables import check_table, save_table
 from gridcl._studies.mesh import vary_mesh
 from gridcl._studies.sampling import vary_sampling
 from gridcl._studies.study import Study
 from gridcl._studies.viscosity import vary_viscosity
 from gridcl._typing import PathLike, Progress
 
+_MOST_RUNS = 100_000
 _DEFAULT_VALUES = {
     "mesh": (32, 64, 128, 256),
     "samples": (100, 300, 1000, 3000),
@@ -66,17 +68,18 @@ def converge(
         defaults = _MESHES.get(plan.layout.rank, defaults)
     values = _read_values(vary, defaults if values is None else values)
     _check(plan, vary, several_schemes=len(schemes) > 1, axis=axis, repeats=repeats)
+    warn_of_ignored(plan, options)
     given = {"samples": plan.options.source, "drift table": plan.options.drift}
     check_distinct({"case file": problem} | given | {"table": output, "picture": plot})
     check_writable(output, plot)
+    check_table(output)
     if plot is not None:
         from gridcl._plots.saving import check_picture
 
         check_picture(plot)
-    if vary == "samples":
-        check_cost(plan.with_options(samples=values[-1]))
-    elif vary == "bandwidth":
-        check_cost(plan)
+    if vary in ("samples", "bandwidth"):
+        seeds = _read_repeats(vary, repeats, len(values))
+        check_cost(plan.with_options(samples=values[-1]) if vary == "samples" else plan)
 
     plan = plan.with_options(times=plan.options.times[-1:])
     with solver_for(plan.options, plan.uses_samples) as solver:
@@ -87,17 +90,14 @@ def converge(
         elif vary == "viscosity":
             vary_viscosity(study, plan, values)
         else:
-            default = 5 if vary == "samples" else 1
-            repeats = read_whole("repeats", default if repeats is None else repeats, least=1)
-            vary_sampling(study, plan, vary, values, repeats)
+            vary_sampling(study, plan, vary, values, seeds)
 
     table = pd.DataFrame(study.rows)
     title = f"{plan.problem.name or 'Problem'} at t = {plan.options.times[-1]:g}"
     varied = ("nv" if axis == "v" else "nx") if vary == "mesh" else vary
     table.attrs.update(title=title, varied=varied, notes=study.notes)
     if output is not None:
-        with atomically(output) as scratch:
-            table.to_csv(scratch, index=False)
+        save_table(table, output)
     if plot is not None:
         from gridcl._plots.study import save_study
 
@@ -114,6 +114,17 @@ def _read_values(vary: str, values: Any) -> list[Any]:
     if vary in ("mesh", "samples"):
         return [read_whole("Each of values", n, least=8 if vary == "mesh" else 1) for n in numbers]
     return numbers
+
+
+def _read_repeats(vary: str, repeats: int | None, values: int) -> int:
+    usual = 5 if vary == "samples" else 1
+    repeats = read_whole("repeats", usual if repeats is None else repeats, least=1)
+    if repeats * values > _MOST_RUNS:
+        raise GridclError(
+            f"{repeats:,} repeats of {values} values are {repeats * values:,} whole runs, and a "
+            f"study makes at most {_MOST_RUNS:,}. Lower repeats: 100 give each error to about 7%."
+        )
+    return repeats
 
 
 def _check(plan: Plan, vary: str, several_schemes: bool, axis: str, repeats: int | None) -> None:

@@ -106,7 +106,7 @@ def test_files_that_cannot_be_read(path):
         load_case("Case1")
     with pytest.raises(GridclError, match="Cannot read"):
         load_case(path.parent)
-    path.write_bytes("#\n# café".encode("cp1252"))
+    path.write_bytes('#\nname = "café"'.encode("cp1252"))
     with pytest.raises(GridclError, match="Line 2 is not UTF-8"):
         load_case(path)
 

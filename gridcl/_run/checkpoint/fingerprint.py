@@ -1,16 +1,22 @@
 """Numbers that tell apart Python functions of one name, and files or arrays of one name."""
 
 import math
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
 
 from gridcl._drift.stored import as_table
+from gridcl._errors import GridclWarning
 from gridcl._problem.data import laws_of, probe_points, source_probes, viscosities, with_ends
 from gridcl._problem.equation import equation_of
 from gridcl._problem.scores import sobol_scores, variables_at
 from gridcl._run.plan import Plan
+from gridcl._samples.cole_hopf import ColeHopf
+from gridcl._samples.solved.choice import MeshSolver
 from gridcl._typing import Array
+
+_FEW, _SOME_TIME = 8, 0.37
 
 
 def fingerprint(plan: Plan) -> list[float]:
@@ -44,3 +50,26 @@ def _probes(plan: Plan) -> Iterator[Array]:
         yield table.level(len(table.times) // 2)
     elif plan.uses_samples and plan.supply.account:
         yield next(plan.ensemble().blocks(plan.supply.start, plan.x)).a
+    else:
+        yield _solved(plan)
+    equation, u = equation_of(problem).at(points, xi), bulk[:, len(bulk.T) // 2, None]
+    terms = [*equation.fluxes, *equation.noises, *filter(None, [equation.source])]
+    values = [equation.value(term, u=u, t=_SOME_TIME) for term in terms]
+    values += [with_ends(problem, np.zeros((len(xi), 2)), xi, _SOME_TIME)]
+    yield np.nan_to_num(np.concatenate([np.ravel(each) for each in values]), posinf=0, neginf=0)
+
+
+def _solved(plan: Plan) -> Array:
+    """A few samples of the user's own solver, a little later. Nothing if they do not repeat."""
+    source = plan.supply.source
+    if isinstance(source, MeshSolver | ColeHopf) or plan.supply.account:
+        return np.zeros(0)
+    few = plan.draw[np.arange(min(len(plan.draw), _FEW))]
+    later = min(plan.survey.step, plan.survey.decay)
+
+    def solve() -> Array:
+        with warnings.catch_warnings(action="ignore", category=GridclWarning):
+            return next(iter(source.start(plan.problem, few).blocks(later, plan.x))).u
+
+    first = solve()
+    return first if np.array_equal(first, solve()) else np.zeros(0)

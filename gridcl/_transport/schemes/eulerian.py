@@ -35,7 +35,8 @@ def count_steps(rate: float, duration: float, courant: float) -> int:
     if steps > MAX_STEPS:
         raise GridclError(
             f"The flow crosses {rate * duration:.3g} cells in a time of {duration:g}, which needs "
-            f'{steps:.3g} steps. Use the "semi-lagrangian" scheme, which has no Courant limit.'
+            f"{steps:.3g} steps. Check the speed and the drift, or use the scheme "
+            '"semi-lagrangian" with a larger Courant number.'
         )
     return math.ceil(steps)
 

@@ -1,12 +1,12 @@
 """The semi-Lagrangian scheme."""
 
-import math
 from dataclasses import dataclass
 from numbers import Real
 
 import numpy as np
 
 from gridcl._errors import GridclError
+from gridcl._transport.schemes.eulerian import count_steps
 from gridcl._transport.schemes.planes import stack_planes
 from gridcl._transport.schemes.protocol import Flow, drift_between
 from gridcl._typing import Array
@@ -39,8 +39,8 @@ class SemiLagrangian:
         shift = shift.reshape(-1, *F.shape)
         across = speed[::3] + shift[..., ::3, ::3] if len(shift) else speed
         pace = max(np.abs(across).mean(), np.abs(drift[..., ::3, ::3]).mean())
-        steps = max(math.ceil(duration * pace / self.courant), 1)
-        steps = min(steps, math.ceil(_MOST_CELLS / self.courant)) if flow.settled else steps
+        pace = min(pace, _MOST_CELLS / duration) if flow.settled and duration > 0 else pace
+        steps = max(count_steps(pace, duration, self.courant), 1)
         out = np.empty_like(F)
         for step in range(steps):
             span = step / steps, (step + 1) / steps

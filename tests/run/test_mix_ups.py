@@ -1,0 +1,69 @@
+"""No run takes the data of another, and no option is dropped in silence."""
+
+import pickle
+
+import numpy as np
+import pytest
+from support import SMALL, burgers
+
+import gridcl
+from gridcl import GridclError, GridclWarning
+
+MESH = {"nx": 48, "nv": 128, "times": 0.3}
+
+
+def test_a_result_never_reads_the_file_of_a_later_run(tmp_path):
+    path = tmp_path / "run.nc"
+    with gridcl.solve(burgers(), output=path, **SMALL) as closed:
+        first = closed["F"].values
+    copied = pickle.loads(pickle.dumps(closed))
+    later = gridcl.solve(burgers("cos(x) + xi"), output=path, **SMALL)
+    for stale in (closed, copied):
+        with pytest.raises(GridclError, match="has been replaced"):
+            stale["F"].load()
+    assert np.abs(later["F"].values - first).max() > 0.5
+
+
+def test_an_open_result_keeps_its_own_values(tmp_path):
+    held = gridcl.solve(burgers(), output=tmp_path / "run.nc", **SMALL)
+    first = held["F"].values
+    gridcl.solve(burgers("cos(x) + xi"), output=tmp_path / "run.nc", **SMALL)
+    np.testing.assert_array_equal(held["F"], first)
+
+
+def heat(viscosity):
+    def solver(u0, x, times):
+        k = np.arange(len(x) // 2 + 1)
+        decay = np.exp(-viscosity * k**2 * (times - times[0])[:, None])
+        return np.fft.irfft(np.fft.rfft(u0)[:, None] * decay, len(x))
+
+    return solver
+
+
+def test_resuming_notices_another_solver(tmp_path):
+    problem, saved = burgers(flux="0*u"), SMALL | {"checkpoint": tmp_path / "run.zip"}
+    gridcl.solve(problem, source=heat(0.1), **saved)
+    later = saved | {"times": [0.3, 0.5], "resume": True}
+    with pytest.raises(GridclError, match="a function or a file has changed"):
+        gridcl.solve(problem, source=heat(0.101), **later)
+    assert gridcl.solve(problem, source=heat(0.1), **later).sizes["t"] == 2
+
+
+def test_resuming_notices_another_random_flux(tmp_path):
+    def problem(power):  # the same at the median of xi
+        return burgers(flux=lambda u, xi: (1 + xi**power / 10) * u**2 / 2)
+
+    saved = SMALL | {"checkpoint": tmp_path / "run.zip"}
+    gridcl.solve(problem(1), **saved)
+    with pytest.raises(GridclError, match="a function or a file has changed"):
+        gridcl.solve(problem(2), **saved | {"times": [0.3, 0.5], "resume": True})
+
+
+def test_options_that_would_be_ignored_warn():
+    table = gridcl.drift_table(burgers(), **SMALL)
+    with pytest.warns(GridclWarning, match="samples, seed have no effect, since the drift is"):
+        gridcl.solve(burgers(), drift=table, samples=50, seed=3, **MESH)
+    with pytest.warns(GridclWarning, match='sampling has no effect, since the estimator "exact"'):
+        gridcl.solve("case1", estimator="exact", sampling="iid", **MESH)
+    with pytest.warns(GridclWarning, match="checkpoint_every has no effect"):
+        gridcl.solve(burgers(), checkpoint_every=1, **SMALL)
