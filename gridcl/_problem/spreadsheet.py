@@ -51,6 +51,11 @@ def read_columns(path: Path, column: Column | None, weights: Column | None) -> l
     return [sheet.numbers(rows, k) for k in (own, *others)]
 
 
+def read_sheet(path: Path, headings: list[str]) -> "_Sheet":
+    """A table of several columns, below the first line that has any of these headings."""
+    return _sheet(_text(path, []), headings, several=True)
+
+
 def _text(path: Path, names: list[str]) -> str:
     try:
         with path.expanduser().open("rb") as file:

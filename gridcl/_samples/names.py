@@ -29,7 +29,9 @@ def is_stored(source: Any) -> bool:
     """Whether it is samples already solved. A bare word is a name, unless it is also a file."""
     if isinstance(source, str):
         is_word = source == Path(source).stem and not os.path.exists(source)
-        return source not in SOURCES and not is_word
+        return source not in SOURCES and (not is_word or any(mark in source for mark in "*?["))
+    if isinstance(source, list | tuple):
+        return all(isinstance(each, str | os.PathLike) for each in source)
     return isinstance(source, os.PathLike | np.ndarray | xr.DataArray | xr.Dataset)
 
 

@@ -22,10 +22,14 @@ def stamp(kind: str, **record: Any) -> dict[str, Any]:
 
 def kind_of(data: xr.Dataset | xr.DataArray, name: str) -> str | None:
     """Which kind of gridcl's this is, if any. One from a later release is refused."""
-    kind = str(data.attrs.get("format", "")).removeprefix("gridcl ")
-    if kind not in VERSIONS:
+    maker, _, kind = str(data.attrs.get("format", "")).partition(" ")
+    if maker != "gridcl" or kind not in VERSIONS:
         return None
-    check_version(kind, data.attrs.get("format_version", 1), name)
+    try:
+        found = int(data.attrs.get("format_version", 1))
+    except (TypeError, ValueError):  # another program has since written its own
+        return kind
+    check_version(kind, found, name)
     return kind
 
 

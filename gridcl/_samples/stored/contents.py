@@ -6,7 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from gridcl._errors import GridclError, suggest
+from gridcl._samples.stored.packing import PACKING, unpacked
 from gridcl._typing import Array
+
+SAMPLE_NAMES = ("sample", "samples", "member", "realization", "realisation", "ensemble", "batch")
 
 _SINGLE = 4e-7  # the relative rounding of float32, after a few operations
 _FAR = 10  # spans from zero
@@ -18,13 +22,18 @@ class Stored:
     """An array that is left where it is until a part of it is read.
 
     dims: the names of its axes, if the format has such names.
+    attributes: its own, after those that it inherits from its groups; the nearest wins.
     transposed: `data` has its axes in reverse, as MAT v7.3 writes them.
+    aliases: the other places from which links lead to it.
+    scales: the arrays that are attached to it as coordinates, by the names that they go by.
     """
 
     data: Any
     dims: tuple[str, ...] = ()
     attributes: Mapping[str, Any] = field(default_factory=dict)
     transposed: bool = False
+    aliases: tuple[str, ...] = ()
+    scales: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -37,15 +46,12 @@ class Stored:
 
     def read(self, key: tuple[slice | Array, ...] = ()) -> Array:
         """A part, unpacked by netCDF's conventions. At most one index may be an array."""
-        values = np.asarray(self.data[key[::-1] if self.transposed else key])
+        if self.transposed:
+            key = (*key, *[slice(None)] * (len(self.shape) - len(key)))[::-1]
+        values = np.asarray(self.data[key])
         if values.dtype.names:
             values = values["real"] + 1j * values["imag"]
-        for name in ("_FillValue", "missing_value"):
-            if name in self.attributes:
-                values = np.where(np.isin(values, self.attributes[name]), np.nan, values)
-        if "scale_factor" in self.attributes or "add_offset" in self.attributes:
-            values = values * np.squeeze(self.attributes.get("scale_factor", 1.0))
-            values = values + np.squeeze(self.attributes.get("add_offset", 0.0))
+        values = unpacked(values, self.attributes)
         return values.T if self.transposed else values
 
 
@@ -54,25 +60,61 @@ class Contents:
     """The numeric arrays and the attributes of one source, which messages call `name`.
 
     notes: short sentences on what was decoded, for the summary.
+    dangling: for each link that leads nowhere, a sentence that says so.
     """
 
     name: str
     arrays: dict[str, Stored]
     attributes: dict[str, Any]
     notes: tuple[str, ...] = ()
+    dangling: Mapping[str, str] = field(default_factory=dict)
+
+    def find(self, name: str) -> str:
+        """The key of the array that a user asks for, by any of its names."""
+        wanted = name.lstrip("/")
+        for key, array in self.arrays.items():
+            if wanted in (key, *array.aliases):
+                return key
+        for place, fault in self.dangling.items():
+            if f"{wanted}/".startswith(f"{place}/"):
+                raise GridclError(f"{fault}. Restore it, or correct the link.")
+        raise GridclError(f'No variable "{name}" in {self.name}. {suggest(wanted, self.arrays)}')
 
     def beside(self, variable: str, *names: str) -> list[str]:
-        """The arrays with one of these names, in any case, in the variable's group or above."""
-        places = [(key, *key.rpartition("/")[::2]) for key in sorted(self.arrays, key=len)[::-1]]
-        return [
-            key
-            for name in names
-            for key, group, own in places
-            if own.lower() == name.lower() and (not group or variable.startswith(f"{group}/"))
-        ]
+        """The arrays with one of these names, in any case, that belong to the variable.
+
+        For each name: its dimension scales, then those in its group, then those above.
+        """
+        own = self.arrays.get(variable, Stored(None))
+        homes = (variable, *own.aliases)
+        places = [(p, key) for key, array in self.arrays.items() for p in (key, *array.aliases)]
+        near = [(word, key) for word, key in own.scales.items() if key in self.arrays]
+        for place, key in sorted(places, key=lambda pair: len(pair[0]))[::-1]:
+            group, _, word = place.rpartition("/")
+            if not group or any(home.startswith(f"{group}/") for home in homes):
+                near.append((word, key))
+        found = (key for name in names for word, key in near if word.lower() == name.lower())
+        return list(dict.fromkeys(found))
 
     def listing(self) -> str:
         return ", ".join(f"{name} {array.shape}" for name, array in self.arrays.items())
+
+
+def inherited(*groups: Mapping[str, Any]) -> dict[str, Any]:
+    """What an array takes from its groups, given from the farthest. Its encoding is its own."""
+    found = {name: value for group in groups for name, value in group.items()}
+    return {k: v for k, v in found.items() if k not in (*PACKING, "units", "calendar")}
+
+
+def plain(attributes: Mapping[Any, Any]) -> dict[str, Any]:
+    """With text as str, whether it was stored as bytes or as an array of one string."""
+
+    def text(value: Any) -> Any:
+        if isinstance(value, np.ndarray) and value.size == 1 and value.dtype.kind in "SUO":
+            value = value.item()
+        return value.decode(errors="replace") if isinstance(value, bytes) else value
+
+    return {text(name): text(value) for name, value in attributes.items()}
 
 
 def is_numeric(dtype: Any) -> bool:

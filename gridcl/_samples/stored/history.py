@@ -1,9 +1,7 @@
 """Stored values as real, finite blocks (t, x, sample), however they are laid out."""
 
 import functools
-import os
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,6 +9,7 @@ import numpy as np
 from gridcl._errors import GridclError
 from gridcl._samples.stored.contents import Contents, rounding
 from gridcl._samples.stored.layout import Roles, choose_roles, choose_variable, input_roles, read_as
+from gridcl._samples.stored.paths import anchored
 from gridcl._samples.stored.readers import open_contents
 from gridcl._typing import Array
 
@@ -39,9 +38,7 @@ class History:
     def of(cls, source: Any, contents: Contents, name: str | None, axes: str | None) -> "History":
         variable = choose_variable(contents, name)
         roles = choose_roles(contents, variable, axes)
-        if isinstance(source, str | os.PathLike):
-            source = Path(source).expanduser().resolve()
-        plain = cls(source, variable, roles, opened=[contents])
+        plain = cls(anchored(source), variable, roles, opened=[contents])
         if (initial := input_roles(contents, variable, roles)) is None:
             return plain
         whole, rows = replace(plain, initial=initial), np.arange(min(plain.size("sample"), 16))

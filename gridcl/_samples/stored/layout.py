@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from gridcl._errors import GridclError, suggest
+from gridcl._errors import GridclError
 from gridcl._samples.stored.contents import Contents, Stored
 from gridcl._typing import Array
 
@@ -24,9 +24,7 @@ def choose_variable(contents: Contents, wanted: str | None) -> str:
     """The array that was asked for, or else the one that plainly holds the solution."""
     arrays = contents.arrays
     if wanted is not None:
-        if (name := wanted.lstrip("/")) not in arrays:
-            raise GridclError(f'No variable "{wanted}" in {contents.name}. {suggest(name, arrays)}')
-        return name
+        return contents.find(wanted)
     most = max(len(array.long_axes) for array in arrays.values())
     found = [name for name, array in arrays.items() if len(array.long_axes) == most]
     if len(found) > 1:
