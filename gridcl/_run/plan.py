@@ -31,6 +31,7 @@ from gridcl._typing import Array
 
 _NARROW = 0.4  # of the range of all values, which the widest distribution spans
 _LEAST_DEVIATION = 0.01  # of the typical initial one, for a mesh that follows
+_COARSER_WITH_SHOCKS = 4  # the drift is of first order there, so close levels would gain nothing
 _THIN = 256  # cells that the samples need, beyond which a usual mesh of F does not resolve layers
 
 
@@ -158,7 +159,7 @@ class Plan:
         if any(scales.carried) and not any(self.carried):
             scales = replace(scales, step=scales.step_at_rest)
         if self.captures_shocks:
-            scales = scales.on_cells(self.layout.usual_mesh["nx"])
+            scales = scales.on_cells(self.layout.usual_mesh["nx"] // _COARSER_WITH_SHOCKS)
         elif self.fitted and scales.fronts > _THIN:  # the drift no longer shows the layers
             scales = replace(scales, step=scales.on_cells(_THIN).step)
         levels = self.supply.levels(scales, end, self.options.nx, paced=self.is_paced)
