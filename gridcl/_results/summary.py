@@ -1,5 +1,7 @@
 """A result in a few lines."""
 
+import math
+
 import numpy as np
 import xarray as xr
 
@@ -15,28 +17,64 @@ _FIGURES = {
 }
 
 
+def _time(t: float, span: float) -> str:
+    """With the digits that tell it from other times within the span."""
+    far = math.log10(abs(t) / span) if 0 < span < abs(t) else 0
+    return f"{t:.{min(6 + int(far), 16)}g}"
+
+
+def _equation(equation: dict, found: dict) -> str:
+    """The equation of stored samples, and where u_t comes from."""
+    measured, origin = "u_t from the stored times", found["viscosity_from"]
+    if not found.get("flux_known", True):
+        why = "Burgers' does not fit" if origin else "no viscosity to try Burgers' with"
+        return f"no equation given, and {why}: {measured}, with a fitted speed"
+    flux, viscosity = found.get("flux") or equation["flux"], equation["viscosity"]
+    viscosity = f"{viscosity:g}" if isinstance(viscosity, float) else viscosity
+    if found.get("viscosities"):
+        viscosity = "{:.3g} to {:.3g}".format(*found["viscosities"])
+    parts = [
+        found.get("equation"),
+        f"flux {', '.join(map(str, flux)) if isinstance(flux, list) else flux}",
+        equation.get("source") and f"source {equation['source']}",
+        f"viscosity {viscosity}, from {origin}" if origin else "no viscosity given",
+        origin and not found.get("fits", True) and "the samples do not fit that",
+        found.get("u_t_from") == "the stored times" and measured,
+    ]
+    return "; ".join(part for part in parts if part)
+
+
 def _understood(record: dict) -> list[str]:
-    """How stored samples were read."""
+    """How stored samples were read. Older records lack some of the entries."""
     if (found := record.get("understood")) is None:
         return []
-    equation, (low, high) = record["problem"]["equation"], record["problem"]["domain"]["x"]
-    viscosity, (first, last) = equation["viscosity"], found["t_range"]
+    domain, (first, last) = record["problem"]["domain"], found["t_range"]
     start = "" if found["first_time"] == found["variable"] else f", from {found['first_time']} on"
+    weighted = f", weighted by {found.get('weights_from', 'weight')}" * found["weighted"]
+    close = ")" if found["periodic"] else "]"
+    region = " × ".join(f"[{domain[k][0]:g}, {domain[k][1]:g}{close}" for k in "xy" if k in domain)
+    points = " × ".join(map(str, found.get("shape", [found["points"]])))
+    ends = ", with the samples' values at the ends" if found.get("ends_from") else ""
+    notes = list(found.get("notes", []))
+    if found.get("interpolation") == "monotone":
+        notes.append("u has jumps on its grid, so it is interpolated monotonically")
+    if found.get("unused"):
+        notes.append(f"given for each sample, but not used: {', '.join(found['unused'])}")
     return [
         f"Read {found['variable']}({', '.join(found['axes'])}) in {found['source']}{start}: "
-        f"{found['samples']}{' weighted' * found['weighted']} sample{'s' * (found['samples'] > 1)}",
-        f"  {found['times']} times from {first:g} to {last:g}; {found['points']} {found['grid']} "
-        f"on [{low:g}, {high:g}{'), periodic' if found['periodic'] else ']'}",
-        f"  flux {equation['flux']}; viscosity "
-        f"{f'{viscosity:g}' if isinstance(viscosity, float) else viscosity}, from "
-        f"{found['viscosity_from']}; G from {found['G_from']}",
+        f"{found['samples']} sample{'s' * (found['samples'] > 1)}{weighted}",
+        f"  {found['times']} times from {_time(first, last - first)} to "
+        f"{_time(last, last - first)}; {points} {found['grid']} on {region}"
+        f"{', periodic' if found['periodic'] else ends}",
+        f"  {_equation(record['problem']['equation'], found)}; G from {found['G_from']}",
+        *(f"  {note}" for note in notes),
     ]
 
 
 def _drift(options: dict, chosen: dict, stored: bool, inviscid: bool) -> str:
     if options["drift"] is not None:
         return "from a stored table"
-    if inviscid and "estimator" not in chosen and "solver" not in chosen:
+    if inviscid and not stored and "estimator" not in chosen and "solver" not in chosen:
         return "no viscosity and no shock yet, so no samples"
     if options["estimator"] in ("exact", "none"):
         return options["estimator"]
@@ -79,11 +117,12 @@ def summary(result: xr.Dataset) -> str:
     lines.append(
         f"{'t':>8} {'mean of u':>23} {'largest std':>12}" + "".join(f" {h:>10}" for h in figures)
     )
+    span = float(np.ptp(record.get("understood", {}).get("t_range", 0)))
     for k in np.unique(np.linspace(0, result.sizes["t"] - 1, _MOST_ROWS).round().astype(int)):
         row = result.isel(t=k)
         means = f"{row['mean'].min().item():.4g} to {row['mean'].max().item():.4g}"
         lines.append(
-            f"{row['t'].item():8g} {means:>23} {row['std'].max().item():12.4g}"
+            f"{_time(row['t'].item(), span):>8} {means:>23} {row['std'].max().item():12.4g}"
             + "".join(f" {row[name].item():10.1e}" for name in figures.values())
         )
     return "\n".join(lines)

@@ -45,7 +45,8 @@ def _plan(
     # A wrong stage is refused at once, even one that the run would never come to.
     as_scheme(plan.options.scheme)
     plan.estimator(spread=1.0)
-    check_inflows(problem, plan.options.times[-1])
+    if not supply.counts_G:
+        check_inflows(problem, plan.options.times[-1])
     if layout.places > 1 and len(layout.axes) > 1:
         raise GridclError("Two points in two dimensions is not supported: F would have six axes.")
     if layout.is_joint and problem.noise:

@@ -13,6 +13,7 @@ from gridcl._errors import GridclError
 from gridcl._mesh.axis import Axis
 from gridcl._mesh.grid import Space
 from gridcl._mesh.layout import Layout
+from gridcl._mesh.v_mesh import padded_range
 from gridcl._problem.casefile import problem_to_dict
 from gridcl._problem.data import ends_vary_in_time, laws_of, space_of
 from gridcl._problem.equation import Equation, equation_of
@@ -141,7 +142,10 @@ class Plan:
         """The axis of the result."""
         options, supply, end = self.options, self.supply, self.options.times[-1]
         reached, span = functools.partial(supply.extremes, end), end - supply.start
-        wanted = options.v_range, options.v_mesh, options.nv
+        bounds = options.v_range
+        if supply.measures_range and not (bounds or self.given_v):
+            bounds = padded_range(*reached(supply.quantiles))
+        wanted = bounds, options.v_mesh, options.nv
         return self.given_v or value_axis(self.problem, supply.quantiles, reached, span, *wanted)
 
     @functools.cached_property
@@ -211,7 +215,8 @@ class Plan:
     def fitted(self) -> bool:
         """Whether the speed is fitted to the samples."""
         thin = self.captures_shocks or self.survey.fronts > _THIN
-        return self._adaptable and (thin or not self.equation.has_plain_flux)
+        unknown = self.supply.fits_speed or not self.equation.has_plain_flux
+        return self._adaptable and (thin or unknown)
 
     @property
     def carried(self) -> tuple[float, ...]:

@@ -31,8 +31,8 @@ def sample(
 
     Without `times` and `nx` they are stored densely enough to stand in for the solver, from 0 to
     the problem's last time. Any average over the samples must use `weight`, since the default
-    sampling puts more of them in the tails than the laws do. `output` and `progress` are as in
-    `solve`.
+    sampling puts more of them in the tails than the laws do. It is a coordinate, so it stays with
+    `u`. `output` and `progress` are as in `solve`.
     """
     plan = plan_for(problem, options)
     if plan.supply.account:
@@ -59,10 +59,11 @@ def sample(
 
 def _slices(plan: Plan, progress: Progress | None) -> Pieces:
     draw, ensemble, times = plan.draw, plan.ensemble(), plan.options.times
-    fixed = {"xi": (("sample", "variable"), draw.xi), "weight": ("sample", draw.weights)}
+    fixed = {"xi": (("sample", "variable"), draw.xi)}
     place = {dim: axis.nodes for dim, axis in zip(plan.layout.axes, plan.x.axes, strict=True)}
     coords = {
         **place,
+        "weight": ("sample", draw.weights),
         "variable": np.array(list(variables_of(plan.problem).columns), dtype=str),
     }
     attributes = stamp("samples", **plan.record())

@@ -185,6 +185,9 @@ def march(plan: Plan, drift: Table, F: Array, time: float) -> March:
 
 
 def _with_ends(plan: Plan, stepper: Stepper) -> Stepper:
+    given = plan.supply.held_ends(plan.x, plan.v.nodes, lambda: plan.draw)
+    if given and not (plan.layout.is_joint or plan.following):
+        return WithEnds(stepper, *given)
     held = [columns for _, columns in held_nodes(plan.problem, plan.x)]
     if not held or plan.layout.is_joint:
         return stepper

@@ -1,18 +1,20 @@
 """Reasons to doubt other people's samples. Each check looks at a few of them, u(t, x, sample)."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.interpolate import CubicSpline
 
 from gridcl._errors import warn
 from gridcl._mesh.axis import Axis
 from gridcl._mesh.lagrange import lagrange_weights, levels_around
-from gridcl._problem.equation import equation_of
+from gridcl._problem.equation import Equation, equation_of
 from gridcl._problem.problem import Problem
 from gridcl._samples.stored.contents import rounding
 from gridcl._samples.stored.ensemble import TIMES_PER_STENCIL
 from gridcl._typing import Array
 
-_COARSE_POINTS = 0.03
+COARSE_POINTS = 0.03
 _COARSE_TIMES = 0.01
 _MOST_MODES = 12
 _ROUNDINGS = 2.5
@@ -25,7 +27,7 @@ def _noise(u: Array) -> float:
     return _ROUNDINGS * rounding(u, np.ptp(u))
 
 
-def _share_at_grid_scale(u: Array, x: Axis) -> float:
+def share_at_grid_scale(u: Array, x: Axis) -> float:
     """The share of ∫ u_x² in waves of a few points, through the filter sin⁶(k Δx / 2)."""
     slopes = np.diff(np.hstack([u, u[:, :7]]) if x.periodic else u, axis=1)
     floor = _noise(u) ** 2 + 1e-300
@@ -34,6 +36,7 @@ def _share_at_grid_scale(u: Array, x: Axis) -> float:
 
 def _error_between_times(u: Array, times: Array) -> float:
     """How far interpolants of two orders differ midway between the times, against u's spread."""
+    times = times - times[0]
     width, squares = min(TIMES_PER_STENCIL, len(times)), []
     for t in (times[1:] + times[:-1]) / 2:
         stencils = (levels_around(times, t, size) for size in (width, max(width - 2, 1)))
@@ -41,6 +44,10 @@ def _error_between_times(u: Array, times: Array) -> float:
         squares.append(np.mean((high - low) ** 2))
     spread = np.sqrt(u.var(axis=1).mean()) + _noise(u) + 1e-300
     return float(np.sqrt(np.average(squares, weights=np.diff(times))) / spread)
+
+
+def has_coarse_times(u: Array, times: Array) -> bool:
+    return _error_between_times(u, times) > _COARSE_TIMES
 
 
 def _test_functions(x: Axis) -> list[Array]:
@@ -56,18 +63,25 @@ def _test_functions(x: Axis) -> list[Array]:
     return [wave[3:-2] if x.periodic else np.diff(wave, 4, axis=0) for wave in waves]
 
 
-def _weak_terms(problem: Problem, u: Array, times: Array, x: Axis, viscosity: Array) -> Array:
+def _weak_terms(equation: Equation, u: Array, times: Array, x: Axis, viscosity: Array) -> Array:
     """Over each step in time, the three terms of  Δ∫φu = ∬φ′g(u) + ε∬φ″u."""
     phi, slope, curvature = _test_functions(x)
     # Constants drop out of the equation, but not out of its quadrature.
-    g, u = (values - values.mean() for values in (equation_of(problem).fluxes[0](u=u), u))
+    g, u = (values - values.mean() for values in (equation.at(x.nodes).flux(u), u))
+    times = times - times[0]
     rates = slope @ g, curvature @ u * viscosity
     totals = [phi @ u, *(CubicSpline(times, rate).antiderivative()(times) for rate in rates)]
     return np.diff(totals, axis=1).reshape(3, -1).view(float)
 
 
-def _misfit(terms: Array, viscosity: float, tolerance: float, coarse: bool) -> str | None:
-    """What would make the samples solve the equation, if they do not."""
+class Misfit(NamedTuple):
+    """The residual of an equation against its largest term, and coefficients that would fit."""
+
+    residual: float
+    cure: str | None = None
+
+
+def _fitted(terms: Array, viscosity: float, tolerance: float) -> Misfit:
     change, advection, diffusion = terms
     size = np.linalg.norm(terms, axis=1).max() + 1e-300
 
@@ -75,33 +89,50 @@ def _misfit(terms: Array, viscosity: float, tolerance: float, coarse: bool) -> s
         factors = np.linalg.lstsq(np.transpose(columns), target)[0]
         return factors, float(np.linalg.norm(target - factors @ np.array(columns)) / size)
 
-    stated = np.linalg.norm(change - advection - diffusion) / size
+    stated = float(np.linalg.norm(change - advection - diffusion) / size)
     (factor,), one_free = fit(change - advection, diffusion)
     (scale, scaled_factor), both_free = fit(change, advection, diffusion)
     if stated < _NEGLIGIBLE:
-        return None
+        return Misfit(stated)
     if one_free < max(1.5 * both_free, _NEGLIGIBLE) or abs(scale - 1) < tolerance / 2:
         if one_free < min(stated / 2, _UNEXPLAINED) and abs(factor - 1) > tolerance and factor > 0:
-            return f"They fit the viscosity {factor * viscosity:.3g}. Check --viscosity."
+            cure = f"They fit the viscosity {factor * viscosity:.3g}. Check --viscosity."
+            return Misfit(stated, cure)
     elif both_free < stated / 2 and scale > 1e-6 and scaled_factor > 0:
         left = both_free * size / np.linalg.norm(change)
         if left < _UNEXPLAINED:
-            return (
+            return Misfit(
+                stated,
                 f"They fit the viscosity {scaled_factor / scale * viscosity:.3g} with times "
-                f"{scale:.3g} times as long. Check --t-range, --x-range and --viscosity."
+                f"{scale:.3g} times as long. Check --t-range, --x-range and --viscosity.",
             )
-    if stated > _UNEXPLAINED and not coarse:
-        return (
-            f"They miss it by {stated:.0%}, and no viscosity or time scale fits them. "
-            "Check the flux, the boundary, --variable and --axes."
-        )
-    return None
+    return Misfit(stated)
 
 
-def check_samples(problem: Problem, u: Array, times: Array, x: Axis, viscosity: Array) -> None:
-    """Warn if the points or the times are too coarse, or the samples solve another equation."""
-    in_x, in_t = _share_at_grid_scale(u, x), _error_between_times(u, times)
-    if in_x > _COARSE_POINTS:
+def misfit(
+    equation: Equation, u: Array, times: Array, x: Axis, viscosity: Array, coarse: bool
+) -> Misfit | None:
+    """Of the weak form on the longest waves; None if that cannot judge them."""
+    if equation.is_forced or len(times) < 4 or np.ptp(u, axis=1).max() <= _noise(u):
+        return None
+    terms = _weak_terms(equation, u, times, x, viscosity)
+    found = _fitted(terms, float(viscosity.mean()), _WRONG_IF_COARSE if coarse else _WRONG)
+    # The weak form has no term for the mean over a period, which a source would change.
+    if x.periodic and x.is_uniform:
+        moved = np.linalg.norm(np.diff(u.mean(axis=1), axis=0)) * np.sqrt(len(x))
+        changed = np.linalg.norm(np.diff(u, axis=0)) + _noise(u) * np.sqrt(u.size) + 1e-300
+        if moved > _UNEXPLAINED * changed:
+            return Misfit(max(found.residual, float(moved / changed)))
+    return found
+
+
+def check_grid(u: Array, times: Array, x: Axis, viscous: bool = True) -> bool:
+    """Warn if the points or the times are too coarse, and say whether they are.
+
+    Only ε u_xx needs fine points. Without it, no points or times would resolve a jump.
+    """
+    in_x, in_t = share_at_grid_scale(u, x), _error_between_times(u, times)
+    if in_x > COARSE_POINTS and viscous:
         warn(
             f"The {len(x)} points of the samples are too coarse to trust: {in_x:.0%} of u_x² is at "
             "the scale of the grid, so ε u_xx is unreliable. Store more points"
@@ -112,15 +143,30 @@ def check_samples(problem: Problem, u: Array, times: Array, x: Axis, viscosity: 
             f"The times of the samples are too coarse to trust: between them u is uncertain by "
             f"{in_t:.1%} of its spread. Store more times."
         )
-    if equation_of(problem).is_forced or len(times) < 4 or np.ptp(u, axis=1).max() <= _noise(u):
+    return in_x > COARSE_POINTS or in_t > _COARSE_TIMES
+
+
+def check_equation(
+    equation: Equation, u: Array, times: Array, x: Axis, viscosity: Array, coarse: bool
+) -> None:
+    """Warn if the samples solve another equation."""
+    if equation.is_random and equation.xi is None:
         return
-    coarse = in_x > _COARSE_POINTS or in_t > _COARSE_TIMES
-    terms, mean = _weak_terms(problem, u, times, x, viscosity), float(viscosity.mean())
-    if advice := _misfit(terms, mean, _WRONG_IF_COARSE if coarse else _WRONG, coarse):
-        warn(
-            f"The samples do not solve the equation with flux {problem.flux} and viscosity "
-            f"{mean:.4g}. {advice}"
+    found = misfit(equation, u, times, x, viscosity, coarse)
+    if found and (found.cure or (found.residual > _UNEXPLAINED and not coarse)):
+        advice = found.cure or (
+            f"They miss it by {found.residual:.0%}, and no viscosity or time scale fits them. "
+            "Check the flux, the boundary, --variable and --axes."
         )
+        warn(
+            f"The samples do not solve the equation with flux {equation.fluxes[0]} and viscosity "
+            f"{viscosity.mean():.4g}. {advice}"
+        )
+
+
+def check_samples(problem: Problem, u: Array, times: Array, x: Axis, viscosity: Array) -> None:
+    """Warn if the points or the times are too coarse, or the samples solve another equation."""
+    check_equation(equation_of(problem), u, times, x, viscosity, check_grid(u, times, x))
 
 
 def check_initial(G: Array, counted: Array, weights: Array, v: Axis) -> None:

@@ -1,6 +1,7 @@
 """A source together with its problem: all that a run may ask, wherever its samples come from."""
 
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
@@ -19,6 +20,8 @@ from gridcl._samples.protocol import Source
 from gridcl._samples.solved.choice import solver_for
 from gridcl._samples.solved.pace import Pace
 from gridcl._typing import Array
+
+Held = tuple[Array, Callable[[float], Array]]  # columns, and F in them at any time
 
 
 class Supply(Protocol):
@@ -41,8 +44,19 @@ class Supply(Protocol):
         """What was understood of stored samples, fit for JSON."""
 
     @property
+    def fits_speed(self) -> bool:
+        """Whether g′(v) is not known to be the samples' speed."""
+
+    @property
+    def measures_range(self) -> bool:
+        """Whether only `extremes` knows the range of u, whatever the problem says."""
+
+    @property
     def quantiles(self) -> Array:
-        """Of u0, as (PROBES, SCORES)."""
+        """Of u0, as (PROBES, SCORES); of the last u, if counted samples start from rest."""
+
+    def held_ends(self, x: Space, v: Array, draw: "Lazy") -> Held | None:
+        """The ends that take their values from the samples, if any do."""
 
     def solved_by(self, source: Source) -> "Supply":
         """The same draws from another solver."""
@@ -91,6 +105,8 @@ class Solved:
     source: Source
     start: float = 0.0
     counts_G: bool = False
+    fits_speed: bool = False
+    measures_range: bool = False
     account: dict[str, Any] | None = None
     _known: dict[Any, Any] = field(default_factory=dict, repr=False)  # shared with other solvers
 
@@ -102,6 +118,9 @@ class Solved:
     @property
     def quantiles(self) -> Array:
         return self._once("quantiles", functools.partial(_quantiles, self.problem))
+
+    def held_ends(self, x: Space, v: Array, draw: Lazy) -> Held | None:
+        return None
 
     def solved_by(self, source: Source) -> "Solved":
         return replace(self, source=source)

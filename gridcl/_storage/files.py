@@ -105,6 +105,9 @@ def append(piece: xr.Dataset, target: Path | BinaryIO, first: bool = True) -> No
                 chunks = _chunks(values.shape) if in_time else None
                 made = file.create_variable(name, variable.dims, kind, chunks=chunks)
                 made.attrs.update(variable.attrs)
+                riders = [str(each) for each in piece[name].coords if each not in piece.dims]
+                if riders and name in piece.data_vars:
+                    made.attrs["coordinates"] = " ".join(riders)
             if (first or in_time) and values.size:
                 place = tuple(slice(start if dim == "t" else None, None) for dim in variable.dims)
                 file.variables[name][place] = values
@@ -163,6 +166,8 @@ def open_lazily(path: PathLike, kind: str | None = None) -> xr.Dataset:
     except GridclError:
         dataset.close()
         raise
+    if found == "samples" and "weight" in dataset.data_vars:  # so that it stays with u
+        dataset.coords["weight"] = dataset["weight"].variable
     return dataset
 
 

@@ -1,26 +1,27 @@
 """Stored samples as a source, read a few times and a few rows at once."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from gridcl._errors import GridclError
-from gridcl._mesh.axis import Axis
 from gridcl._mesh.grid import Space
 from gridcl._mesh.lagrange import lagrange_weights, levels_around
 from gridcl._problem.data import laws_of, viscosities
+from gridcl._problem.equation import Equation, equation_of
 from gridcl._problem.problem import Problem
 from gridcl._samples.draw import Draw
 from gridcl._samples.protocol import Block, Saved, SlopedBlock
-from gridcl._samples.resampling import Resampling, resampling
+from gridcl._samples.resampling import SpaceResampling
 from gridcl._samples.stored.history import History
+from gridcl._samples.stored.rates import Rates, transport_term
 from gridcl._typing import Array
 
 TIMES_PER_STENCIL = 6
 _VALUES_PER_BLOCK = 2**17
-_VALUES_HELD = 2**25
+_VALUES_HELD, _VALUES_SCANNED = 2**25, 2**21
 _MOST_AHEAD = 64
 _SAME_TIME = 1e-6  # of the span of times
 
@@ -30,32 +31,82 @@ def viscosity_of(problem: Problem, draw: Draw) -> Array:
     if not isinstance(problem.viscosity, float) and draw.xi.shape[1] != len(laws_of(problem)):
         raise GridclError(
             "The viscosity is random, but the samples do not say which value each one has. "
-            "Use a file from `gridcl sample`, or your solver as a function."
+            "Store each variable as a vector with its name, or give --viscosity NAME."
         )
     return viscosities(problem, draw.xi)
 
 
 @dataclass(frozen=True, eq=False)
 class StoredSamples:
-    """u on a grid of `times` and `x`; and `second`, which is u_xx, or ε u_xx if `has_viscosity`."""
+    """u on a grid of `times` and `x`; and `second`, which is u_xx, or ε u_xx if `has_viscosity`.
+
+    rough: whether u has jumps on this grid, so that it must be interpolated monotonically.
+    """
 
     u: History
     times: Array
-    x: Axis
+    x: Space
     second: History | None = None
     has_viscosity: bool = False
+    rates: Rates = field(default_factory=Rates)
+    rough: bool = False
 
     def check_covers(self, t: float) -> None:
         first, last = self.times[[0, -1]]
         if not first <= t <= last + _SAME_TIME * (last - first):
             raise GridclError(
-                f"t = {t:.9g} is outside the times of {self.u.contents.name}, which run from "
-                f"{first:.9g} to {last:.9g}. Choose --times among them, or correct --t-range."
+                f"t = {t:.15g} is outside the times of {self.u.contents.name}, which run from "
+                f"{first:.15g} to {last:.15g}. Choose --times among them, or correct --t-range."
             )
+
+    def viscosity(self, problem: Problem, draw: Draw) -> Array:
+        own = self.rates.viscosity
+        return viscosity_of(problem, draw) if own is None else own[draw.keys.astype(np.int64)]
+
+    def extremes(self, draw: Draw, end: float) -> Array:
+        """The least and the greatest value stored, up to the first time from `end` on."""
+        count = min(int(np.searchsorted(self.times, end)) + 1, len(self.times))
+        rows, span = np.sort(draw.keys.astype(np.int64)), min(count, _MOST_AHEAD)
+        size = max(_VALUES_SCANNED // (span * len(self.x)), 1)
+        blocks = (
+            self.u.read(rows[first : first + size], range(k, min(k + span, count)))
+            for first in range(0, len(rows), size)
+            for k in range(0, count, span)
+        )
+        found = np.array([(u.min(), u.max()) for u in blocks])
+        return np.array([found.min(), found.max()])
 
     def start(self, problem: Problem, draw: Draw) -> "Playback":
         """Any of the samples, in any order. Their keys are their rows in the file."""
-        return Playback(self, draw.keys.astype(np.int64), viscosity_of(problem, draw))
+        equation = None
+        if self.rates.measured or self.rates.fluxes:
+            equation = equation_of(problem)
+            equation = equation.at(xi=draw.xi) if equation.is_random and draw.xi.size else equation
+        return Playback(self, draw.keys.astype(np.int64), self.viscosity(problem, draw), equation)
+
+
+def _rate_weights(times: Array, t: float) -> Array:
+    """Of the derivative at t of the polynomial through the times."""
+    gaps = times[:, None] - times + np.eye(len(times))
+    scales = (gaps / np.ptp(times)).prod(axis=1)
+    at_times = scales[:, None] / scales / gaps * (1 - np.eye(len(times)))
+    return lagrange_weights(times, t) @ (at_times - np.diag(at_times.sum(axis=1)))
+
+
+def _in_time(times: Array, t: float, rough: bool, with_rate: bool) -> tuple[range, Array]:
+    """The stored times to use, and their weights in u and perhaps in u_t."""
+    k = int(np.abs(times - t).argmin())
+    is_stored = abs(times[k] - t) <= 1e-12 * (times[-1] - times[0]) + 4 * np.spacing(t)
+    if is_stored and not with_rate:
+        return range(k, k + 1), np.ones((1, 1))
+    t = times[k] if is_stored else t
+    used = levels_around(times, t, 4 if rough else TIMES_PER_STENCIL)
+    near, t = times[used] - times[k], t - times[k]
+    if not rough:
+        return used, np.array([lagrange_weights(near, t), _rate_weights(near, t)][: 1 + with_rate])
+    each = np.eye(len(used))
+    linear = np.array([np.interp(t, near, row) for row in each])
+    return used, np.array([linear, linear @ np.gradient(each, near, axis=0)][: 1 + with_rate])
 
 
 class Playback:
@@ -65,18 +116,20 @@ class Playback:
     much to read as many do.
     """
 
-    def __init__(self, samples: StoredSamples, rows: Array, viscosity: Array) -> None:
-        self.samples, self.rows, self.viscosity = samples, rows, viscosity
+    def __init__(
+        self, samples: StoredSamples, rows: Array, viscosity: Array, equation: Equation | None
+    ) -> None:
+        self.samples, self.rows, self.viscosity, self.equation = samples, rows, viscosity, equation
         order, size = np.argsort(rows), max(_VALUES_PER_BLOCK // len(samples.x), 1)
         self.parts = [order[first : first + size] for first in range(0, len(rows), size)]
         self.histories = [samples.u, *([samples.second] if samples.second else [])]
         per_time = len(rows) * len(samples.x) * len(self.histories)
         self.ahead = min(_VALUES_HELD // per_time, _MOST_AHEAD)
         self.held: dict[int, tuple[range, list[Array]]] = {}
-        self.maps: dict[bytes, Resampling] = {}
+        self.maps: dict[bytes, SpaceResampling] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Playback, (self.samples, self.rows, self.viscosity)
+        return Playback, (self.samples, self.rows, self.viscosity, self.equation)
 
     def _slices(self, part: int, used: range) -> list[Array]:
         span, values = self.held.get(part, (range(0), []))
@@ -91,27 +144,35 @@ class Playback:
     def state(self) -> Saved:
         return []
 
-    def _read(self, t: float, x: Space) -> Iterator[tuple[Block, Array, Resampling]]:
-        """Each block, with its u on the stored grid and the maps from there."""
-        samples, times = self.samples, self.samples.times
+    def _read(self, t: float, x: Space, sloped: bool) -> Iterator[SlopedBlock]:
+        samples, rates = self.samples, self.samples.rates
         samples.check_covers(t)
-        k = int(np.abs(times - t).argmin())
-        is_stored = abs(times[k] - t) <= 1e-12 * (times[-1] - times[0]) + 4 * np.spacing(t)
-        used = range(k, k + 1) if is_stored else levels_around(times, t, TIMES_PER_STENCIL)
-        weights = lagrange_weights(times[used], t)
+        used, weights = _in_time(samples.times, t, samples.rough, rates.measured)
         if (key := x.nodes.tobytes()) not in self.maps:
-            self.maps[key] = resampling(samples.x, x.nodes)
+            self.maps[key] = SpaceResampling(samples.x, x, samples.rough)
         onto = self.maps[key]
         for part, rows in enumerate(self.parts):
-            u, *second = (np.tensordot(weights, held, 1) for held in self._slices(part, used))
-            a = onto.value(second[0]) if second else onto.curvature(u)
-            a = a if samples.has_viscosity else a * self.viscosity[rows]
-            yield Block(rows, onto.value(u), a), u, onto
+            held = self._slices(part, used)
+            stored, *second = (np.tensordot(weights[0], each, 1) for each in held)
+            u = onto.value(stored)
+            slopes = onto.slopes(stored) if sloped or self.equation else np.empty(0)
+            if rates.measured:
+                a = onto.value(np.tensordot(weights[1], held[0], 1))
+            else:
+                a = onto.value(second[0]) if second else onto.laplacian(stored)
+                a = a if samples.has_viscosity else a * self.viscosity[rows]
+            if (shared := self.equation) is not None:
+                shared = shared.at(x.nodes, None if shared.xi is None else shared.xi[rows])
+                a = a + transport_term(shared, u, slopes)
+                if rates.measured:
+                    a = a - shared.source_at(u, t)
+                else:
+                    a = a - transport_term(rates.own_equation(shared, self.rows[rows]), u, slopes)
+            yield SlopedBlock(rows, u, a, slopes)
 
     def blocks(self, t: float, x: Space) -> Iterator[Block]:
-        for block, _, _ in self._read(t, x):
-            yield block
+        for rows, u, a, _ in self._read(t, x, sloped=False):
+            yield Block(rows, u, a)
 
     def sloped_blocks(self, t: float, x: Space) -> Iterator[SlopedBlock]:
-        for block, u, onto in self._read(t, x):
-            yield SlopedBlock(*block, onto.slope(u)[None])
+        return self._read(t, x, sloped=True)

@@ -1,6 +1,7 @@
-"""The times and the points of stored samples."""
+"""The points of stored samples."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,8 @@ Range = tuple[float, float]
 _UNEVEN = 0.3  # of a step: a value so far from its place is not there by rounding
 _DOUBLE = 1e-12  # the rounding of coordinates that were summed up step by step
 _MOST_DIGITS = 5
+_SEAM = 8  # times the differences beside it: a jump between the ends that no period has
+_CENTRES = "cell centres"
 
 
 class Grid(NamedTuple):
@@ -27,7 +30,7 @@ class Grid(NamedTuple):
     kind: str
 
 
-def _vector(history: History, role: str) -> Array | None:
+def own_coordinate(history: History, role: str) -> Array | None:
     """The file's own coordinate, if it has one of about the right length."""
     dims = history.contents.arrays[history.variable].dims
     dim = dict(zip(history.roles, dims, strict=False)).get(role, "")
@@ -38,38 +41,29 @@ def _vector(history: History, role: str) -> Array | None:
     return values.astype(str).astype(float)
 
 
-def _rises(values: Array) -> bool:
-    return bool(np.isfinite(values).all() and (np.diff(values) > 0).all())
+def in_rising_order(history: History, role: str) -> tuple[History, Array | None]:
+    """The history with its points so, and their coordinates if the file has any to go by."""
+    x = own_coordinate(history, role)
+    x = None if x is None else x[: history.size(role)]
+    if x is None or not np.isfinite(x).all() or len(np.unique(x)) < len(x):
+        return history, None
+    if (np.diff(order := np.argsort(x)) < 0).any():
+        history = replace(history, kept={**history.kept, role: order})
+    return history, evened(x[order])
 
 
-def _evened(values: Array) -> Array:
+def evened(values: Array) -> Array:
     """Exactly even, if they are so up to rounding."""
     even = np.linspace(values[0], values[-1], len(values))
     slack = min(rounding(values, np.ptp(values)), _UNEVEN * (even[1] - even[0]))
     return even if np.abs(values - even).max() <= slack else values
 
 
-def _missing(history: History, role: str) -> GridclError:
+def missing_coordinate(history: History, role: str) -> GridclError:
     return GridclError(
-        f"There is no rising coordinate for the {history.size(role)} values of {role} in "
-        f"{history.contents.name}. Give --{role}-range LO,HI, and check --axes."
+        f"There is no usable coordinate for the {history.size(role)} values of {role} in "
+        f"{history.contents.name}. Give --{role.replace('y', 'x')}-range LO,HI, and check --axes."
     )
-
-
-def stored_times(history: History, t_range: Range | None) -> Array:
-    """The file's times, or `t_range` divided evenly, or as the file's own times divide theirs."""
-    count, times = history.size("t"), _vector(history, "t")
-    if count < 2:
-        raise GridclError(f"There is a single time in {history.contents.name}. Store several.")
-    if times is None or not _rises(times[:count]):
-        if t_range is None:
-            raise _missing(history, "t")
-        times = np.arange(count, dtype=float)
-    times = _evened(times[:count])
-    times = times if t_range is None else np.interp(times, times[[0, -1]], t_range)
-    if times[0] < 0:
-        raise GridclError(f"The samples start at t = {times[0]:g}. Give a --t-range from 0 on.")
-    return times
 
 
 def _roundest(value: float, slack: float, span: float) -> tuple[int, float]:
@@ -98,26 +92,38 @@ def _repeats_end(u: Array) -> bool:
     return _ends_agree(u) and kink(u[:, :-1]) < kink(u)
 
 
-def _own_grid(x: Array, u: Array, domain: Range | None) -> Grid:
+def has_seam(u: Array) -> bool:
+    """Whether u (t, x, sample) jumps between its ends at most times, as periodic samples do not."""
+    steps = np.linalg.norm(np.diff(np.hstack([u[:, -3:], u[:, :3]]), axis=1), axis=2)
+    least = rounding(u, np.ptp(u)) * np.sqrt(u.shape[2]) + 1e-3 * np.ptp(u)
+    return bool(np.mean(steps[:, 2] > _SEAM * steps[:, [0, 1, 3, 4]].max(axis=1) + least) > 0.5)
+
+
+def _own_grid(x: Array, u: Array, domain: Range | None, centres: bool | None) -> Grid:
     """The reading of periodic coordinates that fits the domain, or else has the roundest ends."""
     first, last = x[1] - x[0], x[-1] - x[-2]
     readings = [
         (x, (x[0], x[-1] + last), "nodes"),
-        (x, (x[0] - first / 2, x[-1] + last / 2), "cell centres"),
+        (x, (x[0] - first / 2, x[-1] + last / 2), _CENTRES),
         (x, (x[0] - first, x[-1]), "nodes"),
     ]
     if _ends_agree(u):
         repeated = (x[:-1], (x[0], x[-1]), "nodes and a repeated end")
         readings.insert(0 if _repeats_end(u) else len(readings), repeated)
-    span = float(x[-1] - x[0])
-    slack = rounding(x[[0, -1]], span) if was_single(x[[0, -1]]) else _DOUBLE * np.abs(x).max()
-    slack = min(slack, _UNEVEN * min(first, last))
+    readings = [each for each in readings if centres in (None, each[2] == _CENTRES)]
     if domain is not None:
         for nodes, ends, kind in readings:
             if np.abs(np.subtract(ends, domain)).max() < 0.1 * min(first, last):
                 return Grid(Axis(nodes), domain, kind)
         if not Axis(x).is_uniform and domain[0] <= x[0] and x[-1] < domain[1]:
             return Grid(Axis(x), domain, "nodes")
+    return _roundest_reading(x, readings)
+
+
+def _roundest_reading(x: Array, readings: list[tuple[Array, Range, str]]) -> Grid:
+    span = float(x[-1] - x[0])
+    slack = rounding(x[[0, -1]], span) if was_single(x[[0, -1]]) else _DOUBLE * np.abs(x).max()
+    slack = min(slack, _UNEVEN * np.diff(x)[[0, -1]].min())
     nodes, ends, kind = min(
         readings, key=lambda r: sum(_roundest(end, slack, span)[0] for end in r[1])
     )
@@ -125,26 +131,37 @@ def _own_grid(x: Array, u: Array, domain: Range | None) -> Grid:
     return Grid(Axis(nodes), (low, high), kind)
 
 
-def _open_grid(x: Array, domain: Range) -> Grid:
+def _open_grid(x: Array, domain: Range | None, centres: bool | None) -> Grid:
     """Points on an interval with two ends."""
-    gaps = np.array([x[0] - domain[0], domain[1] - x[-1]]) / np.diff(x)[[0, -1]]
-    fits = (gaps > -0.1).all() and (gaps < 1.1).all()
-    kind = "cell centres" if np.abs(gaps - 0.5).max() < 0.1 else "nodes"
-    return Grid(Axis(x), domain if fits else (float(x[0]), float(x[-1])), kind)
+    cells = np.diff(x)[[0, -1]]
+    if domain is not None:
+        gaps = np.array([x[0] - domain[0], domain[1] - x[-1]]) / cells
+        is_centred = np.abs(gaps - 0.5).max() < 0.1
+        if (gaps > -0.1).all() and (gaps < 1.1).all() and centres in (None, is_centred):
+            return Grid(Axis(x), domain, _CENTRES if is_centred else "nodes")
+    readings = [
+        (x, (x[0], x[-1]), "nodes"),
+        (x, (x[0] - cells[0] / 2, x[-1] + cells[1] / 2), _CENTRES),
+    ]
+    return _roundest_reading(x, [r for r in readings if centres in (None, r[2] == _CENTRES)])
 
 
 def stored_grid(
-    history: History, u: Array, x_range: Range | None, domain: Range | None, periodic: bool
+    x: Array | None,
+    u: Array,
+    x_range: Range | None,
+    domain: Range | None,
+    periodic: bool,
+    centres: bool | None = None,
 ) -> Grid:
-    """The grid, from some values u (t, x, sample). `x_range` overrides the file's coordinates."""
-    count, x, wanted = history.size("x"), _vector(history, "x"), x_range or domain
-    if x is not None and _rises(x):
-        x = _evened(x[:count])
-    elif wanted is None:
-        raise _missing(history, "x")
-    else:
-        x = np.linspace(*wanted, count, endpoint=not periodic or _repeats_end(u))
-    grid = _open_grid(x, wanted) if wanted and not periodic else _own_grid(x, u, wanted)
+    """One axis, from some values u (t, x, sample). `x_range` overrides the file's coordinates x."""
+    count, wanted = u.shape[1], x_range or domain
+    if x is None:
+        assert wanted is not None
+        closed = not centres and (not periodic or _repeats_end(u))
+        x = np.linspace(*wanted, count, endpoint=closed)
+        x = x + (x[1] - x[0]) / 2 if centres else x
+    grid = _own_grid(x, u, wanted, centres) if periodic else _open_grid(x, wanted, centres)
     nodes, (low, high) = grid.x.nodes, x_range or grid.domain
     if x_range is not None:
         nodes = low + (nodes - grid.domain[0]) * (high - low) / np.ptp(grid.domain)

@@ -1,6 +1,7 @@
 """Stored values as real, finite blocks (t, x, sample), however they are laid out."""
 
 import functools
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -23,7 +24,8 @@ class History:
 
     initial: the axes of the array `input`, if that holds the first time.
     shift: 1 if `input` comes before the variable's first slice, 0 if it replaces it.
-    points: how many points are in use; a repeated end point is not.
+    kept: for "t", "x" or "y", the stored indices in use, in rising order of the coordinate.
+        A repeated end point or time is not among them.
     """
 
     source: Any
@@ -31,7 +33,7 @@ class History:
     roles: Roles
     initial: Roles | None = None
     shift: int = 0
-    points: int | None = None
+    kept: Mapping[str, Array] = field(default_factory=dict)
     opened: list[Contents] = field(default_factory=list, repr=False)
 
     @classmethod
@@ -55,15 +57,36 @@ class History:
             self.opened.append(open_contents(self.source))
         return self.opened[0]
 
+    @property
+    def axes(self) -> tuple[str, ...]:
+        """Of space."""
+        return ("x", "y") if "y" in self.roles else ("x",)
+
     def size(self, role: str) -> int:
         """The number of samples, times or points."""
-        if role == "x" and self.points:
-            return self.points
+        if role in self.kept:
+            return len(self.kept[role])
         shape = dict(zip(self.roles, self.contents.arrays[self.variable].shape, strict=True))
         return shape.get(role, 1) + (self.shift if role == "t" else 0)
 
     def read(self, rows: Array, times: range) -> Array:
-        """The values (t, x, sample) of rising rows, at consecutive times."""
+        """The values (t, points, sample) of rising rows, at consecutive times. y runs fastest."""
+        wanted = self.kept["t"][times] if "t" in self.kept else np.array(times)
+        runs = np.split(wanted, np.flatnonzero(np.abs(np.diff(wanted)) != 1) + 1)
+        slabs = [
+            self._slab(rows, range(run.min(), run.max() + 1))[:: 1 if run[0] <= run[-1] else -1]
+            for run in runs
+        ]
+        values = np.concatenate(slabs) if len(slabs) > 1 else slabs[0]
+        values = self._checked(values.reshape(len(wanted), -1, len(rows)), rows, wanted)
+        if not any(axis in self.kept for axis in self.axes):
+            return values
+        values = values.reshape(len(wanted), *slabs[0].shape[1:])
+        for k, axis in enumerate(self.axes, 1):
+            values = values.take(self.kept[axis], k) if axis in self.kept else values
+        return values.reshape(len(wanted), -1, len(rows))
+
+    def _slab(self, rows: Array, times: range) -> Array:
         low, high = int(rows[0]), int(rows[-1]) + 1
         dense = high - low <= 3 * len(rows)  # one slab is read much faster than many rows
         part = functools.partial(self._part, slice(low, high) if dense else rows)
@@ -76,16 +99,16 @@ class History:
         values = np.concatenate(pieces) if len(pieces) > 1 else pieces[0]
         if dense and high - low > len(rows):
             values = values[..., rows - low]
-        return self._checked(values, rows, times)
+        return values
 
     def _part(self, rows: slice | Array, name: str, roles: Roles, times: slice) -> Array:
-        parts = {"sample": rows, "t": times, "x": slice(self.points)}
+        parts = {"sample": rows, "t": times}
         try:
             return read_as(self.contents.arrays[name], roles, parts)
         except OSError as error:
             raise GridclError(f"{self.contents.name} is truncated or damaged: {error}") from None
 
-    def _checked(self, values: Array, rows: Array, times: range) -> Array:
+    def _checked(self, values: Array, rows: Array, times: Array) -> Array:
         what = f"{self.variable} in {self.contents.name}"
         if not np.isfinite(values).all():
             n, k, i = np.argwhere(~np.isfinite(values.transpose(2, 0, 1)))[0]

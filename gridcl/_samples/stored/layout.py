@@ -9,12 +9,13 @@ from gridcl._errors import GridclError
 from gridcl._samples.stored.contents import Contents, Stored
 from gridcl._typing import Array
 
-Roles = tuple[str, ...]  # "sample", "t", "x" or "" for each axis of an array
+Roles = tuple[str, ...]  # "sample", "t", "x", "y" or "" for each axis of an array
 
 _NAMES = {
     "sample": ("sample", "samples", "member", "realization", "realisation", "ensemble", "batch"),
     "t": ("t", "time", "times", "tspan", "tt", "t-coordinate", "t_coordinate", "t_grid"),
     "x": ("x", "space", "grid", "xx", "x-coordinate", "x_coordinate", "x_grid"),
+    "y": ("y", "yy", "y-coordinate", "y_coordinate", "y_grid"),
 }
 _SOLUTIONS = ("u", "usol", "uu", "tensor", "output", "solution")
 _SAMPLE_T_X = ("tensor", "output")  # PDEBench and the FNO files always have this order
@@ -38,7 +39,7 @@ def choose_variable(contents: Contents, wanted: str | None) -> str:
 
 
 def coordinate(contents: Contents, variable: str, role: str, dim: str = "") -> Array | None:
-    """The vector that gives "t" or "x", if there is one. An `x` may be something else."""
+    """The vector that gives "t", "x" or "y", if there is one. An `x` may be something else."""
     for name in contents.beside(variable, dim, *_NAMES[role]):
         if len(contents.arrays[name].long_axes) == 1:
             return contents.arrays[name].read().real.ravel()
@@ -46,10 +47,11 @@ def coordinate(contents: Contents, variable: str, role: str, dim: str = "") -> A
 
 
 def read_as(array: Stored, roles: Roles, parts: Mapping[str, slice | Array]) -> Array:
-    """The parts of each role, as (t, x, sample) whatever the order of the array."""
+    """The parts of each role, as (t, x, sample) or (t, x, y, sample), whatever their order."""
     values = array.read(tuple(parts.get(role, slice(None)) for role in roles))
-    order = [roles.index(role) for role in ("t", "x", "sample") if role in roles]
-    shape = [values.shape[roles.index(r)] if r in roles else 1 for r in ("t", "x", "sample")]
+    wanted = ("t", "x", "y", "sample") if "y" in roles else ("t", "x", "sample")
+    order = [roles.index(role) for role in wanted if role in roles]
+    shape = [values.shape[roles.index(role)] if role in roles else 1 for role in wanted]
     return np.moveaxis(values, order, range(len(order))).reshape(shape)
 
 
@@ -59,12 +61,12 @@ def _spread(array: Stored, roles: Roles) -> Roles:
     return tuple(places.get(axis, "") for axis in range(len(array.shape)))
 
 
-def _role_of(name: str) -> str | None:
+def role_of(name: str) -> str | None:
     return next((role for role, names in _NAMES.items() if name.strip().lower() in names), None)
 
 
 def _stated(array: Stored, axes: str) -> Roles:
-    roles = tuple(_role_of(name) or "?" for name in axes.split(","))
+    roles = tuple(role_of(name) or "?" for name in axes.split(","))
     fits = len(roles) in (len(array.shape), len(array.long_axes))
     if not fits or "?" in roles or "x" not in roles or len(set(roles)) < len(roles):
         raise GridclError(
@@ -86,34 +88,57 @@ def _evolves(array: Stored, roles: Roles) -> bool:
     return bool(conserved and smooth and np.linalg.norm(np.diff(change, axis=0)) < size)
 
 
+def _fitting(
+    contents: Contents, variable: str, named: list[str | None], roles: Roles
+) -> list[Roles]:
+    """The orders of these roles that agree with the names, and best with the coordinates."""
+    array = contents.arrays[variable]
+    vectors = {role: coordinate(contents, variable, role) for role in roles if role != "sample"}
+    lengths = {role: len(vector) for role, vector in vectors.items() if vector is not None}
+
+    def fit(roles: Roles) -> int:
+        """A coordinate may have one entry too many."""
+        excess = [length - array.shape[roles.index(role)] for role, length in lengths.items()]
+        return sum({0: 3, 1: 2}.get(extra, 0) for extra in excess)
+
+    found = [_spread(array, order) for order in itertools.permutations(roles)]
+    found = [r for r in found if all(named[axis] in (None, r[axis]) for axis in array.long_axes)]
+    return [roles for roles in found if fit(roles) == max(map(fit, found))]
+
+
+def _plane_roles(contents: Contents, variable: str, named: list[str | None]) -> Roles:
+    """Where nothing tells them apart, x comes before y."""
+    array = contents.arrays[variable]
+    found = _fitting(contents, variable, named, ("sample", "t", "x", "y")[-len(array.long_axes) :])
+    found = [roles for roles in found if roles.index("x") < roles.index("y")] or found
+    if len(found) != 1:
+        raise GridclError(
+            f"Cannot tell the order of the axes of {variable} {array.shape} in {contents.name}. "
+            "If it is in two dimensions, give --axes sample,t,x,y or the like."
+        )
+    return found[0]
+
+
 def choose_roles(contents: Contents, variable: str, axes: str | None) -> Roles:
     """By `axes`; else by the names of the axes, the coordinates' lengths, and the values."""
     array = contents.arrays[variable]
     what, rank = f"{variable} {array.shape} in {contents.name}", len(array.long_axes)
     if axes is not None:
         return _stated(array, axes)
-    named = [_role_of(dim) for dim in array.dims or [""] * len(array.shape)]
+    named = [role_of(dim) for dim in array.dims or [""] * len(array.shape)]
+    if rank == 4 or (rank == 3 and {"t", "x", "y"} <= {named[axis] for axis in array.long_axes}):
+        return _plane_roles(contents, variable, named)
+    named = [None if role == "y" else role for role in named]
     if rank not in (2, 3):
         raise GridclError(
-            f"{what} cannot be samples, which have the axes t, x and perhaps sample. "
+            f"{what} cannot be samples, which have the axes t, x and perhaps sample and y. "
             f"Choose with --variable among {contents.listing()}."
         )
     if rank == 2 and "sample" in (named[axis] for axis in array.long_axes):
         raise GridclError(f"{what} has a single time or point. The samples must span t and x.")
     if rank == 2 and variable == "output" and _is_input(contents, array.shape):
         return _spread(array, ("sample", "x"))
-    vectors = {role: coordinate(contents, variable, role) for role in "tx"}
-
-    def fit(roles: Roles) -> int:
-        """A coordinate may have one entry too many."""
-        lengths = {role: len(vector) for role, vector in vectors.items() if vector is not None}
-        excess = [length - array.shape[roles.index(role)] for role, length in lengths.items()]
-        return sum({0: 3, 1: 2}.get(extra, 0) for extra in excess)
-
-    orders = itertools.permutations(("sample", "t", "x")[-rank:])
-    found = [_spread(array, order) for order in orders]
-    found = [r for r in found if all(named[axis] in (None, r[axis]) for axis in array.long_axes)]
-    found = [roles for roles in found if fit(roles) == max(map(fit, found))]
+    found = _fitting(contents, variable, named, ("sample", "t", "x")[-rank:])
     if len(found) > 1:
         found = [roles for roles in found if _evolves(array, roles)] or found
     if variable in _SAMPLE_T_X and ("sample", "t", "x") in found:

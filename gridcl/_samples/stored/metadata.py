@@ -1,22 +1,24 @@
-"""What a file says besides the values: its viscosity, its problem, and its samples' weights."""
+"""What a file says besides the values: its equation, its problem, and its samples' ξ."""
 
+import contextlib
 import math
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from gridcl._errors import GridclError
 from gridcl._problem.casefile import problem_from_dict, problem_to_dict
-from gridcl._problem.data import laws_of
-from gridcl._problem.problem import Problem
-from gridcl._samples.draw import Draw
+from gridcl._problem.equation import equation_of
+from gridcl._problem.problem import Problem, variables_of
 from gridcl._samples.stored.contents import Contents
 from gridcl._samples.stored.history import History
+from gridcl._samples.stored.vectors import Vectors
 from gridcl._storage.formats import kind_of, record_of
+from gridcl._typing import Array
 
-_VISCOSITIES = ("viscosity", "visc", "nu", "epsilon", "eps")
+VISCOSITIES = ("viscosity", "visc", "nu", "epsilon", "eps")
 # Arrays beside u, and whether each includes the viscosity.
 _SECOND_DERIVATIVES = {"eps_u_xx": True, "eps_uxx": True, "u_xx": False, "uxx": False}
 
@@ -37,27 +39,65 @@ def recorded_problem(record: dict[str, Any], name: str) -> Problem:
         raise GridclError(f"Give the problem of {name} as well: {error}") from None
 
 
-def stored_viscosity(history: History) -> tuple[float, str]:
-    """The viscosity that the file states, and where."""
-    contents = history.contents
-    attributes = {**contents.attributes, **contents.arrays[history.variable].attributes}
-    stated = {name: value for name, value in attributes.items() if name.lower() in _VISCOSITIES}
-    for name in contents.beside(history.variable, *_VISCOSITIES):
-        stated[name] = np.unique(contents.arrays[name].read())
-    found = {}
+def constants(history: History) -> dict[str, float]:
+    """The single numbers among the attributes and the arrays beside u. The nearest counts."""
+    contents, found = history.contents, {}
+    stated = {**contents.attributes, **contents.arrays[history.variable].attributes}
+    for key in sorted(contents.arrays, key=len):
+        name = key.rpartition("/")[2]
+        if not contents.arrays[key].long_axes and key in contents.beside(history.variable, name):
+            stated[name] = contents.arrays[key].read().real
     for name, value in stated.items():
-        try:
-            number = float(str(np.ravel(value)[0])) if np.size(value) == 1 else math.nan
-        except ValueError:
-            continue
-        # PDEBench solves with the viscosity Nu/π.
-        is_pdebench = name == "Nu" and name in attributes
-        found["Nu/π" if is_pdebench else name] = number / math.pi if is_pdebench else number
-    values = list(found.values())
-    if not values or not all(0 < v < math.inf and math.isclose(v, values[0]) for v in values):
-        what = f"no single positive viscosity ({', '.join(found)})" if found else "no viscosity"
-        raise GridclError(f"There is {what} in {contents.name}. Give --viscosity.")
-    return values[0], f"the file's {next(iter(found))}"
+        with contextlib.suppress(ValueError):
+            if np.size(value) == 1:
+                found[name] = float(str(np.ravel(value)[0]))
+    return found
+
+
+class Benchmark(NamedTuple):
+    """The equation of one of PDEBench's files, and where its viscosity comes from."""
+
+    name: str
+    flux: str
+    viscosity: float
+    origin: str
+    source: str | None = None
+
+
+def benchmark(history: History) -> Benchmark | None:
+    """PDEBench's files in one dimension differ only in their attributes."""
+    is_tensor = history.variable.rpartition("/")[2] == "tensor" and len(history.axes) == 1
+    if not (is_tensor and history.contents.beside(history.variable, "x-coordinate")):
+        return None
+    match constants(history):
+        case {"Nu": nu, "rho": rho}:
+            return Benchmark("reaction–diffusion", "0", nu, "the file's Nu", f"{rho!r}*u*(1 - u)")
+        case {"Nu": nu}:
+            return Benchmark("Burgers", "u**2/2", nu / math.pi, "the file's Nu/π")
+        case {"beta": beta}:
+            return Benchmark("advection", f"{beta!r}*u", 0.0, "the file's layout")
+    return None
+
+
+def stored_viscosity(history: History, vectors: Vectors) -> tuple[Array, str] | None:
+    """The viscosity that the file states, as one number or one for each sample, and its name."""
+    contents = history.contents
+    stated: dict[str, Any] = {**constants(history), **vectors}
+    found = {name: np.ravel(each) for name, each in stated.items() if name.lower() in VISCOSITIES}
+    for key in contents.beside(history.variable, *VISCOSITIES):
+        if (name := key.rpartition("/")[2]) not in found:
+            values = np.unique(contents.arrays[key].read().real)
+            found[name] = values if len(values) == 1 else np.array([math.nan])
+    if not found:
+        return None
+    name, first = next(iter(found.items()))
+    agree = all(np.allclose(each, first, 1e-6, 0, equal_nan=True) for each in found.values())
+    if not agree or np.isnan(first).all():
+        raise GridclError(
+            f"There is no single viscosity ({', '.join(found)}) in {contents.name}. "
+            "Give --viscosity, as a number or as the name to take."
+        )
+    return first, name
 
 
 def second_derivative(history: History) -> tuple[History | None, bool]:
@@ -71,22 +111,22 @@ def second_derivative(history: History) -> tuple[History | None, bool]:
     return None, False
 
 
-def stored_draw(history: History, problem: Problem, record: dict[str, Any]) -> Draw:
-    """Every sample with its weight; with ξ too, if it was drawn for the problem's own data."""
-    contents, count = history.contents, history.size("sample")
-    xi, weights = np.empty((count, 0)), np.ones(count)
-    for name in contents.beside(history.variable, "weight", "weights")[:1]:
-        if math.prod(contents.arrays[name].shape) == count:
-            weights = contents.arrays[name].read().real.astype(float).ravel()
-    if not (valid := np.isfinite(weights) & (weights > 0)).all():
-        raise GridclError(
-            f"Sample {valid.argmin()} in {contents.name} has the weight {weights[~valid][0]:g}. "
-            "Weights must be positive."
-        )
+def stored_xi(
+    history: History, problem: Problem, record: dict[str, Any], vectors: Vectors
+) -> Array:
+    """ξ of every sample, if it was drawn for the problem's own data; else no columns.
+
+    Where the equation needs it, vectors with the names of the problem's variables serve too.
+    """
+    count, names = history.size("sample"), list(variables_of(problem).columns)
     stored, wanted = record.get("problem", {}), problem_to_dict(problem)
     parts = ("initial", "random", "correlation")
     same = all(repr(stored.get(part)) == repr(wanted.get(part)) for part in parts)
-    if same and (array := contents.arrays.get("xi")):
+    if same and (array := history.contents.arrays.get("xi")):
         values = array.read().T if array.dims[:1] == ("variable",) else array.read()
-        xi = values.astype(float) if values.shape == (count, len(laws_of(problem))) else xi
-    return Draw(xi, weights / weights.mean(), np.arange(count, dtype=np.uint64))
+        if values.shape == (count, len(names)):
+            return values.astype(float)
+    needed = equation_of(problem).is_random or not isinstance(problem.viscosity, float)
+    if needed and set(names) <= set(vectors):
+        return np.column_stack([vectors[name] for name in names])
+    return np.empty((count, 0))

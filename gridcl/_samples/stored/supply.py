@@ -11,9 +11,9 @@ from scipy.special import ndtr
 
 from gridcl._errors import GridclError, warn
 from gridcl._mesh.axis import Axis
-from gridcl._mesh.grid import Space
+from gridcl._mesh.grid import Space, space_from
 from gridcl._mesh.v_mesh import SCORES
-from gridcl._problem.data import space_axis
+from gridcl._problem.data import space_of
 from gridcl._problem.equation import equation_of
 from gridcl._problem.initial_cdf import initial_cdf
 from gridcl._problem.problem import Problem
@@ -21,18 +21,24 @@ from gridcl._problem.survey import USUAL_NX, Survey
 from gridcl._problem.values import PROBES
 from gridcl._samples.draw import Draw
 from gridcl._samples.empirical import empirical_cdf, empirical_joint
-from gridcl._samples.plausibility import check_initial, check_samples
+from gridcl._samples.plausibility import check_equation, check_grid, check_initial
 from gridcl._samples.protocol import Ensemble, Source
-from gridcl._samples.stored.ensemble import TIMES_PER_STENCIL, viscosity_of
+from gridcl._samples.stored.ensemble import TIMES_PER_STENCIL
+from gridcl._samples.stored.trial import along_axes, first_values
 from gridcl._samples.stored.understanding import Understanding
-from gridcl._samples.supply import Lazy, Solved
+from gridcl._samples.supply import Held, Lazy, Solved
 from gridcl._typing import Array
 
 _PROBE_ROWS = 4096
-_CHECKED_ROWS, _CHECKED_VALUES = 48, 2**21
 _MOST_DIVISIONS = 16
 _SPLIT_COLUMNS = 11
-_LOOKS = 9  # times at which the range of the samples is found
+_AT_REST = 0.1  # of the last spread: a first one so small says nothing of the mesh that is needed
+
+
+def _spread(quantiles: Array) -> float:
+    """The typical standard deviation."""
+    deviations = (quantiles[:, -2] - quantiles[:, 1]) / (SCORES[-2] - SCORES[1])
+    return float(np.sqrt(np.mean(deviations**2)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +63,24 @@ class Stored:
     @property
     def account(self) -> dict[str, Any]:
         return self.found.account
+
+    @property
+    def fits_speed(self) -> bool:
+        rates = self.found.samples.rates
+        return rates.measured or bool(rates.fluxes)
+
+    @property
+    def measures_range(self) -> bool:
+        return self.counts_G and (self.fits_speed or self._gives_ends)
+
+    @property
+    def _gives_ends(self) -> bool:
+        return self.account["ends_from"] is not None
+
+    def _probes(self, count: int) -> Space:
+        """About so many columns over the domain."""
+        axes = len(self.found.samples.x.axes)
+        return space_of(self.problem, [count if axes == 1 else 2 * round(count**0.5)] * axes)
 
     @functools.cached_property
     def _derived(self) -> Solved:
@@ -91,7 +115,8 @@ class Stored:
         """Without ξ, the file may be sorted or quasi-random. The split that suits it shows."""
         if draw.xi.size or len(draw) < 4:
             return draw.halves()
-        x, u = space_axis(self.problem, _SPLIT_COLUMNS), np.empty((_SPLIT_COLUMNS, len(draw)))
+        x = self._probes(_SPLIT_COLUMNS)
+        u = np.empty((len(x), len(draw)))
         for rows, values, _ in self._ensemble(draw).blocks(end, x):
             u[:, rows] = values
 
@@ -112,15 +137,48 @@ class Stored:
             return self._derived.initial_joint(x, v, draw)
         return empirical_joint(self._ensemble(draw()), draw().weights, self.start, x, v.nodes)
 
+    def held_ends(self, x: Space, v: Array, draw: Lazy) -> Held | None:
+        if not self._gives_ends:
+            return None
+        index, ensemble = np.arange(len(x)).reshape(x.shape), self._ensemble(draw())
+        faces, columns = [], []
+        for k, axis in enumerate(x.axes):
+            if not axis.periodic:
+                faces.append(space_from([*x.axes[:k], Axis(axis.nodes[[0, -1]]), *x.axes[k + 1 :]]))
+                columns.append(index.take([0, -1], k).ravel())
+
+        def laws(t: float) -> Array:
+            return np.vstack([empirical_cdf(ensemble, draw().weights, t, at, v) for at in faces])
+
+        return np.concatenate(columns), laws
+
     @functools.cached_property
     def quantiles(self) -> Array:
-        """If they are counted: the bulk from some of the samples, and the extremes from all."""
         if not self.counts_G:
             return self._derived.quantiles
-        draw, probes = self.found.draw, space_axis(self.problem, PROBES)
+        return self._last_quantiles if self._starts_at_rest else self._first_quantiles
+
+    @functools.cached_property
+    def _first_quantiles(self) -> Array:
+        return self._quantiles_at(self.start)
+
+    @functools.cached_property
+    def _last_quantiles(self) -> Array:
+        return self._quantiles_at(self.found.samples.times[-1])
+
+    @functools.cached_property
+    def _starts_at_rest(self) -> bool:
+        """Whether the samples start alike, and are driven apart."""
+        if not (self.measures_range or equation_of(self.problem).is_forced):
+            return False
+        return _spread(self._first_quantiles) < _AT_REST * _spread(self._last_quantiles)
+
+    def _quantiles_at(self, t: float) -> Array:
+        """The bulk from some of the samples, and the extremes from all."""
+        draw, probes = self.found.draw, self._probes(PROBES)
         chosen = np.random.default_rng(0).permutation(len(draw)) < _PROBE_ROWS
         kept, weights, extremes = [], [], []
-        for rows, u, _ in self._ensemble(draw).blocks(self.start, probes):
+        for rows, u, _ in self._ensemble(draw).blocks(t, probes):
             kept.append(u[:, chosen[rows]])
             weights.append(draw.weights[rows[chosen[rows]]])
             extremes += [u.min(axis=1), u.max(axis=1)]
@@ -137,26 +195,25 @@ class Stored:
     def extremes(self, end: float, quantiles: Array) -> Array:
         if not self.counts_G:
             return self._derived.extremes(end, quantiles)
-        x, ensemble = space_axis(self.problem, PROBES), self._ensemble(self.found.draw)
-        times = np.linspace(self.start, end, _LOOKS)
-        found = [(u.min(), u.max()) for t in times for _, u, _ in ensemble.blocks(t, x)]
-        return np.array([np.min(found), np.max(found)])
+        return self.found.samples.extremes(self.found.draw, end)
 
     def scales(self, nx: int) -> Survey:
         if not self.counts_G:
             return self._derived.scales(nx)
-        quantiles = self.quantiles
+        samples, quantiles = self.found.samples, self.quantiles
         # m is not band-limited as the samples are, so it takes more columns than they have points.
-        cells = min(max(2 * len(self.found.samples.x), 64), nx)
-        width = (self.problem.x[1] - self.problem.x[0]) / cells
-        speed = np.abs(equation_of(self.problem).speed(quantiles[:, 1:-1].ravel())).max()
-        deviations = (quantiles[:, -2] - quantiles[:, 1]) / (SCORES[-2] - SCORES[1])
+        sizes = tuple(min(max(2 * size, 64), nx) for size in samples.x.shape)
+        width = min(axis.spacing for axis in space_of(self.problem, sizes).axes)
+        speed = np.abs(equation_of(self.problem).speeds(quantiles[:, 1:-1].ravel())).max()
+        speed = max(speed, self.found.trial.speed) if self.fits_speed else speed
+        viscosity = samples.viscosity(self.problem, self.found.draw).max()
         return Survey(
-            sizes=(cells,),
-            rough=False,
-            spread=float(np.sqrt(np.mean(deviations**2))),
+            sizes=sizes,
+            rough=samples.rough or self._starts_at_rest or self._gives_ends,
+            spread=_spread(quantiles),
             step=width / speed if speed > 0 else math.inf,
-            decay=width**2 / viscosity_of(self.problem, self.found.draw).max(),
+            decay=width**2 / viscosity if viscosity > 0 else math.inf,
+            carried=(0.0,) * len(sizes),
         )
 
     def _times_in_use(self, end: float) -> Array:
@@ -186,15 +243,25 @@ class Stored:
                 f"There are {len(draw)} samples in {samples.u.contents.name}, not "
                 f"{count}. Ask for fewer, or leave out --samples to use all."
             )
-        times = times[: max(_CHECKED_VALUES // len(samples.x), TIMES_PER_STENCIL)]
-        count = int(np.clip(_CHECKED_VALUES // (len(times) * len(samples.x)), 1, _CHECKED_ROWS))
-        shares = (np.arange(count) + 0.5) / count
-        typical = draw[np.unique(np.searchsorted(draw.weights.cumsum(), shares * len(draw)))]
-        u = samples.u.read(typical.keys.astype(np.int64), range(len(times)))
-        check_samples(self.problem, u, times, samples.x, viscosity_of(self.problem, typical))
+        self._check_samples(times)
         if not (self.found.counted or draw.xi.size):
-            x = Axis(samples.x.nodes[np.linspace(0, len(samples.x) - 1, 8).astype(int)])
+            axes = samples.x.axes
+            x = space_from([Axis(a.nodes[np.linspace(0, len(a) - 1, 8).astype(int)]) for a in axes])
             v = Axis.uniform(bounds(), 512)
             ensemble = samples.start(self.problem, draw)
             counted = empirical_cdf(ensemble, draw.weights, 0.0, x, v.nodes)
             check_initial(initial_cdf(self.problem, x.nodes, v.nodes), counted, draw.weights, v)
+
+    def _check_samples(self, times: Array) -> None:
+        samples, account = self.found.samples, self.account
+        few, u = first_values(samples, self.found.draw, len(times))
+        times, viscous = times[: len(u)], self.problem.viscosity != 0
+        coarse = samples.rough and not viscous  # as shocks are on any grid
+        for lines, axis in along_axes(u, samples.x):
+            coarse = coarse or check_grid(lines, times, axis, viscous)
+        if not (account["flux_known"] and account["viscosity_from"]):
+            return
+        if isinstance(samples.x, Axis):
+            shared = equation_of(self.problem).at(xi=few.xi if few.xi.size else None)
+            own = samples.rates.own_equation(shared, few.keys.astype(np.int64))
+            check_equation(own, u, times, samples.x, samples.viscosity(self.problem, few), coarse)

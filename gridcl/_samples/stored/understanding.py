@@ -6,19 +6,24 @@ from typing import Any
 import numpy as np
 
 from gridcl._errors import GridclError
-from gridcl._problem.data import intervals, space_axis
-from gridcl._problem.exact import NoReferenceError
-from gridcl._problem.expression import constant
-from gridcl._problem.problem import Problem
+from gridcl._mesh.grid import space_from
+from gridcl._problem.data import axes_of, intervals
+from gridcl._problem.problem import Problem, ends_of
 from gridcl._samples.draw import Draw
-from gridcl._samples.stored import metadata
+from gridcl._samples.stored import grid, metadata
 from gridcl._samples.stored.ensemble import StoredSamples
-from gridcl._samples.stored.grid import stored_grid, stored_times
 from gridcl._samples.stored.history import History
 from gridcl._samples.stored.readers import open_contents
+from gridcl._samples.stored.statement import Statement, stated_ends, stored_samples
+from gridcl._samples.stored.times import stored_times
+from gridcl._samples.stored.trial import Trial, tried, typical
+from gridcl._samples.stored.vectors import checked_weights, sample_vectors, weights_name
 from gridcl._typing import Array
 
 _FEWEST_POINTS = 8
+_GLIMPSED = 8  # samples, and times
+_PLACEHOLDER = 5  # times the next change: a first change that no solution from rest makes
+_EQUAL_WEIGHTS = ("iid", "sobol", "lhs")
 
 
 @dataclass(frozen=True)
@@ -40,86 +45,184 @@ class Hints:
 class Understanding:
     """
     counted: whether G is counted in the samples, rather than derived from the problem.
-    account: what was understood, fit for JSON.
+    trial: what a few of the samples showed. account: what was understood, fit for JSON.
     """
 
     problem: Problem
     samples: StoredSamples
     draw: Draw
     counted: bool
+    trial: Trial
     account: dict[str, Any]
 
 
-def stored_samples(x: Array) -> Array:
-    """Stands for initial data of which there is no formula."""
-    raise NoReferenceError("Without a case there is no exact solution: only samples are known.")
-
-
-def _glimpse(history: History) -> Array:
-    """A few samples at the first times."""
-    name, count = history.contents.name, history.size("x")
-    if count < _FEWEST_POINTS:
+def _known_problem(
+    case: Problem | None, record: dict[str, Any], history: History, boundary: str | None
+) -> Problem | None:
+    """The case, or else the one in the file's record, with the ends that the user states."""
+    problem, name = case, history.contents.name
+    if case is None and "initial" in record.get("problem", {}):
+        problem = metadata.recorded_problem(record, name)
+    if problem is not None and axes_of(problem) != history.axes:
         raise GridclError(
-            f"There are {count} points in {name}, and it takes {_FEWEST_POINTS}. Check --axes."
+            f"The problem is over {' and '.join(axes_of(problem))}, but the samples in {name} are "
+            f"over {' and '.join(history.axes)}. Check --variable and --axes."
         )
-    rows = np.unique(np.linspace(0, history.size("sample") - 1, 8).astype(int))
-    return history.read(rows, range(min(history.size("t"), 8)))
+    if problem is None or boundary is None:
+        return problem
+    stated, ends = stated_ends(boundary, len(history.axes))
+    sides = zip(("left", "right"), zip(*ends, strict=True), strict=True)
+    freed: dict[str, Any] = {side: None for side, kinds in sides if "dirichlet" not in kinds}
+    return replace(problem, boundary=stated, **freed)
+
+
+def _check_first_time(history: History, u: Array) -> None:
+    """Samples may start from rest, but some programs leave the first slice unwritten."""
+    if len(u) > 2 and not u[0].any():
+        first, second = (np.linalg.norm(change) for change in np.diff(u[:3], axis=0))
+        if first > _PLACEHOLDER * second:
+            raise GridclError(
+                f"The first time of {history.variable} in {history.contents.name} is all zeros, "
+                "and the next does not follow from it. Store the initial data there, or as "
+                "`input` beside `output`; or leave that time out."
+            )
+
+
+def _grids(
+    history: History, rows: Array, problem: Problem | None, hints: Hints, notes: list[str]
+) -> tuple[History, list[grid.Grid]]:
+    """The grid along each axis, and the history on just its points."""
+    coordinates, grids, axes = [], [], history.axes
+    for axis in axes:
+        if (count := history.size(axis)) < _FEWEST_POINTS:
+            raise GridclError(
+                f"There are {count} points in {history.contents.name}, and it takes "
+                f"{_FEWEST_POINTS}. Check --axes."
+            )
+        history, x = grid.in_rising_order(history, axis)
+        if x is None and problem is None and hints.x_range is None:
+            raise grid.missing_coordinate(history, axis)
+        if x is None and hints.centres is None:
+            notes.append(f"no coordinates for {axis}: if they are cell centres, give --centres")
+        notes += [f"{axis} put in rising order"] * (axis in history.kept)
+        coordinates.append(x)
+    count = history.size("t")
+    times = sorted({*range(min(count, 3)), *np.linspace(0, count - 1, _GLIMPSED).astype(int)})
+    u = np.concatenate([history.read(rows, range(k, k + 1)) for k in times])
+    u = u.reshape(len(u), *map(history.size, axes), -1)
+    ends = ends_of(problem) if problem else None
+    ends = stated_ends(hints.boundary, len(axes))[1] if hints.boundary else ends
+    for k, (axis, x) in enumerate(zip(axes, coordinates, strict=True)):
+        along = np.moveaxis(u, k + 1, 1).reshape(len(u), u.shape[k + 1], -1)
+        if ends:
+            periodic = ends[k][0] == "periodic"
+        elif not (periodic := bool(metadata.benchmark(history)) or not grid.has_seam(along)):
+            notes.append(f"u differs at the two ends of {axis}, so it is not taken as periodic")
+        domain = intervals(problem)[k] if problem else None
+        grids.append(grid.stored_grid(x, along, hints.x_range, domain, periodic, hints.centres))
+        if (size := len(grids[-1].x)) < history.size(axis):
+            kept = history.kept.get(axis, np.arange(size))[:size]
+            history = replace(history, kept={**history.kept, axis: kept})
+    if all(each.x.periodic for each in grids) and not metadata.own_record(history.contents):
+        _check_first_time(history, u)
+    return history, grids
+
+
+def _stand_in(name: str, grids: list[grid.Grid], terms: dict[str, Any]) -> Problem:
+    """The problem of samples that come with none. Its open ends take their values from them."""
+    kinds = ["periodic" if each.x.periodic else "outflow" for each in grids]
+    return Problem(
+        **{"viscosity": 0.0, **terms},
+        x=grids[0].domain,
+        y=grids[1].domain if len(grids) > 1 else None,
+        boundary=kinds if len(kinds) > 1 else kinds[0],
+        initial=stored_samples,
+        name=name.replace("\\", "/").rsplit("/", 1)[-1],
+    )
 
 
 def understand(source: Any, case: Problem | None, hints: Hints) -> Understanding:
     """Open the source. The hints override the case, and the case overrides the file."""
-    if case is not None and len(intervals(case)) > 1:
-        raise GridclError("Two dimensions with stored samples is not supported.")
     contents = open_contents(source)
     record = metadata.own_record(contents)
+    sampling = record.get("options", {}).get("sampling")
     history = History.of(source, contents, hints.variable, hints.axes)
-    problem, origin = case, "the case"
-    if case is None and "initial" in record.get("problem", {}):
-        problem, origin = metadata.recorded_problem(record, contents.name), "the file's record"
+    known, vectors = _known_problem(case, record, history, hints.boundary), sample_vectors(history)
+    said = Statement.of(history, vectors, known, hints.flux, hints.viscosity)
 
-    periodic = problem is None or space_axis(problem, 8).periodic
-    times, u = stored_times(history, hints.t_range), _glimpse(history)
-    grid = stored_grid(history, u, hints.x_range, problem.x if problem else None, periodic)
-    if periodic and not u[0].any() and u[1].any():
+    explained = {*said.used, *(known.random if known else ()), *(["xi"] if record else [])}
+    viscosities = {name for name in vectors if name.lower() in metadata.VISCOSITIES}
+    weigher = weights_name(vectors, hints.weights, explained | viscosities, contents.name)
+    weights = np.ones(history.size("sample"))
+    if weigher is not None:
+        weights = checked_weights(vectors[weigher], weigher, contents.name)
+    elif record and len(weights) > 1 and sampling not in _EQUAL_WEIGHTS and not hints.weights:
         raise GridclError(
-            f"The first time of {history.variable} in {contents.name} is all zeros, but the next "
-            "is not. Store the initial data there, or as `input` beside `output`."
+            f"gridcl drew the samples in {contents.name} with weights, which it no longer holds. "
+            "Keep `weight` with u, or give --weights none to count them equally all the same."
         )
+    rows, notes = np.flatnonzero(weights), list(contents.notes)
+    if dropped := len(weights) - len(rows):
+        notes.append(f"{dropped} sample{'s' * (dropped > 1)} of weight 0 left out")
+    draw = Draw(np.empty((len(rows), 0)), weights[rows] / weights[rows].mean(), rows.astype("u8"))
+
+    glimpsed = typical(draw, _GLIMPSED).keys.astype(np.int64)
+    history, times, on_times = stored_times(history, glimpsed, hints.t_range)
+    history, grids = _grids(history, glimpsed, known, hints, notes)
     if case is not None and times[0] > 0:
         raise GridclError(
             f"The samples start at t = {times[0]:g}, but the case starts at 0. Correct --t-range, "
             "or leave out the case to start from the samples."
         )
-    counted = problem is None or times[0] > 0
+    terms, rates = said.terms(rows, draw.weights)
+    if known is None:
+        problem = _stand_in(contents.name, grids, terms)
+    else:
+        problem = replace(known, **terms) if terms else known
+        draw = replace(draw, xi=metadata.stored_xi(history, problem, record, vectors)[rows])
+    x = space_from([each.x for each in grids])
+    samples = StoredSamples(history, times, x, *metadata.second_derivative(history), rates)
 
-    viscosity = None if hints.viscosity is None else constant(hints.viscosity, "viscosity")
-    origin = origin if viscosity is None else "the option"
-    if problem is None:
-        if viscosity is None:
-            viscosity, origin = metadata.stored_viscosity(history)
-        name = contents.name.replace("\\", "/").rsplit("/", 1)[-1]
-        problem = Problem(viscosity=viscosity, x=grid.domain, initial=stored_samples, name=name)
-    elif viscosity is not None:
-        problem = replace(problem, viscosity=viscosity)
-
-    history = replace(history, points=len(grid.x))
-    samples = StoredSamples(history, times, grid.x, *metadata.second_derivative(history))
-    draw = metadata.stored_draw(history, problem, record)
+    has_viscosity, has_flux = bool(known) or said.viscosity is not None, bool(known or said.fluxes)
+    trial = tried(problem, samples, draw, has_viscosity, bool(known))
+    if not has_flux and not trial.fits:
+        problem = _stand_in(contents.name, grids, {"flux": ["0"] * len(grids)})
+    measured = (trial.rough or not trial.fits) and problem.noise is None
+    samples = replace(samples, rates=replace(rates, measured=measured), rough=trial.rough)
+    counted = bool(known is None or times[0] > 0)
+    unused = set(vectors) - said.used - {weigher} - (explained if draw.xi.size else set())
+    origin = said.origin or ("the case" if case else "the file's record" if known else None)
     account = {
         "source": contents.name,
         "variable": history.variable,
         "axes": [role for role in history.roles if role],
         "samples": len(draw),
-        "sampling": record.get("options", {}).get("sampling"),
+        "sampling": sampling,
         "weighted": bool(np.ptp(draw.weights) > 0),
+        "weights_from": weigher,
+        "unused": sorted(unused),
         "times": len(times),
         "t_range": times[[0, -1]].tolist(),
         "first_time": "input" if history.initial else history.variable,
-        "points": len(grid.x),
-        "grid": grid.kind,
-        "periodic": periodic,
+        "points": len(x),
+        "shape": list(x.shape),
+        "grid": grids[0].kind,
+        "periodic": all(each.x.periodic for each in grids),
+        "ends_from": None if known or all(a.periodic for a in x.axes) else "the samples",
+        "equation": said.benchmark and f"PDEBench's {said.benchmark.name}",
+        "flux": [str(g) for g in rates.fluxes] or None,
         "viscosity_from": origin,
+        "viscosities": None if rates.viscosity is None else _range(rates.viscosity[rows]),
+        "u_t_from": "the stored times" if measured else "the equation",
+        "fits": trial.fits,
+        "flux_known": has_flux or trial.fits,
+        "interpolation": "monotone" if trial.rough else "smooth",
         "u_xx_from": samples.second.variable if samples.second else history.variable,
         "G_from": "the samples" if counted else "the problem",
+        "notes": notes + on_times,
     }
-    return Understanding(problem, samples, draw, bool(counted), account)
+    return Understanding(problem, samples, draw, counted, trial, account)
+
+
+def _range(values: Array) -> list[float]:
+    return [float(values.min()), float(values.max())]

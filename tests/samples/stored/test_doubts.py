@@ -70,7 +70,6 @@ def test_other_doubts(fine, waves):
         (lambda u: {"samples": 201}, "There are 200 samples"),
         (lambda u: {"variable": "uu"}, 'Did you mean "u"'),
         (lambda u: {"axes": "t,x"}, "must name each axis"),
-        (lambda u: {"viscosity": None}, "Give --viscosity"),
         (lambda u: {"viscosity": -1}, "positive"),
         (lambda u: {"source": u.values, "x_range": None}, "Give --x-range"),
         (lambda u: {"source": u.values, "t_range": None}, "Give --t-range"),

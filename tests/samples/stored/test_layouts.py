@@ -11,8 +11,6 @@ import xarray as xr
 
 import gridcl
 from gridcl._samples.stored.grid import stored_grid
-from gridcl._samples.stored.history import History
-from gridcl._samples.stored.readers import open_contents
 from support import record, rms, shared_data
 
 # The meshes that keep these runs quick do not resolve each sample's step in G.
@@ -199,9 +197,7 @@ def test_equal_cells_at_the_ends_are_not_a_repeated_point(tmp_path):
 
 @pytest.mark.parametrize("x", [np.linspace(-1, 1, 20), np.linspace(-0.95, 0.95, 20)])
 def test_an_interval_with_two_ends_keeps_every_point(x):
-    source = xr.DataArray(np.ones((3, 1)) * np.sin(np.pi * x), {"t": [0, 1, 2], "x": x})
-    history = History.of(source, open_contents(source), None, None)
-    grid = stored_grid(history, history.read(np.arange(1), range(3)), None, (-1, 1), False)
+    grid = stored_grid(x, np.ones((3, 1, 1)) * np.sin(np.pi * x)[:, None], None, (-1, 1), False)
     assert np.allclose(grid.x.nodes, x)
     assert (grid.domain, grid.x.periodic) == ((-1, 1), False)
 

@@ -1,0 +1,104 @@
+"""What a few stored samples show: whether they are smooth, and whether they solve an equation."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gridcl._mesh.axis import Axis
+from gridcl._mesh.grid import Space
+from gridcl._problem.equation import equation_of
+from gridcl._problem.problem import Problem
+from gridcl._samples import plausibility
+from gridcl._samples.draw import Draw
+from gridcl._samples.stored.ensemble import TIMES_PER_STENCIL, StoredSamples
+from gridcl._typing import Array
+
+_ROWS, _VALUES = 48, 2**21
+_LOOKS = 5  # times, spread over all that are stored
+# The share of u_x² at the scale of the grid from which samples without viscosity count as shocks.
+_SHOCKS = 1e-3
+_MISFIT, _MISFIT_IF_COARSE = 0.05, 0.2  # residuals, relative to the largest term
+
+
+class Trial(NamedTuple):
+    """
+    rough: the grid does not resolve them, so that high-order interpolation would ripple.
+    fits: nothing says that they solve another equation, but for its coefficients.
+    speed: how fast their features move.
+    """
+
+    rough: bool
+    fits: bool
+    speed: float
+
+
+def typical(draw: Draw, count: int) -> Draw:
+    """At most so many samples, spread evenly over the weight."""
+    shares = (np.arange(count) + 0.5) / count
+    return draw[np.unique(np.searchsorted(draw.weights.cumsum(), shares * draw.weights.sum()))]
+
+
+def first_values(samples: StoredSamples, draw: Draw, count: int) -> tuple[Draw, Array]:
+    """Some samples, and their u at up to `count` of the first times."""
+    count = min(count, max(_VALUES // len(samples.x), TIMES_PER_STENCIL))
+    few = typical(draw, int(np.clip(_VALUES // (count * len(samples.x)), 1, _ROWS)))
+    return few, samples.u.read(few.keys.astype(np.int64), range(count))
+
+
+def along_axes(u: Array, x: Space) -> list[tuple[Array, Axis]]:
+    """u (t, points, sample) as lines (t, axis, line) along each axis."""
+    u = u.reshape(len(u), *x.shape, -1)
+    return [
+        (np.moveaxis(u, k, 1).reshape(len(u), len(axis), -1), axis)
+        for k, axis in enumerate(x.axes, 1)
+    ]
+
+
+def _residual(problem: Problem, samples: StoredSamples, few: Draw) -> float:
+    """Of the equation itself at some stored times, for any terms and in any dimension."""
+    measured = replace(samples, rates=replace(samples.rates, measured=True))
+    ensembles, squares = [each.start(problem, few) for each in (samples, measured)], np.zeros(3)
+    for k in np.linspace(0, len(samples.times) - 1, _LOOKS + 2)[1:-1].astype(int):
+        u = samples.u.read(few.keys.astype(np.int64), range(k, k + 2))
+        rate = np.diff(u, axis=0) / np.diff(samples.times)[k]
+        stated, found = (
+            np.hstack([block.a for block in each.blocks(float(samples.times[k]), samples.x)])
+            for each in ensembles
+        )
+        squares += [np.sum(each**2) for each in (stated - found, stated, rate)]
+    return float(np.sqrt(squares[0] / (squares[1:].max() + 1e-300)))
+
+
+def _fits(problem: Problem, samples: StoredSamples, draw: Draw, rough: bool) -> bool:
+    few, u = first_values(samples, draw, len(samples.times))
+    times, rows = samples.times[: len(u)], few.keys.astype(np.int64)
+    coarse = rough or plausibility.has_coarse_times(u, times)
+    limit = _MISFIT_IF_COARSE if coarse else _MISFIT
+    if isinstance(samples.x, Axis) and problem.source is None and len(times) >= 4:
+        own = samples.rates.own_equation(equation_of(problem), rows)
+        viscosity = samples.viscosity(problem, few)
+        if misfit := plausibility.misfit(own, u, times, samples.x, viscosity, coarse):
+            return misfit.residual < limit or misfit.cure is not None
+    return _residual(problem, samples, few) < limit
+
+
+def tried(
+    problem: Problem, samples: StoredSamples, draw: Draw, has_viscosity: bool, trusted: bool
+) -> Trial:
+    """A `trusted` problem is a case, which is warned of if it does not fit, but not replaced."""
+    few = typical(draw, int(np.clip(_VALUES // (2 * _LOOKS * len(samples.x)), 1, _ROWS)))
+    looks = np.unique(np.linspace(0, len(samples.times) - 2, _LOOKS).astype(int))
+    pairs = np.array([samples.u.read(few.keys.astype(np.int64), range(k, k + 2)) for k in looks])
+    lines = along_axes(np.concatenate(pairs), samples.x)
+    if has_viscosity and problem.viscosity != 0:
+        shares = [plausibility.share_at_grid_scale(u, axis) for u, axis in lines]
+        rough = max(shares) > plausibility.COARSE_POINTS
+    else:
+        shares = [plausibility.share_at_grid_scale(at[None], x) for u, x in lines for at in u]
+        rough = max(shares) > _SHOCKS
+    rates = (pairs[:, 1] - pairs[:, 0]) / np.diff(samples.times)[looks, None, None]
+    slope = sum(np.abs(np.diff(u, axis=1)).mean() / axis.spacing for u, axis in lines)
+    speed = float(np.abs(rates).mean() / slope) if slope > 0 else 0.0
+    fits = trusted or (has_viscosity and _fits(problem, samples, draw, rough))
+    return Trial(bool(rough), bool(fits), speed)
