@@ -18,6 +18,7 @@ COARSE_POINTS = 0.03
 _COARSE_TIMES = 0.01
 _MOST_MODES = 12
 _ROUNDINGS = 2.5
+_ADVECTED = 0.02  # of the change in u: a flux that explains less says nothing of the time scale
 _WRONG, _WRONG_IF_COARSE = 0.05, 0.5  # the relative changes of a coefficient worth a warning
 _NEGLIGIBLE, _UNEXPLAINED = 2e-3, 0.2  # residuals, relative to the largest term
 
@@ -92,13 +93,14 @@ def _fitted(terms: Array, viscosity: float, tolerance: float) -> Misfit:
     stated = float(np.linalg.norm(change - advection - diffusion) / size)
     (factor,), one_free = fit(change - advection, diffusion)
     (scale, scaled_factor), both_free = fit(change, advection, diffusion)
+    advected = scale * np.linalg.norm(advection) / (np.linalg.norm(change) + 1e-300)
     if stated < _NEGLIGIBLE:
         return Misfit(stated)
     if one_free < max(1.5 * both_free, _NEGLIGIBLE) or abs(scale - 1) < tolerance / 2:
         if one_free < min(stated / 2, _UNEXPLAINED) and abs(factor - 1) > tolerance and factor > 0:
             cure = f"They fit the viscosity {factor * viscosity:.3g}. Check --viscosity."
             return Misfit(stated, cure)
-    elif both_free < stated / 2 and scale > 1e-6 and scaled_factor > 0:
+    elif both_free < stated / 2 and advected > _ADVECTED and scaled_factor > 0:
         left = both_free * size / np.linalg.norm(change)
         if left < _UNEXPLAINED:
             return Misfit(

@@ -24,12 +24,14 @@ _MISFIT, _MISFIT_IF_COARSE = 0.05, 0.2  # residuals, relative to the largest ter
 class Trial(NamedTuple):
     """
     rough: the grid does not resolve them, so that high-order interpolation would ripple.
-    fits: nothing says that they solve another equation, but for its coefficients.
+    fits: nothing says that they solve another equation.
+    curable: they do, but only with another viscosity or time scale.
     speed: how fast their features move.
     """
 
     rough: bool
     fits: bool
+    curable: bool
     speed: float
 
 
@@ -70,7 +72,8 @@ def _residual(problem: Problem, samples: StoredSamples, few: Draw) -> float:
     return float(np.sqrt(squares[0] / (squares[1:].max() + 1e-300)))
 
 
-def _fits(problem: Problem, samples: StoredSamples, draw: Draw, rough: bool) -> bool:
+def _fits(problem: Problem, samples: StoredSamples, draw: Draw, rough: bool) -> tuple[bool, bool]:
+    """Whether they do, and whether other coefficients would make them."""
     few, u = first_values(samples, draw, len(samples.times))
     times, rows = samples.times[: len(u)], few.keys.astype(np.int64)
     coarse = rough or plausibility.has_coarse_times(u, times)
@@ -79,8 +82,8 @@ def _fits(problem: Problem, samples: StoredSamples, draw: Draw, rough: bool) -> 
         own = samples.rates.own_equation(equation_of(problem), rows)
         viscosity = samples.viscosity(problem, few)
         if misfit := plausibility.misfit(own, u, times, samples.x, viscosity, coarse):
-            return misfit.residual < limit or misfit.cure is not None
-    return _residual(problem, samples, few) < limit
+            return misfit.residual < limit and not misfit.cure, bool(misfit.cure)
+    return _residual(problem, samples, few) < limit, False
 
 
 def tried(
@@ -100,5 +103,5 @@ def tried(
     rates = (pairs[:, 1] - pairs[:, 0]) / np.diff(samples.times)[looks, None, None]
     slope = sum(np.abs(np.diff(u, axis=1)).mean() / axis.spacing for u, axis in lines)
     speed = float(np.abs(rates).mean() / slope) if slope > 0 else 0.0
-    fits = trusted or (has_viscosity and _fits(problem, samples, draw, rough))
-    return Trial(bool(rough), bool(fits), speed)
+    judged = _fits(problem, samples, draw, rough) if has_viscosity and not trusted else None
+    return Trial(bool(rough), *(judged or (trusted, False)), speed)

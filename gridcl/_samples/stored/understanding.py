@@ -185,9 +185,11 @@ def understand(source: Any, case: Problem | None, hints: Hints) -> Understanding
 
     has_viscosity, has_flux = bool(known) or said.viscosity is not None, bool(known or said.fluxes)
     trial = tried(problem, samples, draw, has_viscosity, bool(known))
-    if not has_flux and not trial.fits:
+    if not (has_flux := has_flux or trial.fits or trial.curable):
         problem = _stand_in(contents.name, grids, {"flux": ["0"] * len(grids)})
-    measured = (trial.rough or not trial.fits) and problem.noise is None
+    # A mistaken option is warned of, and then obeyed.
+    obeyed = trial.curable and any((hints.viscosity, hints.t_range, hints.x_range))
+    measured = (trial.rough or not (trial.fits or obeyed)) and problem.noise is None
     samples = replace(samples, rates=replace(rates, measured=measured), rough=trial.rough)
     counted = bool(known is None or times[0] > 0)
     unused = set(vectors) - said.used - {weigher} - (explained if draw.xi.size else set())
@@ -215,7 +217,7 @@ def understand(source: Any, case: Problem | None, hints: Hints) -> Understanding
         "viscosities": None if rates.viscosity is None else _range(rates.viscosity[rows]),
         "u_t_from": "the stored times" if measured else "the equation",
         "fits": trial.fits,
-        "flux_known": has_flux or trial.fits,
+        "flux_known": has_flux,
         "interpolation": "monotone" if trial.rough else "smooth",
         "u_xx_from": samples.second.variable if samples.second else history.variable,
         "G_from": "the samples" if counted else "the problem",
