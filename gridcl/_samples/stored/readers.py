@@ -63,6 +63,8 @@ def _reader(path: Path, name: str) -> Reader:
         return read_zarr
     with path.open("rb") as file:
         start = file.read(16)
+    if not start:
+        raise GridclError(f"{name} is empty. Save it again.")
     for signature, reader in _READERS.items():
         if start.startswith(signature):
             return reader

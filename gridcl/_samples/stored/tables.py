@@ -110,7 +110,7 @@ def _sheet_columns(path: Path) -> Columns:
             values = np.array([ranks[cell] for cell in cells])
         elif k == axes["t"] and re.match(r"\d{4}-\d\d-\d\d", cells[0]):
             values = _dates(cells)
-        elif heading and (k in axes.values() or any(map(readings, cells))):
+        elif heading and (k in axes.values() or heading == "u" or any(map(readings, cells))):
             values = sheet.numbers(rows, k)
         else:
             continue
@@ -133,8 +133,9 @@ def _gridded(columns: Columns, name: str) -> Contents:
     cell = np.zeros(len(columns[0][1]), np.int64)
     for axis, k in axes.items():
         heading, values = columns[k]
-        if (values != values).any():
-            raise GridclError(f'Row {(values != values).argmax() + 1} has no "{heading}".')
+        if not (known := np.isfinite(values)).all():
+            row = known.argmin()
+            raise GridclError(f'Row {row + 1} has {values[row]} for "{heading}". Correct it.')
         levels[axis] = np.unique(values)
         cell *= len(levels[axis])
         cell += np.searchsorted(levels[axis], values)
