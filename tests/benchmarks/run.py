@@ -10,6 +10,7 @@ from pathlib import Path
 import part_accuracy
 import part_cluster
 import part_equations
+import part_files
 import part_problems
 import part_samples
 import part_scaling
@@ -29,6 +30,7 @@ PARTS = {
     "shocks": part_shocks,
     "samples": part_samples,
     "equations": part_equations,
+    "files": part_files,
     "cluster": part_cluster,
 }
 PEERS = {"cluster": {"distributed"}, "transport": {"clawpack", "PyMPDATA"}, "solve": {"py-pde"}}
