@@ -51,8 +51,10 @@ def _understood(record: dict) -> list[str]:
     domain, (first, last) = record["problem"]["domain"], found["t_range"]
     start = "" if found["first_time"] == found["variable"] else f", from {found['first_time']} on"
     weighted = f", weighted by {found.get('weights_from', 'weight')}" * found["weighted"]
-    close = ")" if found["periodic"] else "]"
-    region = " × ".join(f"[{domain[k][0]:g}, {domain[k][1]:g}{close}" for k in "xy" if k in domain)
+    periods = zip("xy", found.get("periods", [found["periodic"]]), strict=False)
+    region = " × ".join(
+        f"[{domain[k][0]:g}, {domain[k][1]:g}{')' if p else ']'}" for k, p in periods
+    )
     points = " × ".join(map(str, found.get("shape", [found["points"]])))
     ends = ", with the samples' values at the ends" if found.get("ends_from") else ""
     notes = list(found.get("notes", []))

@@ -18,7 +18,8 @@ Range = tuple[float, float]
 _UNEVEN = 0.3  # of a step: a value so far from its place is not there by rounding
 _DOUBLE = 1e-12  # the rounding of coordinates that were summed up step by step
 _MOST_DIGITS = 5
-_SEAM = 8  # times the differences beside it: a jump between the ends that no period has
+# A jump between the ends that no period has, against the first and second differences beside it.
+_SEAM_RISE, _SEAM_BEND = 2, 8
 _CENTRES = "cell centres"
 
 
@@ -93,10 +94,17 @@ def _repeats_end(u: Array) -> bool:
 
 
 def has_seam(u: Array) -> bool:
-    """Whether u (t, x, sample) jumps between its ends at most times, as periodic samples do not."""
-    steps = np.linalg.norm(np.diff(np.hstack([u[:, -3:], u[:, :3]]), axis=1), axis=2)
-    least = rounding(u, np.ptp(u)) * np.sqrt(u.shape[2]) + 1e-3 * np.ptp(u)
-    return bool(np.mean(steps[:, 2] > _SEAM * steps[:, [0, 1, 3, 4]].max(axis=1) + least) > 0.5)
+    """Whether u (t, x, sample) jumps between its ends from the time when it first varies in x.
+
+    A jump that forms there later may be a shock of periodic samples.
+    """
+    least = 1e-3 * np.ptp(u) + rounding(u, np.ptp(u))
+    joined = np.hstack([u[:, -4:], u[:, :4]])[np.ptp(u, axis=1).max(axis=1) > least]
+    rises, bends = (np.sqrt(np.mean(np.diff(joined, n, axis=1) ** 2, axis=2)) for n in (1, 2))
+    steep = rises[:, 3] > _SEAM_RISE * rises[:, [2, 4]].max(axis=1) + least
+    sharp = bends[:, 2:4].min(axis=1) > _SEAM_BEND * bends[:, [0, 1, 4, 5]].max(axis=1)
+    jumps = steep & sharp
+    return bool(len(jumps) and jumps[0] and jumps.mean() > 0.5)
 
 
 def _own_grid(x: Array, u: Array, domain: Range | None, centres: bool | None) -> Grid:

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from gridcl._errors import GridclError
+from gridcl._problem.arguments import read_flux
 from gridcl._problem.ends import Ends, ends_on_axes, read_ends
 from gridcl._problem.exact import NoReferenceError
 from gridcl._problem.expression import KEYWORDS
 from gridcl._problem.formula import Formula
-from gridcl._problem.problem import Problem
+from gridcl._problem.problem import Problem, formulas_in
 from gridcl._samples.stored import metadata
 from gridcl._samples.stored.history import History
 from gridcl._samples.stored.rates import Rates
@@ -122,6 +123,8 @@ def _fluxes(flux: Any, axes: tuple[str, ...], names: list[str]) -> tuple[Formula
     if len(given) != len(axes):
         need = "two components, as in u^2/2,u" if len(axes) > 1 else "one component"
         raise GridclError(f"For samples over {' and '.join(axes)}, the flux needs {need}.")
+    if any(map(callable, given)):  # a function of u alone may call it anything
+        return formulas_in(read_flux(given, list(axes), names))
     return tuple(Formula(g, ["u", *axes, *names], "flux") for g in given)
 
 

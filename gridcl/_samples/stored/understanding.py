@@ -210,6 +210,7 @@ def understand(source: Any, case: Problem | None, hints: Hints) -> Understanding
         "shape": list(x.shape),
         "grid": grids[0].kind,
         "periodic": all(each.x.periodic for each in grids),
+        "periods": [each.x.period for each in grids],
         "ends_from": None if known or all(a.periodic for a in x.axes) else "the samples",
         "equation": said.benchmark and f"PDEBench's {said.benchmark.name}",
         "flux": [str(g) for g in rates.fluxes] or None,
