@@ -10,8 +10,6 @@ from gridcl._errors import GridclError, suggest
 from gridcl._samples.stored.packing import PACKING, unpacked
 from gridcl._typing import Array
 
-SAMPLE_NAMES = ("sample", "samples", "member", "realization", "realisation", "ensemble", "batch")
-
 _SINGLE = 4e-7  # the relative rounding of float32, after a few operations
 _FAR = 10  # spans from zero
 _LOOKED_AT = 1000  # values, which show the precision of all

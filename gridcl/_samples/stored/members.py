@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from gridcl._errors import GridclError
-from gridcl._samples.stored.contents import SAMPLE_NAMES, Contents, Stored, rounding
+from gridcl._samples.stored.contents import Contents, Stored, rounding
+from gridcl._samples.stored.layout import role_of
 from gridcl._samples.stored.mapped import Key, indices, with_entry
 from gridcl._samples.stored.packing import PACKING
 from gridcl._samples.stored.paths import shown
@@ -18,10 +19,6 @@ from gridcl._samples.stored.spool import Spooled
 from gridcl._typing import Array
 
 Opener = Callable[[Path], Contents]
-
-_TIMES = ("t", "time", "times", "tspan", "tt", "t-coordinate", "t_coordinate", "t_grid")
-_POINTS = ("x", "space", "grid", "xx", "x-coordinate", "x_coordinate", "x_grid")
-_SECOND_POINTS = ("y", "yy", "y-coordinate", "y_coordinate", "y_grid")
 
 
 def read_members(paths: Sequence[Path], name: str, opener: Opener) -> Contents:
@@ -83,24 +80,26 @@ def _outline(contents: Contents) -> Contents:
     return replace(contents, arrays={key: outline(each) for key, each in contents.arrays.items()})
 
 
-def _grid(first: Contents, main: str) -> set[str]:
-    """The vectors that are coordinates."""
-    dims = [dim for dim in first.arrays[main].dims if dim]
-    found = first.beside(main, *dims, *_TIMES, *_POINTS, *_SECOND_POINTS)
-    return {key for key in found if len(first.arrays[key].long_axes) == 1}
+def _grid(first: Contents, main: str) -> dict[str, str | None]:
+    """The vectors that are coordinates, and of what if their names tell."""
+    u = first.arrays[main]
+    names = [key.rpartition("/")[2] for key in first.arrays]
+    words = [*filter(None, u.dims), *filter(role_of, [*names, *u.scales])]
+    found = {key: role_of(word) for word in words for key in first.beside(main, word)}
+    return {key: role for key, role in found.items() if len(first.arrays[key].long_axes) == 1}
 
 
 def _sample_axes(first: Contents, main: str) -> dict[str, int | None]:
     """For each array, its axis over the samples within one file, if it has one."""
     u = first.arrays[main]
-    dims = [dim.lower() for dim in u.dims] or [""] * len(u.shape)
-    vectors = {key: math.prod(first.arrays[key].shape) for key in _grid(first, main)}
-    is_plane = {*dims} & {*_SECOND_POINTS} or vectors.keys() & first.beside(main, *_SECOND_POINTS)
-    own = [key for key in first.beside(main, *_TIMES, *_POINTS, *_SECOND_POINTS) if key in vectors]
-    along = next((axis for axis, dim in enumerate(dims) if dim in SAMPLE_NAMES), None)
-    if along is None and len(u.long_axes) > (3 if is_plane else 2):
-        free = [k for k in u.long_axes if dims[k] not in (*_TIMES, *_POINTS, *_SECOND_POINTS)]
-        along = min(free, key=lambda k: u.shape[k] in map(vectors.get, own), default=None)
+    dims = u.dims or ("",) * len(u.shape)
+    roles, grid = [role_of(dim) for dim in dims], _grid(first, main)
+    own = [key for key, role in grid.items() if role in ("t", "x", "y")]
+    along = roles.index("sample") if "sample" in roles else None
+    if along is None and len(u.long_axes) > (3 if "y" in (*roles, *grid.values()) else 2):
+        lengths = [math.prod(first.arrays[key].shape) for key in own]
+        free = [axis for axis in u.long_axes if roles[axis] is None]
+        along = min(free, key=lambda axis: u.shape[axis] in lengths, default=None)
 
     def axis_of(key: str, array: Stored) -> int | None:
         if along is None or key in own:
@@ -115,7 +114,7 @@ def _sample_axes(first: Contents, main: str) -> dict[str, int | None]:
 
 
 def _agreeing(
-    member: Contents, first: Contents, axes: Mapping[str, int | None], grid: set[str]
+    member: Contents, first: Contents, axes: Mapping[str, int | None], grid: Container[str]
 ) -> Contents:
     """The member, which shares the first one's coordinates if they agree up to rounding."""
     for one, other in ((member, first), (first, member)):

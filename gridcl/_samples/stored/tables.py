@@ -13,14 +13,14 @@ from gridcl._problem.numerals import readings
 from gridcl._problem.spreadsheet import read_sheet
 from gridcl._problem.text import unicode_encoding
 from gridcl._samples.stored.clock import time_unit
-from gridcl._samples.stored.contents import SAMPLE_NAMES, Contents, Stored
+from gridcl._samples.stored.contents import Contents, Stored
 from gridcl._samples.stored.paths import natural
 from gridcl._typing import Array
 
 Columns = list[tuple[str, Array]]  # by their headings
 
 _AXES = {
-    "sample": (*SAMPLE_NAMES, "run", "id", "seed", "case", "trial"),
+    "sample": ("sample", "member", "realization", "realisation", "run", "id", "seed", "trial"),
     "t": ("t", "time", "times"),
     "x": ("x", "position", "space"),
     "y": ("y",),
