@@ -58,6 +58,10 @@ def test_what_differs_becomes_a_vector():
     assert not {"viscosity", "by"} & {*contents.attributes, *contents.arrays["u"].attributes}
 
 
+def test_labels_of_members_are_not_taken_for_weights():
+    assert_clean(members(lambda k, m: m.assign_coords(sample=k).assign_attrs(seed=k + 1)), CLEAN)
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
