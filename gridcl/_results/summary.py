@@ -38,7 +38,7 @@ def _equation(equation: dict, found: dict) -> str:
         f"flux {', '.join(map(str, flux)) if isinstance(flux, list) else flux}",
         equation.get("source") and f"source {equation['source']}",
         f"viscosity {viscosity}, from {origin}" if origin else "no viscosity given",
-        origin and not found.get("fits", True) and "the samples do not fit that",
+        origin and not found.get("fits", True) and "the stored times do not bear that out",
         found.get("u_t_from") == "the stored times" and measured,
     ]
     return "; ".join(part for part in parts if part)

@@ -43,7 +43,8 @@ def _error_between_times(u: Array, times: Array) -> float:
         stencils = (levels_around(times, t, size) for size in (width, max(width - 2, 1)))
         high, low = (np.tensordot(lagrange_weights(times[k], t), u[k], 1) for k in stencils)
         squares.append(np.mean((high - low) ** 2))
-    spread = np.sqrt(u.var(axis=1).mean()) + _noise(u) + 1e-300
+    # A source may move samples that are level in x.
+    spread = np.sqrt(max(u.var(axis=k).mean() for k in (0, 1))) + _noise(u) + 1e-300
     return float(np.sqrt(np.average(squares, weights=np.diff(times))) / spread)
 
 

@@ -125,6 +125,13 @@ def test_monotone_interpolation_is_accurate_where_u_is_smooth(period):
     assert np.abs(found[:, 0] - np.sin(TAU * points.nodes)).max() < 6e-3
 
 
+def test_growth_that_is_level_in_x():
+    def formula(a, b, c, t, x):
+        return 0 * x + 1 / (1 + np.exp(a - 3 * t))
+
+    assert errors(formula, viscosity=0.1, correct=False)[1] < 1.1
+
+
 def test_samples_that_start_from_rest():
     result, ratio = errors(lambda a, b, c, t, x: t * advected(a, b, c, t, x), viscosity=0.01)
     assert ratio < 1
