@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from support import SMALL, burgers
 
 import gridcl
 from gridcl import GridclError, _resources
+from support import SMALL, burgers
 
 
 @pytest.fixture(scope="module")

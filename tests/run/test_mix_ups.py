@@ -4,10 +4,10 @@ import pickle
 
 import numpy as np
 import pytest
-from support import SMALL, burgers
 
 import gridcl
 from gridcl import GridclError, GridclWarning
+from support import SMALL, burgers
 
 MESH = {"nx": 48, "nv": 128, "times": 0.3}
 
