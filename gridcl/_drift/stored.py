@@ -42,7 +42,10 @@ def as_table(
     record = record_of(drift) if kind_of(drift, "drift") == "drift" else {}
     if problem is not None and record:
         advice = "To use it all the same, pass table.drop_attrs()."
-        check_same_problem(record["problem"], problem_to_dict(problem), "The drift table", advice)
+        theirs, ours = record["problem"], problem_to_dict(problem)
+        if "initial" not in theirs:  # it was made from samples alone
+            del ours["initial"], ours["random"]
+        check_same_problem(theirs, ours, "The drift table", advice)
     times = coordinate(drift, "t", "drift") if "t" in drift.dims else np.zeros(1)
     *columns, v = own = [_own_axis(drift, dim, axis) for dim, axis in mesh.items()]
     variable, sizes = drift.variable, [drift.sizes.get(dim, 1) for dim in mesh]

@@ -55,7 +55,12 @@ def read_times(value: Any) -> tuple[float, ...]:
             )
         count = math.ceil((stop - start) / step - 1e-9)
         # Rounded, so that three steps of 0.1 are the 0.3 that a user selects.
-        value = [*(float(f"{start + k * step:.14g}") for k in range(count)), stop]
+        exact = [start + k * step for k in range(count)]
+        near = [float(f"{t:.14g}") for t in exact]
+        value = [
+            *(a if abs(a - t) < 1e-7 * step else t for a, t in zip(near, exact, strict=True)),
+            stop,
+        ]
     times = sorted(set(read_numbers("times", value)))
     if not times or times[0] < 0:
         raise GridclError(f"times must be one or more numbers, none negative, not {value!r}.")

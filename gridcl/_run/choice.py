@@ -1,5 +1,6 @@
 """From a problem and options, as a user gives them, to the plan that fits."""
 
+import os
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,6 +13,7 @@ from gridcl._problem.problem import Problem
 from gridcl._run.plan import Plan
 from gridcl._run.settings import FILE_OPTIONS, Settings
 from gridcl._samples.names import as_source, is_stored
+from gridcl._samples.stored.paths import files_of
 from gridcl._samples.stored.supply import Stored
 from gridcl._samples.stored.understanding import Hints, understand
 from gridcl._samples.supply import Solved, Supply
@@ -67,6 +69,14 @@ def _stored_plan(case: Problem | None, options: Settings, given: Mapping[str, An
     plan = _plan(supply, run, given, times=found.samples.times[-1], samples=len(found.draw))
     supply.check(plan.options.times, plan.options.samples, lambda: plan.v.bounds)
     return plan
+
+
+def inputs_of(plan: Plan, problem: Any) -> dict[str, object]:
+    """The files that a run reads, by their roles."""
+    source = plan.options.source
+    named = is_stored(source) and isinstance(source, str | os.PathLike | list | tuple)
+    samples = files_of(source) if named else None
+    return {"case file": problem, "samples": samples, "drift table": plan.options.drift}
 
 
 def refuse_options(plan: Plan, caller: str, *names: str) -> None:

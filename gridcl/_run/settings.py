@@ -102,6 +102,8 @@ def _plain(value: Any) -> Any:
         return value.item()
     if isinstance(value, os.PathLike):
         return os.fspath(value)
-    if value is None or isinstance(value, str | int | float | tuple):
+    if isinstance(value, list | tuple):
+        return tuple(map(_plain, value))
+    if value is None or isinstance(value, str | int | float):
         return value
     return repr(value) if is_dataclass(value) else f"<{type(value).__name__}>"

@@ -7,7 +7,7 @@ import xarray as xr
 from gridcl._problem.problem import Problem
 from gridcl._results.collecting import collect
 from gridcl._run.checkpoint.checkpoint import is_resumed, plan_to_resume
-from gridcl._run.choice import warn_of_ignored
+from gridcl._run.choice import inputs_of, warn_of_ignored
 from gridcl._run.cost import check_cost
 from gridcl._run.options import SolveOptions, documented
 from gridcl._run.snapshots import snapshots
@@ -46,12 +46,9 @@ def solve(
     """
     plan = plan_to_resume(problem, dict(options))
     warn_of_ignored(plan, options)
-    given = {
-        "case file": problem,
-        "samples": plan.options.source,
-        "drift table": plan.options.drift,
-    }
-    check_distinct(given | {"checkpoint": plan.options.checkpoint, "result": output})
+    check_distinct(
+        inputs_of(plan, problem) | {"checkpoint": plan.options.checkpoint, "result": output}
+    )
     check_writable(output)
     if plan.options.tolerance is not None and not is_resumed(plan):
         return collect(within_tolerance(plan, progress), output)

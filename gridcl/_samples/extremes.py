@@ -9,6 +9,7 @@ from gridcl._problem.inviscid import values_reached
 from gridcl._problem.problem import Problem
 from gridcl._problem.scores import sobol_scores, variables_at, within_reach
 from gridcl._problem.survey import Survey
+from gridcl._problem.values import PROBES
 from gridcl._samples.draw import Draw
 from gridcl._samples.protocol import Source
 from gridcl._typing import Array
@@ -24,7 +25,7 @@ def extremes(
 
     A known source is followed along the characteristics. Otherwise some rare samples are solved.
     """
-    equation, points = equation_of(problem), probe_points(problem, len(quantiles))
+    equation, points = equation_of(problem), probe_points(problem, PROBES)
     plain = equation.has_plain_flux and not equation.has_random_source
     if plain and problem.left is None and problem.right is None:
         return values_reached(problem, points, quantiles.T, span, scales.step)

@@ -55,13 +55,16 @@ def check_writable(*paths: PathLike | None) -> None:
 
 
 def check_distinct(paths: dict[str, object]) -> None:
-    """Refuse to write one file of a run over another. What is not a path is passed over."""
+    """Refuse to write one file of a run over another. A role may have a list, or no path at all."""
     seen: dict[Path, str] = {}
-    for role, path in paths.items():
-        if not isinstance(path, str | os.PathLike):
-            continue
-        if (other := seen.setdefault(Path(path).resolve(), role)) != role:
-            raise GridclError(f"The {role} would replace the {other} {path}. Give it another name.")
+    for role, given in paths.items():
+        for path in given if isinstance(given, list) else [given]:
+            if not isinstance(path, str | os.PathLike):
+                continue
+            if (other := seen.setdefault(Path(path).resolve(), role)) != role:
+                raise GridclError(
+                    f"The {role} would replace the {other} {path}. Give it another name."
+                )
 
 
 @contextlib.contextmanager

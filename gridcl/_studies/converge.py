@@ -7,7 +7,7 @@ import pandas as pd
 from gridcl._errors import GridclError, check_positive, look_up
 from gridcl._problem.numbers import read_numbers, read_whole
 from gridcl._problem.problem import Problem
-from gridcl._run.choice import plan_for, refuse_options, warn_of_ignored
+from gridcl._run.choice import inputs_of, plan_for, refuse_options, warn_of_ignored
 from gridcl._run.cluster.session import solver_for
 from gridcl._run.cost import check_cost
 from gridcl._run.options import StageOptions
@@ -69,8 +69,7 @@ def converge(
     values = _read_values(vary, defaults if values is None else values)
     _check(plan, vary, several_schemes=len(schemes) > 1, axis=axis, repeats=repeats)
     warn_of_ignored(plan, options)
-    given = {"samples": plan.options.source, "drift table": plan.options.drift}
-    check_distinct({"case file": problem} | given | {"table": output, "picture": plot})
+    check_distinct(inputs_of(plan, problem) | {"table": output, "picture": plot})
     check_writable(output, plot)
     check_table(output)
     if plot is not None:

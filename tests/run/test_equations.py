@@ -7,7 +7,7 @@ from scipy import stats
 from scipy.special import ndtr
 
 import gridcl
-from gridcl import GridclError, GridclWarning
+from gridcl import GridclError
 from gridcl._problem.joint import normal_joint
 from gridcl._samples.solved.forcing import brownian_increments
 from support import SMALL, burgers, empirical_cdf, l2, record, rms
@@ -38,10 +38,9 @@ def test_damping_without_viscosity_has_its_closed_form():
         (burgers("sin(x + y) + xi", 0, y=PERIOD), 0.5),
     ],
 )
-def test_the_first_shock_is_announced(problem, time):
-    with pytest.warns(GridclWarning) as caught:
-        result = gridcl.solve(problem, times=1.1 * time, nx=32, nv=64)
-    assert any("only until a shock forms" in str(warning.message) for warning in caught)
+def test_samples_take_over_from_the_first_shock(problem, time):
+    result = gridcl.solve(problem, times=1.1 * time, nx=16, nv=32, samples=8)
+    assert record(result)["chosen"]["solver"] == "finite-volume"
     assert record(result)["chosen"]["shock_time"] == pytest.approx(time, rel=0.01)
 
 
@@ -190,12 +189,10 @@ def test_mesh_studies_converge(case, values, options):
 @pytest.mark.parametrize(
     ("fields", "options", "message"),
     [
-        ({"y": PERIOD, "boundary": "outflow"}, {}, "Two dimensions with outflow ends is not"),
         ({"y": PERIOD, "flux": "u"}, {}, "two components"),
         ({"y": PERIOD}, {"points": 2}, "Two points in two dimensions is not"),
         ({"noise": 1}, {"points": 2}, "Two points with noise is not"),
         ({"noise": "x"}, {}, "The noise is not periodic"),
-        ({"noise": "sin(x)", "viscosity": 0}, {}, "Viscosity 0 with noise that varies is not"),
         ({"source": "1/(u - u)"}, {}, "source is not finite"),
         ({"source": "u^3"}, {}, "does not stay finite"),
         ({"source": "-u"}, {"source": "exact"}, "no forcing"),

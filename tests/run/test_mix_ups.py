@@ -67,3 +67,27 @@ def test_options_that_would_be_ignored_warn():
         gridcl.solve("case1", estimator="exact", sampling="iid", **MESH)
     with pytest.warns(GridclWarning, match="checkpoint_every has no effect"):
         gridcl.solve(burgers(), checkpoint_every=1, **SMALL)
+
+
+@pytest.fixture
+def members(tmp_path):
+    u = gridcl.sample(burgers(), samples=12, sampling="sobol", nx=48, times="0:0.4:0.02")["u"]
+    paths = [tmp_path / f"run{k}.nc" for k in range(12)]
+    for k, path in enumerate(paths):
+        u.isel(sample=k, drop=True).drop_attrs().to_netcdf(path, engine="h5netcdf")
+    return paths
+
+
+def test_no_member_is_written_over(members, tmp_path):
+    for source in (members, tmp_path, tmp_path / "run*.nc"):
+        with pytest.raises(GridclError, match="would replace the samples"):
+            gridcl.solve(source=source, viscosity=0.1, output=members[3], **MESH)
+
+
+def test_a_list_of_members_resumes_and_its_drift_table_is_taken_back(members, tmp_path):
+    told = MESH | {"source": members, "viscosity": 0.1}
+    gridcl.solve(checkpoint=tmp_path / "run.zip", **told | {"times": 0.1})
+    resumed = gridcl.solve(checkpoint=tmp_path / "run.zip", resume=True, times=[0.1, 0.3])
+    np.testing.assert_allclose(resumed["mean"][-1], gridcl.solve(**told)["mean"][0], atol=0.01)
+    given = gridcl.solve(drift=gridcl.drift_table(**told), **told)
+    np.testing.assert_allclose(given["mean"][0], resumed["mean"][-1], atol=0.05)

@@ -166,8 +166,8 @@ def test_bad_problems_are_named(fields, message):
     [
         ("case1", {"nx": 10**7, "nv": 10**7}, "GiB of memory.*the mesh"),
         ("case1", {"samples": 10**12}, "GiB of memory.*the samples"),
-        (burgers(viscosity=1e-12), {}, "GiB of memory.*raise the viscosity"),
-        (burgers(viscosity=1e-5), {"samples": 100, "times": 1000}, "hours"),
+        (burgers(viscosity=1e-12), {"source": "fd"}, "GiB of memory.*raise the viscosity"),
+        (burgers(viscosity=1e-5), {"source": "fd", "samples": 100, "times": 1000}, "hours"),
     ],
 )
 def test_a_run_that_cannot_fit_is_refused_at_once(problem, options, message):
