@@ -223,6 +223,7 @@ class Plan:
         """The speed at which the mesh of F moves along each axis, with a fast mean flow."""
         options, anywhere = self.options, isinstance(self.supply.source, MeshSolver | ColeHopf)
         fixed = self.plain or self.layout.is_joint or options.drift is not None
+        fixed = fixed or not takes_shift(as_scheme(options.scheme))
         if fixed or options.estimator == "exact" or (self.uses_samples and not anywhere):
             return (0.0,) * len(self.sizes)
         return self.survey.carried

@@ -33,8 +33,7 @@ def test_every_figure_has_finite_data_and_draws_all_of_it(runs, number):
 def test_the_errors_are_those_of_a_separate_run(runs):
     options = {"times": 1, "nx": 40, "samples": 10, "sampling": "iid"}
     box = {"estimator": "nadaraya-watson", "bandwidth": 0.01, "nv": 128, "raw": True}
-    with pytest.warns(gridcl.GridclWarning):
-        F = gridcl.solve("case1", **options, **box)["F"][0, 20]
+    F = gridcl.solve("case1", **options, **box)["F"][0, 20]
     u = gridcl.sample("case1", **options)["u"][:, 0, 20]
     truth = gridcl.exact("case1", 1, np.pi, F.v)["F"].squeeze(drop=True)
     table = figures.FIGURES[4](runs).table()

@@ -13,7 +13,7 @@ import xarray as xr
 import gridcl
 from gridcl._problem.formula import Formula
 from gridcl._problem.survey import survey
-from gridcl._samples.stored.grid import _evened
+from gridcl._samples.stored.grid import evened
 from support import burgers
 
 pytestmark = pytest.mark.filterwarnings("ignore::gridcl.GridclWarning")
@@ -124,7 +124,7 @@ def test_stored_samples(seed):
 
 def test_uneven_times_stay_uneven_long_after_zero():
     times = 1.7e9 + np.array([0, 1, 2.1, 3, 4])
-    assert np.array_equal(_evened(times), times)
+    assert np.array_equal(evened(times), times)
 
 
 @pytest.mark.parametrize("scale", [1e-7, 1, 1e7])
