@@ -11,7 +11,7 @@ from gridcl._problem.data import axes_of
 from gridcl._problem.end_laws import check_inflows
 from gridcl._problem.problem import Problem
 from gridcl._run.plan import Plan
-from gridcl._run.settings import FILE_OPTIONS, Settings
+from gridcl._run.settings import FILE_OPTIONS, OPTIONS, Settings
 from gridcl._samples.names import as_source, is_stored
 from gridcl._samples.stored.paths import files_of
 from gridcl._samples.stored.supply import Stored
@@ -99,7 +99,9 @@ def warn_of_ignored(plan: Plan, given: Mapping[str, Any]) -> None:
         unused["the samples are stored, and not drawn"] = ["sampling"]
     if options.checkpoint is None:
         unused["there is no checkpoint"] = ["checkpoint_every"]
+    plain = options.to_dict()  # a record, given back whole, holds every default too
+    asked = [k for k, x in given.items() if x is not None and plain[k] != OPTIONS[k].default]
     for reason, names in unused.items():
-        if found := [name for name in names if given.get(name) is not None]:
+        if found := [name for name in names if name in asked]:
             verb = "has" if len(found) == 1 else "have"
             warn(f"{', '.join(found)} {verb} no effect, since {reason}.")
