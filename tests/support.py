@@ -11,7 +11,8 @@ import pytest
 import gridcl
 
 ROOT = Path(__file__).parents[1]
-SMALL = {"nx": 48, "nv": 128, "samples": 100, "times": [0.3]}
+MESH = {"nx": 48, "nv": 128, "times": [0.3]}
+SMALL = MESH | {"samples": 100}
 
 
 def shared_data(name):

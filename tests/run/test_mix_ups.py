@@ -7,9 +7,7 @@ import pytest
 
 import gridcl
 from gridcl import GridclError, GridclWarning
-from support import SMALL, burgers
-
-MESH = {"nx": 48, "nv": 128, "times": 0.3}
+from support import MESH, SMALL, burgers
 
 
 def test_a_result_never_reads_the_file_of_a_later_run(tmp_path):

@@ -135,8 +135,8 @@ def test_samples_of_an_open_problem_read_back(tmp_path):
 
 @quietly
 def test_a_stored_table_keeps_the_corrections():
-    options = {"nx": 64, "nv": 128, "samples": 200}
-    table = gridcl.drift_table("case2", times=0.3, **options)
+    options = {"nx": 64, "nv": 128}
+    table = gridcl.drift_table("case2", times=0.3, samples=200, **options)
     kept, left = (
         error_of(gridcl.solve("case2", drift=table, times=0.3, correct=c, **options), "case2")
         for c in (True, False)

@@ -7,7 +7,7 @@ from scipy import stats
 
 import gridcl
 from gridcl import GridclError, GridclWarning
-from support import SMALL, burgers, error_of, l2, python, record, rms
+from support import MESH, SMALL, burgers, error_of, l2, python, record, rms
 
 
 @pytest.fixture(scope="module")
@@ -86,9 +86,9 @@ def test_other_problems_and_odd_meshes(problem):
     assert rms(error_of(result, problem)) < 1e-4
 
 
-@pytest.mark.parametrize("stage", [{"source": "exact"}, {"estimator": "exact"}])
+@pytest.mark.parametrize("stage", [{"source": "exact", "samples": 100}, {"estimator": "exact"}])
 def test_exact_stages(stage):
-    assert rms(error_of(gridcl.solve("case1", **SMALL, **stage), "case1")) < 3e-5
+    assert rms(error_of(gridcl.solve("case1", **MESH, **stage), "case1")) < 3e-5
 
 
 def test_callables_give_what_expressions_give():
@@ -117,7 +117,7 @@ def test_a_cut_off_range_is_reported():
 
 def test_without_samples_an_under_resolved_result_is_reported():
     with pytest.warns(GridclWarning, match="under-resolved in v"):
-        gridcl.solve("case1", **{**SMALL, "nv": 20}, estimator="exact")
+        gridcl.solve("case1", **{**MESH, "nv": 20}, estimator="exact")
 
 
 def test_a_saved_table_serves_other_meshes_and_schemes(tmp_path):
@@ -162,7 +162,7 @@ def test_runs_in_two_threads_agree():
     found = []
     threads = [
         threading.Thread(
-            target=lambda: found.append(gridcl.solve("case1", **SMALL, estimator="none").F)
+            target=lambda: found.append(gridcl.solve("case1", **MESH, estimator="none").F)
         )
         for _ in range(2)
     ]
@@ -205,4 +205,4 @@ def test_bad_options_are_named(options, message):
 )
 def test_bad_problems_are_named(problem, options, message):
     with pytest.raises(GridclError, match=message):
-        gridcl.solve(problem, **SMALL, **options)
+        gridcl.solve(problem, **MESH, **options)

@@ -109,4 +109,6 @@ def test_the_cost_is_that_of_the_smallest_viscosity():
         raise AssertionError("The study began.")
 
     with pytest.raises(gridcl.GridclError, match="GiB"):
-        gridcl.converge("case1", "viscosity", [0.1, 1e-12], samples=8, progress=progress)
+        gridcl.converge(
+            "case1", "viscosity", [0.1, 1e-12], source="fd", samples=8, progress=progress
+        )
