@@ -2,7 +2,6 @@
 
 import functools
 
-import findiff
 import numpy as np
 
 from gridcl._typing import Array
@@ -14,6 +13,8 @@ def stencil(derivative: int, offsets: range) -> Array:
 
     The analytic inverse is exact to rounding; a linear solve loses digits on wide stencils.
     """
+    import findiff  # slow, as it imports sympy
+
     found = findiff.coefficients(derivative, offsets=list(offsets), analytic_inv=True)
     weights = np.array(found["coefficients"], dtype=float)
     weights.flags.writeable = False

@@ -4,7 +4,6 @@ import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
-import findiff
 import numpy as np
 
 from gridcl._mesh.axis import Axis, Stencil
@@ -44,6 +43,8 @@ def _derivative(grid: Axis, order: int, width: int = _WIDTH) -> Stencil:
         offsets = np.unwrap(offsets, period=grid.period)
         offsets -= offsets[:, [width // 2]]
     scales = np.ptp(offsets, axis=1, keepdims=True) / width
+    import findiff  # slow, as it imports sympy
+
     rows = [findiff.coefficients(order, offsets=[*row])["coefficients"] for row in offsets / scales]
     return Stencil(indices, np.array(rows) / scales**order)
 
