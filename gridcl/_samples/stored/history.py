@@ -112,9 +112,11 @@ class History:
         what = f"{self.variable} in {self.contents.name}"
         if not np.isfinite(values).all():
             n, k, i = np.argwhere(~np.isfinite(values.transpose(2, 0, 1)))[0]
+            missing = "missing (a fill value, out of its valid range, or NaN)"
             raise GridclError(
-                f"Sample {rows[n]} of {what} is {'NaN' if np.isnan(values[k, i, n]) else 'inf'} at "
-                f"time index {times[k]}, point {i}, counting from 0. Remove it or solve it again."
+                f"Sample {rows[n]} of {what} is {missing if np.isnan(values[k, i, n]) else 'inf'} "
+                f"at time index {times[k]}, point {i}, counting from 0. Remove it or solve it "
+                "again."
             )
         if np.iscomplexobj(values):
             imaginary = np.abs(values.imag).max()
