@@ -16,7 +16,6 @@ def cli(monkeypatch, capsys, tmp_path):
         monkeypatch.setattr(sys, "argv", ["gridcl", *map(str, arguments)])
         with warnings.catch_warnings(), pytest.raises(SystemExit) as ended:  # noqa: PT012
             warnings.simplefilter("always", UserWarning)
-            warnings.simplefilter("ignore", DeprecationWarning)  # as outside pytest
             main()
         out, err = capsys.readouterr()
         return SimpleNamespace(status=ended.value.code, out=out, err=err)

@@ -53,7 +53,8 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
         progress.TaskProgressColumn(),
         progress.TimeElapsedColumn(),
     )
-    console, hidden = Console(stderr=True), not sys.stderr.isatty()
+    hidden = not sys.stderr.isatty()
+    console = Console(stderr=True, quiet=hidden)
     with progress.Progress(*columns, console=console, transient=True, disable=hidden) as bar:
         task = bar.add_task("Preparing (a first run compiles kernels)", total=None)
         try:
