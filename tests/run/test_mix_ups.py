@@ -89,3 +89,16 @@ def test_a_list_of_members_resumes_and_its_drift_table_is_taken_back(members, tm
     np.testing.assert_allclose(resumed["mean"][-1], gridcl.solve(**told)["mean"][0], atol=0.01)
     given = gridcl.solve(drift=gridcl.drift_table(**told), **told)
     np.testing.assert_allclose(given["mean"][0], resumed["mean"][-1], atol=0.05)
+
+
+def test_a_source_that_yields_plain_tuples_can_be_saved(tmp_path):
+    class Plain:
+        def start(self, problem, draw):
+            self.own = gridcl.FiniteDifference().start(problem, draw)
+            return self
+
+        def blocks(self, t, x):
+            return map(tuple, self.own.blocks(t, x))
+
+    saved = gridcl.solve(burgers(), source=Plain(), checkpoint=tmp_path / "run.zip", **SMALL)
+    np.testing.assert_array_equal(saved["F"], gridcl.solve(burgers(), source=Plain(), **SMALL)["F"])

@@ -69,7 +69,8 @@ def _solved(plan: Plan) -> Array:
 
     def solve() -> Array:
         with warnings.catch_warnings(action="ignore", category=GridclWarning):
-            return next(iter(source.start(plan.problem, few).blocks(later, plan.x))).u
+            _, u, _ = next(iter(source.start(plan.problem, few).blocks(later, plan.x)))
+        return u
 
     first = solve()
     return first if np.array_equal(first, solve()) else np.zeros(0)
