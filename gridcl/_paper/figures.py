@@ -10,7 +10,8 @@ from gridcl._paper.runs import FULL, QUICK, Runs
 from gridcl._paper.sheet import Sheet
 from gridcl._plots.saving import save_figure
 from gridcl._problem.numbers import read_numbers
-from gridcl._storage.files import atomically, check_writable
+from gridcl._storage.files import check_writable
+from gridcl._storage.tables import save_table
 from gridcl._typing import PathLike
 
 FIGURES: dict[int, Callable[[Runs], Sheet]] = {
@@ -57,8 +58,7 @@ def paper(
     for done, (number, (picture, table)) in enumerate(zip(numbers, pairs, strict=True), start=1):
         sheet = FIGURES[number](runs)
         save_figure(sheet.picture(), picture)
-        with atomically(table) as scratch:
-            sheet.table().to_csv(scratch, index=False, float_format="%.9g")
+        save_table(sheet.table(), table, float_format="%.9g")
         if progress is not None:
             progress(done / len(numbers))
     return files

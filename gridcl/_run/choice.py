@@ -10,6 +10,7 @@ from gridcl._problem.casefile import as_problem
 from gridcl._problem.data import axes_of
 from gridcl._problem.end_laws import check_inflows
 from gridcl._problem.problem import Problem
+from gridcl._resources import check_workers
 from gridcl._run.plan import Plan
 from gridcl._run.settings import FILE_OPTIONS, OPTIONS, Settings
 from gridcl._samples.names import as_source, is_stored
@@ -25,6 +26,8 @@ def plan_for(problem: Any, given: Mapping[str, Any]) -> Plan:
     case = None if problem is None else as_problem(problem)
     run = case.run if case else {}
     options = Settings.merge(run, given)
+    if options.workers is not None:
+        check_workers(options.workers)
     if is_stored(options.source):
         return _stored_plan(case, options, given)
     if case is None:

@@ -10,7 +10,6 @@ import numpy as np
 from gridcl._errors import GridclError, check_positive, look_up, suggest
 from gridcl._mesh.v_mesh import KINDS
 from gridcl._problem.numbers import read_range, read_times, read_whole
-from gridcl._resources import check_workers
 from gridcl._run.options import FILES, SolveOptions, declared
 from gridcl._samples.draw import SAMPLINGS
 
@@ -81,8 +80,6 @@ class Settings:
     def _check(self) -> None:
         if self.workers is not None and self.scheduler is not None:
             raise GridclError("Give workers, for a local cluster, or scheduler, but not both.")
-        if self.workers is not None:
-            check_workers(self.workers)
         if not isinstance(self.checkpoint, str | os.PathLike) and (self.resume or self.checkpoint):
             raise GridclError(
                 "Resuming and saving a run need --checkpoint with the path of a file."

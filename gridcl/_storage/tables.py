@@ -34,9 +34,10 @@ def check_table(path: PathLike | None) -> None:
         ) from None
 
 
-def save_table(table: pd.DataFrame, path: PathLike) -> None:
+def save_table(table: pd.DataFrame, path: PathLike, float_format: str | None = None) -> None:
     """A failure leaves an old file whole."""
-    with atomically(path) as scratch, scratch.open("wb") as file:
-        content = io.BytesIO()  # nameless, so that no archive records the name of the scratch file
-        table.to_csv(content, index=False, compression=_compression(Path(path)))
-        file.write(content.getvalue())
+    content = io.BytesIO()  # nameless, so that no archive records the name of the scratch file
+    compression = _compression(Path(path))
+    table.to_csv(content, index=False, float_format=float_format, compression=compression)
+    with atomically(path) as scratch:
+        scratch.write_bytes(content.getvalue())
