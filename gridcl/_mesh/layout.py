@@ -59,5 +59,6 @@ class Layout:
     @property
     def usual_mesh(self) -> dict[str, int]:
         """Sizes that take seconds to solve on: the more axes, the fewer nodes on each."""
-        nx, nv = {2: (256, 512), 3: (64, 192)}.get(self.rank, (32, 48))
+        single = {1: (256, 512), 2: (64, 192), 3: (24, 96)}
+        nx, nv = (32, 48) if self.is_joint else single[len(self.axes)]
         return {"nx": nx, "nv": nv}

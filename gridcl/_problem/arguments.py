@@ -15,7 +15,8 @@ from gridcl._problem.expression import KEYWORDS, NAME, UndefinedNameError, const
 from gridcl._problem.formula import Formula, FormulaLike
 from gridcl._problem.laws import Law, as_law
 
-_RESERVED = ("x", "y", "t", "u", "v")
+AXES = ("x", "y", "z")
+_RESERVED = ("x", "y", "t", "u", "v")  # z only where the domain has it
 
 
 def _formula(source: Any, first: list[str], variables: list[str], label: str) -> Formula:
@@ -34,10 +35,14 @@ def read_flux(flux: Any, place: list[str], random: list[str]) -> Formula | tuple
     given = ["u**2/2"] * len(place) if flux is None else flux
     given = list(given) if isinstance(given, list | tuple) else [given]
     if len(given) != len(place):
-        need = 'two components, as in ["u**2/2", "u"], since' if len(place) == 2 else "one, unless"
-        raise GridclError(f"[equation] flux needs {need} [domain] has y.")
+        need = {
+            "x": "one, unless [domain] has y",
+            "y": 'two components, as in ["u**2/2", "u"], since [domain] has y',
+            "z": 'three components, as in ["u**2/2", "u", "0"], since [domain] has z',
+        }
+        raise GridclError(f"[equation] flux needs {need[place[-1]]}.")
     formulas = tuple(_formula(g, ["u"], ["u", *place, *random], "[equation] flux") for g in given)
-    return formulas if len(place) == 2 else formulas[0]
+    return formulas if len(place) > 1 else formulas[0]
 
 
 def read_term(source: Any, first: list[str], random: list[str], label: str) -> Formula | None:
@@ -75,6 +80,18 @@ def read_interval(value: object, label: str) -> tuple[float, float]:
     if not 0 < hi - lo < math.inf:
         raise GridclError(f"{label} must run from low to high, not from {lo:g} to {hi:g}.")
     return lo, hi
+
+
+def read_domain(laws: Mapping[str, Law], **given: Any) -> dict[str, tuple[float, float] | None]:
+    """The fields `x`, `y` and `z`."""
+    if given["z"] is not None and given["y"] is None:
+        raise GridclError("[domain] has z but no y. Call the second axis y.")
+    if given["z"] is not None and "z" in laws:
+        raise GridclError('[random.z] has the name of an axis. Call it "xi" or the like.')
+    return {
+        axis: None if ends is None and axis != "x" else read_interval(ends, f"[domain] {axis}")
+        for axis, ends in given.items()
+    }
 
 
 def read_laws(random: object) -> dict[str, Law]:

@@ -24,7 +24,7 @@ _LONGEST_SHOWN = 400  # characters of a table in a message, since it may hold me
 # The field of Problem that each key of each table fills.
 _FIELDS = {
     "equation": {"flux": "flux", "viscosity": "viscosity", "source": "source", "noise": "noise"},
-    "domain": {"x": "x", "y": "y", "boundary": "boundary", "left": "left", "right": "right"},
+    "domain": {key: key for key in ("x", "y", "z", "boundary", "left", "right")},
     "initial": {"u": "initial", "cdf": "cdf"},
 }
 _OPEN_TABLES = ("random", "correlation", "run")

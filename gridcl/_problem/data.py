@@ -8,11 +8,19 @@ import numpy as np
 from gridcl._errors import GridclError
 from gridcl._mesh.axis import Axis
 from gridcl._mesh.grid import Space, space_from
+from gridcl._problem.arguments import AXES
 from gridcl._problem.equation import equation_of
 from gridcl._problem.formula import Formula
 from gridcl._problem.inversion import quick
 from gridcl._problem.laws import Law
-from gridcl._problem.problem import Problem, coordinates, ends_of, is_periodic, variables_of
+from gridcl._problem.problem import (
+    Problem,
+    coordinates,
+    ends_of,
+    intervals,
+    is_periodic,
+    variables_of,
+)
 from gridcl._typing import Array
 
 SOURCE_TIMES = (0.37, 0.73, 1.9, 4.3)  # in no simple ratio, so that no period hides a source
@@ -100,6 +108,7 @@ def problem_of(problem: Problem, formula: Formula) -> Problem:
         viscosity=1,
         x=problem.x,
         y=problem.y,
+        z=problem.z,
         boundary=kinds[0] if len(kinds) == 1 else kinds,
         initial=formula,
         random={name: law for name, law in problem.random.items() if name in formula.names},
@@ -111,12 +120,7 @@ def problem_of(problem: Problem, formula: Formula) -> Problem:
 
 def axes_of(problem: Problem) -> tuple[str, ...]:
     """The names of the axes of space."""
-    return ("x", "y")[: len(intervals(problem))]
-
-
-def intervals(problem: Problem) -> list[tuple[float, float]]:
-    """The domain along each axis."""
-    return [problem.x] if problem.y is None else [problem.x, problem.y]
+    return AXES[: len(intervals(problem))]
 
 
 def source_probes(

@@ -12,28 +12,28 @@ _KINDS = {"periodic": "periodic", "outflow": "outflow", "dirichlet": "dirichlet"
 _KINDS |= {"inflow": "dirichlet"}
 
 
-def _kinds(value: object) -> Boundary:
+def _kinds(value: object, dimension: int = 1) -> Boundary:
     """In its shortest form."""
     if not isinstance(value, list | tuple):
         return look_up("[domain] boundary", str(value).strip().lower(), _KINDS)
-    if len(value) != 2:
+    if len(value) not in (2, dimension) or len(value) == 1:
         raise GridclError(
             f'[domain] boundary takes one kind, or two as in ["dirichlet", "outflow"], not {value}.'
         )
-    first, second = map(_kinds, value)
-    return first if first == second else (first, second)
+    kinds = tuple(map(_kinds, value))
+    return kinds[0] if len(set(kinds)) == 1 else kinds
 
 
 def ends_on_axes(boundary: Boundary, dimension: int) -> tuple[Ends, ...]:
-    """A pair of open kinds is for the ends of every axis. Any other pair is for the two axes."""
+    """A pair of open kinds is for the ends of every axis. Any other list is for the axes."""
     if isinstance(boundary, str):
         return ((boundary, boundary),) * dimension
-    if all(isinstance(kind, str) and kind != "periodic" for kind in boundary):
+    if len(boundary) == 2 and all(isinstance(k, str) and k != "periodic" for k in boundary):
         return ((boundary[0], boundary[1]),) * dimension
-    if dimension != 2:
+    if dimension != len(boundary):
         raise GridclError(
             '[domain] boundary is "periodic" at both ends or at neither. Give one kind, or two '
-            'as in ["dirichlet", "outflow"].'
+            'as in ["dirichlet", "outflow"]' + (", or one for each axis." if dimension > 1 else ".")
         )
     return tuple(ends_on_axes(each, 1)[0] for each in boundary)
 
@@ -42,7 +42,7 @@ def read_ends(
     boundary: object, dimension: int, variables: list[str], **values: Any
 ) -> dict[str, Any]:
     """The fields `boundary`, `left` and `right`."""
-    stated = _kinds(boundary)
+    stated = _kinds(boundary, dimension)
     for (side, value), kinds in zip(
         values.items(), zip(*ends_on_axes(stated, dimension), strict=True), strict=True
     ):

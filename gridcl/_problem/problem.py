@@ -31,13 +31,14 @@ class Problem:
     Arguments, with their places in a case file, by which errors name them:
 
     - `flux`, [equation] flux: g, a formula in u, x and the random variables. The default is
-      Burgers' flux. In two dimensions it is a list of two.
+      Burgers' flux. In two or three dimensions it is a list, with one for each axis.
     - `viscosity`, [equation] viscosity: ε ≥ 0, a number or a formula in random variables. With
       ε = 0, u is the entropy solution.
     - `source`, [equation] source: Q, a formula in u, x, t and the random variables.
     - `noise`, [equation] noise: σ, a formula in x and the random variables; or a list of them,
       each with a Brownian motion of its own.
-    - `x`, [domain] x: the interval (lo, hi). With `y` too, y may stand wherever x does.
+    - `x`, [domain] x: the interval (lo, hi). With `y`, or `y` and `z`, these may stand wherever x
+      does.
     - `boundary`, [domain] boundary: "periodic", where hi is the point lo and not a node; "outflow",
       uₓ = 0; or "dirichlet", with the values `left` and `right` as formulas in t and the random
       variables. A list gives one for each end.
@@ -65,6 +66,7 @@ class Problem:
     noise: Formula | tuple[Formula, ...] | None
     x: tuple[float, float]
     y: tuple[float, float] | None
+    z: tuple[float, float] | None
     boundary: Boundary
     left: Formula | None
     right: Formula | None
@@ -85,6 +87,7 @@ class Problem:
         noise: "FormulaLike | Sequence[FormulaLike] | None" = None,
         x: Sequence[float | str],
         y: Sequence[float | str] | None = None,
+        z: Sequence[float | str] | None = None,
         boundary: str | Sequence[Any] = "periodic",
         left: "FormulaLike | None" = None,
         right: "FormulaLike | None" = None,
@@ -97,14 +100,14 @@ class Problem:
     ) -> None:
         laws = arguments.read_laws({} if random is None else random)
         numbers = [name for name, law in laws.items() if not isinstance(law, GaussianField)]
-        place = ["x"] if y is None else ["x", "y"]
+        domain = arguments.read_domain(laws, x=x, y=y, z=z)
+        place = [axis for axis, interval in domain.items() if interval is not None]
         values: dict[str, Any] = dict(
             flux=arguments.read_flux(flux, place, list(laws)),
             viscosity=arguments.read_viscosity(viscosity, numbers),
             source=arguments.read_term(source, ["u", *place, "t"], list(laws), "[equation] source"),
             noise=arguments.read_noise(noise, place, list(laws)),
-            x=arguments.read_interval(x, "[domain] x"),
-            y=None if y is None else arguments.read_interval(y, "[domain] y"),
+            **domain,
             **read_ends(boundary, len(place), [*place, "t", *numbers], left=left, right=right),
             initial=arguments.read_random_formula(initial, [*place, *laws], "[initial] u"),
             random=laws,
@@ -129,9 +132,9 @@ class Problem:
         each of its modes.
         """
         x, xi = np.asarray(x, dtype=float), np.asarray(xi, dtype=float)
-        variables = variables_of(self)
+        variables, dimension = variables_of(self), len(intervals(self))
         if (
-            x.shape[1:] != (() if self.y is None else (2,))
+            x.shape[1:] != (() if dimension == 1 else (dimension,))
             or not x.ndim
             or xi.ndim != 2
             or xi.shape[1] != len(variables.columns)
@@ -170,15 +173,19 @@ class Problem:
         return hash((self.flux, self.viscosity, self.x, self.initial))
 
 
+def intervals(problem: Problem) -> list[tuple[float, float]]:
+    """The domain along each axis."""
+    return [each for each in (problem.x, problem.y, problem.z) if each is not None]
+
+
 def variables_of(problem: Problem) -> Variables:
-    intervals = (problem.x,) if problem.y is None else (problem.x, problem.y)
-    periodic = tuple(is_periodic(problem, axis) for axis in range(len(intervals)))
-    return Variables(problem.random, Region(intervals, periodic))
+    periodic = tuple(ends[0] == "periodic" for ends in ends_of(problem))
+    return Variables(problem.random, Region(tuple(intervals(problem)), periodic))
 
 
 def coordinates(points: Array) -> dict[str, Array]:
-    """x, and in two dimensions y, of points (n,) or (n, 2)."""
-    return {"x": points} if points.ndim == 1 else {"x": points[:, 0], "y": points[:, 1]}
+    """x, and any y and z, of points (n,) or (n, axes)."""
+    return {"x": points} if points.ndim == 1 else dict(zip(arguments.AXES, points.T, strict=False))
 
 
 def formulas_in(value: object) -> tuple[Formula, ...]:
@@ -190,7 +197,7 @@ def formulas_in(value: object) -> tuple[Formula, ...]:
 
 def ends_of(problem: Problem) -> tuple[Ends, ...]:
     """The kinds of the lower and the upper end, for each axis."""
-    return ends_on_axes(problem.boundary, 1 if problem.y is None else 2)
+    return ends_on_axes(problem.boundary, len(intervals(problem)))
 
 
 def is_periodic(problem: Problem, axis: int = 0) -> bool:

@@ -6,6 +6,7 @@ from typing import Any
 
 from gridcl._errors import GridclError, warn
 from gridcl._mesh.layout import Layout
+from gridcl._problem.arguments import AXES
 from gridcl._problem.casefile import as_problem
 from gridcl._problem.data import axes_of
 from gridcl._problem.end_laws import check_inflows
@@ -45,8 +46,9 @@ def _plan(
     problem = supply.problem
     layout = Layout(axes_of(problem), places=Settings.merge(run, given).points)
     plan = Plan(supply, Settings.merge(run, given, **layout.usual_mesh, **defaults), layout)
-    if plan.options.ny and "y" not in layout.axes:
-        raise GridclError("ny is for a problem whose [domain] has y. Leave it out.")
+    for axis in AXES[len(layout.axes) :]:
+        if plan.options[f"n{axis}"]:
+            raise GridclError(f"n{axis} is for a problem whose [domain] has {axis}. Leave it out.")
     # A wrong stage is refused at once, even one that the run would never come to.
     as_scheme(plan.options.scheme)
     plan.estimator(spread=1.0)

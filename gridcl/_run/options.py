@@ -58,11 +58,10 @@ class SampleOptions(TypedDict, total=False):
     ]
     nx: Annotated[
         int | None,
-        Option(
-            MESH, "whole", "N", "Nodes in x.", None, "256; in 2-D 64; for two points 32", least=4
-        ),
+        Option(MESH, "whole", "N", "Nodes in x.", None, "256; fewer the more axes F has", least=4),
     ]
     ny: Annotated[int | None, Option(MESH, "whole", "N", "Nodes in y.", None, "as in x", least=4)]
+    nz: Annotated[int | None, Option(MESH, "whole", "N", "Nodes in z.", None, "as in x", least=4)]
     source: Annotated[
         "Path | Source | Callable[..., Any] | np.ndarray | xr.DataArray | xr.Dataset | None",
         Option(
@@ -90,9 +89,7 @@ class StageOptions(SampleOptions, total=False):
 
     nv: Annotated[
         int | None,
-        Option(
-            MESH, "whole", "N", "Nodes in v.", None, "512; in 2-D 192; for two points 48", least=4
-        ),
+        Option(MESH, "whole", "N", "Nodes in v.", None, "512; fewer the more axes F has", least=4),
     ]
     points: Annotated[
         int | None, Option(MESH, "whole", "N", "2 for the joint distribution at two points.", 1)

@@ -75,7 +75,7 @@ class Plan:
             if (
                 nested
                 and name != "nv"
-                and not is_periodic(self.problem, "xyv".index(name[1]))
+                and not is_periodic(self.problem, self.layout.axes.index(name[1]))
                 and size % 2
             ):
                 return max(round((size - 1) * factor) + 1, 4)

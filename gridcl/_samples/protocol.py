@@ -37,6 +37,19 @@ class SlopedBlock(NamedTuple):
     slopes: Array
 
 
+class State(NamedTuple):
+    """Some of the samples at one time, with all their unknowns.
+
+    u, rates: shape (unknowns, nx, n), the solution and u_t.
+    slopes: shape (unknowns, axes, nx, n), its gradient.
+    """
+
+    rows: Array
+    u: Array
+    rates: Array
+    slopes: Array
+
+
 @runtime_checkable
 class Ensemble(Protocol):
     """Solutions for the samples of one draw, read forwards in time."""
@@ -53,6 +66,13 @@ class Sloped(Protocol):
     """An ensemble that knows the gradient of u. Of any other, it is found by differences."""
 
     def sloped_blocks(self, t: float, x: Space) -> Iterator[SlopedBlock]: ...
+
+
+@runtime_checkable
+class Stateful(Protocol):
+    """An ensemble that knows u_t. That of a scalar law follows from its equation."""
+
+    def states(self, t: float, x: Space) -> Iterator[State]: ...
 
 
 @runtime_checkable

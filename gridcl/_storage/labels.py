@@ -6,6 +6,7 @@ LONG_NAMES = {
     "t": "time",
     "x": "position",
     "y": "position",
+    "z": "position",
     "x1": "first point",
     "x2": "second point",
     "v1": "value of u at the first point",
