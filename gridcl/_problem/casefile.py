@@ -14,6 +14,7 @@ from gridcl._errors import GridclError, suggest
 from gridcl._problem.expression import constant
 from gridcl._problem.formula import Formula
 from gridcl._problem.laws import law_to_table
+from gridcl._problem.per_unknown import Matrix, PerUnknown
 from gridcl._problem.problem import Problem
 from gridcl._problem.text import plain, unicode_encoding
 
@@ -75,6 +76,14 @@ def problem_from_dict(data: Mapping[str, Any], name: str = "") -> Problem:
         advice = "Upgrade gridcl." if version > FORMAT else f"Write format = {FORMAT}."
         raise GridclError(f"This is format {version:g}; gridcl reads format {FORMAT}. {advice}")
     arguments: dict[str, Any] = {}
+    equation = data.get("equation")
+    flux = equation.get("flux") if isinstance(equation, Mapping) else None
+    if isinstance(flux, Mapping) and "callable" not in flux:  # [initial] has its keys
+        initial = data.get("initial", {})
+        if not isinstance(initial, Mapping) or not initial:
+            raise GridclError(f"[initial] must be a table with a line for {', '.join(flux)}.")
+        states = {key: value for key, value in initial.items() if key != "cdf"}
+        data = {**data, "initial": {"u": states, "cdf": initial.get("cdf")}}
     for title, table in data.items():
         if title != "format":
             arguments |= _arguments(title, table)
@@ -90,6 +99,8 @@ def problem_to_dict(problem: Problem) -> dict[str, Any]:
     for title, keys in _FIELDS.items():
         values = {key: getattr(problem, field) for key, field in keys.items()}
         data[title] = {key: _plain(value) for key, value in values.items() if value is not None}
+    if isinstance(problem.initial, PerUnknown):
+        data["initial"] = data["initial"]["u"]
     data["random"] = {name: law_to_table(law) for name, law in problem.random.items()}
     if problem.correlation:
         data["correlation"] = {",".join(pair): r for pair, r in problem.correlation.items()}
@@ -121,6 +132,10 @@ def _with_paths_from(folder: Path, data: dict[str, Any]) -> dict[str, Any]:
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, PerUnknown):
+        return {name: _plain(formula) for name, formula in value.items()}
+    if isinstance(value, Matrix):
+        return _plain(value.rows)
     if isinstance(value, Formula):
         return value.text or {"callable": str(value)}
     return [_plain(item) for item in value] if isinstance(value, tuple) else value
@@ -138,10 +153,12 @@ def _arguments(title: str, table: object) -> dict[str, Any]:
     for key, value in table.items():
         if title in _FIELDS and key not in _FIELDS[title]:
             advice = _home(key) or suggest(key.lower(), _FIELDS[title])
+            if title == "initial" and len(table) > 1 and "u" not in table:
+                advice += " A system needs the table [equation.flux], with the same keys."
             raise GridclError(f'[{title}] has the unknown key "{key}". {advice}')
-        if isinstance(value, Mapping) and "callable" in value:
+        if function := _callable_in(value):
             raise GridclError(
-                f'[{title}] {key} was the Python object "{value["callable"]}", of which only the '
+                f'[{title}] {key} was the Python object "{function}", of which only the '
                 "name is stored. Build the Problem in Python, or write an expression."
             )
         if title == "random" and not isinstance(value, Mapping):
@@ -149,6 +166,13 @@ def _arguments(title: str, table: object) -> dict[str, Any]:
     if title in _OPEN_TABLES:
         return {title: table}
     return {_FIELDS[title][key]: value for key, value in table.items()}
+
+
+def _callable_in(value: object) -> object:
+    """The name that a Python function has left, anywhere within tables and lists."""
+    if isinstance(value, Mapping):
+        return value.get("callable") or _callable_in(list(value.values()))
+    return next(filter(None, map(_callable_in, value)), None) if isinstance(value, list) else None
 
 
 def _home(key: str) -> str:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -14,13 +14,17 @@ from gridcl._problem.field import GaussianField
 from gridcl._problem.field_mesh import Region
 from gridcl._problem.formula import Formula, FormulaLike
 from gridcl._problem.laws import Law, same_law
+from gridcl._problem.per_unknown import PerUnknown
+from gridcl._problem.system_arguments import read_system, refuse_tables
 from gridcl._problem.variables import Variables
 from gridcl._typing import Array
+
+_Term: TypeAlias = "FormulaLike | Mapping[str, FormulaLike]"
 
 
 @dataclass(frozen=True, kw_only=True, init=False, eq=False)
 class Problem:
-    """A scalar conservation law with random data:
+    """A conservation law with random data:
 
         du + g(u)ₓ dt = (ε uₓₓ + Q) dt + σ dW,    u(0, x) = u₀(x, ξ),    lo ≤ x ≤ hi
 
@@ -53,6 +57,10 @@ class Problem:
     - `name`: a title for results. It plays no part in `==`.
     - `run`, [run]: defaults for the options of `solve`.
 
+    A system uₜ + g(u)ₓ = ε uₓₓ + Q in one dimension names its unknowns by the keys of its flux, as
+    in `flux={"h": "q", "q": "q^2/h + 9.81*h^2/2"}`. Then `initial`, `source`, `left` and `right`
+    are such tables too, `viscosity` may be a table or a matrix, and an end may be "reflecting".
+
     With data of size 1 on (0, 2π), ε = 0.1 is a good start:
 
     >>> Problem(viscosity=0.1, x=(0, "2*pi"), initial="sin(x) + xi",
@@ -81,17 +89,17 @@ class Problem:
     def __init__(
         self,
         *,
-        flux: "FormulaLike | Sequence[FormulaLike] | None" = None,
-        viscosity: FormulaLike,
-        source: "FormulaLike | None" = None,
+        flux: "_Term | Sequence[FormulaLike] | None" = None,
+        viscosity: "_Term | Sequence[Sequence[FormulaLike]] | Array",
+        source: "_Term | None" = None,
         noise: "FormulaLike | Sequence[FormulaLike] | None" = None,
         x: Sequence[float | str],
         y: Sequence[float | str] | None = None,
         z: Sequence[float | str] | None = None,
         boundary: str | Sequence[Any] = "periodic",
-        left: "FormulaLike | None" = None,
-        right: "FormulaLike | None" = None,
-        initial: FormulaLike,
+        left: "_Term | None" = None,
+        right: "_Term | None" = None,
+        initial: _Term,
         random: Mapping[str, Any] | None = None,
         correlation: Mapping[Any, float | str] | None = None,
         cdf: "FormulaLike | None" = None,
@@ -102,17 +110,37 @@ class Problem:
         numbers = [name for name, law in laws.items() if not isinstance(law, GaussianField)]
         domain = arguments.read_domain(laws, x=x, y=y, z=z)
         place = [axis for axis, interval in domain.items() if interval is not None]
+        given: dict[str, Any] = {
+            "flux": flux,
+            "viscosity": viscosity,
+            "source": source,
+            "initial": initial,
+            "left": left,
+            "right": right,
+        }
+        if isinstance(flux, Mapping):
+            given |= {"y": y, "noise": noise, "boundary": boundary, "cdf": cdf}
+            terms = read_system(given, list(laws), numbers)
+        else:
+            refuse_tables(given)
+            terms = dict(
+                flux=arguments.read_flux(flux, place, list(laws)),
+                viscosity=arguments.read_viscosity(viscosity, numbers),
+                source=arguments.read_term(
+                    given["source"], ["u", *place, "t"], list(laws), "[equation] source"
+                ),
+                noise=arguments.read_noise(noise, place, list(laws)),
+                **read_ends(boundary, len(place), [*place, "t", *numbers], left=left, right=right),
+                initial=arguments.read_random_formula(
+                    given["initial"], [*place, *laws], "[initial] u"
+                ),
+                cdf=None if cdf is None else Formula(cdf, [*place, "v"], "[initial] cdf"),
+            )
         values: dict[str, Any] = dict(
-            flux=arguments.read_flux(flux, place, list(laws)),
-            viscosity=arguments.read_viscosity(viscosity, numbers),
-            source=arguments.read_term(source, ["u", *place, "t"], list(laws), "[equation] source"),
-            noise=arguments.read_noise(noise, place, list(laws)),
+            **terms,
             **domain,
-            **read_ends(boundary, len(place), [*place, "t", *numbers], left=left, right=right),
-            initial=arguments.read_random_formula(initial, [*place, *laws], "[initial] u"),
             random=laws,
             correlation=read_correlation({} if correlation is None else correlation, laws),
-            cdf=None if cdf is None else Formula(cdf, [*place, "v"], "[initial] cdf"),
             name=str(name).encode(errors="replace").decode(),  # a file's need not be text
             run=arguments.read_options({} if run is None else run),
         )
@@ -122,14 +150,14 @@ class Problem:
         if unused := [name for name in laws if not any(name in f.names for f in formulas)]:
             raise GridclError(
                 f"[random.{unused[0]}] is declared, but nothing uses it. "
-                f'Use "{unused[0]}" in [initial] u, or remove it.'
+                f'Use "{unused[0]}" in {self.initial.label}, or remove it.'
             )
 
     def initial_values(self, x: Array, xi: Array) -> Array:
         """u₀ with shape (N, nx), at the points x for the N rows of xi. In 2-D x is (nx, 2).
 
         xi has one column for each random variable, in the order of `random`; a field has one for
-        each of its modes.
+        each of its modes. A system gives (unknowns, N, nx).
         """
         x, xi = np.asarray(x, dtype=float), np.asarray(xi, dtype=float)
         variables, dimension = variables_of(self), len(intervals(self))
@@ -144,20 +172,10 @@ class Problem:
                 f"not {x.shape} and {xi.shape}."
             )
         draws = variables.values(xi, x)
-        u = self.initial(**{k: a[None] for k, a in coordinates(x).items()}, **draws)
-        if not draws:
-            u = u.repeat(len(xi), axis=0)
-        if not np.isfinite(u).all():
-            sample, point = np.argwhere(~np.isfinite(u))[0]
-            values = {
-                name: np.broadcast_to(a, u.shape) for name, a in (coordinates(x) | draws).items()
-            }
-            place = ", ".join(f"{name} = {a[sample, point]:.6g}" for name, a in values.items())
-            raise GridclError(
-                f"[initial] u is not finite ({u[sample, point]}) at {place}. "
-                "Change the formula, the domain or the laws so that it is finite everywhere."
-            )
-        return u
+        given = {name: each[None] for name, each in coordinates(x).items()} | draws
+        if isinstance(self.initial, PerUnknown):
+            return np.array([_finite_values(u0, given, len(xi)) for u0 in self.initial.parts])
+        return _finite_values(self.initial, given, len(xi))
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Problem):
@@ -171,6 +189,21 @@ class Problem:
 
     def __hash__(self) -> int:
         return hash((self.flux, self.viscosity, self.x, self.initial))
+
+
+def _finite_values(initial: Formula, given: dict[str, Array], count: int) -> Array:
+    u = initial(**given)
+    if len(u) != count:
+        u = u.repeat(count, axis=0)
+    if not np.isfinite(u).all():
+        sample, point = np.argwhere(~np.isfinite(u))[0]
+        values = {name: np.broadcast_to(a, u.shape) for name, a in given.items()}
+        place = ", ".join(f"{name} = {a[sample, point]:.6g}" for name, a in values.items())
+        raise GridclError(
+            f"{initial.label} is not finite ({u[sample, point]}) at {place}. "
+            "Change the formula, the domain or the laws so that it is finite everywhere."
+        )
+    return u
 
 
 def intervals(problem: Problem) -> list[tuple[float, float]]:

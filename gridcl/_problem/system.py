@@ -1,0 +1,36 @@
+"""The unknowns of a problem and their data, be it a system or a scalar law."""
+
+import numpy as np
+
+from gridcl._problem.data import viscosities
+from gridcl._problem.per_unknown import Matrix, PerUnknown
+from gridcl._problem.problem import Problem, variables_of
+from gridcl._problem.system_arguments import check_viscosities
+from gridcl._typing import Array
+
+
+def is_system(problem: Problem) -> bool:
+    """Whether its flux is a table."""
+    return isinstance(problem.flux, PerUnknown)
+
+
+def unknowns_of(problem: Problem) -> tuple[str, ...]:
+    """Their names, in the order of the flux."""
+    return tuple(problem.flux) if isinstance(problem.flux, PerUnknown) else ("u",)
+
+
+def initial_states(problem: Problem, x: Array, xi: Array) -> Array:
+    """u₀ as (unknowns, N, nx), at the points x for the N rows of xi, without Dirichlet values."""
+    values = problem.initial_values(x, xi)
+    return values if is_system(problem) else values[None]
+
+
+def viscosity_matrices(problem: Problem, xi: Array) -> Array:
+    """ε of each sample, as (N, unknowns, unknowns)."""
+    size = len(unknowns_of(problem))
+    if not isinstance(problem.viscosity, Matrix):
+        return viscosities(problem, xi)[:, None, None] * np.eye(size)
+    given = {name: column[:, 0] for name, column in variables_of(problem).values(xi).items()}
+    matrices = problem.viscosity(**given).reshape(size, size, -1).transpose(2, 0, 1)
+    check_viscosities(matrices)
+    return np.broadcast_to(matrices, (len(xi), size, size))

@@ -1,0 +1,155 @@
+"""The arguments of a Problem that is a system, checked and brought to one form."""
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from gridcl._errors import GridclError, suggest
+from gridcl._problem.arguments import AXES, read_random_formula, read_viscosity
+from gridcl._problem.ends import check_value, ends_on_axes, read_kinds
+from gridcl._problem.expression import KEYWORDS, NAME
+from gridcl._problem.formula import Formula
+from gridcl._problem.per_unknown import Matrix, PerUnknown
+
+_TAKEN = (*AXES, "t", "cdf", "callable", *KEYWORDS)
+_ROUNDING = 1e-7  # of a repeated eigenvalue, over the largest entry of its matrix
+
+
+def _is_zero(formula: Formula) -> bool:
+    return not formula.names and formula() == 0
+
+
+def _read_unknowns(flux: Mapping[Any, Any], random: Sequence[str]) -> list[str]:
+    if not flux:
+        raise GridclError('[equation.flux] is empty. Give each unknown its flux, as in h = "q".')
+    for name in flux:
+        start = f'[equation.flux] has the unknown "{name}", which'
+        if not (isinstance(name, str) and name.isidentifier() and re.fullmatch(NAME, name)):
+            raise GridclError(f"{start} needs a name of letters, digits and _, such as rho.")
+        if unicodedata.normalize("NFKC", name) in _TAKEN:
+            raise GridclError(f"{start} is a reserved name. Call it something else.")
+        if name in random:
+            raise GridclError(f"{start} is a random variable too. Rename one of them.")
+        if name.endswith(("_x", "_t")) and name[:-2] in flux:
+            raise GridclError(f"{start} stands for a derivative of {name[:-2]}. Rename it.")
+    return list(flux)
+
+
+def _read_table(table: Any, unknowns: list[str], variables: list[str], label: str) -> PerUnknown:
+    """The formulas that are given, in the order of the unknowns."""
+    if not isinstance(table, Mapping) or not table:
+        raise GridclError(
+            f"{label} must be a table with formulas for the unknowns {', '.join(unknowns)}, "
+            f'as in {{{unknowns[0]} = "1"}}, since the flux is one.'
+        )
+    for name in table:
+        if name not in unknowns:
+            raise GridclError(
+                f'{label} has "{name}", which is not a key of [equation.flux]. '
+                + suggest(str(name), unknowns)
+            )
+    given = [name for name in unknowns if name in table]
+    formulas = {k: read_random_formula(table[k], variables, f"{label} {k}") for k in given}
+    return PerUnknown(formulas, label)
+
+
+def _read_source(source: Any, unknowns: list[str], variables: list[str]) -> PerUnknown | None:
+    """An unknown that is left out has none."""
+    if not isinstance(source, Mapping) and (source is None or str(source) in ("0", "0.0")):
+        return None
+    table = dict.fromkeys(unknowns, 0) | dict(source) if isinstance(source, Mapping) else source
+    found = _read_table(table, unknowns, variables, "[equation.source]")
+    return None if all(map(_is_zero, found.parts)) else found
+
+
+def _read_viscosity(value: Any, unknowns: list[str], numbers: list[str]) -> float | Formula:
+    """A number or a formula for all unknowns, a table of them, or the rows of a matrix."""
+    label, size = "[equation] viscosity", len(unknowns)
+    rows: Any = value.tolist() if isinstance(value, np.ndarray) else value
+    if isinstance(value, Matrix):
+        rows = value.rows
+    elif isinstance(value, Mapping):
+        table = _read_table(value, unknowns, numbers, label)
+        rows = [[table.get(a, 0) if a == b else 0 for b in unknowns] for a in unknowns]
+    if not isinstance(rows, list | tuple):
+        return read_viscosity(rows, numbers)
+    if len(rows) != size or any(not isinstance(r, list | tuple) or len(r) != size for r in rows):
+        raise GridclError(
+            f"{label} must be a number, a table such as {{{unknowns[-1]} = 0.01}}, or {size} rows "
+            f"of {size} entries, in the order {', '.join(unknowns)}."
+        )
+    matrix = Matrix([[read_random_formula(e, numbers, label) for e in row] for row in rows], label)
+    if all(_is_zero(entry) for row in matrix.rows for entry in row):
+        return 0.0
+    if not matrix.names:
+        check_viscosities(matrix()[None])
+    return matrix
+
+
+def check_viscosities(matrices: Any) -> None:
+    """Refuse any of some matrices (N, unknowns, unknowns) under which waves would grow."""
+    for wrong in matrices[~np.isfinite(matrices).all(axis=(1, 2))][:1]:
+        raise GridclError(f"[equation] viscosity is {wrong.tolist()}, but must always be finite.")
+    least = np.linalg.eigvals(matrices).real.min(axis=1)
+    for k in np.flatnonzero(least < -_ROUNDING * np.abs(matrices).max(axis=(1, 2)))[:1]:
+        raise GridclError(
+            f"[equation] viscosity is {matrices[k].tolist()}, with the eigenvalue {least[k]:.6g}. "
+            "None may be negative, or the equation runs backwards in time."
+        )
+
+
+def _read_ends(boundary: Any, unknowns: list[str], variables: list[str], **values: Any) -> Any:
+    """At a wall, a table of zeros may name the unknowns that vanish there."""
+    stated = read_kinds(boundary)
+    for (side, value), kind in zip(values.items(), ends_on_axes(stated, 1)[0], strict=True):
+        if kind != "reflecting":
+            check_value(side, value, [kind], example=f"{{{unknowns[0]} = 1}}")
+        if value is None:
+            continue
+        values[side] = table = _read_table(value, unknowns, variables, f"[domain.{side}]")
+        if kind == "reflecting" and not all(map(_is_zero, table.parts)):
+            raise GridclError(
+                f'[domain] {side} is at a "reflecting" end, so it can only name the unknowns that '
+                f'vanish there, as in {{{unknowns[-1]} = 0}}. Other values need "dirichlet".'
+            )
+    return {"boundary": stated, **values}
+
+
+def read_system(given: Mapping[str, Any], random: list[str], numbers: list[str]) -> dict[str, Any]:
+    """The fields that differ from a scalar law's. `numbers` are the random numbers."""
+    for key, title, reason in (
+        ("y", "domain", "a system has one dimension"),
+        ("noise", "equation", "a system takes no noise. A source may be random"),
+        ("cdf", "initial", "that of a system is found from its initial data"),
+    ):
+        if given[key] is not None:
+            raise GridclError(f"[{title}] {key} is for scalar laws: {reason}. Remove {key}.")
+    unknowns = _read_unknowns(given["flux"], random)
+    initial = _read_table(given["initial"], unknowns, ["x", *random], "[initial]")
+    if missing := [name for name in unknowns if name not in initial]:
+        raise GridclError(
+            f'[initial] {missing[0]} is missing. Add a line such as {missing[0]} = "0".'
+        )
+    ends = {side: given[side] for side in ("left", "right")}
+    return dict(
+        flux=_read_table(given["flux"], unknowns, [*unknowns, "x", *random], "[equation.flux]"),
+        viscosity=_read_viscosity(given["viscosity"], unknowns, numbers),
+        source=_read_source(given["source"], unknowns, [*unknowns, "x", "t", *random]),
+        noise=None,
+        initial=initial,
+        cdf=None,
+        **_read_ends(given["boundary"], unknowns, ["x", "t", *numbers], **ends),
+    )
+
+
+def refuse_tables(given: Mapping[str, Any]) -> None:
+    """Refuse, for a scalar law, what only a system may have."""
+    for name, value in given.items():
+        if isinstance(value, Mapping | Matrix):
+            raise GridclError(
+                f"{name} is given for several unknowns, but the flux is not. A system names its "
+                'unknowns in the table [equation.flux], as in h = "q".'
+            )
