@@ -26,8 +26,8 @@ class Grid:
 
     @functools.cached_property
     def nodes(self) -> Array:
-        every = np.meshgrid(*(axis.nodes for axis in self.axes), indexing="ij")
-        return np.stack(every, axis=-1).reshape(len(self), -1)
+        every = lines_along([axis.nodes for axis in self.axes], len(self.axes) - 1)
+        return every.reshape(len(self), -1)
 
 
 Space = Axis | Grid
@@ -35,6 +35,14 @@ Space = Axis | Grid
 
 def space_from(axes: list[Axis]) -> Space:
     return axes[0] if len(axes) == 1 else Grid(tuple(axes))
+
+
+def lines_along(nodes: Sequence[Array], axis: int) -> Array:
+    """All the combinations of the nodes of each axis, as points, with one axis running fastest."""
+    if len(nodes) == 1:
+        return nodes[0]
+    every = np.stack(np.meshgrid(*nodes, indexing="ij"), axis=-1)
+    return np.moveaxis(every, axis, -2).reshape(-1, len(nodes))
 
 
 def moved(space: Space, distances: Sequence[float]) -> Space:
@@ -50,14 +58,18 @@ class Resampler:
 
     def __init__(self, own: Space, wanted: Space, width: int = 6) -> None:
         self.shape, self.size = own.shape, len(wanted)
-        self.stencils = [
-            (k, axis.interpolation(onto.nodes, width))
+        self.stencils = {
+            k: axis.interpolation(onto.nodes, width)
             for k, (axis, onto) in enumerate(zip(own.axes, wanted.axes, strict=True))
             if not axis.matches(onto)
-        ]
+        }
+
+    def along(self, values: Array, axis: int) -> Array:
+        """Along one axis alone, of an array (*shape, k)."""
+        return self.stencils[axis](values, axis) if axis in self.stencils else values
 
     def __call__(self, values: Array) -> Array:
         values = values.reshape(*self.shape, -1)
-        for axis, stencil in self.stencils:
-            values = stencil(values, axis)
+        for axis in self.stencils:
+            values = self.along(values, axis)
         return values.reshape(self.size, -1)

@@ -123,6 +123,11 @@ def axes_of(problem: Problem) -> tuple[str, ...]:
     return AXES[: len(intervals(problem))]
 
 
+def uses_place(problem: Problem, *formulas: Formula | None) -> bool:
+    """Whether any of the formulas uses an axis of space."""
+    return any(each is not None and each.names & {*axes_of(problem)} for each in formulas)
+
+
 def source_probes(
     problem: Problem, u: Array, points: Array, duration: float = 1.0
 ) -> dict[float, Array]:
@@ -146,8 +151,8 @@ def space_of(problem: Problem, sizes: Sequence[int]) -> Space:
 
 
 def probe_points(problem: Problem, count: int) -> Array:
-    """About `count` points that are spread evenly over the domain, and lie on no usual mesh."""
+    """Points that are spread evenly, and lie on no usual mesh: `count` on a line, else more."""
     dimension = len(intervals(problem))
-    size = count if dimension == 1 else 2 * round(count**0.5)
+    size = dimension * round(count ** (1 / dimension))
     axes = [Axis.uniform(ends, size, periodic=True) for ends in intervals(problem)]
     return space_from([Axis(axis.edges[1:]) for axis in axes]).nodes

@@ -13,7 +13,7 @@ from gridcl._problem.scores import sobol_scores, variables_at
 from gridcl._typing import Array
 
 _TIMES = 129  # at which values that vary in time are looked at
-_NODES = 9  # along an end, in two dimensions
+_NODES = 9  # on each axis of an end that is more than a point
 _SAMPLES = 2**14  # in which a value that depends on several variables is counted at a later time
 _PROBES = 64
 

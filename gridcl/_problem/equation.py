@@ -8,8 +8,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from gridcl._errors import GridclError
+from gridcl._problem.arguments import AXES
 from gridcl._problem.formula import Formula
-from gridcl._problem.problem import Problem, coordinates, formulas_in, variables_of
+from gridcl._problem.problem import Problem, coordinates, formulas_in, intervals, variables_of
 from gridcl._problem.variables import Variables
 from gridcl._typing import Array
 
@@ -63,7 +64,7 @@ class Equation:
 
     @property
     def _spatial(self) -> set[str]:
-        return {"x", "y", *self.variables.fields}
+        return {*AXES[: len(self.domain)], *self.variables.fields}
 
     @property
     def has_plain_flux(self) -> bool:
@@ -199,6 +200,6 @@ class Equation:
 
 
 def equation_of(problem: Problem) -> Equation:
-    domain = (problem.x,) if problem.y is None else (problem.x, problem.y)
+    domain = tuple(intervals(problem))
     fluxes, noises = formulas_in(problem.flux), formulas_in(problem.noise)
     return Equation(fluxes, problem.source, noises, variables_of(problem), domain)

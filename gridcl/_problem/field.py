@@ -9,19 +9,19 @@ import numpy as np
 
 from gridcl._errors import GridclError, suggest, warn
 from gridcl._problem.expression import constant
-from gridcl._problem.field_mesh import POINTS, LineMesh, PlaneMesh, Region
+from gridcl._problem.field_mesh import POINTS, BoxMesh, LineMesh, Region
 from gridcl._problem.formula import Formula
 from gridcl._problem.spectrum import covariance_of
 from gridcl._typing import Array
 
-FIELD_KINDS = {"covariance": ["r", "x1", "x2", "y1", "y2"], "spectrum": ["k"]}
+FIELD_KINDS = {"covariance": ["r", "x1", "x2", "y1", "y2", "z1", "z2"], "spectrum": ["k"]}
 
 _MOST_MODES = 128
 _LEFT_OUT = 1e-10  # of the variance, unless the modes run out first
 _WORTH_A_WARNING = 1e-2
 _SKEW = 1e-7  # of the largest covariance: the asymmetry that rounding can explain
 # By dimension: the most modes of one variance, and how many of them may lie beyond the last kept.
-_LARGEST_GROUP, _BEYOND_THE_CUT = {1: 8, 2: 32}, {1: 1, 2: 32}
+_LARGEST_GROUP, _BEYOND_THE_CUT = {1: 8, 2: 32, 3: 96}, {1: 1, 2: 32, 3: 96}
 
 
 @dataclass(frozen=True)
@@ -65,20 +65,22 @@ class GaussianField:
         return np.average(modes**2, axis=0, weights=mesh.weights)
 
     def shapes(self, region: Region, points: Array) -> Array:
-        """The modes (n, size) at points (n,) or (n, 2), each scaled by its standard deviation."""
+        """The modes (n, size) at points (n,) or (n, axes), each times its standard deviation."""
         mesh, modes = _expansion(self, region)
         return mesh.interpolate(modes, points)
 
 
 def _covariance(formula: Formula, nodes: list[Array], region: Region) -> Array:
     """Between each two points of the mesh with these nodes on its axes."""
-    if len(nodes) == 1 and formula.text and (names := formula.names & {"y1", "y2"}):
-        raise GridclError(f'{formula.label} uses "{min(names)}", but [domain] has no y.')
-    places: dict[str, Any] = {"y1": 0.0, "y2": 0.0}
+    places: dict[str, Any] = {f"{axis}{k}": 0.0 for axis in "xyz"[len(nodes) :] for k in (1, 2)}
+    if formula.text and (names := formula.names & {*places}):
+        raise GridclError(
+            f'{formula.label} uses "{min(names)}", but [domain] has no {min(names)[0]}.'
+        )
     distances = []
     for k, grid in enumerate(np.meshgrid(*nodes, indexing="ij")):
         first, second, length = grid.reshape(-1, 1), grid.ravel(), region.lengths[k]
-        places |= {f"{'xy'[k]}1": first, f"{'xy'[k]}2": second}
+        places |= {f"{'xyz'[k]}1": first, f"{'xyz'[k]}2": second}
         r = np.abs(first - second)
         distances.append(length / np.pi * np.sin(np.pi * r / length) if region.periodic[k] else r)
     matrix = formula(r=functools.reduce(np.hypot, distances), **places)
@@ -86,7 +88,8 @@ def _covariance(formula: Formula, nodes: list[Array], region: Region) -> Array:
         not np.isfinite(matrix).all()
         or np.abs(matrix - matrix.T).max() > _SKEW * np.abs(matrix).max()
     ):
-        points = "x1 and x2" if len(nodes) == 1 else "(x1, y1) and (x2, y2)"
+        both = [", ".join(f"{axis}{k}" for axis in "xyz"[: len(nodes)]) for k in (1, 2)]
+        points = " and ".join(both if len(nodes) == 1 else (f"({each})" for each in both))
         raise GridclError(
             f"{formula.label} must be finite, and the same when {points} change places."
         )
@@ -94,10 +97,10 @@ def _covariance(formula: Formula, nodes: list[Array], region: Region) -> Array:
 
 
 @functools.lru_cache(maxsize=16)
-def _expansion(field: GaussianField, region: Region) -> tuple[LineMesh | PlaneMesh, Array]:
+def _expansion(field: GaussianField, region: Region) -> tuple[LineMesh | BoxMesh, Array]:
     """The Karhunen–Loève expansion: a mesh, and the leading modes on it."""
     dimension, label = len(region.intervals), field.formula.label
-    mesh = LineMesh(region) if dimension == 1 else PlaneMesh(region)
+    mesh = LineMesh(region) if dimension == 1 else BoxMesh(region)
     if field.kind == "spectrum":
         matrix, held = covariance_of(field.formula, mesh.nodes, region.lengths, region.periodic)
     else:

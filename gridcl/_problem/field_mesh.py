@@ -1,5 +1,6 @@
 """The points on which a field's modes are found, and the way from them to any other points."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,7 @@ from gridcl._mesh.axis import Axis
 from gridcl._typing import Array
 
 POINTS = 1024  # in all, about: the eigenvectors of this many take under a second
-_LEAST_ON_AXIS = 9
+_LEAST_ON_AXIS = {2: 9, 3: 7}  # by the number of axes
 _STENCIL = 8
 
 
@@ -58,27 +59,29 @@ class _SpectralAxis:
         return self._basis(x) @ self._inverse
 
 
-class PlaneMesh:
+class BoxMesh:
     """Few points on each axis, in proportion to its length, and global interpolation."""
 
     def __init__(self, region: Region) -> None:
-        along_x = np.sqrt(POINTS * region.lengths[0] / region.lengths[1])
-        along_x = np.clip(along_x, _LEAST_ON_AXIS, POINTS / _LEAST_ON_AXIS)
-        sizes = [round(size) | 1 for size in (along_x, POINTS / along_x)]
-        each = zip(region.intervals, region.periodic, sizes, strict=True)
-        self.axes = [_SpectralAxis(*axis) for axis in each]
+        lengths, left, sizes = region.lengths, float(POINTS), {}
+        order = sorted(range(len(lengths)), key=lengths.__getitem__)
+        for done, k in enumerate(order):  # a short axis takes its least number from the longer ones
+            rest = [lengths[j] / lengths[k] for j in order[done:]]
+            size = max((left / math.prod(rest)) ** (1 / len(rest)), _LEAST_ON_AXIS[len(lengths)])
+            sizes[k], left = round(size) | 1, left / size
+        each = enumerate(zip(region.intervals, region.periodic, strict=True))
+        self.axes = [_SpectralAxis(*axis, sizes[k]) for k, axis in each]
         self.nodes = [axis.nodes for axis in self.axes]
-        self.weights = np.outer(*(axis.weights for axis in self.axes)).ravel()
+        self.weights = np.prod(np.meshgrid(*(a.weights for a in self.axes), indexing="ij"), 0).ravel()
 
     def interpolate(self, modes: Array, points: Array) -> Array:
-        """Points that share their x, as those of a mesh do, share the work along x."""
-        x, lines = np.unique(points[:, 0], return_inverse=True)
-        along_x, along_y = self.axes[0].interpolation(x), self.axes[1].interpolation(points[:, 1])
-        table, found = (
-            modes.reshape(len(self.nodes[0]), -1),
-            np.empty((len(points), modes.shape[1])),
-        )
-        for k, weights in enumerate(along_x):
-            rows = lines == k
-            found[rows] = along_y[rows] @ (weights @ table).reshape(-1, modes.shape[1])
-        return found
+        """Points that share their first coordinates, as those of a mesh do, share that work."""
+        table, found = modes.reshape(1, -1), np.zeros(len(points), int)  # each point's row of it
+        for axis, coordinate in zip(self.axes, points.T, strict=True):
+            places, own = np.unique(coordinate, return_inverse=True)
+            pairs, found = np.unique(found * len(places) + own, return_inverse=True)
+            rows, own = np.divmod(pairs, len(places))
+            groups = np.split(axis.interpolation(places)[own], np.flatnonzero(np.diff(rows)) + 1)
+            parts = zip(groups, table.reshape(len(table), len(axis.nodes), -1), strict=True)
+            table = np.concatenate([weights @ values for weights, values in parts])
+        return table[found]

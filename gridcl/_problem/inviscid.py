@@ -6,9 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from gridcl._errors import GridclError
-from gridcl._problem.data import intervals, laws_of, space_of
+from gridcl._problem.data import axes_of, intervals, laws_of, space_of
 from gridcl._problem.equation import equation_of
-from gridcl._problem.problem import Problem
+from gridcl._problem.fineness import fineness_of
+from gridcl._problem.problem import Problem, is_periodic
 from gridcl._problem.scores import sobol_scores, variables_at
 from gridcl._typing import Array
 
@@ -22,14 +23,18 @@ _AT_REST = 1e-12  # of the range, in one step
 def _follow(
     problem: Problem, points: Array, u0: Array, end: float, step: float
 ) -> Iterator[tuple[float, Array]]:
-    """The time and the state (x, [y,] u), each shaped like u0 (k, points), after each RK4 step."""
-    domain, periodic = intervals(problem), problem.boundary == "periodic"
+    """The time and the state (*place, u), each shaped like u0 (k, points), after each RK4 step."""
+    domain, equation = intervals(problem), equation_of(problem)
+    used = problem.source.names if problem.source else set()
+
+    def within(x: Array, axis: int) -> Array:
+        low, high = domain[axis]
+        if is_periodic(problem, axis):
+            return x - (high - low) * np.floor((x - low) / (high - low))
+        return x.clip(low, high)
 
     def rate(t: float, state: Array) -> Array:
-        place = {
-            name: low + (x - low) % (high - low) if periodic else x.clip(low, high)
-            for name, x, (low, high) in zip("xy", state, domain, strict=False)
-        }
+        place = {n: within(state[k], k) for k, n in enumerate(axes_of(problem)) if n in used}
         u = state[-1]
         source = 0 * u if problem.source is None else problem.source(u=u, t=t, **place)
         if not np.all(np.abs(source) < 1e100):
@@ -37,7 +42,7 @@ def _follow(
                 f"Under {problem.source and problem.source.label}, u does not stay finite up to "
                 f"t = {t:.3g}. Ask for an earlier time, or change the source or the laws."
             )
-        return np.array([*(equation_of(problem).speed(u, k) for k in range(len(domain))), source])
+        return np.array([*(equation.speed(u, k) for k in range(len(domain))), source])
 
     state = np.array(np.broadcast_arrays(*points.reshape(len(points), -1).T, u0))
     if (count := math.ceil(end / step)) > _MOST_STEPS:
@@ -58,7 +63,7 @@ def values_reached(problem: Problem, points: Array, u0: Array, end: float, step:
     """The least and greatest value that the source makes of the values u0 (k, points)."""
     step = min(step, end / _LEAST_STEPS) or step
     ends, before = [u0.min(), u0.max()], u0
-    uniform = problem.source is None or not problem.source.names & {"t", "x", "y"}
+    uniform = problem.source is None or not problem.source.names & {"t", *axes_of(problem)}
     for _, (*_, u) in _follow(problem, points, u0, min(end, _LONGEST_LOOK * step), step):
         ends = [min(ends[0], u.min()), max(ends[1], u.max())]
         if uniform and np.abs(u - before).max() <= _AT_REST * np.ptp(ends):
@@ -69,11 +74,16 @@ def values_reached(problem: Problem, points: Array, u0: Array, end: float, step:
 
 def shock_times(problem: Problem, end: float, step: float) -> Array:
     """When characteristics first cross in each of a quasi-random set of samples; ∞ after `end`."""
-    space = space_of(problem, [512] if problem.y is None else [40, 40])
+    space = space_of(problem, [fineness_of(problem).rays] * len(intervals(problem)))
     xi = variables_at(
         problem, sobol_scores(_PROBES // len(space.axes) ** 2, len(laws_of(problem)), 0)
     )
     u0 = problem.initial_values(space.nodes, xi)
+    if problem.source is None:  # they are straight, and a volume changes like 1 + t ∇·g′(u0)
+        speeds = equation_of(problem).speeds(u0).reshape(-1, len(xi), *space.shape)
+        each = (np.gradient(speeds[k], a.spacing, axis=k + 1) for k, a in enumerate(space.axes))
+        closing = -np.sum([*each], axis=0).reshape(len(xi), -1).min(axis=1)
+        return np.divide(1, closing, out=np.full(len(xi), math.inf), where=closing * end >= 1)
     times, before, earlier = np.full(len(xi), math.inf), np.ones(len(xi)), 0.0
     for t, state in _follow(problem, space.nodes, u0, end, step):
         places, nodes = state[:-1].reshape(-1, len(xi), *space.shape), enumerate(space.axes, 2)

@@ -1,17 +1,18 @@
 """How many cells the viscous layers of a sample need. `ends` are its least and greatest u.
 
-`speeds` are g′ along one axis, as (values of u, places, samples).
+`speeds` are g′ along one axis, as (values of u, places, samples). `axes` is how many the
+domain has.
 """
 
 import numpy as np
 
 from gridcl._problem.data import probe_points
 from gridcl._problem.equation import Equation, equation_of
+from gridcl._problem.fineness import fineness
 from gridcl._problem.problem import Problem
 from gridcl._typing import Array
 
-_CELLS_PER_LAYER = 1.75  # across δ in tanh(x/2δ), which twelfth-order stencils need for 1e-6
-_AT_AN_END = 1.5  # times as many, since the stencils are of lower order there
+_AT_AN_END = 1.5  # times the cells of a front, since the stencils are of lower order there
 _VALUES = 17  # of u between the ends, at which the extremes of g' are looked for
 _PLACES = 61  # at which they are looked for, if the flux varies in space
 
@@ -34,11 +35,13 @@ def speeds_between(equation: Equation, ends: Array, axis: int) -> Array:
     return equation.speed(values_between(ends)[:, None], axis)
 
 
-def cells_for_fronts(speeds: Array, viscosity: Array, length: float) -> Array:
+def cells_for_fronts(speeds: Array, viscosity: Array, length: float, axes: int) -> Array:
     """For the thinnest front that each sample can form, δ = 2ε / Δg'."""
-    return _CELLS_PER_LAYER * length * np.ptp(speeds, axis=0).max(axis=0) / (2 * viscosity)
+    layers = length * np.ptp(speeds, axis=0).max(axis=0) / (2 * viscosity)
+    return fineness(axes).per_layer * layers
 
 
-def cells_for_boundary_layers(speeds: Array, viscosity: Array, length: float) -> Array:
+def cells_for_boundary_layers(speeds: Array, viscosity: Array, length: float, axes: int) -> Array:
     """For the thinnest layer that each sample can form at an open end, δ = ε / |g'|."""
-    return _AT_AN_END * _CELLS_PER_LAYER * length * np.abs(speeds).max(axis=(0, 1)) / viscosity
+    layers = length * np.abs(speeds).max(axis=(0, 1)) / viscosity
+    return _AT_AN_END * fineness(axes).per_layer * layers

@@ -10,6 +10,7 @@ from gridcl._problem.data import (
     laws_of,
     probe_points,
     space_of,
+    uses_place,
     viscosities,
     with_ends,
 )
@@ -22,7 +23,7 @@ from gridcl._typing import Array
 LARGE = 0.99  # meshes and steps are made for this share of the samples
 _HEAVY_TAIL = 3.0  # times the upper quartile: a speed beyond it does not set the steps
 _FOR_THE_SOURCE = 16  # samples, since it is evaluated many times
-_ALONG_AN_END = 8  # nodes, where an end is a line
+_ALONG_AN_END = 8  # nodes on each axis of an end that is more than a point
 _NUDGE = 1e-5  # of the domain, for the derivative of a flux in space
 
 
@@ -58,7 +59,7 @@ class Probes:
         given = {name: each.T for name, each in variables_of(self.problem).values(xi).items()}
         found = [np.empty((len(times), 0, len(xi)))]
         for formula, columns in held_nodes(self.problem, x):
-            columns = columns if formula.names & {"x", "y"} else columns[:1]
+            columns = columns if uses_place(self.problem, formula) else columns[:1]
             place = {name: each[:, None] for name, each in coordinates(x.nodes[columns]).items()}
             values = formula(**given, **place, t=times[:, None, None])
             found.append(np.broadcast_to(values, (len(times), len(columns), len(xi))))

@@ -5,18 +5,19 @@ import contextlib
 import numpy as np
 
 from gridcl._errors import GridclError
+from gridcl._mesh.grid import lines_along
+from gridcl._problem.arguments import AXES
 from gridcl._problem.data import SOURCE_TIMES, intervals, space_axis, space_of, with_ends
 from gridcl._problem.equation import equation_of
+from gridcl._problem.fineness import fineness_of
 from gridcl._problem.probes import finite
 from gridcl._problem.problem import Problem
 from gridcl._typing import Array
 
 _SIZES = (32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024, 1536, 2048, 3072, 4096)
-_CELLS_FOR_ROUGH_DATA = 128
-_LINES = (0.113, 0.371, 0.509, 0.823)  # where, across the domain, 2-D data are looked at
+_LINES = (0.113, 0.371, 0.509, 0.823)  # where data are looked at, on each of the other axes
 
 # Shares of the range of a curve:
-_SMOOTH = 2e-8  # the largest error of interpolation, for smooth data
 _ROUGHLY = 1e-2  # the mean error, for rough data
 _SEAM = 1e-3  # the difference between the ends of periodic data
 _END_JUMP = 1e-6  # the difference between u0 and a Dirichlet value that counts as a jump
@@ -31,11 +32,8 @@ def _along(
     problem: Problem, xi: Array, axis: int, nodes: Array, duration: float
 ) -> dict[str, Array]:
     """Each kind of data as curves (k, nodes) along one axis."""
-    points = nodes
-    if problem.y is not None:
-        low, high = intervals(problem)[1 - axis]
-        across, along = np.meshgrid(low + (high - low) * np.array(_LINES), nodes, indexing="ij")
-        points = np.column_stack([along.ravel(), across.ravel()])[:, :: 1 - 2 * axis]
+    every = [low + (high - low) * np.array(_LINES) for low, high in intervals(problem)]
+    points = lines_along([*every[:axis], nodes, *every[axis + 1 :]], axis)
     u0 = problem.initial_values(points, xi)
     data = {"The initial data are": u0}
     equation = equation_of(problem).at(points, xi)
@@ -55,7 +53,7 @@ def _along(
 
 def check_periodic(problem: Problem, xi: Array, axis: int, duration: float) -> None:
     """Refuse data whose ends differ. `duration` is the time over which a source is looked at."""
-    ends, dim = intervals(problem)[axis], "xy"[axis]
+    ends, dim = intervals(problem)[axis], AXES[axis]
     for name, curves in _along(problem, xi, axis, np.linspace(*ends, 257), duration).items():
         low, high = curves[:, 0], curves[:, -1]
         excess = np.abs(high - low) - _SEAM * np.ptp(curves, axis=1) - _rounding(curves)
@@ -79,23 +77,24 @@ def _jumps_at_an_end(problem: Problem, xi: Array) -> bool:
 def cells_for_data(problem: Problem, xi: Array, axis: int, duration: float) -> tuple[int, bool]:
     """The fewest cells from which the data can be interpolated, and whether they are rough.
 
-    Smooth data are wanted to nearly eight digits everywhere, and rough data to 1% on average.
+    Smooth data are wanted to several digits everywhere, and rough data to 1% on average.
     """
     x = space_axis(problem, 1021, axis).nodes  # a prime, so that they lie off every mesh
     wanted, rough = _along(problem, xi, axis, x, duration), _SIZES[-1]
     jumps_at_an_end = _jumps_at_an_end(problem, xi)
-    smooth = max(_SMOOTH, _rounding(x) / np.ptp(x))  # far from the origin, x has fewer digits
+    fine = fineness_of(problem)
+    smooth = max(fine.smooth, _rounding(x) / np.ptp(x))  # far from the origin, x has fewer digits
     for cells in _SIZES:
         mesh = space_axis(problem, cells, axis)
         onto, worst, mean = mesh.interpolation(x, 12), 0.0, 0.0
         for name, curves in _along(problem, xi, axis, mesh.nodes, duration).items():
-            size = np.ptp(wanted[name], axis=1, keepdims=True) + _rounding(curves) / _SMOOTH
+            size = np.ptp(wanted[name], axis=1, keepdims=True) + _rounding(curves) / fine.smooth
             error = np.abs(onto(curves.T, 0).T - wanted[name]) / (size + 1e-300)
             worst, mean = max(worst, np.quantile(error.max(axis=1), 0.95)), max(mean, error.mean())
         if worst < smooth and cells <= 8 * rough and not jumps_at_an_end:
             return cells, False
         if mean < _ROUGHLY:
-            rough = min(rough, max(cells, _CELLS_FOR_ROUGH_DATA))
+            rough = min(rough, max(cells, fine.rough))
         if cells >= 8 * rough:
             break
     return rough, True

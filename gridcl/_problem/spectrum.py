@@ -14,7 +14,7 @@ from gridcl._problem.formula import Formula
 from gridcl._typing import Array
 
 _GAUSS_POINTS = 4  # in a panel, over which cos(kr) goes through at most a quarter of a wave
-_PANELS_PER_DECADE = 12
+_PANELS_PER_DECADE = {1: 12, 2: 12, 3: 2}  # by the number of axes, whose rules are multiplied
 _DECADES = 6  # that are followed below the domain's wavenumber, and above the mesh's
 _DIVERGENT = 1e-2  # of the variance, in the lowest of those decades
 
@@ -33,9 +33,9 @@ def _panels(edges: Array) -> tuple[Array, Array]:
     return (edges[:-1, None] + widths * (points + 1) / 2).ravel(), (widths * weights).ravel()
 
 
-def _rule(length: float, periodic: bool, size: int) -> _Rule:
+def _rule(length: float, periodic: bool, size: int, panels: int) -> _Rule:
     """For an axis with `size` nodes."""
-    waves, steps = (size - 1) // 2, np.logspace(0, _DECADES, _DECADES * _PANELS_PER_DECADE + 1)
+    waves, steps = (size - 1) // 2, np.logspace(0, _DECADES, _DECADES * panels + 1)
     if periodic:
         k = np.arange(waves + 1.0)
         weights = np.where(k > 0, 2.0, 1.0)
@@ -72,7 +72,8 @@ def covariance_of(
     spectrum: Formula, nodes: Sequence[Array], lengths: Sequence[float], periodic: Sequence[bool]
 ) -> tuple[Array, float]:
     """The matrix on the mesh with these nodes on each axis, and the share of variance it holds."""
-    rules = [_rule(*each) for each in zip(lengths, periodic, map(len, nodes), strict=True)]
+    panels = _PANELS_PER_DECADE[len(nodes)]
+    rules = [_rule(*each, panels) for each in zip(lengths, periodic, map(len, nodes), strict=True)]
     variances = _variances(spectrum, rules, max(lengths))
     matrix = held = variances[tuple(slice(rule.held) for rule in rules)]
     if not held.any():

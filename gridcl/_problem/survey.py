@@ -14,7 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gridcl._errors import GridclError
+from gridcl._problem.arguments import AXES
 from gridcl._problem.data import SOURCE_TIMES, ends_vary_in_time
+from gridcl._problem.fineness import fineness_of
 from gridcl._problem.horizon import (
     ENDLESS,
     STEPS_PER_HORIZON,
@@ -40,8 +42,6 @@ _SAMPLES_FOR_SMOOTHNESS = 64
 _SAMPLES_FOR_DIGEST, _POINTS_FOR_DIGEST = 16, 251
 
 _CELLS_AT_A_TIME = 16
-_CELLS_IF_INVISCID = 64
-_CHEAP = 64  # cells: so many for the sake of an open end are not worth saving
 _MOST_CELLS = 1e15  # keeps the count finite, so that the check of memory can refuse it
 _CELLS_PER_DEVIATION = 3.0  # of the Gaussian into which converging speeds press u
 _WORTH_A_FRAME = 2.0  # the mean speed over half the range of the speeds
@@ -208,6 +208,7 @@ def _cells_for_inflow(probes: Probes, axis: int, step: float) -> int:
 
 def _along(probes: Probes, axis: int, duration: float, entering: Inflow) -> _AlongAxis:
     problem, length = probes.problem, float(probes.lengths[axis])
+    axes, cheap = len(probes.lengths), fineness_of(problem).cheap
     if periodic := is_periodic(problem, axis):
         check_periodic(problem, probes.xi, axis, duration)
     for_data, rough = cells_for_data(problem, probes.xi[:_SAMPLES_FOR_SMOOTHNESS], axis, duration)
@@ -215,15 +216,15 @@ def _along(probes: Probes, axis: int, duration: float, entering: Inflow) -> _Alo
         for_data = max(for_data, _cells_for_inflow(probes, axis, entering.step))
     speeds = speeds_between(probes.for_speeds, probes.ends, axis)  # refuses any that is not finite
     if problem.viscosity == 0:
-        cells = _enough(np.array(_CELLS_IF_INVISCID), for_data)
+        cells = _enough(np.array(cheap), for_data)
     else:
-        least = max(for_data, min(_boundary_cells(probes, axis), _CHEAP))
+        least = max(for_data, min(_boundary_cells(probes, axis), cheap))
         if probes.equation.flux_varies_in_space:
             least = max(least, _cells_for_compression(probes, axis, for_data))
-        fronts = cells_for_fronts(speeds, probes.viscosity, length)
+        fronts = cells_for_fronts(speeds, probes.viscosity, length, axes)
         if duration < ENDLESS and (uneven := unevenness(probes, duration)):
             driven = probes.speeds(axis, probes.ends.mean(axis=0) + np.array([[-uneven], [uneven]]))
-            fronts = np.maximum(fronts, cells_for_fronts(driven, probes.viscosity, length))
+            fronts = np.maximum(fronts, cells_for_fronts(driven, probes.viscosity, length, axes))
         cells = _enough(fronts, least)
     return _AlongAxis(cells, rough, length / cells / 2 if rough else 2 * length / for_data)
 
@@ -232,13 +233,14 @@ def _boundary_cells(probes: Probes, axis: int) -> int:
     if probes.problem.viscosity == 0 or is_periodic(probes.problem, axis):
         return 0
     speeds = speeds_between(probes.for_speeds, probes.ends, axis)
-    return _enough(cells_for_boundary_layers(speeds, probes.viscosity, probes.lengths[axis]))
+    length, axes = probes.lengths[axis], len(probes.lengths)
+    return _enough(cells_for_boundary_layers(speeds, probes.viscosity, length, axes))
 
 
 def _carried(probes: Probes, axis: int) -> float:
     problem = probes.problem
     at_ends = any(
-        end is not None and "xy"[axis] in end.names for end in (problem.left, problem.right)
+        end is not None and AXES[axis] in end.names for end in (problem.left, problem.right)
     )
     if not is_periodic(problem, axis) or probes.equation.varies_in_space or at_ends:
         return 0.0

@@ -46,7 +46,7 @@ class Variables:
         )
 
     def values(self, xi: Array, x: Array | None = None) -> dict[str, Array]:
-        """Each number as (N, 1) and, given points x (n,) or (n, 2), each field as (N, n)."""
+        """Each number as (N, 1) and, given points x (n,) or (n, axes), each field as (N, n)."""
         found, first = {}, 0
         for name, law in self.declared.items():
             own = xi[:, first : first + self._size(law)]

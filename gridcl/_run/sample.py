@@ -41,8 +41,8 @@ def sample(
     check_distinct({"case file": problem, "samples": output})
     dense: dict[str, Any] = {}
     if options.get("nx") is None:
-        dense |= dict(zip(("nx", "ny"), plan.survey.sizes, strict=False))
-        dense["ny"] = options.get("ny") or dense.get("ny")
+        sizes = zip(plan.layout.axes, plan.survey.sizes, strict=True)
+        dense |= {f"n{axis}": options.get(f"n{axis}") or size for axis, size in sizes}
     if options.get("times") is None:
         levels, ends = plan.survey.levels(plan.options.times[-1]), plan.options.times
         step = np.diff(levels).max()

@@ -5,6 +5,7 @@ import numpy as np
 from gridcl._mesh.v_mesh import TAIL
 from gridcl._problem.data import laws_of, probe_points, space_of
 from gridcl._problem.equation import equation_of
+from gridcl._problem.fineness import fineness_of
 from gridcl._problem.inviscid import values_reached
 from gridcl._problem.problem import Problem
 from gridcl._problem.scores import sobol_scores, variables_at, within_reach
@@ -14,7 +15,7 @@ from gridcl._samples.draw import Draw
 from gridcl._samples.protocol import Source
 from gridcl._typing import Array
 
-_SCOUTS, _LOOKS, _COLUMNS = 24, 16, 256
+_SCOUTS, _LOOKS = 24, 16
 _MARGIN = 0.1  # of what the scouts add to the range, for the samples that go further
 
 
@@ -34,7 +35,7 @@ def extremes(
     draw = Draw(
         variables_at(problem, scores), np.ones(_SCOUTS), np.arange(_SCOUTS, dtype=np.uint64)
     )
-    size = round(_COLUMNS ** (1 / len(equation.fluxes))) * len(equation.fluxes) ** 2
+    size = fineness_of(problem).looks
     ensemble, x = solver.start(problem, draw), space_of(problem, [size] * len(equation.fluxes))
     blocks = (block for t in np.linspace(0, span, _LOOKS + 1) for block in ensemble.blocks(t, x))
     found = np.array([(u.min(), u.max()) for _, u, _ in blocks])

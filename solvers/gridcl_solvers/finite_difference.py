@@ -1,7 +1,8 @@
 """Samples of u_t + g(u; x)_x = ε u_xx: central differences in x and RK4 in time.
 
 Samples travel in packs of LANES, interleaved so that one vector instruction serves a whole pack
-and the pack stays in cache for all its steps. A state has shape (packs, lines, nx, LANES).
+and the pack stays in cache for all its steps. A state has shape (packs, before, nx, after, LANES),
+where the axes of space other than the one in hand come before it or after it.
 """
 
 from typing import Any, NamedTuple
@@ -17,6 +18,7 @@ from gridcl_solvers.vectors import Vector, load4, store
 RADIUS = 6  # of the stencils, which are of order 2·RADIUS
 _PAD = RADIUS * LANES
 _GROUP = 4 * LANES  # four nodes are done together, and share most of their loads
+_RUN = 8  # neighbouring lines or packs that go to one thread, since they share cache lines
 
 Weights = tuple[float, float, float, float, float, float, float]
 
@@ -116,6 +118,8 @@ def _hold(row: Array, low: int, high: int, operator: Operator, first: Vector, la
 @kernel
 def _advance_line(
     line: Array,
+    nodes: int,
+    stride: int,
     lanes: Array,
     operator: Operator,
     pieces: Array,
@@ -126,13 +130,13 @@ def _advance_line(
     work: Array,
 ) -> None:
     # The last group may run past the end, into ghost cells that are filled again before use.
-    size, viscosity = len(line), load4(lanes, 0)
+    size, viscosity = nodes * LANES, load4(lanes, 0)
     u, result, g, stage, following = work[0], work[1], work[2], work[3], work[4]
     first, second = _in_registers(operator.first), _in_registers(operator.second)
     for n in range(0, size, LANES):
         for copy in (u, result, stage):
-            store(copy, _PAD + n, load4(line, n))
-    left, right = load4(line, 0), load4(line, size - LANES)
+            store(copy, _PAD + n, load4(line, n * stride))
+    left, right = load4(u, _PAD), load4(u, _PAD + size - LANES)
     for count in range(4 * steps):
         k = count % 4
         weight, reach = dt / (3 if k in (1, 2) else 6), dt if k == 2 else dt / 2
@@ -153,9 +157,16 @@ def _advance_line(
                     store(following, at, summed)
                     store(u, at, summed)
         stage, following = following, stage
+    _hold(u, _PAD, _PAD + size - LANES, operator, left, right)
     for n in range(0, size, LANES):
-        store(line, n, load4(u, _PAD + n))
-    _hold(line, 0, size - LANES, operator, left, right)
+        store(line, n * stride, load4(u, _PAD + n))
+
+
+@inline
+def _from_line(pack: Array, line: int) -> Array:
+    """A flat pack from the first node of a line on."""
+    _, nodes, after, _ = pack.shape
+    return pack.reshape(-1)[(line // after * nodes * after + line % after) * LANES :]
 
 
 @threaded
@@ -172,80 +183,80 @@ def advance(
 
     `ends` (packs, stages, 2, LANES) are the Dirichlet values. With no stages they stay as they are.
     """
-    packs, lines, nodes, _ = state.shape
+    packs, before, nodes, after, _ = state.shape
     pieces, weights = table
-    tasks = min(packs * lines, max(packs * lines // 16, 64))
+    lines = before * after
+    runs = (lines + _RUN - 1) // _RUN
+    tasks = min(packs * runs, max(packs * runs // 16, 64))
     for task in prange(tasks):
         work = _workspace(nodes * LANES + 2 * _PAD + _GROUP)
-        for job in range(task, packs * lines, tasks):  # strided, so that slow packs are shared out
-            pack, line = job // lines, job % lines
-            if steps[pack]:
-                flat, held = state[pack, line].reshape(-1), ends[pack].reshape(-1)
+        for job in range(task, packs * runs, tasks):  # strided, so that slow packs are shared out
+            pack, first = job // runs, job % runs * _RUN
+            for line in range(first, min(first + _RUN, lines) if steps[pack] else 0):
+                flat, held = _from_line(state[pack], line), ends[pack].reshape(-1)
                 own = weights[pack][line * nodes : (line + 1) * nodes]
                 _advance_line(
-                    flat,
-                    viscosity[pack],
-                    operator,
-                    pieces[pack],
-                    own,
-                    dt[pack],
-                    steps[pack],
-                    held,
-                    work,
-                )
+                    flat, nodes, after, viscosity[pack], operator, pieces[pack], own,
+                    dt[pack], steps[pack], held, work,
+                )  # fmt: skip
 
 
 @kernel
-def _line_rates(
-    line: Array, lanes: Array, operator: Operator, pieces: Array, weights: Array, out: Array
+def _add_rates(
+    pack: Array, lanes: Array, operator: Operator, pieces: Array, weights: Array, out: Array
 ) -> None:
-    size, viscosity = len(line), load4(lanes, 0)
+    before, nodes, after, _ = pack.shape
+    size, viscosity = nodes * LANES, load4(lanes, 0)
     first, second = _in_registers(operator.first), _in_registers(operator.second)
     u, g = np.empty(size + 2 * _PAD), np.empty(size + 2 * _PAD)
-    for n in range(0, size, LANES):
-        store(u, _PAD + n, load4(line, n))
-    _fill_flux(u, g, size, operator, pieces, weights)
-    for n in range(0, size, LANES):  # a long step would magnify the rounding of a constant
-        store(u, _PAD + n, load4(line, n) - load4(line, 0))
-    _fill_ghosts(u, size, operator.lower, operator.ghosts)
-    for n in range(_PAD, _PAD + size, LANES):
-        store(out, n - _PAD, viscosity * _curvature(u, n, second) - _slope(g, n, first))
+    for line in range(before * after):
+        values, found = _from_line(pack, line), _from_line(out, line)
+        for n in range(0, size, LANES):
+            store(u, _PAD + n, load4(values, n * after))
+        _fill_flux(u, g, size, operator, pieces, weights[line * nodes : (line + 1) * nodes])
+        for n in range(0, size, LANES):  # a long step would magnify the rounding of a constant
+            store(u, _PAD + n, load4(u, _PAD + n) - load4(values, 0))
+        _fill_ghosts(u, size, operator.lower, operator.ghosts)
+        for n in range(0, size, LANES):
+            rate = viscosity * _curvature(u, _PAD + n, second) - _slope(g, _PAD + n, first)
+            store(found, n * after, load4(found, n * after) + rate)
 
 
 @threaded
-def rates(state: Array, viscosity: Array, operator: Operator, table: FluxTable, out: Array) -> None:
-    """Write ε u_xx − g_x, in the shape of the state."""
-    packs, lines, nodes, _ = state.shape
+def add_rates(
+    state: Array, viscosity: Array, operator: Operator, table: FluxTable, out: Array
+) -> None:
+    """Add ε u_xx − g_x to an array in the shape of the state."""
     pieces, weights = table
-    for pack in prange(packs):
-        for line in range(lines):
-            flat, found = state[pack, line].reshape(-1), out[pack, line].reshape(-1)
-            own = weights[pack][line * nodes : (line + 1) * nodes]
-            _line_rates(flat, viscosity[pack], operator, pieces[pack], own, found)
+    for pack in prange(len(state)):
+        _add_rates(state[pack], viscosity[pack], operator, pieces[pack], weights[pack], out[pack])
 
 
 @kernel
-def _observe_pack(
-    pack: Array, lanes: Array, operator: Operator, u: Array, a: Array, first: np.int64
+def _observe_line(
+    state: Array, line: Any, viscosity: Array, operator: Operator, u: Array, a: Array, run: Any
 ) -> None:
-    size, viscosity, second = len(pack), load4(lanes, 0), _in_registers(operator.second)
-    padded = np.empty(size + 2 * _PAD)
-    for n in range(size):
-        padded[_PAD + n] = pack[n]
-    _fill_ghosts(padded, size, operator.lower, operator.ghosts)
-    flat_u, flat_a = u.reshape(-1), a.reshape(-1)
-    for i in range(size // LANES):
-        n, at = _PAD + i * LANES, i * u.shape[1] + int(first)
-        store(flat_u, at, load4(padded, n))
-        store(flat_a, at, viscosity * _curvature(padded, n, second))
+    packs, _, nodes, after, _ = state.shape
+    size, second = nodes * LANES, _in_registers(operator.second)
+    padded, flat_u, flat_a = np.empty(size + 2 * _PAD), u.reshape(-1), a.reshape(-1)
+    for pack in range(run, min(run + _RUN, packs)):
+        values, lanes = _from_line(state[pack], line), load4(viscosity[pack], 0)
+        for n in range(0, size, LANES):
+            store(padded, _PAD + n, load4(values, n * after))
+        _fill_ghosts(padded, size, operator.lower, operator.ghosts)
+        for n in range(0, size, LANES):
+            at = (n * after + line * LANES) * packs + pack * LANES
+            store(flat_u, at, load4(padded, _PAD + n))
+            store(flat_a, at, lanes * _curvature(padded, _PAD + n, second))
 
 
 @threaded
 def observe(state: Array, viscosity: Array, operator: Operator, u: Array, a: Array) -> None:
-    """Of a state (packs, nx, LANES), write u and a = ε u_xx, each of shape (nx, packs · LANES)."""
-    for pack in prange(len(state)):
-        flat, first = state[pack].reshape(-1), np.int64(pack) * LANES
-        _observe_pack(flat, viscosity[pack], operator, u, a, first)
+    """Along the first axis of space, write u and a = ε u_xx as (columns, packs · LANES)."""
+    runs = (len(state) + _RUN - 1) // _RUN
+    for index in prange(state.shape[3] * runs):
+        task = np.int64(index)
+        _observe_line(state, task // runs, viscosity, operator, u, a, task % runs * _RUN)
 
 
 @kernel

@@ -1,6 +1,6 @@
 """Samples of u_t + g(u; x)_x = ε u_xx through shocks: MUSCL–Hancock with Godunov's flux.
 
-A state is (packs, cells, LANES), of means over cells. Viscosity and a second axis are split off.
+A state is (packs, cells, LANES), of means over cells. Viscosity and other axes are split off.
 In a row of one line, the cells are 1 … n between two ghosts, and face k lies above cell k.
 """
 
@@ -36,8 +36,7 @@ class Sweep(NamedTuple):
     lower: int  # the kinds of the ends
     upper: int
     cells: int
-    stride: int  # in cells of the state, along a line and between two lines
-    line_stride: int
+    stride: int  # between two cells of a line, in cells of the state
     spacing: float
 
 
@@ -210,7 +209,7 @@ def _sweep(
     u, stride, viscous = work[0], sweep.stride * LANES, viscosity.max() > 0
     for line in range(sweep.values.shape[2]):
         values = sweep.values[pack, min(step, sweep.values.shape[1] - 1), line].reshape(-1)
-        start = line * sweep.line_stride * LANES
+        start = line // sweep.stride * sweep.cells * stride + line % sweep.stride * LANES
         for i in range(sweep.cells):
             store(u, (i + 1) * LANES, load4(state, start + i * stride))
         if viscous:
@@ -242,22 +241,19 @@ def _workspace(size: int) -> Array:
 
 @threaded
 def advance(
-    state: Array, viscosity: Array, x: Sweep, y: Sweep, dt: Array, steps: Array, bounds: Array
-) -> None:
-    """Give each pack its own steps. In one dimension `y` has no cells.
+    state: Array, viscosity: Array, sweep: Sweep, dt: Array, steps: Array, first: int, stop: int,
+    bounds: Array,
+) -> None:  # fmt: skip
+    """Along one axis, give each pack those of its own steps that are from `first` to `stop`.
 
     A flux that uses x can take u out of the `bounds` (packs, 2, LANES) for which the steps are
-    stable. The pack then stops at once.
+    stable. The pack then stops at once, and its `steps` become 0. Any other flux needs no bounds.
     """
     for index in prange(len(state)):
         pack = np.int64(index)
-        work = _workspace((max(x.cells, y.cells) + 2) * LANES)
-        flat = state[pack].reshape(-1)
-        for step in range(steps[pack]):
-            if y.cells and step % 2:
-                _sweep(flat, work, y, pack, step, viscosity[pack], dt[pack])
-            _sweep(flat, work, x, pack, step, viscosity[pack], dt[pack])
-            if y.cells and not step % 2:
-                _sweep(flat, work, y, pack, step, viscosity[pack], dt[pack])
-            if x.weights.shape[1] + y.weights.shape[1] and _escaped(flat, bounds[pack]):
+        work, flat = _workspace((sweep.cells + 2) * LANES), state[pack].reshape(-1)
+        for step in range(first, min(stop, steps[pack])):
+            _sweep(flat, work, sweep, pack, step, viscosity[pack], dt[pack])
+            if len(bounds) and _escaped(flat, bounds[pack]):
+                steps[pack] = 0
                 break

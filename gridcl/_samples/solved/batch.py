@@ -1,19 +1,19 @@
 """Packs of samples that share a mesh, and how they advance."""
 
 import contextlib
+import functools
 import itertools
-import math
 
 import numpy as np
 
 from gridcl._errors import GridclError
-from gridcl._mesh.grid import Space
+from gridcl._mesh.grid import Resampler, Space
 from gridcl._problem.problem import Problem
 from gridcl._problem.survey import Survey
 from gridcl._samples.draw import Draw
 from gridcl._samples.solved import explicit, implicit
 from gridcl._samples.solved.forcing import force
-from gridcl._samples.solved.operator import derivative_stencil
+from gridcl._samples.solved.splitting import Part, strang
 from gridcl._samples.solved.terms import Terms, extremes
 from gridcl._typing import Array
 from gridcl_solvers import finite_difference as kernels
@@ -32,7 +32,7 @@ class Unstable(GridclError):
 class Batch:
     """`state` is (packs, columns, LANES), for the rows (packs, LANES) of a draw.
 
-    The last pack of a draw is filled up with its last row. A second axis, a source and noise come
+    The last pack of a draw is filled up with its last row. Further axes, a source and noise come
     in by Strang splitting, so that one kernel serves them all. The state is in the survey's moving
     frame, and `ends` (2, packs, LANES) is the range of each sample.
     """
@@ -89,35 +89,15 @@ class Batch:
             steps = self._steps(rates[axis], end - start)
             explicit.sweep(self.terms, self.state, axis, start, end, steps)
 
-    def _outer(self, start: float, end: float, rates: Array, forcing_first: bool) -> None:
-        """All but the flow along x."""
-        if self._has_second_sweep and not forcing_first:
-            self._flow(1, start, end, rates)
-        if self._forcing.is_forced:
-            keys = self.draw.keys.reshape(-1, LANES)
-            force(self._forcing, self.state, keys, start, end, self.scales.tick)
-            self.terms.hold(self.state, end)
-        if self._has_second_sweep and forcing_first:
-            self._flow(1, start, end, rates)
-
-    @property
-    def _has_second_sweep(self) -> bool:
-        return len(self.space.axes) > 1 and not self._whole
+    def _force(self, start: float, end: float) -> None:
+        keys = self.draw.keys.reshape(-1, LANES)
+        force(self._forcing, self.state, keys, start, end, self.scales.tick)
+        self.terms.hold(self.state, end)
 
     def _explicitly(self, start: float, end: float, step: float, rates: Array) -> None:
-        if not self._has_second_sweep and not self._forcing.is_forced:
-            self._flow(0, start, end, rates)
-            return
-        times = np.linspace(start, end, 2 * max(math.ceil((end - start) / step - 1e-9), 1) + 1)
-        # Half steps merge unless two operators must be mirrored within them.
-        merged = not self._has_second_sweep or not self._forcing.is_forced
-        self._outer(start, times[1], rates, forcing_first=True)
-        for k in range(1, len(times), 2):
-            self._flow(0, times[k - 1], times[k + 1], rates)
-            last = min(k + 2, len(times) - 1)
-            self._outer(times[k], times[last if merged else k + 1], rates, forcing_first=False)
-            if last > k + 1 and not merged:
-                self._outer(times[k + 1], times[last], rates, forcing_first=True)
+        axes = range(1 if self._whole else len(self.space.axes))
+        parts: list[Part] = [functools.partial(self._flow, k, rates=rates) for k in axes]
+        strang([*parts, self._force] if self._forcing.is_forced else parts, start, end, step)
 
     def _step_rates(self, start: float, end: float, step: float) -> Array:
         """The explicit steps in unit time, (axes, packs), with the values that come in by then."""
@@ -171,32 +151,21 @@ class Batch:
         self.terms.cover(self.ends)
         return self.terms.rates(self.state, np.full(len(self.rows), t))
 
-    def observe(self) -> tuple[Array, Array, Array]:
-        """The rows without repeats, and their u and ε Δu as (columns, rows)."""
-        count = self.rows.size - np.count_nonzero(self.rows[-1] == self.rows[-1, -1]) + 1
-        rows = self.rows.ravel()[:count]
-        for axis, operator in enumerate(self.terms.operators):
-            view = self.terms.lines(self.state, axis)
-            packs, lines, nodes, _ = view.shape
-            # Ordered by line, and by pack within a line, the output has the samples last.
-            stacked = np.ascontiguousarray(view.swapaxes(0, 1)).reshape(-1, nodes, LANES)
-            found = np.empty((2, nodes, lines, packs * LANES))
-            viscosity = np.tile(self.terms.viscosity, (lines, 1))
-            kernels.observe(stacked, viscosity, operator, *found.reshape(2, nodes, -1))
-            if axis == 0:
-                u, a = found
-            else:
-                a += found[1].swapaxes(0, 1)
-        return (
-            rows,
-            u.reshape(len(self.space), -1)[:, :count],
-            a.reshape(len(self.space), -1)[:, :count],
-        )
+    def observe(self, onto: Resampler, sloped: bool) -> tuple[Array, Array, Array, Array]:
+        """The rows without repeats; their u and ε Δu as (columns, rows); and ∇u, if `sloped`.
 
-    def slopes(self, u: Array) -> list[Array]:
-        """The derivative of u (columns, rows) along each axis."""
-        values = u.reshape(*self.space.shape, -1)
-        return [
-            derivative_stencil(axis, self.terms.operators[k].ghosts, 1)(values, k).reshape(u.shape)
-            for k, axis in enumerate(self.space.axes)
-        ]
+        Each axis is differentiated and then interpolated, so the later ones see fewer values.
+        """
+        terms, slopes = self.terms, []
+        u, a = np.empty((2, *self.space.shape, self.rows.size))
+        flat = (each.reshape(len(self.space), -1) for each in (u, a))
+        kernels.observe(terms.lines(self.state, 0), terms.viscosity, terms.operators[0], *flat)
+        for k in range(len(self.space.axes)):
+            if k:
+                a += terms.viscosity.ravel() * terms.derivative(k, 2)(u, k)
+            if sloped:
+                slopes.append(terms.derivative(k, 1)(u, k))
+            u, a, *slopes = (onto.along(each, k) for each in (u, a, *slopes))
+        count = self.rows.size - np.count_nonzero(self.rows[-1] == self.rows[-1, -1]) + 1
+        u, a, *slopes = (each.reshape(onto.size, -1)[:, :count] for each in (u, a, *slopes))
+        return self.rows.ravel()[:count], u, a, np.array(slopes)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridcl._mesh.axis import Axis
-from gridcl._mesh.grid import Space, space_from
+from gridcl._mesh.grid import Space, lines_along, space_from
 from gridcl._problem.data import end_values, intervals
 from gridcl._problem.problem import Problem, ends_of, is_periodic
 from gridcl._samples.solved.start import initial_state
@@ -43,10 +43,8 @@ class Cells:
         return len(self.space) // self.shape[axis]
 
     def _on_every_line(self, axis: int, along: Array) -> Array:
-        if len(self.shape) == 1:
-            return along
-        across, along = np.meshgrid(self.space.axes[1 - axis].nodes, along, indexing="ij")
-        return np.column_stack([along.ravel(), across.ravel()])[:, :: 1 - 2 * axis]
+        nodes = [along if k == axis else each.nodes for k, each in enumerate(self.space.axes)]
+        return lines_along(nodes, axis)
 
     def faces(self, axis: int) -> Array:
         """The faces 0 … n + 1 of each line, as points within the domain."""

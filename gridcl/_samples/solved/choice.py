@@ -1,15 +1,12 @@
 """Which of gridcl's own solvers suits a problem."""
 
+from gridcl._problem.fineness import fineness_of
 from gridcl._problem.problem import Problem
 from gridcl._problem.survey import survey
 from gridcl._samples.solved.finite_difference import FiniteDifference
 from gridcl._samples.solved.finite_volume import FiniteVolume
 
 MeshSolver = FiniteDifference | FiniteVolume
-
-# Cells on an axis, by the number of axes. Layers that need more are as thin as a captured shock,
-# and resolving them would take minutes.
-_WORTH_RESOLVING = {1: 2400, 2: 400}
 
 
 def solver_for(problem: Problem) -> MeshSolver:
@@ -18,4 +15,4 @@ def solver_for(problem: Problem) -> MeshSolver:
     scales = survey(problem)
     held = problem.left is not None or problem.right is not None
     cells = max(scales.sizes) if held else scales.fronts
-    return FiniteVolume() if cells > _WORTH_RESOLVING[len(scales.sizes)] else FiniteDifference()
+    return FiniteVolume() if cells > fineness_of(problem).worth_resolving else FiniteDifference()

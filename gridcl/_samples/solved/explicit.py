@@ -32,8 +32,8 @@ def _moving_ends(terms: Terms, times: Array) -> Array:
 
 def sweep(terms: Terms, u: Array, axis: int, start: float, end: float, steps: Array) -> None:
     """Advance u in place by the flux and the diffusion along one axis, each pack in its steps."""
-    view, dt = terms.lines(u, axis), (end - start) / np.maximum(steps, 1)
-    lines, ends = np.ascontiguousarray(view), np.empty((len(u), 0, 2, LANES))
+    lines, ends = terms.lines(u, axis), np.empty((len(u), 0, 2, LANES))
+    dt = (end - start) / np.maximum(steps, 1)
     most = max(int(_WORK_AT_A_TIME // (max(np.count_nonzero(steps), 1) * u[0].size)), 1)
     most = min(most, _STEPS_IF_ENDS_MOVE) if terms.ends_move else most
     for done in range(0, steps.max(), most):
@@ -43,8 +43,6 @@ def sweep(terms: Terms, u: Array, axis: int, start: float, end: float, steps: Ar
             ends = _moving_ends(terms, np.minimum(start + dt[:, None] * halves, end))
         operator, table = terms.operators[axis], terms.tables[axis]
         kernels.advance(lines, terms.viscosity, operator, table, dt, now, ends)
-    if not view.flags.c_contiguous:
-        view[...] = lines
 
 
 def unsplit(terms: Terms, u: Array, start: float, end: float, steps: Array) -> None:

@@ -42,15 +42,15 @@ class FiniteDifference:
     """Twelfth-order central differences in x, and classical Runge–Kutta in time.
 
     By default the mesh has 1.75 cells across the thinnest viscous layer, δ = 2ε/Δg', of 99% of
-    the samples, and the steeper ones get a finer mesh of their own, as does any sample while it has
-    a layer at an open end. The cost per sample grows like 1/ε². `nx` fixes one mesh for all; too
-    coarse a mesh oscillates, and then fails.
+    the samples, or one cell in three dimensions. The steeper ones get a finer mesh of their own, as
+    does any sample while it has a layer at an open end. The cost per sample grows like 1/ε². `nx`
+    fixes one mesh for all; too coarse a mesh oscillates, and then fails.
 
     On a periodic axis it moves with a large mean speed. In one dimension and without noise, a
     sample that changes slowly takes long implicit steps. One that has become constant rests.
 
     `resolution` multiplies the cells, whether chosen or given, and divides the step by which a
-    source, noise or a second axis is split off. The Brownian paths stay the same.
+    source, noise or a further axis is split off. The Brownian paths stay the same.
     """
 
     nx: int | None = None
@@ -297,13 +297,11 @@ class Solutions:
 
     def blocks(self, t: float, x: Space) -> Iterator[Block]:
         for batch, onto in self._read(t, x):
-            rows, u, a = batch.observe()
-            yield Block(rows, onto(u), onto(a))
+            yield Block(*batch.observe(onto, sloped=False)[:3])
 
     def sloped_blocks(self, t: float, x: Space) -> Iterator[SlopedBlock]:
         for batch, onto in self._read(t, x):
-            rows, u, a = batch.observe()
-            yield SlopedBlock(rows, onto(u), onto(a), np.array([*map(onto, batch.slopes(u))]))
+            yield SlopedBlock(*batch.observe(onto, sloped=True))
 
 
 def _shifted(space: Space, distances: Array) -> Space:

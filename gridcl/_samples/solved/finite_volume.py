@@ -8,6 +8,7 @@ import numpy as np
 
 from gridcl._errors import check_positive
 from gridcl._mesh.grid import Space
+from gridcl._problem.fineness import fineness
 from gridcl._problem.numbers import read_whole
 from gridcl._problem.problem import Problem
 from gridcl._problem.survey import Survey, survey
@@ -20,9 +21,6 @@ from gridcl._samples.solved.volumes import Volumes
 from gridcl_solvers.flux import LANES
 
 _LEAST_CELLS = 8
-# In one dimension and in two: the usual cells on an axis, and those for each that the data need.
-_USUAL_CELLS, _CELLS_PER_DETAIL = (384, 96), (4.5, 1.0)
-_PLAIN_DETAIL = 128  # the cells that data with a few jumps need
 _VALUES_PER_BLOCK = 2**17
 _LEAST_PACKS = 8  # so that threads have work
 
@@ -35,9 +33,9 @@ class FiniteVolume:
     solution whether or not the flux is convex. Its cost does not grow as ε falls to 0. In one
     dimension a shock is read as a line less than a cell wide, at the place that keeps its mass.
 
-    By default there are 384 cells, or 96 on each of two axes, and more if the data have jumps or
-    fine detail. `nx` fixes their number. `resolution` multiplies the cells, whether chosen or
-    given, and divides the step by which a source or noise is split off.
+    By default there are 384 cells, 96 on each of two axes or 48 on each of three, and more if the
+    data have jumps or fine detail. `nx` fixes their number. `resolution` multiplies the cells,
+    whether chosen or given, and divides the step by which a source or noise is split off.
     """
 
     nx: int | None = None
@@ -54,8 +52,8 @@ class FiniteVolume:
 
     def sizes(self, scales: Survey) -> list[int]:
         """The cells on each axis."""
-        k = len(scales.sizes) - 1
-        usual = [max(_USUAL_CELLS[k], _CELLS_PER_DETAIL[k] * size) for size in _detail(scales)]
+        fine = fineness(len(scales.sizes))
+        usual = [max(fine.volumes, fine.per_detail * size) for size in _detail(scales)]
         return [max(round(self.resolution * (self.nx or size)), _LEAST_CELLS) for size in usual]
 
     def start(self, problem: Problem, draw: Draw) -> "CellMeans":
@@ -64,7 +62,7 @@ class FiniteVolume:
 
 def _detail(scales: Survey) -> list[float]:
     """The cells on each axis that the data need, whatever their viscous layers would."""
-    most: float = _PLAIN_DETAIL
+    most: float = fineness(len(scales.sizes)).rough
     if not scales.diffusion:
         most = math.inf
     elif not scales.rough and scales.horizon is None:  # the decay is that of two such cells
@@ -87,7 +85,9 @@ class CellMeans:
         coarser = scales.fronts * source.resolution / max(self.cells.shape)
         self.step = scales.tick * max(coarser, 1) / source.resolution
         rows = np.arange(-(-len(draw) // LANES) * LANES).clip(max=len(draw) - 1).reshape(-1, LANES)
-        packs = max(_VALUES_PER_BLOCK // (len(self.cells.space) * LANES), _LEAST_PACKS)
+        packs = max(
+            _VALUES_PER_BLOCK // (len(self.cells.space) * LANES), _LEAST_PACKS // len(scales.sizes)
+        )
         self.batches = [
             Volumes(self.cells, draw, part, self.cells.initial(draw.xi[part.ravel()], scales.rough))
             for part in np.split(rows, range(packs, len(rows), packs))

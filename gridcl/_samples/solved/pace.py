@@ -60,7 +60,7 @@ class Pace:
         across = _FADED * extent + 1e4 * np.spacing(np.abs(batch.ends).max(axis=0))
         for k, (own, usual) in enumerate(zip(batch.space.shape, self.scales.sizes, strict=True)):
             steps = np.diff(batch.terms.lines(batch.state, k), axis=2)
-            across += np.abs(steps).max(axis=(1, 2)) * own / usual
+            across += np.abs(steps).max(axis=(1, 2, 3)) * own / usual
         mean = u_t.mean(axis=1, keepdims=True)
         rates = np.abs(u_t - mean).max(axis=1) / across + np.abs(mean[:, 0]) / (_RISE * extent)
         return float(rates[~batch.resting].max(initial=0.0))

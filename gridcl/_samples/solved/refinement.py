@@ -31,11 +31,12 @@ _WIDTH = 12  # of the interpolation between meshes
 def shortfall(batch: Batch, with_boundary: bool = False) -> Array:
     """For each pack, the cells that its thinnest possible layer needs over those that it has."""
     ends, viscosity, ratios = batch.ends.reshape(2, -1), batch.terms.viscosity.ravel(), []
+    axes = len(batch.space.axes)
     for k, axis in enumerate(batch.space.axes):
         speeds, length = speeds_between(batch.terms.for_speeds, ends, k), float(np.ptp(axis.bounds))
-        ratios.append(cells_for_fronts(speeds, viscosity, length) / len(axis))
+        ratios.append(cells_for_fronts(speeds, viscosity, length, axes) / len(axis))
         if with_boundary and not axis.periodic:
-            ratios.append(cells_for_boundary_layers(speeds, viscosity, length) / len(axis))
+            ratios.append(cells_for_boundary_layers(speeds, viscosity, length, axes) / len(axis))
     return np.max(ratios, axis=0).reshape(batch.terms.viscosity.shape).max(axis=1)
 
 
@@ -50,7 +51,7 @@ def end_error(batch: Batch) -> Array:
                 found = np.abs(np.diff(inwards, _ORDER)[..., 0])
                 if kind == "outflow":
                     found = np.maximum(found, np.abs(inwards @ stencil(1, range(_ORDER + 1))))
-                missed = np.maximum(missed, found.max(axis=1))
+                missed = np.maximum(missed, found.max(axis=(1, 2)))
     low, high = batch.ends
     rounding = 2 ** (_ORDER + 4) * np.spacing(np.maximum(high, -low))
     return np.max(
@@ -66,10 +67,10 @@ def _is_smooth(batch: Batch) -> Array:
     for axis in range(len(batch.space.axes)):
         change = batch.terms.lines(batch.state, axis)
         # The shortest wave that the mesh holds shows only between neighbours.
-        shortest = np.abs(np.diff(change, _WIDTH, axis=2)).max(axis=(1, 2, 3)) / 2**_WIDTH
+        shortest = np.abs(np.diff(change, _WIDTH, axis=2)).max(axis=(1, 2, 3, 4)) / 2**_WIDTH
         for _ in range(_WIDTH):
             change = change - np.roll(change, 2, axis=2)
-        found &= np.maximum(factor * np.abs(change).max(axis=(1, 2, 3)), shortest) <= allowed
+        found &= np.maximum(factor * np.abs(change).max(axis=(1, 2, 3, 4)), shortest) <= allowed
     return found
 
 

@@ -12,28 +12,28 @@ import numpy as np
 from gridcl._mesh.axis import Axis
 from gridcl._mesh.grid import Space
 from gridcl._problem.data import space_of, with_ends
+from gridcl._problem.fineness import fineness_of
 from gridcl._problem.problem import Problem
 from gridcl._problem.survey import Survey
 from gridcl._typing import Array
 from gridcl_solvers.flux import LANES
 
-_HALVINGS = 4  # of all axes together; in one dimension they divide the error by 256
-_LEAST_HALVINGS = 2  # for a mesh that is finer than the usual one already
 _SMOOTHED = 0.5  # εt/h² by which the waves that a mesh would mistake for mass fall to exp(−2π²)
 _SMOOTHED_AT_AN_END = 4.0  # a jump at a Dirichlet end meets stencils of lower order
-_POINTS_PER_CELL = 64  # in two dimensions
-_LATTICE = 27  # generates a rank-1 lattice of that many points
+# By the number of axes, the points in a cell, and the vector that generates their rank-1 lattice.
+_LATTICES = {2: (64, (1, 27)), 3: (16, (1, 7, 11))}
 _BISECTIONS = 16  # which place a jump to 1e-5 of a cell
 _BENT = 1e-6  # of a sample's range: a second difference beyond it is looked into
 _MOST_PIECES = 4  # for each cell, on average: beyond it the data are rough all over
 
 
 def settling_time(problem: Problem, space: Space, scales: Survey) -> float:
-    """When viscosity has made the data smooth on this mesh."""
+    """When viscosity has made the data smooth on this mesh, if they start on finer ones."""
     spacing = max(axis.spacing for axis in space.axes)
     held = problem.left is not None or problem.right is not None
     smoothed = _SMOOTHED_AT_AN_END if held else _SMOOTHED
-    return smoothed * spacing**2 / scales.least_viscosity if scales.rough else 0.0
+    finer = scales.rough and max(fineness_of(problem).halvings) > 0
+    return smoothed * spacing**2 / scales.least_viscosity if finer else 0.0
 
 
 def finer_meshes(problem: Problem, space: Space, usual: int) -> list[Space]:
@@ -42,7 +42,8 @@ def finer_meshes(problem: Problem, space: Space, usual: int) -> list[Space]:
     `usual` is the size along x of the samples that need no refinement.
     """
     ahead = round(math.log2(space.shape[0] / usual))
-    halvings = max(_HALVINGS // len(space.shape) - ahead, _LEAST_HALVINGS)
+    least, most = fineness_of(problem).halvings
+    halvings = max(most - ahead, least)
     sizes = [(len(axis), not axis.periodic) for axis in space.axes]
     return [
         space_of(problem, [(size - end) * 2**k + end for size, end in sizes])
@@ -92,11 +93,11 @@ def _means_by_bisection(problem: Problem, axis: Axis, xi: Array) -> Array:
 
 def _means_on_a_lattice(problem: Problem, space: Space, xi: Array) -> Array:
     low, high = np.transpose([axis.bounds for axis in space.axes])
-    steps = (np.arange(_POINTS_PER_CELL) + 0.5) / _POINTS_PER_CELL
-    shifts = np.column_stack([steps, steps * _LATTICE % 1]) - 0.5
+    count, generator = _LATTICES[len(space.axes)]
+    shifts = np.outer((np.arange(count) + 0.5) / count, generator) % 1 - 0.5
     total, periodic = np.zeros((len(xi), len(space))), [axis.periodic for axis in space.axes]
     for shift in shifts * [axis.spacing for axis in space.axes]:
         points = space.nodes + shift
         inside = np.where(periodic, low + (points - low) % (high - low), points.clip(low, high))
         total += problem.initial_values(inside, xi)
-    return total / _POINTS_PER_CELL
+    return total / count

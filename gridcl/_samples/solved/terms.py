@@ -9,7 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridcl._mesh.grid import Space
+from gridcl._mesh.axis import Stencil
+from gridcl._mesh.grid import Space, lines_along
 from gridcl._problem.data import end_values, ends_vary_in_time, held_nodes, viscosities
 from gridcl._problem.equation import Equation, equation_of
 from gridcl._problem.formula import Formula
@@ -18,7 +19,7 @@ from gridcl._problem.problem import Problem, coordinates, ends_of, variables_of
 from gridcl._problem.survey import Survey
 from gridcl._samples.solved.flux_table import tabulate_flux
 from gridcl._samples.solved.forcing import in_packs
-from gridcl._samples.solved.operator import diffusion_rate, operator_for
+from gridcl._samples.solved.operator import derivative_stencil, diffusion_rate, operator_for
 from gridcl._typing import Array
 from gridcl_solvers import finite_difference as kernels
 from gridcl_solvers.flux import CENTRE, LANES, SCALE, UPPER, FluxTable
@@ -47,6 +48,7 @@ class Terms:
         ]
         self.ranges = self._covered = np.full((2, *self.viscosity.shape), math.nan)
         self._held_now: list[tuple[Array, Array]] = []
+        self._derivatives: dict[tuple[int, int], Stencil] = {}
         self.tables: list[FluxTable] = []
         self.has_parabolas = False  # which go on beyond their range
 
@@ -76,10 +78,9 @@ class Terms:
     def tabulate(self, ranges: Array) -> None:
         self.ranges, self.tables, covered = ranges, [], []
         margin = _MARGIN_IF_DRIVEN if self.is_driven else _MARGIN
-        nodes = self.space.nodes.reshape(*self.space.shape, -1)
+        nodes, varies = [a.nodes for a in self.space.axes], self.equation.flux_varies_in_space
         for axis, speed in enumerate(self.scales.carried):
-            along = np.moveaxis(nodes, axis, -2).reshape(self.space.nodes.shape)
-            equation = self.for_speeds.at(along)
+            equation = self.for_speeds.at(lines_along(nodes, axis)) if varies else self.for_speeds
             table, reached = tabulate_flux(equation, axis, ranges[0], ranges[1], _ACCURACY, margin)
             if not table.weights.size:
                 pieces = np.moveaxis(table.pieces, 3, 0)
@@ -141,9 +142,16 @@ class Terms:
     # The rates
 
     def lines(self, u: Array, axis: int) -> Array:
-        """A view of a state as (packs, lines, nodes, LANES) along one axis."""
-        whole = u.reshape(len(u), self.space.shape[0], -1, LANES)
-        return whole if axis else whole.swapaxes(1, 2)
+        """A view of a state as (packs, before, nodes, after, LANES), with the nodes of one axis."""
+        shape = self.space.shape
+        return u.reshape(len(u), math.prod(shape[:axis]), shape[axis], -1, LANES)
+
+    def derivative(self, axis: int, order: int) -> Stencil:
+        """As the operator of that axis takes it."""
+        if (axis, order) not in self._derivatives:
+            own, ghosts = self.space.axes[axis], self.operators[axis].ghosts
+            self._derivatives[axis, order] = derivative_stencil(own, ghosts, order)
+        return self._derivatives[axis, order]
 
     def source(self, u: Array, t: Array, formula: Formula | None = None) -> Array:
         """Q, or a derivative of it. It need not be finite."""
@@ -153,15 +161,10 @@ class Terms:
 
     def rates(self, u: Array, t: Array) -> Array:
         """uₜ without the noise, and zero at held nodes."""
-        total = np.empty(u.shape)
-        for axis, (operator, table) in enumerate(zip(self.operators, self.tables, strict=True)):
-            lines = np.ascontiguousarray(self.lines(u, axis))
-            found = np.empty(lines.shape)
-            kernels.rates(lines, self.viscosity, operator, table, found)
-            if axis:
-                self.lines(total, axis)[...] += found
-            else:
-                total = np.ascontiguousarray(found.swapaxes(1, 2)).reshape(u.shape)
+        u, total = np.require(u, float, ["C", "W"]), np.zeros(u.shape)
+        for k, (operator, table) in enumerate(zip(self.operators, self.tables, strict=True)):
+            lines, found = self.lines(u, k), self.lines(total, k)
+            kernels.add_rates(lines, self.viscosity, operator, table, found)
         if self.equation.source is not None:
             total += self.source(u, t)
         total[:, self.held_columns] = 0

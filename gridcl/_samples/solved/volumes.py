@@ -1,17 +1,19 @@
 """Packs of samples as means over cells, and how they advance."""
 
+import functools
 import math
 
 import numpy as np
 
 from gridcl._errors import GridclError
-from gridcl._problem.data import ends_vary_in_time, viscosities
+from gridcl._problem.data import ends_vary_in_time, uses_place, viscosities
 from gridcl._problem.equation import equation_of
 from gridcl._problem.problem import ends_of, is_periodic
 from gridcl._samples.draw import Draw
 from gridcl._samples.solved.batch import Unstable
 from gridcl._samples.solved.cells import Cells
 from gridcl._samples.solved.forcing import force
+from gridcl._samples.solved.splitting import strang
 from gridcl._samples.solved.waves import waves_of
 from gridcl._typing import Array
 from gridcl_solvers import godunov
@@ -62,8 +64,7 @@ class Volumes:
         self._tabulate(ranges)
 
     def _moves(self, axis: int) -> bool:
-        ends = (self.problem.left, self.problem.right)
-        anchored = any(end is not None and end.names & {"x", "y"} for end in ends)
+        anchored = uses_place(self.problem, self.problem.left, self.problem.right)
         return is_periodic(self.problem, axis) and not (self.equation.varies_in_space or anchored)
 
     def _tabulate(self, ranges: Array) -> None:
@@ -129,7 +130,7 @@ class Volumes:
         return tame
 
     def _run(self, state: Array, ends: list[dict[int, Array]], dt: Array, steps: Array) -> None:
-        sweeps, shape = [], (*self.cells.shape, 1)
+        sweeps, shape = [], self.cells.shape
         for k, (waves, kinds) in enumerate(zip(self.waves, ends_of(self.problem), strict=True)):
             times = max((each.shape[1] for each in ends[k].values()), default=1)
             values = np.zeros((len(state), times, self.cells.lines(k), 2, LANES))
@@ -137,23 +138,27 @@ class Volumes:
                 values[..., side, :] = each
             tables = waves.flux.pieces, waves.speed.pieces, waves.flux.weights, waves.turns, values
             lower, upper = (CODES[kind] for kind in kinds)
-            stride, line_stride = (1, shape[1]) if k else (shape[1], 1)
-            mesh = shape[k], stride, line_stride, float(self.cells.spacings[k])
+            mesh = shape[k], math.prod(shape[k + 1 :]), float(self.cells.spacings[k])
             sweeps.append(godunov.Sweep(*tables, waves.bends, lower, upper, *mesh))
-        y = sweeps[1] if len(sweeps) > 1 else sweeps[0]._replace(cells=0)
-        bounds = self._bounds().swapaxes(0, 1).copy()
-        godunov.advance(state, self.viscosity, sweeps[0], y, dt, steps, bounds)
+        bounds, steps = self._bounds().swapaxes(0, 1).copy(), steps.copy()
+        bounds = bounds if self.equation.flux_varies_in_space else bounds[:0]
+        together = int(steps.max()) if len(sweeps) == 1 else 1
+        for first in range(0, steps.max(), max(together, 1)):
+            for sweep in sweeps[:: -1 if first % 2 else 1]:
+                span = first, first + together
+                godunov.advance(state, self.viscosity, sweep, dt, steps, *span, bounds)
 
     def _steps(self, remaining: Array) -> Array:
-        """How many each pack needs. In two dimensions they come in mirrored pairs."""
-        needed = np.ceil(remaining * self.steps_per_time / len(self.axes) * (1 - 1e-9))
+        """How many each pack needs. With several axes they come in mirrored pairs."""
+        group = min(len(self.axes), 2)
+        needed = np.ceil(remaining * self.steps_per_time / group * (1 - 1e-9))
         if needed.max() * len(self.cells.space) > _MOST_WORK:
             raise GridclError(
                 f"Sample {self.rows[needed.argmax(), 0]} needs {needed.max():.1e} steps on "
                 f"{len(self.cells.space)} cells for a time of {remaining.max():g}. Bound the laws, "
                 "so that no sample is so extreme, or ask for an earlier time."
             )
-        return len(self.axes) * np.maximum(needed, 1).astype(np.int64)
+        return group * np.maximum(needed, 1).astype(np.int64)
 
     def _flow(self, start: float, end: float) -> None:
         """Without the forcing. Each pack keeps its own time, so none depends on the others."""
@@ -196,14 +201,9 @@ class Volumes:
         if not self.equation.is_forced:
             self._flow(start, end)
             return
-        times = np.linspace(start, end, 2 * max(math.ceil((end - start) / step - 1e-9), 1) + 1)
         keys = self.draw.keys.reshape(-1, LANES)
-        force(self.equation, self.state, keys, start, times[1], tick)
-        for k in range(1, len(times), 2):
-            self._flow(times[k - 1], times[k + 1])
-            force(
-                self.equation, self.state, keys, times[k], times[min(k + 2, len(times) - 1)], tick
-            )
+        forcing = functools.partial(force, self.equation, self.state, keys, tick=tick)
+        strang([self._flow, forcing], start, end, step)
         self._fit(self._extremes(end), np.ones(len(self.rows), bool))
 
     def rates(self, t: float) -> Array:
