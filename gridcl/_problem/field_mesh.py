@@ -72,7 +72,9 @@ class BoxMesh:
         each = enumerate(zip(region.intervals, region.periodic, strict=True))
         self.axes = [_SpectralAxis(*axis, sizes[k]) for k, axis in each]
         self.nodes = [axis.nodes for axis in self.axes]
-        self.weights = np.prod(np.meshgrid(*(a.weights for a in self.axes), indexing="ij"), 0).ravel()
+        self.weights = np.prod(
+            np.meshgrid(*(a.weights for a in self.axes), indexing="ij"), 0
+        ).ravel()
 
     def interpolate(self, modes: Array, points: Array) -> Array:
         """Points that share their first coordinates, as those of a mesh do, share that work."""
