@@ -1,5 +1,6 @@
 """Results with a table of quantiles, made from laws that are known in closed form."""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,7 @@ import xarray as xr
 from scipy import stats
 
 from gridcl._mesh.axis import Axis
+from gridcl._results.joint import Component, joint_snapshot
 from gridcl._storage.formats import stamp
 
 
@@ -89,3 +91,86 @@ def narrow(x):
 
 def shocked(x):
     return Mixture(np.clip((5 - x) / 4, 0, 1))
+
+
+@dataclass
+class Normals:
+    """Normal components that share one factor: two of them correlate as their `loadings` multiply.
+
+    With loadings of ±1 they are functions of one variable, and have no joint density.
+    """
+
+    mean: np.ndarray
+    std: np.ndarray
+    loadings: np.ndarray
+
+    @property
+    def covariance(self):
+        correlation = np.outer(self.loadings, self.loadings)
+        np.fill_diagonal(correlation, 1)
+        return correlation * np.outer(self.std, self.std)
+
+    def cdf(self, *values):
+        """At every combination of the values."""
+        scores = [
+            (np.ravel(v) - m) / s for v, m, s in zip(values, self.mean, self.std, strict=True)
+        ]
+        if np.all(np.abs(self.loadings) == 1):
+            grid = np.array(np.meshgrid(*scores, indexing="ij"))
+            rising = np.array(self.loadings) > 0
+            below, above = (
+                grid[rising].min(0, initial=np.inf),
+                -grid[~rising].min(0, initial=np.inf),
+            )
+            return np.maximum(stats.norm.cdf(below) - stats.norm.cdf(above), 0)
+        factor, found = np.polynomial.hermite_e.hermegauss(60)
+        found = found / found.sum()
+        for score, a in zip(scores, self.loadings, strict=True):
+            given = stats.norm.cdf((score[:, None] - a * factor) / np.sqrt(1 - a**2))
+            found = found[..., None, :] * given
+        return found.sum(-1)
+
+
+def joint(law_at, components, space=None, times=(1.0,), raw=False):
+    """A joint result. `law_at` takes t and the coordinates of a node of `space`."""
+    space, pieces = space or {}, []
+    for t in times:
+        nodes = itertools.product(*(axis.nodes for axis in space.values()))
+        F = np.array([law_at(t, *at).cdf(*(c.axis.nodes for c in components)) for at in nodes])
+        pieces.append(joint_snapshot(t, F, components, space, raw))
+    domain = {dim: axis.bounds for dim, axis in space.items()}
+    record = {
+        "name": "Normals",
+        "problem": {"domain": domain, "equation": {"viscosity": 0.1}},
+        "options": {"raw": raw, "scheme": "upwind", "drift": "table.nc"},
+        "chosen": {"v_mesh": "stretched"},
+    }
+    return xr.concat(pieces, "t").assign_attrs(stamp("result", **record))
+
+
+def stretched(reach, size):
+    return Axis(reach * np.sinh(1.5 * np.linspace(-1, 1, size)) / np.sinh(1.5))
+
+
+def two_quantities(t, x, y=0.0):
+    return Normals(
+        [np.sin(x - t) + np.cos(y) / 2, 2 * np.cos(x)], [0.5, 1 + t], [0.9, 0.8 * np.sin(x)]
+    )
+
+
+def three_places(t, loadings=(0.9, 0.7, -0.5)):
+    return Normals([0.2 * t, 0.5, -0.3], [0.5, 0.4, 0.6], loadings)
+
+
+def field_of_two(nx=32, nv=64, times=(1.0,), **axes):
+    components = [
+        Component("u", None, stretched(4.5, nv)),
+        Component("u_x", None, stretched(13, nv)),
+    ]
+    space = {"x": Axis.uniform((0, 2 * np.pi), nx, periodic=True), **axes}
+    return joint(two_quantities, components, space, times)
+
+
+def at_three(law_at=three_places, nv=40, times=(1.0,), quantity="u"):
+    components = [Component(quantity, (x,), stretched(3.5, nv)) for x in (1.0, 2.5, 4.0)]
+    return joint(law_at, components, times=times)

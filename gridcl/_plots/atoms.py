@@ -51,7 +51,7 @@ def draw_lines(ax: Axes, x: Axis, lumps: Lumps) -> None:
 
 
 def draw_stems(
-    ax: Axes, lumps: Lumps, origins: Array, colours: list[ColorType], top: float
+    ax: Axes, lumps: Lumps, origins: Array, colours: list[ColorType], top: float, quantity: str
 ) -> None:
     """A labelled stem for each lump, whose share of the height `top` is its probability."""
     left, right = ax.get_xlim()
@@ -70,7 +70,7 @@ def draw_stems(
             row += step
         taken.append((middle, row))
         ax.annotate(
-            f"P(u ≈ {_rounded(lumps.v[k], right - left)}) = {probability:.2g}",
+            f"P({quantity} ≈ {_rounded(lumps.v[k], right - left)}) = {probability:.2g}",
             (v, row * top),
             (7 * side, 0),
             textcoords="offset points",

@@ -3,8 +3,11 @@
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.transforms import ScaledTranslation
+
+from gridcl._results.naming import quantity_of
 
 _BELOW_AXES = 0.42  # inches: past the ticks and the label
 _MOST_COLUMNS = 4
@@ -28,6 +31,11 @@ def legend_below(ax: Axes, **entries: Any) -> None:
         handlelength=1.6,
         **entries,
     )
+
+
+def value_label(fields: xr.Dataset) -> str:
+    """Of the axis of v, which names its quantity unless that is u."""
+    return "v" if quantity_of(fields) == "u" else f"value v of {quantity_of(fields)}"
 
 
 def number(value: float, span: Any, digits: int = 4) -> str:

@@ -10,12 +10,14 @@ from matplotlib.axes import Axes
 from gridcl._errors import GridclError
 from gridcl._mesh.axis import Axis
 from gridcl._plots.atoms import draw_lines
-from gridcl._plots.labels import legend_below
+from gridcl._plots.labels import legend_below, value_label
 from gridcl._plots.pixels import Pixels
 from gridcl._plots.scales import Scales, has_probability
 from gridcl._results.distribution import Distribution
+from gridcl._results.fields import mean_and_std
+from gridcl._results.naming import quantity_of
+from gridcl._results.reading import is_of_system
 from gridcl._results.selection import fields_at
-from gridcl._results.statistics import mean_and_std
 from gridcl._typing import Array
 
 _NEGATIVE = "#00e5ff"
@@ -29,7 +31,7 @@ def _frame(ax: Axes, fields: xr.Dataset, scales: Scales) -> Axis:
     if fields.sizes["x"] < 2:
         raise GridclError('This picture needs more than one x. At one x, use the kind "slices".')
     x = Axis(fields["x"].values)
-    ax.set(xlabel="x", ylabel="v", xlim=x.bounds, ylim=scales.v)
+    ax.set(xlabel="x", ylabel=value_label(fields), xlim=x.bounds, ylim=scales.v)
     return x
 
 
@@ -41,13 +43,16 @@ def _paint(
     paint(ax, x, v, values, label, **colours)
 
 
-def paint(ax: Axes, across: Axis, up: Axis, values: Array, label: str, **colours: Any) -> None:
-    """Colour a cell round each node. An arrow on the colour bar marks values beyond it."""
+def paint(
+    ax: Axes, across: Axis, up: Axis, values: Array, label: str | None, **colours: Any
+) -> None:
+    """Colour a cell round each node. A label gets a colour bar, whose arrows mark values beyond."""
     slack = _BEYOND * (colours["vmax"] - colours["vmin"])
     under, over = values.min() < colours["vmin"] - slack, values.max() > colours["vmax"] + slack
     extend = ("neither", "min", "max", "both")[bool(under) + 2 * bool(over)]
     mesh = ax.pcolormesh(across.edges, up.edges, values.T, rasterized=True, **colours)
-    ax.figure.colorbar(mesh, ax=ax, label=label, extend=extend, pad=0.02)
+    if label is not None:
+        ax.figure.colorbar(mesh, ax=ax, label=label, extend=extend, pad=0.02)
 
 
 def density_style(pdf: Array, highest: float, label: str) -> dict[str, Any]:
@@ -75,7 +80,8 @@ def _pixels(fields: xr.Dataset, scales: Scales) -> tuple[Axis, Axis, Pixels]:
 def draw_cdf(ax: Axes, fields: xr.Dataset, scales: Scales) -> None:
     _frame(ax, fields, scales)
     x, v, pixels = _pixels(fields, scales)
-    style: dict[str, Any] = {"label": "F = P(u ≤ v)", "cmap": "viridis", "vmin": 0, "vmax": 1}
+    label = f"F = P({quantity_of(fields)} ≤ v)"
+    style: dict[str, Any] = {"label": label, "cmap": "viridis", "vmin": 0, "vmax": 1}
     if pixels.needed:
         paint(ax, x, v, (pixels.F[:, 1:] + pixels.F[:, :-1]) / 2, **style)
     else:
@@ -98,6 +104,8 @@ def draw_drift(ax: Axes, fields: xr.Dataset, scales: Scales) -> None:
     """m is a mean given u = v, so it is left blank where u is never v."""
     m = np.ma.masked_where(~has_probability(fields["F"].values), fields["m"].values)
     label = f"drift m = E[ε {'Δu' if 'y' in fields.coords else 'uₓₓ'} | u = v]"
+    if quantity_of(fields) != "u" or is_of_system(fields):
+        label = f"drift m of {quantity_of(fields)}"
     _paint(ax, fields, scales, m, label, cmap="coolwarm", vmin=-scales.m, vmax=scales.m)
 
 
@@ -107,5 +115,5 @@ def draw_bands(ax: Axes, fields: xr.Dataset, scales: Scales) -> None:
     for (share, colour), low, high in zip(_BANDS.items(), *np.split(edges.T, 2), strict=True):
         ax.fill_between(x, low, high, color=colour, linewidth=0, label=f"central {share:.0%}")
     ax.plot(x, mean_and_std(fields)[0], color="#0b2545", linewidth=1.2, label="mean")
-    ax.set_ylabel("u")
+    ax.set_ylabel(quantity_of(fields))
     legend_below(ax)

@@ -8,21 +8,16 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from gridcl._errors import GridclError
-from gridcl._mesh.axis import Axis
+from gridcl._plots.joints import Joint, JointPicture
 from gridcl._plots.labels import legend_below, number
-from gridcl._plots.maps import density_style, paint
 from gridcl._plots.panel import Panel, View
-from gridcl._plots.scales import range_of
 from gridcl._results.pairs import DIMS
 from gridcl._results.reading import axis_of
-from gridcl._results.selection import check_within, fields_at, read_points
+from gridcl._results.selection import check_within, read_points
 from gridcl._results.table import mean_structure
 
 _PLACES = (0.125, 0.3125)  # shares of the domain: apart, but near enough to depend on each other
 _ORDERS = (1, 2, 3, 4)
-_UNLIKELY = 1e-2  # the cells that are left out of the scale hold less than this together
-# A normal law's peak is 1.5 times the density that 95% of its likely area stays below.
-_MOST_AREA, _SPIKE = 0.95, 2.5
 
 
 def _nearest_nodes(snapshot: xr.Dataset, x: Any) -> dict[str, int]:
@@ -46,38 +41,16 @@ def _nearest_nodes(snapshot: xr.Dataset, x: Any) -> dict[str, int]:
     return found
 
 
-def _peak(pdf: xr.DataArray) -> float:
-    """The highest joint density, unless that is a spike on a small part of the likely area."""
-    pdf = pdf.transpose("v1", "v2")
-    area = np.outer(*(np.diff(Axis(pdf[dim].values).edges) for dim in pdf.dims))
-    likely = pdf.values * area > _UNLIKELY / area.size
-    values, area = pdf.values[likely], area[likely]
-    if not len(values):
-        return 0.0
-    order = np.argsort(values)
-    usual = np.interp(_MOST_AREA * area.sum(), area[order].cumsum(), values[order])
-    return float(min(values.max(), _SPIKE * usual))
-
-
-def joint_panel(kind: str, snapshots: list[xr.Dataset], view: View) -> Panel:
+def pair_panel(kind: str, snapshots: list[xr.Dataset], view: View) -> Panel:
     nodes = _nearest_nodes(snapshots[0], view.x)
-    x1, x2 = (snapshots[0][dim].values[node] for dim, node in nodes.items())
-    first, second = (range_of([fields_at(one, x) for one in snapshots]) for x in (x1, x2))
-    highest = max(_peak(snapshot["pdf"].isel(nodes)) for snapshot in snapshots) or 1.0
 
-    def draw(ax: Axes, snapshot: xr.Dataset) -> None:
-        joint = snapshot[["F", "pdf"]].isel(nodes).transpose("v1", "v2")
-        v1, v2 = Axis(joint["v1"].values), Axis(joint["v2"].values)
-        if kind == "joint":
-            label = "F = P(u(x1) ≤ v1, u(x2) ≤ v2)"
-            paint(ax, v1, v2, joint["F"].values, label, cmap="viridis", vmin=0, vmax=1)
-        else:
-            paint(ax, v1, v2, **density_style(joint["pdf"].values, highest, "density ∂²F/∂v1∂v2"))
-        ax.set(xlabel="v1", xlim=np.clip(first, *v1.bounds))
-        ax.set(ylabel="v2", ylim=np.clip(second, *v2.bounds))
+    def joint(snapshot: xr.Dataset) -> Joint:
+        return Joint.of(snapshot[["F", "pdf"]].isel(nodes), ["v1", "v2"])
 
-    every = snapshots[0]["x1"].values
-    return Panel(draw, f"x1 = {number(x1, every)}, x2 = {number(x2, every)}")
+    frames, every = [joint(snapshot) for snapshot in snapshots], snapshots[0]["x1"].values
+    picture = JointPicture(frames, "F" if kind == "joint" else "pdf", ["u(x1)", "u(x2)"])
+    places = (f"{dim} = {number(snapshots[0][dim].values[k], every)}" for dim, k in nodes.items())
+    return Panel(lambda ax, snapshot: picture.draw(ax, joint(snapshot)), ", ".join(places))
 
 
 def structure_panel(_: str, snapshots: list[xr.Dataset], view: View) -> Panel:

@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from gridcl._errors import GridclError, check_positive
-from gridcl._plots.overview import draw_alone, figure_of, panels_of
+from gridcl._plots.kinds import WHOLE_FIGURES, panels_of, usual_kind
+from gridcl._plots.overview import draw_alone, figure_of
 from gridcl._plots.panel import View
 from gridcl._plots.saving import check_picture, save_figure
 from gridcl._results.selection import Result, opened, snapshots
@@ -25,6 +26,8 @@ def plot(
     t: Any = None,
     x: Any = None,
     y: Any = None,
+    z: Any = None,
+    component: Any = None,
     orders: Any = None,
     output: PathLike | None = None,
 ) -> Axes | Figure:
@@ -35,7 +38,16 @@ def plot(
     - "bands": the mean within the central 50%, 80% and 98% of the probability.
     - "overview": four kinds in a Figure, which is returned.
 
-    In two dimensions these show the cut at `y`, and "mean" and "std" are maps over (x, y).
+    In more dimensions these show the line at `y` and `z`, and "mean" and "std" are maps over
+    (x, y); in three, over the plane at whichever of `x`, `y` and `z` is given.
+
+    Of a joint result they show one `component`, by default the first, and there are also:
+
+    - "joint", "joint-pdf": F or the density of two components at `x`, with their marginals.
+    - "corner": the density of each component and of each two, in a Figure.
+    - "covariance", "correlation": of each two quantities, over x.
+    - "exceedance": P(u > level) at each of the places of `at`, and at any of them.
+
     For two points they show the marginal, which has no "m", and there are also:
 
     - "joint", "joint-pdf": F or the density over (v1, v2), at the nodes nearest `x=[x1, x2]`.
@@ -46,13 +58,13 @@ def plot(
     the whole figure. No display is needed, and pyplot is not used.
     """
     check_picture(output)
-    if ax is not None and kind == "overview":
-        raise GridclError('The overview is a whole figure. With ax, give a kind such as "pdf".')
+    if ax is not None and kind in WHOLE_FIGURES:
+        raise GridclError(f'The {kind} is a whole figure. With ax, give a kind such as "pdf".')
     with opened(result) as whole:
         *earlier, snapshot = snapshots(whole, t)
         if earlier and t is not None:
             raise GridclError("A picture shows one time. Give one t, or animate them in a GIF.")
-        panels = panels_of(kind, [snapshot], View(x, y, orders))
+        panels = panels_of(kind, [snapshot], View(x, y, z, orders, component))
         if ax is None:
             figure = figure_of(panels, snapshot)
         else:
@@ -60,23 +72,26 @@ def plot(
             figure = ax.figure.figure  # the whole figure, even from within a subfigure
     if output is not None:
         save_figure(figure, output)
-    return figure if kind == "overview" else ax or figure.axes[0]
+    return figure if kind in WHOLE_FIGURES else ax or figure.axes[0]
 
 
 def animate(
     result: Result,
     path: PathLike,
-    kind: str = "pdf",
+    kind: str | None = None,
     *,
     t: Any = None,
     x: Any = None,
     y: Any = None,
+    z: Any = None,
+    component: Any = None,
     orders: Any = None,
     fps: float = 8,
 ) -> None:
     """Write a GIF with a frame for each stored time, or each of `t`, all on the same scales.
 
-    `kind`, `x`, `y` and `orders` are as in `plot`; `fps` is the number of frames in a second.
+    `fps` is the number of frames in a second, and the rest is as in `plot`. The usual `kind` shows
+    the density.
     """
     check_picture(path, (".gif",))
     check_positive("fps", fps)
@@ -86,7 +101,8 @@ def animate(
         times = snapshots(whole, t)
         if len(times) < 2:
             raise GridclError("An animation needs several times. Solve with times like 0:2:0.1.")
-        panels = panels_of(kind, times, View(x, y, orders))
+        view = View(x, y, z, orders, component)
+        panels = panels_of(kind or usual_kind(times[0], view), times, view)
         frames = (_image(figure_of(panels, snapshot)) for snapshot in times)
         with atomically(path) as scratch:
             next(frames).save(

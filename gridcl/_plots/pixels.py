@@ -7,7 +7,7 @@ import xarray as xr
 from numpy.lib.stride_tricks import sliding_window_view
 
 from gridcl._results.distribution import Distribution
-from gridcl._results.selection import is_raw
+from gridcl._results.reading import is_raw
 from gridcl._typing import Array
 
 PIXELS = 400  # along v: about as many as a panel has

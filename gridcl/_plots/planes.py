@@ -1,4 +1,4 @@
-"""Maps over space: the mean and deviation over (x, y), and the covariance over (x1, x2)."""
+"""Maps: the mean and the deviation over a plane, and the covariance over (x1, x2)."""
 
 import numpy as np
 import xarray as xr
@@ -7,22 +7,46 @@ from matplotlib.axes import Axes
 from gridcl._errors import GridclError
 from gridcl._mesh.axis import Axis
 from gridcl._plots.maps import paint
-from gridcl._plots.panel import Panel, View
+from gridcl._plots.panel import Panel, View, cut_at, cut_in_words
+from gridcl._results.naming import SPACE, quantity_of
+from gridcl._results.selection import fields_at
 
 _LEAST_CONTRAST = 0.02  # of the largest standard deviation
 _LEAST_SPREAD = 1e-4  # of the v-range: it stands in for the deviation where nothing is random
-_MAPS = {
-    "mean": (("x", "y"), "mean of u"),
-    "std": (("x", "y"), "standard deviation of u"),
-    "covariance": (("x1", "x2"), "covariance of u(x1) and u(x2)"),
+_LABELS = {
+    "mean": "mean of {}",
+    "std": "standard deviation of {}",
+    "covariance": "covariance of u(x1) and u(x2)",
 }
 
 
-def plane_panel(kind: str, snapshots: list[xr.Dataset], _: View) -> Panel:
-    dims, label = _MAPS[kind]
+def _plane(kind: str, snapshot: xr.Dataset, view: View) -> tuple[list[str], dict[str, float]]:
+    """The two axes of the map, and in three dimensions the place on the third: by default z."""
+    if kind == "covariance":
+        return ["x1", "x2"], {}
+    dims = [dim for dim in SPACE if dim in snapshot.dims]
+    given = [dim for dim in SPACE if getattr(view, dim) is not None]
+    if given and (len(dims) < 3 or len(given) > 1):
+        advice = "Give only one of x, y and z." if len(dims) == 3 else "Leave it out."
+        raise GridclError(
+            f'The kind "{kind}" shows a whole plane, and takes no {given[0]}. {advice}'
+        )
+    across = given or dims[2:]
+    return [dim for dim in dims if dim not in across], cut_at(snapshot, view, across)
+
+
+def plane_panel(kind: str, snapshots: list[xr.Dataset], view: View) -> Panel:
+    dims, cut = _plane(kind, snapshots[0], view)
+    label = _LABELS[kind].format(quantity_of(snapshots[0]))
     if kind not in snapshots[0] or any(snapshots[0].sizes.get(dim, 1) < 2 for dim in dims):
         raise GridclError(f'The kind "{kind}" needs {kind} at several {dims[0]} and {dims[1]}.')
-    every = np.array([snapshot[kind].values for snapshot in snapshots])
+
+    def shown(snapshot: xr.Dataset) -> xr.DataArray:
+        if cut:  # the table of quantiles would not change it
+            snapshot = fields_at(snapshot.drop_vars("quantiles", errors="ignore"), **cut)
+        return snapshot[kind].squeeze(list(cut)).transpose(*dims).sortby(dims)
+
+    every = np.array([shown(snapshot).values for snapshot in snapshots])
     low, high, largest = every.min(), every.max(), np.abs(every).max()
     # A nearly constant field should look constant, and not show its last digits.
     spread = max(float(one["std"].max()) if "std" in one else 0.0 for one in snapshots)
@@ -36,9 +60,9 @@ def plane_panel(kind: str, snapshots: list[xr.Dataset], _: View) -> Panel:
         colours = {"cmap": "viridis", "vmin": low, "vmax": max(high, low + least)}
 
     def draw(ax: Axes, snapshot: xr.Dataset) -> None:
-        field = snapshot[kind].transpose(*dims).sortby(list(dims))
+        field = shown(snapshot)
         across, up = (Axis(field[dim].values) for dim in dims)
         paint(ax, across, up, field.values, label, **colours)
         ax.set(xlabel=dims[0], ylabel=dims[1])
 
-    return Panel(draw)
+    return Panel(draw, cut_in_words(snapshots[0], cut))

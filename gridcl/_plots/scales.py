@@ -8,7 +8,7 @@ import xarray as xr
 
 from gridcl._plots.pixels import Pixels
 from gridcl._results.distribution import Distribution
-from gridcl._results.statistics import mean_and_std
+from gridcl._results.fields import mean_and_std
 from gridcl._results.transported import rearranged
 from gridcl._typing import Array
 

@@ -8,13 +8,15 @@ from matplotlib.axes import Axes
 
 from gridcl._errors import GridclError
 from gridcl._plots.atoms import TALLEST, draw_stems
-from gridcl._plots.labels import legend_below, number
+from gridcl._plots.labels import legend_below, number, value_label
 from gridcl._plots.pixels import Pixels
 from gridcl._plots.scales import Scales
 from gridcl._problem.casefile import problem_from_dict
 from gridcl._problem.exact import exact
+from gridcl._results.fields import mean_and_std
+from gridcl._results.naming import quantity_of
+from gridcl._results.reading import is_of_system
 from gridcl._results.selection import fields_at
-from gridcl._results.statistics import mean_and_std
 from gridcl._storage.formats import record_of
 from gridcl._typing import Array
 
@@ -33,6 +35,8 @@ def slices_of(fields: xr.Dataset, x: Any) -> xr.Dataset:
 
 def _reference(slices: xr.Dataset, v: Array, name: str) -> Array | None:
     """The exact curves, each at its own v (x, point)."""
+    if quantity_of(slices) != "u" or is_of_system(slices):
+        return None
     try:
         problem = problem_from_dict(record_of(slices).get("problem", {}))
         places = zip(slices["x"].values, v, strict=True)
@@ -67,13 +71,13 @@ def draw_slices(ax: Axes, slices: xr.Dataset, scales: Scales, name: str, nodes: 
     bottom = np.clip(curves.min(), -top, 0)
     if bottom < -1e-3 * top:
         ax.axhspan(-2 * top, 0, color="red", alpha=0.1, linewidth=0, label="negative")
-    ax.set(xlabel="v − mean" if scales.centred else "v", xlim=scales.v)
+    ax.set(xlabel=value_label(slices) + " − mean" * scales.centred, xlim=scales.v)
     ax.set_ylim(bottom - 0.03 * top, 1.06 * top)
     if scales.centred:
         ax.locator_params(axis="x", nbins=_TICKS_WHEN_CENTRED)
     if name == "F":
-        ax.set_ylabel("F = P(u ≤ v)")
+        ax.set_ylabel(f"F = P({quantity_of(slices)} ≤ v)")
     else:
         ax.set_ylabel("density ∂F/∂v" if scales.pdf else "probability")
-        draw_stems(ax, pixels.lumps, origins, colours, top)
+        draw_stems(ax, pixels.lumps, origins, colours, top, quantity_of(slices))
     legend_below(ax)

@@ -1,4 +1,4 @@
-"""The fields of a result between the nodes of x or y.
+"""The fields of a result between the nodes of space.
 
 There are two ways to interpolate a distribution. F at fixed v is right where probability passes
 between values that stay put, as at a shock of uncertain place. The quantiles at fixed level are
@@ -30,6 +30,15 @@ _CLEARLY_BETTER = 0.9
 _FAR_BETTER = 0.1  # a true crossing gains much more than this, and chance seldom as much
 
 
+def nodes_around(axis: Axis, points: Array) -> Array:
+    """The nodes that the points are interpolated from."""
+    return np.unique(axis.interpolation(points).indices)
+
+
+def _renumbered(stencil: Stencil) -> Array:
+    return np.searchsorted(np.unique(stencil.indices), stencil.indices)
+
+
 @dataclass(frozen=True, eq=False)
 class _Neighbours:
     """For each place, the columns around it and their weights, (place, neighbour).
@@ -45,7 +54,10 @@ class _Neighbours:
 
     @classmethod
     def on(cls, axis: Axis, points: Array, lines: int) -> "_Neighbours":
-        """For columns (node, line) and places (point, line), both flattened."""
+        """For columns (node, line) and places (point, line), both flattened.
+
+        Only the `nodes_around` the points count.
+        """
         stencil, (low, high) = axis.interpolation(points), axis.bounds
         nodes, width = axis.nodes[stencil.indices], stencil.indices.shape[1]
         if axis.period:
@@ -56,7 +68,7 @@ class _Neighbours:
         apart = (nodes[:, :, None] - nodes[:, None, :]) / ((high - low) or 1.0)
         difference = 1 / (apart + np.eye(width)).prod(-1)
         difference *= 2 ** (width - 1) / np.abs(difference).sum(1, keepdims=True)
-        columns = stencil.indices[:, None] * lines + np.arange(lines)[:, None]
+        columns = _renumbered(stencil)[:, None] * lines + np.arange(lines)[:, None]
         rest = (np.repeat(each, lines, axis=0) for each in (stencil.weights, difference, left))
         return cls(columns.reshape(-1, width), *rest)
 
@@ -83,13 +95,23 @@ class _Neighbours:
         return np.where(abrupt, np.clip(found, low, high), found)
 
 
+def limited_between(values: Array, axis: Axis, points: Array) -> Array:
+    """Values at the `nodes_around` the points, (node, …), at the points, with no overshoot."""
+    near, flat = _Neighbours.on(axis, points, 1), values.reshape(len(values), -1)
+    found = np.empty((len(points), flat.shape[1]))
+    for k, columns in enumerate(near.columns):
+        found[k] = near.of(np.array([k])).limited(flat[columns][None])
+    return found.reshape(len(points), *values.shape[1:])
+
+
 def interpolated(fields: xr.Dataset, dim: str, axis: Axis, points: Array, raw: bool) -> xr.Dataset:
-    """The fields at `points` of `dim`, to sixth order where they are smooth."""
+    """Fields at the `nodes_around` points of `dim`, at the points: of sixth order if smooth."""
     fields, dims = fields.transpose(dim, ...), fields["F"].dims[:-1]
     stencil = axis.interpolation(points)
     # A node is copied to the last bit, so that F = 1 stays 1.
     on_node = np.count_nonzero(stencil.weights, axis=1, keepdims=True) == 1
-    stencil = Stencil(stencil.indices, np.where(on_node, stencil.weights != 0, stencil.weights))
+    weights = np.where(on_node, stencil.weights != 0, stencil.weights)
+    stencil = Stencil(_renumbered(stencil), weights)
     data = {str(name): stencil(field.values, 0) for name, field in fields.items()}
     if not raw:
         data["F"], data["pdf"] = rearranged(data["F"]), np.maximum(data["pdf"], 0)

@@ -33,17 +33,20 @@ def marginal_of(F: Array, count: int, *kept: int) -> Array:
     return F[(..., *(slice(None) if k in kept else -1 for k in range(count)))]
 
 
+def frechet_bounds(singles: Sequence[Array]) -> tuple[Array, Array]:
+    """The least and the greatest F (…, v1, …) that has these marginals, each (…, v)."""
+    count = len(singles)
+    spread = [np.expand_dims(each, _other_axes(count, k)) for k, each in enumerate(singles)]
+    return np.maximum(sum(spread) - (count - 1), 0), functools.reduce(np.minimum, spread)
+
+
 def made_valid(F: Array, count: int) -> Array:
     """F (…, v1, …, v`count`) within Fréchet's bounds for its marginals, and rising along each axis.
 
     Sorting along one axis keeps both the bounds and the order along the others.
     """
-    singles = [
-        np.expand_dims(rearranged(marginal_of(F, count, k)), _other_axes(count, k))
-        for k in range(count)
-    ]
-    valid = np.maximum(F, np.maximum(sum(singles) - (count - 1), 0))
-    np.minimum(valid, functools.reduce(np.minimum, singles), out=valid)
+    singles = [rearranged(marginal_of(F, count, k)) for k in range(count)]
+    valid = np.clip(F, *frechet_bounds(singles))
     for axis in range(-count, 0):
         if (np.diff(valid, axis=axis) < 0).any():
             valid.sort(axis=axis)

@@ -10,7 +10,11 @@ from gridcl._results.reading import axis_of
 
 
 class Norms(NamedTuple):
-    """l1: L1 in v, mean over x. l2: L2 in v, root mean square over x. linf: the largest."""
+    """l1: L1 in v, mean over x. l2: L2 in v, root mean square over x. linf: the largest.
+
+    The components of a joint result need not share their units, so there l1 is the mean over all
+    the nodes, and l2 the root mean square.
+    """
 
     l1: float
     l2: float
@@ -20,10 +24,11 @@ class Norms(NamedTuple):
 def norms(difference: xr.DataArray) -> Norms:
     """The norms of a difference at one time."""
     size = np.abs(difference.values)
-    sums = np.array([size, size**2])
-    for k, dim in reversed(list(enumerate(difference.dims, 1))):
-        if str(dim).startswith("v"):
-            sums = Axis(difference[dim].values).integral(np.moveaxis(sums, k, -1))
+    sums, joint = [size, size**2], "v1" in difference.dims and "x1" not in difference.dims
+    for k, dim in reversed(list(enumerate(difference.dims))):
+        if str(dim).startswith("v") and not joint:
+            v = Axis(difference[dim].values)
+            sums = [v.integral(np.moveaxis(each, k, -1)) for each in sums]
     return Norms(float(sums[0].mean()), float(np.sqrt(sums[1].mean())), float(size.max()))
 
 
@@ -39,4 +44,4 @@ def distance(coarse: xr.Dataset, fine: xr.Dataset, weight: xr.DataArray | None =
     if weight is None:
         return norms(wanted - values)
     nearest = weight.sel({dim: wanted[dim].values for dim in weight.dims}, method="nearest")
-    return norms((wanted - values) * nearest.values[..., None])
+    return norms((wanted - values) * nearest.variable)

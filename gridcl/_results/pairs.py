@@ -9,6 +9,7 @@ from gridcl._errors import GridclError, check_positive
 from gridcl._mesh.axis import Axis
 from gridcl._mesh.layout import Layout
 from gridcl._problem.numbers import read_numbers
+from gridcl._results.joint import covariance_from
 from gridcl._results.reading import axis_of
 from gridcl._results.transported import rearranged
 from gridcl._storage.files import load
@@ -29,9 +30,7 @@ def pair_snapshot(one_point: xr.Dataset, F: Array, x: Axis, v: Axis, raw: bool) 
     valid = (valid + valid.transpose(2, 3, 0, 1)) / 2
     shown, slope = F.copy() if raw else valid, v.derivative()
     pdf = slope(slope(shown, 1), 3)
-    # Hoeffding: the covariance is the integral of F(v1, v2) − F(v1) F(v2).
-    excess = shown - shown[:, :, :, -1:] * shown[:, -1:]
-    covariance = v.integral(np.moveaxis(v.integral(excess), 1, -1))
+    covariance = covariance_from(shown.transpose(0, 2, 1, 3), v, v)
     np.fill_diagonal(covariance, one_point["std"].values[0] ** 2)  # the rule would miss the kink
     data = {
         "F": (("t", *DIMS), shown[None]),

@@ -8,6 +8,16 @@ from gridcl._storage.formats import record_of
 _SAME_LENGTH = 1e-3  # in cells: far above rounding, even a long way from the origin
 
 
+def is_raw(result: xr.Dataset) -> bool:
+    """Whether F is as transported, and so need not be a distribution function."""
+    return bool(record_of(result).get("options", {}).get("raw"))
+
+
+def is_of_system(result: xr.Dataset) -> bool:
+    """Whether the equation has several unknowns, one of which may be called u."""
+    return isinstance(record_of(result).get("problem", {}).get("equation", {}).get("flux"), dict)
+
+
 def axis_of(result: xr.Dataset, dim: str) -> Axis:
     """One axis of a result, periodic if the problem is and the result still spans the period."""
     axis, domain = Axis(result[dim].values), record_of(result).get("problem", {}).get("domain", {})

@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,10 +11,11 @@ import xarray as xr
 from gridcl._errors import GridclError
 from gridcl._mesh.axis import Axis
 from gridcl._problem.numbers import read_numbers, read_times
-from gridcl._results.between import interpolated
-from gridcl._results.reading import axis_of
+from gridcl._results.between import interpolated, nodes_around
+from gridcl._results.components import components_of, is_joint, is_placed, listed
+from gridcl._results.naming import SPACE
+from gridcl._results.reading import axis_of, is_raw
 from gridcl._storage.files import open_lazily
-from gridcl._storage.formats import record_of
 from gridcl._typing import Array, PathLike
 
 Result = xr.Dataset | PathLike
@@ -34,19 +35,18 @@ def opened(result: Result) -> Iterator[xr.Dataset]:
             yield dataset
         return
     held = {*result.variables} if isinstance(result, xr.Dataset) else set()
-    if not {"t", "x", "v", "F", "pdf"} <= held or not {"m", "marginal"} & held:
+    axes = {"component"} if "component" in held else {"x", "v"}
+    if not {"t", "F", "pdf", *axes} <= held or ("x1" in held and "marginal" not in held):
         raise GridclError(
-            "Give a result, with F, pdf and m over t, x and v, or the path of one; "
+            "Give a result, with F and pdf over t, x and v, or the path of one; "
             f"this {type(result).__name__} is neither."
         )
-    if result["v"].size < 2 or (np.diff(result["v"]) <= 0).any() or not result["F"].size:
-        raise GridclError("This selection holds no distribution. Keep all of v, and some t and x.")
+    for dim in components_of(result) if is_joint(result) else ["v"]:
+        if result[dim].size < 2 or (np.diff(result[dim]) <= 0).any() or not result["F"].size:
+            raise GridclError(
+                f"This selection holds no distribution. Keep all of {dim}, and some t and x."
+            )
     yield result
-
-
-def is_raw(result: xr.Dataset) -> bool:
-    """Whether F is as transported, and so need not be a distribution function."""
-    return bool(record_of(result).get("options", {}).get("raw"))
 
 
 def is_pair(result: xr.Dataset) -> bool:
@@ -83,25 +83,49 @@ def _index_of(time: float, stored: Array) -> int:
     return nearest
 
 
-def fields_at(snapshot: xr.Dataset, x: Any = None, y: Any = None) -> xr.Dataset:
+def fields_at(snapshot: xr.Dataset, x: Any = None, y: Any = None, z: Any = None) -> xr.Dataset:
     """F, pdf and m of one time over (x, …, v), in memory: at the nodes, or interpolated.
 
     Of a two-point result they are the marginal and its density, with no m. With them come `mean`
     and `std`, and `quantiles` over (x, …, level), if the result has them.
     """
-    if y is not None and "y" not in snapshot.coords:
-        raise GridclError("y is for a result in two dimensions. Leave it out.")
-    fields = _marginal(snapshot) if is_pair(snapshot) else snapshot[list(FIELDS)]
-    fields = fields.assign(_statistics(snapshot))
-    needed = ["x"] if y is None else ["x", "y"]
-    fields = fields.expand_dims([dim for dim in needed if dim not in fields.dims])
-    fields = fields.transpose("x", ..., "v", "level", missing_dims="ignore").compute()
-    for dim, places in {"y": y, "x": x}.items():
-        if places is not None:
-            fields, points = fields.sortby(dim), read_points(dim, places)
-            check_within(axis := axis_of(fields, dim), dim, points)
-            fields = interpolated(fields, dim, axis, points, is_raw(fields))
+    held = [name for name in FIELDS if name in snapshot]
+    fields = _marginal(snapshot) if is_pair(snapshot) else snapshot[held]
+    fields, asked = around(fields.assign(_statistics(snapshot)), {"x": x, "y": y, "z": z})
+    fields = fields if "x" in fields.dims else fields.expand_dims("x")
+    fields = fields.compute().transpose(*SPACE, ..., "v", "level", missing_dims="ignore")
+    for dim, (axis, points) in reversed(asked.items()):
+        fields = interpolated(fields, dim, axis, points, is_raw(fields))
     return fields
+
+
+def check_places(snapshot: xr.Dataset, places: Mapping[str, Any]) -> None:
+    """Refuse a coordinate that the result does not have."""
+    for dim in (dim for dim, given in places.items() if given is not None):
+        if is_placed(snapshot):
+            raise GridclError(
+                f"This result is at fixed places ({listed(snapshot)}), so it takes no {dim}. Leave "
+                "it out, and choose among the places with component."
+            )
+        if dim not in snapshot.coords:
+            needed = "three" if dim == "z" else "two or three"
+            raise GridclError(f"{dim} is for a result in {needed} dimensions. Leave it out.")
+
+
+def around(
+    fields: xr.Dataset, places: Mapping[str, Any]
+) -> tuple[xr.Dataset, dict[str, tuple[Axis, Array]]]:
+    """The nodes that the places need, not yet read; and each whole axis with its points."""
+    asked, needed = {}, {}
+    for dim in (dim for dim in SPACE if places.get(dim) is not None):
+        if dim not in fields.coords:
+            check_places(fields, places)
+        fields = fields if dim in fields.dims else fields.expand_dims(dim)
+        order, points = np.argsort(fields[dim].values), read_points(dim, places[dim])
+        axis = axis_of(fields[[dim]].isel({dim: order}), dim)
+        check_within(axis, dim, points)
+        asked[dim], needed[dim] = (axis, points), order[nodes_around(axis, points)]
+    return fields.isel(needed), asked
 
 
 def check_within(axis: Axis, dim: str, points: Array) -> None:

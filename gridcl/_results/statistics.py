@@ -7,34 +7,42 @@ import numpy as np
 import xarray as xr
 
 from gridcl._errors import GridclError, warn
+from gridcl._results import joint_values
+from gridcl._results.components import (
+    by_quantity,
+    components_of,
+    is_joint,
+    is_placed,
+    marginal,
+    narrowed,
+)
 from gridcl._results.distribution import Distribution
-from gridcl._results.reading import axis_of
+from gridcl._results.fields import MOMENTS, at_values, check_range, moments_of, places_of
+from gridcl._results.naming import SPACE, quantity_of
+from gridcl._results.reading import is_raw
 from gridcl._results.selection import (
-    FIELDS,
     Result,
+    check_places,
     fields_at,
-    is_raw,
     opened,
     read_points,
     snapshots,
 )
-from gridcl._results.transported import mean_and_deviation, outside_probability, rearranged
 from gridcl._storage.labels import labelled
 from gridcl._typing import Array
 
-_CUT_OFF = 1e-3
-_MOMENTS = {
-    "mean": "mean of u",
-    "variance": "variance of u",
-    "std": "standard deviation of u",
-    "skewness": "E[(u − mean)³] / std³",
-    "kurtosis": "E[(u − mean)⁴] / std⁴, which is 3 for a normal law",
-    "certain": "whether u has one value only",
-}
+Places = dict[str, Any]
 
 
 def probe(
-    result: Result, x: Any = None, v: Any = None, t: Any = None, *, y: Any = None
+    result: Result,
+    x: Any = None,
+    v: Any = None,
+    t: Any = None,
+    *,
+    y: Any = None,
+    z: Any = None,
+    component: Any = None,
 ) -> xr.Dataset:
     """`F`, `pdf` and `m` of a result or its file at any x and v.
 
@@ -47,29 +55,91 @@ def probe(
     Unless the result is raw, F rises in v and the pdf is not negative. Beyond the v-range F is 0
     or 1, the pdf is 0, and m keeps its last value.
 
-    In two dimensions `y` is given like `x`. Of a two-point result this reads the marginal, and
-    there is no `m`.
+    `y` and `z` are given like `x`. Of a two-point result this reads the marginal, with no `m`.
+
+    Of a joint result it reads the joint F and pdf, and `v` has an entry for each component:
+    v=[0.5, [0, 1]] gives them at v1 = 0.5, over two values of v2. `component` keeps only some,
+    by their labels or their numbers from 1.
     """
-    points = None if v is None else read_points("v", v)
-    return _read(result, lambda fields: _at_values(fields, points), t=t, x=x, y=y, v=v)
+    asked = {"v": v}
+
+    def read(snapshot: xr.Dataset, places: Places) -> xr.Dataset:
+        if not is_joint(snapshot):
+            points = None if v is None else read_points("v", v)
+            return at_values(fields_at(snapshot, **places), points)
+        asked.update(values := joint_values.read_values(snapshot, v))
+        for dim, each in values.items():
+            if each is not None:
+                check_range(marginal(snapshot, [dim]), read_points(dim, each))
+        fields = joint_values.joint_at(snapshot, places, ["F", "pdf"])
+        return joint_values.at_values(fields, values, is_raw(snapshot))
+
+    return _dropped(_read(result, read, t, (x, y, z), component), asked)
 
 
 def exceedance(
-    result: Result, thresholds: Any, x: Any = None, t: Any = None, *, y: Any = None
+    result: Result,
+    thresholds: Any,
+    x: Any = None,
+    t: Any = None,
+    *,
+    y: Any = None,
+    z: Any = None,
+    component: Any = None,
 ) -> xr.DataArray:
-    """P(u > threshold) = 1 − F over (t, x, threshold). `x`, `y`, `t` are as in `probe`."""
-    read_points("thresholds", thresholds)
-    found = (1 - probe(result, x, thresholds, t, y=y)["F"]).rename(v="threshold")
-    return found.rename("exceedance").assign_attrs(long_name="P(u > threshold)")
+    """P(u > threshold) = 1 − F over (t, x, threshold). The other arguments are as in `probe`.
+
+    Of a joint result it is over `component` too. With `at`, the last component is "any": the
+    probability that the threshold is exceeded at one or more of the places. With two quantities
+    there is one for each, such as "any h".
+    """
+    levels = read_points("thresholds", thresholds)
+
+    def beyond(fields: xr.Dataset) -> xr.Dataset:
+        F = at_values(fields, levels)["F"]
+        return places_of(fields).assign(exceedance=((*F.dims[:-1], "threshold"), 1 - F.values))
+
+    def read(snapshot: xr.Dataset, places: Places) -> xr.Dataset:
+        found = _of_each(beyond, snapshot, places)
+        if is_placed(snapshot):
+            found = xr.concat([found, _anywhere(snapshot, levels, found)], "component")
+        found["exceedance"].attrs["long_name"] = f"P({_subject(snapshot)} > threshold)"
+        return found.assign_coords(threshold=levels)
+
+    found = _read(result, read, t, (x, y, z), component)
+    return _dropped(found, {"threshold": thresholds})["exceedance"]
+
+
+def _anywhere(snapshot: xr.Dataset, levels: Array, each: xr.Dataset) -> xr.Dataset:
+    """1 − F(level, level, …) for each quantity at several places, given `each` component's own."""
+    found, labels, quantities = {}, components_of(snapshot), by_quantity(snapshot)
+    for quantity, dims in quantities.items():
+        if len(dims) > 1:
+            chance = 1 - joint_values.largest_of(snapshot, dims).cdf(levels)
+            own = each["exceedance"].sel(component=[labels[dim] for dim in dims]).values
+            # Interpolation alone need not keep it between the likeliest place and their sum.
+            chance = chance if is_raw(snapshot) else np.clip(chance, own.max(0), own.sum(0))
+            found["any" if len(quantities) == 1 else f"any {quantity}"] = chance
+    values = np.reshape(list(found.values()), (len(found), len(levels)))
+    coords = {"component": np.array(list(found), str), "t": snapshot["t"]}
+    return xr.Dataset({"exceedance": (("component", "threshold"), values)}, coords)
 
 
 def quantiles(
-    result: Result, q: Any, x: Any = None, t: Any = None, *, y: Any = None
+    result: Result,
+    q: Any,
+    x: Any = None,
+    t: Any = None,
+    *,
+    y: Any = None,
+    z: Any = None,
+    component: Any = None,
 ) -> xr.DataArray:
-    """The least v with F ≥ q, over (t, x, q), for 0 < q < 1. `x`, `y`, `t` are as in `probe`.
+    """The least v with F ≥ q, over (t, x, q), for 0 < q < 1. The rest is as in `probe`.
 
     It inverts the interpolant of `probe`; a raw F is first made a distribution function.
     A quantile beyond the v-range is given as the end of the range, with a warning.
+    Of a joint result it gives those of each `component`.
     """
     levels = read_points("q", q)
     if levels.min() <= 0 or levels.max() >= 1:
@@ -81,79 +151,95 @@ def quantiles(
         if levels.min() < F[..., 0].max() or levels.max() > F[..., -1].min():
             warn("A quantile lies beyond the v-range, and is given as its end. Widen v_range.")
         values = distribution.quantiles(levels)
-        return _places(fields).assign(quantile=(dims, values)).assign_coords(q=levels)
+        return places_of(fields).assign(quantile=(dims, values)).assign_coords(q=levels)
 
-    found = _read(result, invert, t=t, x=x, y=y, q=q)["quantile"]
-    return found.assign_attrs(long_name="quantile of u")
+    def read(snapshot: xr.Dataset, places: Places) -> xr.Dataset:
+        found = _of_each(invert, snapshot, places)
+        found["quantile"].attrs["long_name"] = f"quantile of {_subject(snapshot)}"
+        return found
+
+    return _dropped(_read(result, read, t, (x, y, z), component), {"q": q})["quantile"]
 
 
-def moments(result: Result, x: Any = None, t: Any = None, *, y: Any = None) -> xr.Dataset:
+def moments(
+    result: Result,
+    x: Any = None,
+    t: Any = None,
+    *,
+    y: Any = None,
+    z: Any = None,
+    component: Any = None,
+) -> xr.Dataset:
     """`mean`, `variance`, `std`, `skewness` and `kurtosis` over (t, x), placed as in `probe`.
 
     The kurtosis is E[(u − mean)⁴]/std⁴, which is 3 for a normal law; it is not the excess.
     Where u has one value only, `certain` is true, and skewness and kurtosis are 0 and 3, as for a
     narrowing normal law. A result with no table of quantiles cannot tell that from a narrow
     distribution: there it is enough that the central 95% lies within four cells of v.
+
+    Of a joint result they are over `component` too, and with them come `covariance` and
+    `correlation` over (component, other). The correlation with a certain value is given as 0.
     """
-    return _read(result, _moments, t=t, x=x, y=y)
+
+    def read(snapshot: xr.Dataset, places: Places) -> xr.Dataset:
+        found = _of_each(moments_of, snapshot, places)
+        for name, text in MOMENTS.items():
+            found[name].attrs["long_name"] = text.format(_subject(snapshot))
+        if is_joint(snapshot):
+            pairs = joint_values.dependence_at(snapshot, places)
+            pairs = pairs.expand_dims([dim for dim in found["mean"].dims if dim not in pairs.dims])
+            found = found.merge(pairs.transpose(*found["mean"].dims, "other"), compat="override")
+        return found
+
+    return _read(result, read, t, (x, y, z), component)
 
 
-def _read(result: Result, reader: Callable[[xr.Dataset], xr.Dataset], **asked: Any) -> xr.Dataset:
+def _subject(snapshot: xr.Dataset) -> str:
+    """What the values are of."""
+    quantities = list(by_quantity(snapshot)) if is_joint(snapshot) else [quantity_of(snapshot)]
+    return quantities[0] if len(quantities) == 1 else "the component"
+
+
+def _read(
+    result: Result,
+    reader: Callable[[xr.Dataset, Places], xr.Dataset],
+    t: Any,
+    coordinates: tuple[Any, ...],
+    component: Any,
+) -> xr.Dataset:
     """Apply a reader to one time after another, and drop the dimensions given as one number."""
+    places = dict(zip(SPACE, coordinates, strict=True))
     with opened(result) as whole:
-        times = snapshots(whole, asked["t"])
-        pieces = [reader(fields_at(one, asked["x"], asked["y"])) for one in times]
-        single = [
-            dim
-            for dim, value in asked.items()
-            if (dim not in whole.dims if value is None else np.ndim(value) == 0)
-        ]
+        check_places(whole, places)
+        pieces = [reader(narrowed(one, component), places) for one in snapshots(whole, t)]
+        # What the result itself has no dimension for counts as one number.
+        asked = {"t": t, **places}
+        asked |= {dim: 0 for dim in asked if asked[dim] is None and dim not in whole.dims}
     found = xr.concat(pieces, "t", data_vars="all", coords="minimal", compat="override")
-    return labelled(found.squeeze([dim for dim in single if found.sizes.get(dim) == 1]))
+    own = {name: dict(each.attrs) for name, each in found.variables.items()}
+    for name, variable in labelled(found).variables.items():
+        variable.attrs.update(own[name])
+    return _dropped(found, asked)
 
 
-def _warn_if_cut_off(F: Array, consequence: str) -> None:
-    if (outside := outside_probability(rearranged(F))) > _CUT_OFF:
-        warn(
-            f"A probability of {outside:.2g} lies outside the v-range, so {consequence}. "
-            "Widen v_range."
-        )
+def _dropped(found: xr.Dataset, asked: dict[str, Any]) -> xr.Dataset:
+    """Without the dimensions that were asked for by one number."""
+    single = [
+        dim for dim, value in asked.items() if found.sizes.get(dim) == 1 and value is not None
+    ]
+    return found.squeeze([dim for dim in single if np.ndim(asked[dim]) == 0])
 
 
-def _places(fields: xr.Dataset) -> xr.Dataset:
-    """The coordinates of the columns, with no data."""
-    return fields[["F"]].drop_dims("v")
-
-
-def _at_values(fields: xr.Dataset, points: Array | None) -> xr.Dataset:
-    shown = fields[[name for name in FIELDS if name in fields]]
-    if points is None:
-        return shown
-    distribution = Distribution.of(fields, is_raw(fields))
-    v = distribution.v
-    if points.min() < v.bounds[0] or points.max() > v.bounds[1]:
-        _warn_if_cut_off(fields["F"].values, "F beyond it is not known")
-    values = {
-        "F": distribution.cdf(points),
-        "pdf": distribution.density(points, fields["pdf"].values),
-    }
-    if "m" in fields:
-        values["m"] = v.interpolation(points)(fields["m"].values)
-    return shown.isel(v=np.zeros(len(points), int)).assign_coords(v=points).copy(data=values)
-
-
-def mean_and_std(fields: xr.Dataset) -> tuple[Array, Array]:
-    """As the result holds them, or from F if they were dropped."""
-    if "mean" in fields:
-        return fields["mean"].values, fields["std"].values
-    return mean_and_deviation(fields["F"].values, axis_of(fields, "v"))
-
-
-def _moments(fields: xr.Dataset) -> xr.Dataset:
-    _warn_if_cut_off(fields["F"].values, "the moments may be those of a clipped u")
-    (mean, std), distribution = mean_and_std(fields), Distribution.of(fields)
-    values = mean, std**2, std, *distribution.skewness_and_kurtosis(), distribution.certain
-    described, dims = zip(_MOMENTS.items(), values, strict=True), fields["F"].dims[:-1]
-    return _places(fields).assign(
-        {name: (dims, value, {"long_name": text}) for (name, text), value in described}
-    )
+def _of_each(
+    reader: Callable[[xr.Dataset], xr.Dataset], snapshot: xr.Dataset, places: Places
+) -> xr.Dataset:
+    """Apply a reader to the fields of one distribution, or to those of each component."""
+    if not is_joint(snapshot):
+        return reader(fields_at(snapshot, **places))
+    labels = components_of(snapshot)
+    parts = [reader(fields_at(marginal(snapshot, [dim]), **places)) for dim in labels]
+    if is_placed(snapshot):
+        parts = [part.isel(x=0).drop_vars(SPACE, errors="ignore") for part in parts]
+    found = xr.concat(parts, "component", data_vars="all", coords="minimal", compat="override")
+    found = found.assign_coords(component=snapshot["component"].variable)
+    return found.transpose(*SPACE, "component", ..., missing_dims="ignore")

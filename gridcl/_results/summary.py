@@ -5,6 +5,8 @@ import math
 import numpy as np
 import xarray as xr
 
+from gridcl._results.components import by_quantity, components_of, is_joint, is_placed
+from gridcl._results.naming import SPACE, quantity_of
 from gridcl._storage.formats import record_of
 
 _MOST_ROWS = 8
@@ -51,7 +53,7 @@ def _understood(record: dict) -> list[str]:
     domain, (first, last) = record["problem"]["domain"], found["t_range"]
     start = "" if found["first_time"] == found["variable"] else f", from {found['first_time']} on"
     weighted = f", weighted by {found.get('weights_from', 'weight')}" * found["weighted"]
-    periods = zip("xy", found.get("periods", [found["periodic"]]), strict=False)
+    periods = zip(SPACE, found.get("periods", [found["periodic"]]), strict=False)
     region = " × ".join(
         f"[{domain[k][0]:g}, {domain[k][1]:g}{')' if p else ']'}" for k, p in periods
     )
@@ -102,29 +104,66 @@ def _tuned(options: dict, chosen: dict) -> list[str]:
     return [f"Chosen for the tolerance {options['tolerance']:g}: {listed}"]
 
 
+def _ranges(result: xr.Dataset) -> str:
+    """Of the values of each quantity."""
+    axes = by_quantity(result) if is_joint(result) else {quantity_of(result): ["v"]}
+    ends = {"v" if axes == {"u": ["v"]} else name: result[dims[0]] for name, dims in axes.items()}
+    return ", ".join(f"{name} in [{v[0]:.3g}, {v[-1]:.3g}]" for name, v in ends.items())
+
+
+def _spanned(values: xr.DataArray) -> str:
+    """A number, or its range over space."""
+    return " to ".join(dict.fromkeys(f"{end.item():.4g}" for end in (values.min(), values.max())))
+
+
+def _aligned(rows: list[dict[str, str]]) -> list[str]:
+    """Rows of texts, under their headings."""
+    widths = {name: max(len(name), *(len(row[name]) for row in rows)) + 2 for name in rows[0]}
+    lines = [dict(zip(widths, widths, strict=True)), *rows]
+    return ["".join(f"{line[name]:>{max(w, 8)}}" for name, w in widths.items()) for line in lines]
+
+
+def _moments(row: xr.Dataset) -> dict[str, str]:
+    return {
+        f"mean of {quantity_of(row)}": _spanned(row["mean"]),
+        "largest std": f"{row['std'].max().item():.4g}",
+    }
+
+
+def _of_components(row: xr.Dataset) -> list[dict[str, str]]:
+    labels, rows = list(components_of(row).values()), []
+    for k, label in enumerate(labels):
+        own = row[["mean", "std", "covariance"]].isel(component=k)
+        std = {"std" if is_placed(row) else "largest std": f"{own['std'].max().item():.4g}"}
+        others = {
+            f"cov[{other}]": own["covariance"].isel(other=j) for j, other in enumerate(labels)
+        }
+        covariances = {name: _spanned(values) for name, values in others.items()}
+        rows.append({"component": label, "mean": _spanned(own["mean"]), **std, **covariances})
+    return rows
+
+
 def summary(result: xr.Dataset) -> str:
     """What was solved and how, then the range of the moments and the diagnostics by time."""
     record = record_of(result)
-    options, chosen, v = record["options"], record["chosen"], result["v"].values
+    options, chosen = record["options"], record["chosen"]
     inviscid = record["problem"]["equation"]["viscosity"] == 0
     mesh = " × ".join(str(size) for size in result["F"].shape[1:])
     lines = [
         *_understood(record),
-        f"{record['name'] or 'Problem'}: {mesh} nodes, v in [{v[0]:.3g}, {v[-1]:.3g}] "
+        f"{record['name'] or 'Problem'}: {mesh} nodes, {_ranges(result)} "
         f"({chosen['v_mesh']}), {options['scheme']}",
         f"Drift: {_drift(options, chosen, 'understood' in record, inviscid)}",
         *_tuned(options, chosen),
     ]
-    figures = {heading: name for name, heading in _FIGURES.items() if name in result}
-    lines.append(
-        f"{'t':>8} {'mean of u':>23} {'largest std':>12}" + "".join(f" {h:>10}" for h in figures)
-    )
     span = float(np.ptp(record.get("understood", {}).get("t_range", 0)))
+    by_time, by_component = [], []
     for k in np.unique(np.linspace(0, result.sizes["t"] - 1, _MOST_ROWS).round().astype(int)):
         row = result.isel(t=k)
-        means = f"{row['mean'].min().item():.4g} to {row['mean'].max().item():.4g}"
-        lines.append(
-            f"{_time(row['t'].item(), span):>8} {means:>23} {row['std'].max().item():12.4g}"
-            + "".join(f" {row[name].item():10.1e}" for name in figures.values())
-        )
-    return "\n".join(lines)
+        time = {"t": _time(row["t"].item(), span)}
+        figures = {
+            text: f"{row[name].item():.1e}" for name, text in _FIGURES.items() if name in row
+        }
+        by_time.append(time | ({} if is_joint(row) else _moments(row)) | figures)
+        by_component += [time | each for each in _of_components(row)] if is_joint(row) else []
+    return "\n".join(lines + _aligned(by_time) + (_aligned(by_component) if by_component else []))

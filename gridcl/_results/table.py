@@ -1,35 +1,77 @@
 """Several readings of a result side by side."""
 
+import math
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 
+from gridcl._errors import GridclError
 from gridcl._results import statistics
+from gridcl._results.components import by_quantity, components_of, is_joint, narrowed
+from gridcl._results.naming import SPACE, quantity_of
 from gridcl._results.pairs import structure_function
-from gridcl._results.selection import Result, opened, read_points, snapshots
+from gridcl._results.selection import Result, is_pair, opened, read_points, snapshots
+
+_MOST_AXES = 3
 
 
 def table_of(
-    result: Result, x: Any, v: Any, t: Any, q: Any, thresholds: Any, moments: bool, y: Any = None
+    result: Result, v: Any, q: Any, thresholds: Any, moments: bool, **where: Any
 ) -> pd.DataFrame:
-    """A row for each (t, x[, y], v); or for each (t, x[, y]), if only statistics are asked for."""
+    """A row for each t, place and v; or, if only statistics are asked for, for each t and place.
+
+    Those of a joint result take a row for each component. `where` holds t, x, y, z and component.
+    """
     columns: dict[Any, xr.DataArray] = {}
     if v is not None or not (q is not None or thresholds is not None or moments):
-        columns.update(statistics.probe(result, x, v, t, y=y).data_vars)
+        columns.update(statistics.probe(result, v=v, **where).data_vars)
     if q is not None:
-        columns |= _split(statistics.quantiles(result, q, x, t, y=y), "q", "q{:.12g}")
+        columns |= _split(statistics.quantiles(result, q, **where), "q", "q{:.12g}")
     if thresholds is not None:
-        found = statistics.exceedance(result, thresholds, x, t, y=y)
-        columns |= _split(found, "threshold", "P(u>{:.12g})")
+        columns |= _exceedance(result, thresholds, where)
     if moments:
-        columns.update(statistics.moments(result, x, t, y=y).data_vars)
+        found = statistics.moments(result, **where)
+        columns.update(found.drop_dims("other", errors="ignore").data_vars)
+        if "other" in found.dims:
+            columns |= _split(found["covariance"], "other", "cov[{}]")
+            columns |= _split(found["correlation"], "other", "corr[{}]")
     merged = xr.Dataset(columns)
     merged = merged.expand_dims([dim for dim in merged.coords if dim not in merged.dims])
-    dims = list(
-        merged[next(iter(columns))].transpose("t", "x", "y", ..., missing_dims="ignore").dims
-    )
+    first = [dim for dim in ("t", *SPACE) if dim in merged.dims]
+    dims = [*first, *sorted({*map(str, merged.dims)} - {*first})]
     return merged.to_dataframe(dims).reset_index()[[*dims, *columns]]
+
+
+def check_printable(result: Result, where: dict[str, Any]) -> None:
+    """Refuse to print every node of F over four axes, which is millions of lines."""
+    with opened(result) as whole:
+        one = narrowed(snapshots(whole)[0], where["component"])
+    F = one["marginal" if is_pair(one) else "F"]
+    free = [dim for dim in F.dims if where.get(str(dim)) is None]
+    if len(free) > _MOST_AXES:
+        raise GridclError(
+            f"Every node of {', '.join(map(str, free))} would be "
+            f"{math.prod(F.sizes[dim] for dim in free):,} lines for each time. Narrow the "
+            "table with --v or a place, ask for --moments, --quantiles or --exceed, or write it "
+            "with -o."
+        )
+
+
+def _exceedance(result: Result, thresholds: Any, where: dict[str, Any]) -> dict[str, xr.DataArray]:
+    """Such as P(u>1); and with several places, P(any u>1) in every row."""
+    found = statistics.exceedance(result, thresholds, **where)
+    with opened(result) as whole:
+        one = narrowed(snapshots(whole)[0], where.get("component"))
+    if not is_joint(one):
+        return _split(found, "threshold", f"P({quantity_of(one)}>{{:.12g}})")
+    count, (first, *others) = len(components_of(one)), by_quantity(one)
+    heading = f"P({'value' if others else first}>{{:.12g}})"
+    columns = _split(found.isel(component=slice(count)), "threshold", heading)
+    for label in found["component"].values[count:]:
+        heading = f"P({label if others else f'any {first}'}>{{:.12g}})"
+        columns |= _split(found.sel(component=label, drop=True), "threshold", heading)
+    return columns
 
 
 def mean_structure(snapshot: xr.Dataset, orders: Any) -> xr.DataArray:

@@ -1,0 +1,73 @@
+"""What is read from the fields of one quantity at one time, over (x, …, v)."""
+
+import numpy as np
+import xarray as xr
+
+from gridcl._errors import warn
+from gridcl._results.distribution import Distribution
+from gridcl._results.naming import quantity_of
+from gridcl._results.reading import axis_of, is_raw
+from gridcl._results.selection import FIELDS
+from gridcl._results.transported import mean_and_deviation, outside_probability, rearranged
+from gridcl._typing import Array
+
+_CUT_OFF = 1e-3
+MOMENTS = {
+    "mean": "mean of {0}",
+    "variance": "variance of {0}",
+    "std": "standard deviation of {0}",
+    "skewness": "E[({0} − mean)³] / std³",
+    "kurtosis": "E[({0} − mean)⁴] / std⁴, which is 3 for a normal law",
+    "certain": "whether {0} has one value only",
+}
+
+
+def check_range(fields: xr.Dataset, points: Array) -> None:
+    if points.min() < fields["v"][0] or points.max() > fields["v"][-1]:
+        _warn_if_cut_off(fields["F"].values, "F beyond it is not known")
+
+
+def _warn_if_cut_off(F: Array, consequence: str) -> None:
+    if (outside := outside_probability(rearranged(F))) > _CUT_OFF:
+        warn(
+            f"A probability of {outside:.2g} lies outside the v-range, so {consequence}. "
+            "Widen v_range."
+        )
+
+
+def places_of(fields: xr.Dataset) -> xr.Dataset:
+    """The coordinates of the columns, with no data."""
+    return fields[["F"]].drop_dims("v")
+
+
+def at_values(fields: xr.Dataset, points: Array | None) -> xr.Dataset:
+    shown = fields[[name for name in FIELDS if name in fields]]
+    if points is None:
+        return shown
+    distribution = Distribution.of(fields, is_raw(fields))
+    v = distribution.v
+    check_range(fields, points)
+    values = {
+        "F": distribution.cdf(points),
+        "pdf": distribution.density(points, fields["pdf"].values),
+    }
+    if "m" in fields:
+        values["m"] = v.interpolation(points)(fields["m"].values)
+    shown = shown.isel(v=np.zeros(len(points), int))
+    return shown.assign_coords(v=("v", points, fields["v"].attrs)).copy(data=values)
+
+
+def mean_and_std(fields: xr.Dataset) -> tuple[Array, Array]:
+    """As the result holds them, or from F if they were dropped."""
+    if "mean" in fields:
+        return fields["mean"].values, fields["std"].values
+    return mean_and_deviation(fields["F"].values, axis_of(fields, "v"))
+
+
+def moments_of(fields: xr.Dataset) -> xr.Dataset:
+    clipped = f"the moments may be those of a clipped {quantity_of(fields)}"
+    _warn_if_cut_off(fields["F"].values, clipped)
+    (mean, std), distribution = mean_and_std(fields), Distribution.of(fields)
+    values = mean, std**2, std, *distribution.skewness_and_kurtosis(), distribution.certain
+    named, dims = zip(MOMENTS, values, strict=True), fields["F"].dims[:-1]
+    return places_of(fields).assign({name: (dims, value) for name, value in named})

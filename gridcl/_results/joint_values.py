@@ -1,0 +1,165 @@
+"""A joint distribution between the nodes of space, and between those of its values.
+
+Where the components rise or fall together, as with one random variable, F has a ridge that no
+polynomial follows. The ridge is that of one of Fréchet's bounds, which the marginals give at any
+point. So each column interpolates what is smoothest: F itself, or its distance from a bound.
+"""
+
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gridcl._errors import GridclError
+from gridcl._mesh.axis import Axis
+from gridcl._results.between import limited_between
+from gridcl._results.components import components_of, listed, marginal
+from gridcl._results.distribution import Distribution
+from gridcl._results.joint import correlation_from, frechet_bounds, made_valid, marginal_of
+from gridcl._results.naming import SPACE
+from gridcl._results.reading import is_raw
+from gridcl._results.selection import around, read_points
+from gridcl._typing import Array
+
+_ROUGHNESS = 4  # the order of the differences that measure it
+
+
+def _singles(F: Array, count: int) -> list[Array]:
+    return [marginal_of(F, count, k) for k in range(count)]
+
+
+def _roughness(F: Array, count: int) -> Array:
+    """Of each column of F (…, v1, …)."""
+    values = tuple(range(-count, 0))
+    return np.sum([np.abs(np.diff(F, _ROUGHNESS, axis)).sum(values) for axis in values], 0)
+
+
+def _interpolated(
+    F: Array,
+    singles: Sequence[Array],
+    move: Callable[[Array], Array],
+    nearest: Callable[[Array], Array] = np.asarray,
+) -> Array:
+    """F where the linear map `move` takes it, given its marginals there.
+
+    `nearest` takes a figure for each old column to the new ones.
+    """
+    count = len(singles)
+    old, new = frechet_bounds(_singles(F, count)), frechet_bounds(singles)
+    found, least = move(F), nearest(_roughness(F, count))
+    for before, after in zip(old, new, strict=True):
+        rest = F - before
+        rough = nearest(_roughness(rest, count))
+        if (better := np.asarray(rough < least)).any():
+            found = np.where(better.reshape(better.shape + (1,) * count), after + move(rest), found)
+            least = np.minimum(least, rough)
+    return np.clip(found, *new)
+
+
+def joint_at(snapshot: xr.Dataset, places: Mapping[str, Any], names: Sequence[str]) -> xr.Dataset:
+    """Variables of one time over (x, …, v1, …), in memory: at the nodes, or interpolated."""
+    fields, asked = around(snapshot[list(names)], places)
+    order = [*SPACE, *components_of(snapshot), "component", "other"]
+    fields = fields.transpose(*order, missing_dims="ignore").compute()
+    for dim, (axis, points) in reversed(asked.items()):
+        moved = fields.transpose(dim, ...)
+        data = _along(moved, axis, points, len(components_of(snapshot)), is_raw(snapshot))
+        moved = moved.isel({dim: np.zeros(len(points), int)}).assign_coords({dim: points})
+        fields = moved.copy(data=data).transpose(*order, missing_dims="ignore")
+    return fields
+
+
+def _along(
+    fields: xr.Dataset, axis: Axis, points: Array, count: int, raw: bool
+) -> dict[Any, Array]:
+    data = {name: limited_between(each.values, axis, points) for name, each in fields.items()}
+    if "F" in fields and not raw:
+        F, stencil = fields["F"].values, axis.interpolation(points)
+        nearest = np.take_along_axis(stencil.indices, stencil.weights.argmax(1)[:, None], 1)[:, 0]
+        nearest = np.searchsorted(np.unique(stencil.indices), nearest)
+        move = functools.partial(limited_between, axis=axis, points=points)
+        singles = [np.sort(each.clip(0, 1)) for each in _singles(data["F"], count)]
+        data["F"] = made_valid(_interpolated(F, singles, move, lambda each: each[nearest]), count)
+    if "pdf" in fields and not raw:
+        data["pdf"] = np.maximum(data["pdf"], 0)
+    return data
+
+
+def dependence_at(snapshot: xr.Dataset, places: Mapping[str, Any]) -> xr.Dataset:
+    """The covariance and the correlation over (x, …, component, other)."""
+    fields = joint_at(snapshot, places, ["mean", "covariance"])
+    covariance = fields["covariance"]
+    std = np.sqrt(np.maximum(np.diagonal(covariance.values, axis1=-2, axis2=-1), 0))
+    most = std[..., None] * std[..., None, :]
+    covariance = covariance.copy(data=np.clip(covariance.values, -most, most))
+    correlation = covariance.copy(data=correlation_from(fields["mean"].values, covariance.values))
+    correlation.attrs = {"long_name": "correlation of two components"}
+    return xr.Dataset({"covariance": covariance, "correlation": correlation})
+
+
+def read_values(snapshot: xr.Dataset, v: Any) -> dict[str, Any]:
+    """What is asked of each axis: a number, several, or None for its nodes."""
+    dims = list(components_of(snapshot))
+    if v is None:
+        return dict.fromkeys(dims)
+    entries = v if isinstance(v, list | tuple) or np.ndim(v) > 1 else read_points("v", v)
+    if len(entries) != len(dims):
+        raise GridclError(
+            f"This joint result has {len(dims)} components ({listed(snapshot)}), but v has "
+            f"{len(entries)} value{'s' * (len(entries) != 1)}. Give one value, or one list of "
+            "values, for each; or choose some of them with component."
+        )
+    return dict(zip(dims, entries, strict=True))
+
+
+def at_values(fields: xr.Dataset, values: Mapping[str, Any], raw: bool) -> xr.Dataset:
+    """F and pdf (x, …, v1, …) at every combination of the values."""
+    if all(each is None for each in values.values()):
+        return fields
+    axes, count = [Axis(fields[dim].values) for dim in values], len(values)
+    points = [
+        axis.nodes if each is None else read_points(dim, each)
+        for axis, (dim, each) in zip(axes, values.items(), strict=True)
+    ]
+    F, every = fields["F"].values, list(zip(range(-count, 0), axes, points, strict=True))
+
+    def move(field: Array) -> Array:
+        for k, axis, at in every:
+            field = axis.interpolation(at)(field, k)
+        return field
+
+    def corner(side: Any) -> Array:
+        """F at the nodes just below the points, or just above."""
+        found = F
+        for k, axis, at in every:
+            index = np.searchsorted(axis.nodes, at, side) - (side == "right")
+            found = np.take(found, index, k, mode="clip")
+        return found
+
+    pdf = move(fields["pdf"].values)
+    if raw:
+        found = move(F)
+    else:
+        singles = zip(_singles(F, count), axes, points, strict=True)
+        found = _interpolated(F, [Distribution(G, v).cdf(at) for G, v, at in singles], move)
+        found, pdf = np.clip(found, corner("right"), corner("left")), np.maximum(pdf, 0)
+    for k, axis, at in every:
+        at = at.reshape(-1, *(1,) * (-1 - k))
+        found = np.where(at < axis.bounds[0], 0.0, found)
+        pdf = np.where((at < axis.bounds[0]) | (at > axis.bounds[1]), 0.0, pdf)
+    shape = fields.isel(
+        {dim: np.zeros(len(at), int) for dim, at in zip(values, points, strict=True)}
+    )
+    coords = {dim: (dim, at, fields[dim].attrs) for dim, at in zip(values, points, strict=True)}
+    return shape.assign_coords(coords).copy(data={"F": found, "pdf": pdf})
+
+
+def largest_of(snapshot: xr.Dataset, dims: list[str]) -> Distribution:
+    """The distribution of the largest of some components with one axis: F(v, v, …)."""
+    F = marginal(snapshot, dims)["F"].transpose(*dims).values
+    v = Axis(snapshot[dims[0]].values)
+    if not all(v.matches(Axis(snapshot[dim].values)) for dim in dims):
+        raise GridclError(f"Keep the same values on the axes {', '.join(dims)} in the selection.")
+    return Distribution(F[(np.arange(len(v)),) * len(dims)], v, is_raw(snapshot))
