@@ -3,6 +3,7 @@
 import numpy as np
 
 from gridcl._problem.data import viscosities
+from gridcl._problem.formula import Formula
 from gridcl._problem.per_unknown import Matrix, PerUnknown
 from gridcl._problem.problem import Problem, variables_of
 from gridcl._problem.system_arguments import check_viscosities
@@ -17,6 +18,16 @@ def is_system(problem: Problem) -> bool:
 def unknowns_of(problem: Problem) -> tuple[str, ...]:
     """Their names, in the order of the flux."""
     return tuple(problem.flux) if isinstance(problem.flux, PerUnknown) else ("u",)
+
+
+def formulas_of(term: Formula | tuple[Formula, ...] | None) -> dict[str, Formula]:
+    """Those of a system's flux, source, `left` or `right`, by unknown."""
+    return dict(term) if isinstance(term, PerUnknown) else {}
+
+
+def initial_formulas(problem: Problem) -> dict[str, Formula]:
+    """u₀ by unknown."""
+    return formulas_of(problem.initial) or {"u": problem.initial}
 
 
 def initial_states(problem: Problem, x: Array, xi: Array) -> Array:
