@@ -10,7 +10,7 @@ from gridcl._typing import Array
 
 # The weight of a sample that fails the condition. Where none meets it, F does not vary with v2
 # and μ is free; this makes it the one-point drift there, which keeps it smooth.
-_EXCLUDED = 1e-6
+EXCLUDED = 1e-6
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class Conditional:
     inner: Estimator
 
     def add(self, u: Array, a: Array, weights: Array, v: Axis, sums: Array | None) -> Array:
-        faint = self.inner.add(u, a, _EXCLUDED * weights, v, None)
+        faint = self.inner.add(u, a, EXCLUDED * weights, v, None)
         sums = np.zeros((len(u), len(v), *faint.shape)) if sums is None else sums
         for at_x1, values in zip(sums, u, strict=True):
             # Sums add up, so each v1 needs only the samples that the one before it left out.

@@ -8,7 +8,7 @@ import numpy as np
 
 from gridcl._drift.frame import Following, Frame
 from gridcl._drift.protocol import Estimator, Notes
-from gridcl._drift.speed import add_fit, bins_for, fitted_shifts, on_nodes, shifted
+from gridcl._drift.speed import add_fit, at_rest_on_ends, bins_for, fitted_shifts, on_nodes, shifted
 from gridcl._drift.terms import with_own_terms, with_variance
 from gridcl._mesh.axis import Axis
 from gridcl._mesh.grid import Space, moved
@@ -25,7 +25,8 @@ class Estimation:
     """How levels are estimated on the mesh (x, v), from one team of the samples.
 
     With `following`, v is the axis of w, and the whole speed is a shift. With `carried`, the
-    columns move at that speed along each axis.
+    columns move at that speed along each axis. An `observed` quantity has its rates only together
+    with its slopes, and no condition at an open end, so its speed vanishes there.
     """
 
     equation: Equation
@@ -36,6 +37,7 @@ class Estimation:
     following: Following | None = None
     fitted: bool = False
     carried: tuple[float, ...] = ()
+    observed: bool = False
 
     @property
     def shifts(self) -> int:
@@ -62,11 +64,12 @@ class Estimation:
             shifts = on_nodes(
                 fitted_shifts(sums, level.speeds(bins.nodes[None]), x, spread), self.v
             )
+            shifts = at_rest_on_ends(shifts, x) if self.observed else shifts
             level = replace(level, shifts=shifts)
         if self.following is not None:
             shifts = shifts + level.speeds(self.v.nodes[None])
         sloped, noisy = (
-            bool(self.shifts) or not self.equation.has_plain_flux,
+            bool(self.shifts) or self.observed or not self.equation.has_plain_flux,
             self.equation.has_random_noise,
         )
         m, notes = self.estimator.drift((yield Pass(level, x, team, sloped, not noisy)), self.v)

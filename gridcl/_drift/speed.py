@@ -59,6 +59,17 @@ def fitted_shifts(sums: Array, speeds: Array, x: Space, spread: float) -> Array:
     return (np.array(pulls) - speeds * steepness) / (steepness + restraint)
 
 
+def at_rest_on_ends(speeds: Array, x: Space) -> Array:
+    """Speeds (axes, columns, nv), of which that across an open end falls smoothly to zero there."""
+    grid = speeds.reshape(len(speeds), *x.shape, -1).copy()
+    for k, axis in enumerate(x.axes):
+        if not axis.periodic:
+            cells = np.minimum(np.arange(len(axis)), np.arange(len(axis))[::-1])
+            share = -np.expm1(-((cells / (2 * _SMOOTHING_IN_X)) ** 2))
+            grid[k] *= share.reshape(-1, *(1,) * (len(x.axes) - k))
+    return grid.reshape(speeds.shape)
+
+
 def shifted(batch: Members, shifts: Array, v: Axis) -> Members:
     """The samples with q_t + c·∇q for the fitted c."""
     a = batch.a.copy()

@@ -16,7 +16,7 @@ from gridcl._typing import Array
 LEVELS_PER_STENCIL = 4
 # Of the nodes of v, from one level to the next. The levels cannot resolve an estimated drift that
 # would move F further, as beside an atom, and a scheme would take very many steps to follow it.
-_FURTHEST = 0.25
+FURTHEST = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,9 +24,9 @@ class Table:
     """`level(k)` is m (columns, nv) at `times[k]`. It is asked for each k at most once, in order.
 
     A table with one level is steady. With `shifts`, a level is (1 + shifts, columns, nv): m, and
-    then what is added to the speed along each axis. The variance of a random noise may follow.
-    The drift for the speed g′(v) is then `m`, and `frame` places a mesh that follows the
-    distribution; both know only the times of the snapshots.
+    then what is added to the speed along each of the last axes of x. The variance of a random
+    noise may follow. The drift for the speed g′(v) is then `m`, and `frame` places a mesh that
+    follows the distribution; both know only the times of the snapshots.
     `describe()` tells how the levels so far were made, from `totals`.
     `anchors` may hold, by the time of a level, values to which F is reset where they are not NaN;
     a march uses them up.
@@ -60,13 +60,14 @@ class Window:
         self.table, self.v = table, v
         self._in_x = Resampler(table.x, x)
         self._in_v = None if table.v.matches(v) else table.v.interpolation(v.nodes)
-        self._cells: list[Any] = [v.widths, *(axis.spacing for axis in x.axes[: table.shifts])]
+        moving = x.axes[len(x.axes) - table.shifts :]
+        self._cells: list[Any] = [v.widths, *(axis.spacing for axis in moving)]
         self._cells += [1.0] * table.has_variance
         # Level k is kept in slot k mod the width of the stencil.
         width = min(len(table.times), LEVELS_PER_STENCIL)
         self.slots = np.zeros((len(self._cells), width, len(x), len(v)))
         if table.estimated:
-            self._fastest = _FURTHEST * len(v) / np.gradient(table.times)
+            self._fastest = FURTHEST * len(v) / np.gradient(table.times)
         self.loaded = 0  # the levels before this one have been read, or passed over
 
     def _load(self, k: int) -> None:

@@ -43,6 +43,27 @@ def read_range(name: str, value: Any) -> tuple[float, float]:
     return ends[0], ends[1]
 
 
+def read_ranges(name: str, value: Any) -> tuple[float, ...]:
+    """One such pair, or several in a row."""
+    if isinstance(value, list | tuple) and all(np.ndim(each) == 1 for each in value):
+        value = [end for pair in value for end in pair]
+    ends = read_numbers(name, value)
+    if len(ends) <= 2 or len(ends) % 2:
+        return read_range(name, value)
+    return tuple(end for k in range(0, len(ends), 2) for end in read_range(name, ends[k : k + 2]))
+
+
+def read_places(name: str, value: Any) -> tuple[tuple[float, ...], ...]:
+    """From numbers, from tuples of coordinates, or from a text such as "1,pi" or "0:1,2:1"."""
+    if isinstance(value, str):
+        value = value.split(",")
+    elif isinstance(value, _ArrayLike):
+        value = np.atleast_1d(np.asarray(value)).tolist()
+    places = value if isinstance(value, Iterable) else [value]
+    split = (each.split(":") if isinstance(each, str) else each for each in places)
+    return tuple(tuple(read_numbers(name, each)) for each in split)
+
+
 def read_times(value: Any) -> tuple[float, ...]:
     """Times in rising order, from numbers or from "START:STOP:STEP", which includes STOP."""
     if isinstance(value, str) and ":" in value:

@@ -13,7 +13,7 @@ from scipy.ndimage import gaussian_filter
 
 from gridcl._mesh.axis import Axis
 from gridcl._mesh.grid import Space
-from gridcl._results.evidence import Evidence
+from gridcl._results.evidence import Chance, Evidence
 from gridcl._results.smoothing import denoised
 from gridcl._results.transported import Transported
 from gridcl._typing import Array
@@ -43,7 +43,12 @@ class Comparison:
 
     @classmethod
     def of(
-        cls, values: Sequence[Array], weights: Array, shape: tuple[int, ...], said: Evidence
+        cls,
+        values: Sequence[Array],
+        weights: Array,
+        shape: tuple[int, ...],
+        chance: Chance | None,
+        blur: float,
     ) -> "Comparison":
         """From the transported F, the samples' F and its noise, with their weights in an integral.
 
@@ -53,16 +58,16 @@ class Comparison:
         transported, F, noise = values
         squares = (transported - F) ** 2, noise**2, np.abs(F * (1 - F))
         distance, error, width = ((each * weights).sum(axis=-1) for each in squares)
-        blur, chance = said.blur**2 * width, said.chance
+        blurred = blur**2 * width
         if chance is None:
-            return cls(distance, error, width, error + blur)
+            return cls(distance, error, width, error + blurred)
         sigmas = _POOLED * np.array(shape)
         near = [gaussian_filter(each.reshape(shape), sigmas).ravel() for each in (error, width)]
         # A few samples may all miss a place where the transport shows that there is probability.
         known = chance.least * (np.abs(transported * (1 - transported)) * weights).sum(axis=-1)
         measured = width * np.maximum(near[0] / (near[1] + 1e-300), chance.least)
         error = np.maximum(measured, known)
-        return cls(distance, error, width, chance.caution * error + blur)
+        return cls(distance, error, width, chance.caution * error + blurred)
 
     @property
     def shares(self) -> Array:
@@ -79,6 +84,7 @@ class Verdict:
     """One time of a distribution, after the check.
 
     F: (columns, nv). mean, variance, shares: (columns,). quantiles: (columns, levels).
+    Of several components, F is (columns, v1, …) and `variance` their covariance.
     joint: F itself, if the above are of its marginal. figures: what a result records.
     comparison: at the nodes, before any correction.
     remaining: the square of each column's distance from the samples, after it.
@@ -117,8 +123,8 @@ def check(transported: Transported, said: Evidence, x: Space, v: Axis, correct: 
 
     moved = transported.at(said.knots)
     values = moved, said.F, said.noise
-    coarse = Comparison.of([*map(at_nodes, values)], v.weights, x.shape, said)
-    fine = Comparison.of(values, np.gradient(said.knots, axis=1), x.shape, said)
+    coarse = Comparison.of([*map(at_nodes, values)], v.weights, x.shape, said.chance, said.blur)
+    fine = Comparison.of(values, np.gradient(said.knots, axis=1), x.shape, said.chance, said.blur)
     shares, within = (each.shares * correct for each in (coarse, fine))
     target, used = said.F, (shares > 0) | (within > 0)
     if said.chance and used.any():
@@ -137,7 +143,7 @@ def check(transported: Transported, said: Evidence, x: Space, v: Axis, correct: 
     quantiles = np.where(alone[:, None], _sharpened(quantiles, levels, transported), quantiles)
     remaining = (F - at_nodes(said.F)) ** 2 @ v.weights
     mean, outside = _between(mean, said.mean, within), (said.F[:, 0] + 1 - said.F[:, -1]).max()
-    figures, joint = _figures(coarse, (F - transported.at(v.nodes)) ** 2 @ v.weights), None
+    figures, joint = figures_of(coarse, (F - transported.at(v.nodes)) ** 2 @ v.weights), None
     if transported.joint is not None:
         joint, figures = _check_joint(transported.joint, said, v, correct)
     judged = shares, coarse, remaining, not said.chance, outside
@@ -153,13 +159,15 @@ def _check_joint(
     moved, target, noise = (
         np.swapaxes(each, 1, 2).reshape(size**2, -1) for each in given if each is not None
     )
-    comparison = Comparison.of((moved, target, noise), weights, (size, size), said)
+    comparison = Comparison.of(
+        (moved, target, noise), weights, (size, size), said.chance, said.blur
+    )
     change = correct * comparison.shares[:, None] * (target - moved)
     joint = (moved + change).reshape(size, size, len(v), len(v)).swapaxes(1, 2)
-    return joint, _figures(comparison, change**2 @ weights)
+    return joint, figures_of(comparison, change**2 @ weights)
 
 
-def _figures(comparison: Comparison, change: Array) -> dict[str, float]:
+def figures_of(comparison: Comparison, change: Array) -> dict[str, float]:
     """What a result records of the check, given the square of each column's correction."""
     squares = {
         "sample_distance": comparison.distance,

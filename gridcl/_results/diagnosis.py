@@ -31,10 +31,10 @@ def doubts(
     found = {}
     outside = piece["outside_probability"].item()
     if outside > _CUT_OFF and (verdict is None or verdict.outside > _CUT_OFF / 2):
-        low, high = piece["v"].values[[0, -1]]
+        axes = [piece[dim].values for dim in piece["F"].dims if str(dim).startswith("v")]
+        ranges = " × ".join(dict.fromkeys(f"[{v[0]:.4g}, {v[-1]:.4g}]" for v in axes))
         found["range"] = (
-            f"a probability of {outside:.2g} lies outside the v-range [{low:.4g}, {high:.4g}]. "
-            "Widen v_range."
+            f"a probability of {outside:.2g} lies outside the v-range {ranges}. Widen v_range."
         )
     if verdict is not None:
         return found | ({} if corrected else _contradiction(piece, verdict))

@@ -23,23 +23,22 @@ from gridcl._problem.joint import counted_joint
 from gridcl._problem.laws import Law
 from gridcl._problem.scores import quantile, reach
 from gridcl._samples.agenda import Reading
+from gridcl._samples.empirical import rounding
 from gridcl._samples.summation import Members, Pass
 from gridcl._typing import Array
 from gridcl_solvers import distributions
 
 _RANKS = 160  # knots at evenly spaced ranks among the samples
 _SCORES = np.linspace(-8, 8, 49)  # and at these multiples of their deviation, for the tails
-# Values this close, in the range of v and in its last digit, are equal: so an atom stays whole.
-_ROUNDING, _ULPS = 1e-12, 64
 _PIECES = 4000  # the curve through the samples is straight within at least so many
 _TAIL_POINTS = 16
 _MOST_ATOMS = 128  # the heaviest get knots of their own; a table of quantiles could show no more
-_BELOW_ATOM = 1e-13  # of the largest |ξ|: the curve rises by less than _ROUNDING over it
+_BELOW_ATOM = 1e-13  # of the largest |ξ|: the curve rises by less than `rounding` over it
 # Samples further apart than the first share of their range may have a gap of the law between them.
 # The curve is then cut into pieces of the second, so that no probability is spread into the gap.
 _WIDE, _WITHIN_GAP = 1 / 256, 1 / 2048
 _FEW = 100
-_POINTS_FOR_TWO = 2**13  # of the curve, counted for a joint distribution
+POINTS_COUNTED = 2**13  # of the curve, counted for a joint distribution
 _MOST_GATHERED = {True: 4096, False: 1024}  # to be joined; or only to place the knots
 _VALUES_GATHERED, _LEAST_GATHERED = 2**24, 256
 
@@ -158,10 +157,16 @@ class Curve:
         distributions.join(xi, np.ascontiguousarray(u), self.law.cdf(between), knots, F, moments)
         return F, moments.T
 
+    @functools.cached_property
+    def _even(self) -> Array:
+        return quantile(self.law, ndtri((np.arange(POINTS_COUNTED) + 0.5) / POINTS_COUNTED))
+
+    def equally_likely(self, xi: Array, u: Array) -> Array:
+        """Many points of the curve, (columns, points), to be counted."""
+        return np.array([np.interp(self._even, xi, row) for row in u])
+
     def joint(self, xi: Array, u: Array, v: Array) -> Array:
-        even = quantile(self.law, ndtri((np.arange(_POINTS_FOR_TWO) + 0.5) / _POINTS_FOR_TWO))
-        values = np.array([np.interp(even, xi, row) for row in u])
-        return counted_joint(values, np.ones(_POINTS_FOR_TWO), v)
+        return counted_joint(self.equally_likely(xi, u), np.ones(POINTS_COUNTED), v)
 
 
 def witness_team(
@@ -197,16 +202,10 @@ class Witness:
     pairs: bool = False
     exact: bool = False
 
-    @property
-    def _rounding(self) -> float:
-        return float(
-            _ROUNDING * np.ptp(self.v.bounds) + _ULPS * np.spacing(np.abs(self.v.bounds).max())
-        )
-
     def __call__(self, t: float) -> Reading:
-        u = yield Pass(_Gather(self.gathered), self.x, self.team, final=self.curve is not None)
+        u = yield Pass(Gather(self.gathered), self.x, self.team, final=self.curve is not None)
         knots, at_nodes = self._knots(u)
-        upto, nodes = knots + self._rounding, self.v.nodes + self._rounding
+        upto, nodes = knots + rounding(self.v), self.v.nodes + rounding(self.v)
         if self.curve is not None:
             versions = self.curve.versions(u)
             (F, moments), (first, _), (second, _) = (self.curve.joined(*c, upto) for c in versions)
@@ -246,9 +245,9 @@ class Witness:
 
     def _knots(self, u: Array) -> tuple[Array, Array]:
         ranks = np.linspace(0, u.shape[1] - 1, _RANKS).round().astype(int)
-        ranked, step = np.sort(u, axis=1)[:, ranks], 4 * self._rounding
+        ranked, step = np.sort(u, axis=1)[:, ranks], 4 * rounding(self.v)
         # An atom gets a knot on it and one just below it. So does the least value.
-        repeated = np.diff(ranked, append=np.inf) < self._rounding
+        repeated = np.diff(ranked, append=np.inf) < rounding(self.v)
         inner = np.hstack([ranked[:, :1] - step, ranked - step * repeated])
         tails = u.mean(axis=1, keepdims=True) + u.std(axis=1, keepdims=True) * _SCORES
         atoms = self._atoms(u)
@@ -259,7 +258,7 @@ class Witness:
 
 
 @dataclass(frozen=True)
-class _Gather:
+class Gather:
     """Some of the samples themselves. Each has a place of its own, so they too add up."""
 
     size: int

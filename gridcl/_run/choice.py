@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from gridcl._errors import GridclError, warn
@@ -11,15 +12,20 @@ from gridcl._problem.casefile import as_problem
 from gridcl._problem.data import axes_of
 from gridcl._problem.end_laws import check_inflows
 from gridcl._problem.problem import Problem
+from gridcl._problem.quantity import check_places, read_quantities
+from gridcl._problem.system import is_system
 from gridcl._resources import check_workers
 from gridcl._run.plan import Plan
 from gridcl._run.settings import FILE_OPTIONS, OPTIONS, Settings
 from gridcl._samples.names import as_source, is_stored
+from gridcl._samples.observed.supply import Observed
 from gridcl._samples.stored.paths import files_of
 from gridcl._samples.stored.supply import Stored
 from gridcl._samples.stored.understanding import Hints, understand
 from gridcl._samples.supply import Solved, Supply
-from gridcl._transport.names import as_scheme
+from gridcl._transport.names import as_scheme, takes_shift
+
+_MOST_COMPONENTS = 4
 
 
 def plan_for(problem: Any, given: Mapping[str, Any]) -> Plan:
@@ -43,8 +49,13 @@ def plan_for(problem: Any, given: Mapping[str, Any]) -> Plan:
 def _plan(
     supply: Supply, run: Mapping[str, Any], given: Mapping[str, Any], **defaults: Any
 ) -> Plan:
-    problem = supply.problem
-    layout = Layout(axes_of(problem), places=Settings.merge(run, given).points)
+    problem, asked = supply.problem, Settings.merge(run, given, **defaults)
+    quantities, at = read_quantities(asked.of, problem), asked.at or ()
+    check_places(at, problem)
+    layout = Layout(axes_of(problem), asked.points, tuple(map(str, quantities)), at)
+    _check_layout(layout, problem)
+    if is_system(problem) or layout.quantities != ("u",) or at:
+        supply = Observed.of(supply, quantities, at, asked.times[-1])
     plan = Plan(supply, Settings.merge(run, given, **layout.usual_mesh, **defaults), layout)
     for axis in AXES[len(layout.axes) :]:
         if plan.options[f"n{axis}"]:
@@ -52,13 +63,53 @@ def _plan(
     # A wrong stage is refused at once, even one that the run would never come to.
     as_scheme(plan.options.scheme)
     plan.estimator(spread=1.0)
-    if not supply.counts_G:
+    if not (supply.counts_G or is_system(problem)):
         check_inflows(problem, plan.options.times[-1])
-    if layout.places > 1 and len(layout.axes) > 1:
-        raise GridclError("Two points in two dimensions is not supported: F would have six axes.")
-    if layout.is_joint and problem.noise:
-        raise GridclError("Two points with noise is not supported: it would couple their planes.")
+    if len(plan.options.v_range or ()) not in (0, 2, 2 * len(quantities)):
+        raise GridclError("v_range takes one pair LO,HI, or a pair for each quantity of --of.")
+    if plan.observed:
+        _check_observable(plan)
     return plan
+
+
+def _check_layout(layout: Layout, problem: Problem) -> None:
+    if layout.at and layout.components == 1:
+        raise GridclError("--at takes two to four places. For one, solve without it and probe.")
+    if layout.components > _MOST_COMPONENTS:
+        raise GridclError(
+            f"--of and --at ask for the joint law of {layout.components} values, and F would have "
+            f"an axis for each. Ask for at most {_MOST_COMPONENTS}."
+        )
+    if layout.places > 1 and layout.components > 1:
+        raise GridclError("--points 2 is of one quantity, at all the nodes. Use --at, or one --of.")
+    if layout.places > 1 and len(layout.axes) > 1:
+        raise GridclError(
+            "Two points in two dimensions is not supported: F would have six axes. Use --at."
+        )
+    if layout.places > 1 and problem.noise:
+        raise GridclError("Two points with noise is not supported: it would couple their planes.")
+
+
+def _check_observable(plan: Plan) -> None:
+    """Refuse what is known only for u itself."""
+    options, what = plan.options, "a system" if is_system(plan.problem) else "--of or --at"
+    if plan.problem.noise:
+        raise GridclError(
+            f"Noise with {what} is not supported. Count the `gridcl sample`s instead."
+        )
+    if options.drift is not None:
+        raise GridclError(f"A drift table is of u alone, and does not serve {what}. Leave it out.")
+    if options.estimator in ("exact", "none") and plan.supply.needs_samples(options.times[-1]):
+        raise GridclError(
+            f'The estimator "{options.estimator}" uses no samples, but with {what} this problem '
+            "needs them. Leave it out."
+        )
+    if plan.layout.components > 1 and options.v_mesh not in ("auto", "uniform"):
+        raise GridclError(
+            f'The axes of a joint law are uniform. Leave out v_mesh "{options.v_mesh}".'
+        )
+    if plan.layout.components > 1 and not takes_shift(as_scheme(options.scheme)):
+        raise GridclError("A joint law needs a scheme with `takes_shift`, as gridcl's own are.")
 
 
 def _stored_plan(case: Problem | None, options: Settings, given: Mapping[str, Any]) -> Plan:
@@ -72,7 +123,8 @@ def _stored_plan(case: Problem | None, options: Settings, given: Mapping[str, An
     if given.get("source") is not None:  # the case's count is meant for its own source
         run.pop("samples", None)
     plan = _plan(supply, run, given, times=found.samples.times[-1], samples=len(found.draw))
-    supply.check(plan.options.times, plan.options.samples, lambda: plan.v.bounds)
+    of_u = replace(plan, supply=supply).with_options(v_range=None) if plan.observed else plan
+    supply.check(plan.options.times, plan.options.samples, lambda: of_u.v.bounds)
     return plan
 
 

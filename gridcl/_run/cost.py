@@ -50,7 +50,9 @@ def _crossings(plan: Plan) -> dict[str, float]:
     advice = "Narrow v_range" if plan.options.v_range else "Check the flux"
     advice += ", and check the times of the samples" if stored else ", or ask for an earlier time"
     found = {f"at the speeds of v from {low:.3g} to {high:.3g}. {advice}": float(max(rates))}
-    if stored and plan.uses_samples:  # nothing but the user's word ties these to their equation
+    if (
+        stored and plan.uses_samples and not plan.observed
+    ):  # nothing but the user's word ties these to their equation
         a = next(plan.ensemble().blocks(plan.supply.start, plan.x)).a
         size = float(np.abs(a).mean())
         cause = f"with a drift of about {size:.3g}. Check the viscosity, and the ranges of x and t"

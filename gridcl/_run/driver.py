@@ -8,8 +8,9 @@ import xarray as xr
 
 from gridcl._drift.table import Table
 from gridcl._results.check import Verdict, check
+from gridcl._results.naming import named
 from gridcl._results.snapshot import snapshot
-from gridcl._run import stages
+from gridcl._run import joint_stages, stages
 from gridcl._run.plan import Plan
 from gridcl._samples.agenda import Agenda
 from gridcl._storage.formats import stamp
@@ -43,13 +44,21 @@ class Run:
         """Go on to one of the plan's times."""
         plan = self.plan
         self.march.to(t)
-        transported = stages.transported(plan, self.drift, self.march)
+        if plan.layout.components > 1:
+            said = self.evidence and self.evidence(t)
+            piece, verdict = joint_stages.snapshot(plan, t, self.march.F, said)
+        else:
+            piece, verdict = self._single(t)
+        record = plan.record(**stages.chosen(plan, self.drift))
+        return Moment(piece.assign_attrs(stamp("result", **record)), verdict)
+
+    def _single(self, t: float) -> Moment:
+        plan, transported = self.plan, stages.transported(self.plan, self.drift, self.march)
         verdict = self.evidence and check(
             transported, self.evidence(t), plan.x, plan.v, plan.options.correct
         )
         piece = snapshot(t, transported, verdict, plan.layout, plan.x, plan.v, plan.has_quantiles)
-        record = plan.record(**stages.chosen(plan, self.drift))
-        return Moment(piece.assign_attrs(stamp("result", **record)), verdict)
+        return Moment(named(piece, *plan.layout.quantities) if plan.observed else piece, verdict)
 
     def steps(self) -> Iterator[tuple[float, Moment | None]]:
         """Each stop on the way through the times that are left, and the moment at those."""

@@ -76,7 +76,9 @@ class _Estimate:
         others = [run.moment(t).piece for run in self.others]
         if verdict is not None and "marginal" not in piece:
             # A corrected column has the error of the samples in place of that of the transport.
-            kept = piece["mean"].isel(t=0).copy(data=1 - verdict.shares.reshape(plan.x.shape))
+            space = {dim: piece[dim].values for dim in plan.layout.axes if dim in piece.dims}
+            shares = verdict.shares.reshape([len(nodes) for nodes in space.values()])
+            kept = xr.DataArray(1 - shares, space, list(space))
         mesh = _mesh_error([piece, *others[:2]], kept)
         sampling = sampling_error(plan, others[0], others[2:], kept) if others[2:] else 0.0
         if verdict is not None:
@@ -89,8 +91,7 @@ class _Estimate:
             taken = math.sqrt(np.mean(verdict.shares**2 * verdict.comparison.error))
             taken /= _JOINED if verdict.joined else 1
             sampling = math.hypot(min(sampling, apart + own), taken)
-        F = piece.get("marginal", piece["F"]).values.reshape(len(plan.x), -1)
-        solver = self.solver.at(t, F)
+        solver = self.solver.at(t, piece.get("marginal", piece["F"]).values)
         errors = {
             # Runs on two meshes also differ by some of the sampling error, so these do not add.
             "error_estimate": math.hypot(max(mesh, sampling), solver),

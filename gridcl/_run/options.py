@@ -22,7 +22,7 @@ Path = str | os.PathLike[str]
 Numbers = float | str | Iterable[Any]  # one, several, or a text such as "1,pi"
 
 MESH, TRANSPORT, SAMPLES, FILES = "Times and mesh", "Transport", "Samples", "A file of samples"
-DRIFT, ACCURACY, SCALE = "Drift", "Accuracy", "Clusters and checkpoints"
+QUANTITY, DRIFT, ACCURACY, SCALE = "Quantity", "Drift", "Accuracy", "Clusters and checkpoints"
 
 
 @dataclass(frozen=True)
@@ -92,15 +92,32 @@ class StageOptions(SampleOptions, total=False):
         Option(MESH, "whole", "N", "Nodes in v.", None, "512; fewer the more axes F has", least=4),
     ]
     points: Annotated[
-        int | None, Option(MESH, "whole", "N", "2 for the joint distribution at two points.", 1)
+        int | None, Option(QUANTITY, "whole", "N", "2 for the joint law at each two nodes.", 1)
+    ]
+    of: Annotated[
+        str | Callable[..., Any] | Iterable[Any] | None,
+        Option(
+            QUANTITY,
+            "formulas",
+            "Q,Q",
+            "An unknown, a derivative such as u_x, or a formula of them. Several: their joint law.",
+            None,
+            "the first unknown",
+        ),
+    ]
+    at: Annotated[
+        Numbers | None,
+        Option(
+            QUANTITY, "places", "X,X", "The joint law at two to four places; in 2-D, X:Y for each."
+        ),
     ]
     v_range: Annotated[
         Numbers | None,
         Option(
             MESH,
-            "range",
+            "ranges",
             "LO,HI",
-            "The values of u to cover.",
+            "The values to cover; of several quantities, a pair for each.",
             None,
             "all but a probability of 1e-7",
         ),
@@ -231,7 +248,7 @@ class SolveOptions(RunOptions, total=False):
 
 def declared(options: type) -> dict[str, Option]:
     """The options of one of the classes above, by their groups."""
-    groups = [MESH, TRANSPORT, SAMPLES, FILES, DRIFT, ACCURACY, SCALE]
+    groups = [MESH, QUANTITY, TRANSPORT, SAMPLES, FILES, DRIFT, ACCURACY, SCALE]
     found = {name: hint.__metadata__[0] for name, hint in options.__annotations__.items()}
     return dict(sorted(found.items(), key=lambda item: groups.index(item[1].group)))
 

@@ -1,6 +1,7 @@
 """A supply of samples with the options, and the meshes and the method that follow from them."""
 
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -23,6 +24,8 @@ from gridcl._problem.values import value_axis
 from gridcl._run.settings import Settings
 from gridcl._samples.cole_hopf import ColeHopf
 from gridcl._samples.draw import Draw
+from gridcl._samples.empirical import Counted
+from gridcl._samples.observed.supply import Observed
 from gridcl._samples.protocol import Ensemble, Source
 from gridcl._samples.solved.choice import MeshSolver
 from gridcl._samples.solved.finite_volume import FiniteVolume
@@ -59,6 +62,12 @@ class Plan:
     def solved_by(self, source: Source) -> "Plan":
         return replace(self, supply=self.supply.solved_by(source))
 
+    def supplied_by(self, supply: Supply) -> "Plan":
+        """The same quantities of other samples."""
+        if seen := self.observed:
+            supply = Observed.of(supply, seen.quantities, seen.places, seen.scouting.end)
+        return replace(self, supply=supply)
+
     def with_exact_drift(self) -> "Plan":
         return self.with_options(estimator="exact", bandwidth=None, kernel=None)
 
@@ -91,9 +100,19 @@ class Plan:
     def problem(self) -> Problem:
         return self.supply.problem
 
+    @property
+    def observed(self) -> Observed | None:
+        """The supply, unless F is simply of the u of a scalar law."""
+        return self.supply if isinstance(self.supply, Observed) else None
+
+    @property
+    def law(self) -> Problem:
+        """The problem whose terms and ends the equation for F has."""
+        return self.observed.law if self.observed else self.problem
+
     @functools.cached_property
     def equation(self) -> Equation:
-        return equation_of(self.problem).defined_on(self.v.nodes)
+        return equation_of(self.law).defined_on(self.v.nodes)
 
     @functools.cached_property
     def survey(self) -> Survey:
@@ -114,9 +133,28 @@ class Plan:
         options = self.options
         return self.supply.draw(options.samples, options.sampling, options.seed).part(*self.part)
 
+    def sampler(self, source: Source | None = None) -> Source:
+        """The source, or another, as one of the plan's quantities."""
+        source = source or self.supply.source
+        return self.observed.observing(source) if self.observed else source
+
     def ensemble(self) -> Ensemble:
-        """The samples, at the start."""
-        return self.supply.source.start(self.problem, self.draw)
+        """The samples of those, at the start."""
+        return self.sampler().start(self.problem, self.draw)
+
+    @property
+    def is_carried(self) -> bool:
+        """Whether F comes from carrying the data along their characteristics."""
+        return self.observed is not None and not self.uses_samples
+
+    @functools.cached_property
+    def without_samples(self) -> Callable[[float], Counted]:
+        """The law of the components: at the start or, if the data are carried, at any time."""
+        assert self.observed is not None
+        law = self.observed.without_samples
+        return functools.lru_cache(1)(
+            lambda t: law(t, self.read_on, self.values, lambda: self.draw)
+        )
 
     # The meshes
 
@@ -138,15 +176,41 @@ class Plan:
         return space_of(self.problem, self.sizes)
 
     @functools.cached_property
+    def read_on(self) -> Space:
+        """Where the samples are read: x, but for an axis that counts several components."""
+        observed = self.observed
+        return observed.observing(observed.source).mesh_for(self.x) if observed else self.x
+
+    @functools.cached_property
+    def _ranges(self) -> Array:
+        """The bounds of each quantity's axis, in a joint law."""
+        assert self.observed is not None
+        if given := self.options.v_range:
+            return np.broadcast_to(np.reshape(given, (-1, 2)), (len(self.layout.quantities), 2))
+        return np.array([padded_range(*each) for each in self.observed.ranges])
+
+    @functools.cached_property
+    def values(self) -> tuple[Axis, ...]:
+        """The axis of each component. The last is v; the others lie in their ranges as it does."""
+        if self.layout.components == 1:
+            return (self.v,)
+        low, high = self._ranges[-1]
+        share = (self.v.nodes - low) / (high - low)
+        others = [Axis(first + (last - first) * share) for first, last in self._ranges[:-1]]
+        return (*others, self.v) * max(len(self.layout.at), 1)
+
+    @functools.cached_property
     def v(self) -> Axis:
-        """The axis of the result."""
+        """The axis of the result; of several, the last."""
+        if self.layout.components > 1:
+            return self.given_v or Axis.uniform(self._ranges[-1], self.options.nv)
         options, supply, end = self.options, self.supply, self.options.times[-1]
         reached, span = functools.partial(supply.extremes, end), end - supply.start
         bounds = options.v_range
         if supply.measures_range and not (bounds or self.given_v):
             bounds = padded_range(*reached(supply.quantiles))
         wanted = bounds, options.v_mesh, options.nv
-        return self.given_v or value_axis(self.problem, supply.quantiles, reached, span, *wanted)
+        return self.given_v or value_axis(self.law, supply.quantiles, reached, span, *wanted)
 
     @functools.cached_property
     def axis(self) -> Axis:
@@ -155,7 +219,7 @@ class Plan:
 
     @functools.cached_property
     def columns(self) -> Space:
-        return self.layout.columns(self.x, self.v)
+        return self.layout.columns(self.x, *self.values)
 
     def levels(self) -> Array:
         """The times of the drift table, beginning with any that a resumed run has read."""
@@ -194,7 +258,7 @@ class Plan:
         """How the mesh follows the distribution, if it does."""
         kind, quantiles = self.options.v_mesh, self.supply.quantiles
         possible = self._adaptable and self.survey.spread > 0
-        possible = possible and self.problem.noise is None and not ends_vary_in_time(self.problem)
+        possible = possible and self.problem.noise is None and not ends_vary_in_time(self.law)
         if kind == "following" and not (possible or self.plain):
             raise GridclError(
                 'v_mesh "following" needs samples, random initial data, one point, no noise, ends '
@@ -222,7 +286,8 @@ class Plan:
     def carried(self) -> tuple[float, ...]:
         """The speed at which the mesh of F moves along each axis, with a fast mean flow."""
         options, anywhere = self.options, isinstance(self.supply.source, MeshSolver | ColeHopf)
-        fixed = self.plain or self.layout.is_joint or options.drift is not None
+        fixed = self.plain or self.layout.is_joint or bool(self.observed)
+        fixed = fixed or options.drift is not None
         fixed = fixed or not takes_shift(as_scheme(options.scheme))
         if fixed or options.estimator == "exact" or (self.uses_samples and not anywhere):
             return (0.0,) * len(self.sizes)
@@ -246,7 +311,8 @@ class Plan:
     @property
     def has_quantiles(self) -> bool:
         """Whether more is known of the distribution than F at the nodes of v."""
-        return self.is_checked and bool(self.options.correct or self.following)
+        single = self.is_checked and self.layout.components == 1
+        return single and bool(self.options.correct or self.following)
 
     def record(self, **chosen: Any) -> dict[str, Any]:
         """All that a file needs to say how it was made."""

@@ -1,5 +1,6 @@
 """The values of the options for one run, read and checked."""
 
+import itertools
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import is_dataclass
@@ -9,7 +10,7 @@ import numpy as np
 
 from gridcl._errors import GridclError, check_positive, look_up, suggest
 from gridcl._mesh.v_mesh import KINDS
-from gridcl._problem.numbers import read_range, read_times, read_whole
+from gridcl._problem.numbers import read_places, read_range, read_ranges, read_times, read_whole
 from gridcl._run.options import FILES, SolveOptions, declared
 from gridcl._samples.draw import SAMPLINGS
 
@@ -32,10 +33,26 @@ def _words(_: str, value: Any) -> str:
     return ",".join(map(str, value if isinstance(value, list | tuple) else [value]))
 
 
+def _formulas(name: str, value: Any) -> tuple[Any, ...]:
+    """Expressions or functions. In a text, a comma outside all brackets parts two."""
+    if isinstance(value, str):
+        depths = itertools.accumulate((mark == "(") - (mark == ")") for mark in value)
+        marks = zip(value, depths, strict=True)
+        value = "".join("\0" if mark == "," and not depth else mark for mark, depth in marks)
+        value = value.split("\0")
+    found = tuple(value) if isinstance(value, list | tuple) else (value,)
+    if not found or not all(callable(q) or (isinstance(q, str) and q.strip()) for q in found):
+        raise GridclError(f'{name} must be one or more formulas, such as "u,u_x", not {value!r}.')
+    return tuple(each.strip() if isinstance(each, str) else each for each in found)
+
+
 READERS: dict[str, Callable[[str, Any], Any]] = {
     "any": lambda name, value: value,
+    "formulas": _formulas,
+    "places": read_places,
     "positive": _positive,
     "range": read_range,
+    "ranges": read_ranges,
     "seconds": lambda name, value: value if value == 0 else _positive(name, value),
     "switch": _switch,
     "times": lambda name, value: read_times(value),

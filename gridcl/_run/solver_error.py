@@ -11,6 +11,7 @@ import numpy as np
 
 from gridcl._mesh.grid import Resampler
 from gridcl._problem.data import space_of
+from gridcl._results.joint import marginal_of
 from gridcl._run.plan import Plan
 from gridcl._samples.protocol import Ensemble
 from gridcl._samples.solved.choice import MeshSolver
@@ -25,15 +26,17 @@ _UNSEEN, _UNSEEN_AT_SHOCKS = 1.4, 2.0
 
 class SolverError:
     def __init__(self, plan: Plan) -> None:
-        self.plan, self.times, self.x = plan, list(plan.options.times), plan.x
+        self.plan, self.times, self.x = plan, list(plan.options.times), plan.read_on
         self.ensembles: list[Ensemble] = []
         if plan.uses_samples and isinstance(source := plan.supply.source, MeshSolver):
             shares = (np.arange(_SOLVED_AGAIN) + 0.5) / _SOLVED_AGAIN
             total = plan.draw.weights.cumsum()
             self.draw = plan.draw[np.unique(np.searchsorted(total, shares * total[-1]))]
             finer = replace(source, resolution=_FINER * source.resolution)
-            self.ensembles = [each.start(plan.problem, self.draw) for each in (source, finer)]
-            if plan.captures_shocks:  # so few shocks would pass between the nodes of F
+            samplers = map(plan.sampler, (source, finer))
+            self.ensembles = [each.start(plan.problem, self.draw) for each in samplers]
+            # So few shocks would pass between the nodes of F.
+            if plan.captures_shocks and plan.layout.components == 1:
                 self.x = space_of(plan.problem, finer.sizes(plan.survey))
 
     def _values(self, ensemble: Ensemble, t: float) -> Array:
@@ -43,13 +46,19 @@ class SolverError:
         return u
 
     def at(self, t: float, F: Array) -> float:
-        """For F (columns, nv)."""
+        """For the F of a snapshot."""
         if not self.ensembles:
             return 0.0
         while self.times and self.times[0] <= t:  # a resumed run makes the same stops
             stop = self.times.pop(0)
             u = np.stack([self._values(each, stop) for each in self.ensembles], axis=-1)
-        F = Resampler(self.plan.x, self.x, width=2)(F)
-        at_u = np.array([np.interp(u[i], self.plan.v.nodes, F[i]) for i in range(len(u))])
-        unseen = _UNSEEN_AT_SHOCKS if self.plan.captures_shocks else _UNSEEN
-        return unseen * math.sqrt(np.abs(np.diff(u) * np.diff(at_u)).mean())
+        values, square = self.plan.values, 0.0
+        for k, (v, own) in enumerate(zip(values, np.split(u, len(values)), strict=True)):
+            single = marginal_of(F, len(values), k).reshape(-1, len(v))
+            if len(values) == 1:
+                single = Resampler(self.plan.x, self.x, width=2)(single)
+            at_u = [np.interp(row, v.nodes, cdf) for row, cdf in zip(own, single, strict=True)]
+            # The error of a joint F is a mean over its nodes, and not an integral.
+            length = np.ptp(v.bounds) if len(values) > 1 else 1.0
+            square += np.abs(np.diff(own) * np.diff(at_u)).mean() / length
+        return (_UNSEEN_AT_SHOCKS if self.plan.captures_shocks else _UNSEEN) * math.sqrt(square)

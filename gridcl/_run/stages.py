@@ -22,16 +22,18 @@ from gridcl._problem.exact import exact_fields
 from gridcl._problem.initial_cdf import ENSEMBLE
 from gridcl._problem.problem import ends_of
 from gridcl._results.evidence import Chance, Evidence, Witness, witness_team
+from gridcl._results.joint_check import JointEvidence, JointWitness
 from gridcl._results.transported import Transported
+from gridcl._run import joint_stages
 from gridcl._run.plan import Plan
-from gridcl._samples.agenda import Agenda
+from gridcl._samples.agenda import Agenda, Reader
 from gridcl._samples.calibration import calibrated_weights, exact_weights
 from gridcl._samples.solved.choice import MeshSolver
 from gridcl._samples.summation import Recipe, Summation, Sums
 from gridcl._transport.march import March
 from gridcl._transport.names import as_scheme
 from gridcl._transport.sweeps import Line, Stepper, sweeps_for
-from gridcl._transport.terms import WithEnds, WithNoise, WithSource
+from gridcl._transport.terms import FromTheData, WithEnds, WithNoise, WithSource
 from gridcl._typing import Array
 
 Solver = Callable[[Recipe], Sums]  # of samples: in this process, or on a cluster
@@ -49,7 +51,7 @@ def samples(plan: Plan, solver: Solver = Summation) -> Agenda:
     """None of them is solved yet."""
 
     def begin(teams: tuple[Array, ...]) -> Sums:
-        return solver(Recipe(plan.supply.source, plan.problem, plan.draw, teams, plan.x))
+        return solver(Recipe(plan.sampler(), plan.problem, plan.draw, teams, plan.read_on))
 
     return Agenda(lambda: plan.draw, begin)
 
@@ -61,6 +63,8 @@ def drift_table(plan: Plan, samples: Agenda, levels: Array | None = None) -> Tab
         return _given_table(plan)
     if plan.uses_samples:
         return _estimated_table(plan, samples, plan.levels() if levels is None else levels)
+    if plan.is_carried:
+        return Table(np.zeros(1), columns, v, lambda k: np.zeros((len(columns), len(v))))
     times = replace(plan, begun=()).levels()
     if plan.options.estimator == "none" or plan.problem.viscosity == 0:
         split = plan.equation.is_forced or len(columns.axes) > 1  # then the levels set the steps
@@ -80,6 +84,8 @@ def _estimated_table(plan: Plan, samples: Agenda, times: Array) -> Table:
     calibrate = isinstance(estimator, Calibrated) and estimator.calibrate
     weights = calibrated_weights(plan.problem, plan.draw) if calibrate else plan.draw.weights
     team, x, columns = samples.enrol(plan.draw, _roles(plan, weights)), plan.x, plan.columns
+    if plan.layout.components > 1:
+        return joint_stages.estimated_table(plan, samples, times, estimator, team)
     if plan.layout.is_joint:
         estimator = Conditional(estimator)
     else:
@@ -87,6 +93,7 @@ def _estimated_table(plan: Plan, samples: Agenda, times: Array) -> Table:
     how = Estimation(
         plan.equation, estimator, x, plan.axis, team, plan.following, plan.fitted, plan.carried
     )
+    how = replace(how, observed=bool(plan.observed))
     levels = samples.book(how, times[len(plan.begun) :])
     ledger = Ledger(lambda k: levels(times[k]))
     table = Table(times, columns, plan.axis, ledger.level, ledger.describe, shifts=how.shifts)
@@ -94,7 +101,7 @@ def _estimated_table(plan: Plan, samples: Agenda, times: Array) -> Table:
         table, totals=ledger.totals, estimated=True, has_variance=plan.equation.has_random_noise
     )
     if how.shifts or any(plan.carried):  # then the levels are not the m of a result
-        plain = Estimation(plan.equation, estimator, plan.x, plan.v, team)
+        plain = Estimation(plan.equation, estimator, plan.x, plan.v, team, observed=how.observed)
         find = samples.book(plain, plan.times_left)
         table = replace(table, m=lambda t: find(t)["level"][0])
     if plan.following is not None:
@@ -119,6 +126,7 @@ def _roles(plan: Plan, weights: Array) -> Array:
 def _smooth_columns(plan: Plan) -> Space:
     """Where F is nowhere near a step, m is as smooth in x as the samples are."""
     rough = plan.survey.rough or plan.captures_shocks or not plan.v.is_uniform
+    rough = rough or bool(plan.observed)  # a derivative or a formula has finer detail than u
     if plan.following or rough or plan.equation.is_forced or not plan.equation.has_plain_flux:
         return plan.x
     return space_of(plan.problem, np.minimum(plan.survey.sizes, plan.x.shape).tolist())
@@ -146,6 +154,8 @@ def _given_table(plan: Plan) -> Table:
 def initial_F(plan: Plan, drift: Table) -> Array:
     """G on the mesh that F is transported on."""
     v, bulk = plan.axis, plan.supply.quantiles[:, 1:-1]
+    if plan.layout.components > 1:
+        return plan.without_samples(plan.supply.start).F.reshape(-1, len(v))
     if plan.layout.is_joint:
         return plan.supply.initial_joint(plan.x, v, lambda: plan.draw).reshape(-1, len(v))
     if drift.frame is not None:
@@ -163,16 +173,27 @@ def _initial_at(plan: Plan, v: Array) -> Array:
     if plan.options.tolerance is not None and plan.uses_samples:
         size = min(size, _INITIAL_SAMPLES * 2 ** (plan.options.samples - 1).bit_length())
     G = plan.supply.initial_cdf(plan.x, v, lambda: plan.draw, size)
-    for columns, law in end_laws(plan.problem, plan.x, 0.0):
+    for columns, law in end_laws(plan.law, plan.x, 0.0):
         G[columns] = law.cdf(np.broadcast_to(v, G.shape)[columns])
     return G
 
 
 def march(plan: Plan, drift: Table, F: Array, time: float) -> March:
     """From this F at this time."""
+    stepper: Stepper
+    if plan.is_carried:
+        stepper = FromTheData(lambda t: plan.without_samples(t).F)
+    elif plan.layout.components > 1:
+        stepper = joint_stages.stepper(plan)
+    else:
+        stepper = _stepper(plan, drift)
+    return March(F, Window(drift, plan.columns, plan.axis), stepper, time)
+
+
+def _stepper(plan: Plan, drift: Table) -> Stepper:
     equation, v, scheme = plan.equation.at(plan.x.nodes), plan.axis, as_scheme(plan.options.scheme)
     lines = []
-    for k, (axis, ends) in enumerate(zip(plan.x.axes, ends_of(plan.problem), strict=True)):
+    for k, (axis, ends) in enumerate(zip(plan.x.axes, ends_of(plan.law), strict=True)):
         speeds = np.zeros(len(v)) if plan.following else plan.equation.speed(v.nodes, k)
         speeds, boundary = (speeds - plan.carried[k]) / axis.spacing, ",".join(dict.fromkeys(ends))
         lines.append(Line(scheme, speeds, boundary, len(axis), settled=plan.is_paced))
@@ -181,14 +202,14 @@ def march(plan: Plan, drift: Table, F: Array, time: float) -> March:
         stepper = WithSource(stepper, equation, v)
     if equation.noises:
         stepper = WithNoise(stepper, None if drift.has_variance else equation.noise_at() ** 2, v)
-    return March(F, Window(drift, plan.columns, v), _with_ends(plan, stepper), time)
+    return _with_ends(plan, stepper)
 
 
 def _with_ends(plan: Plan, stepper: Stepper) -> Stepper:
     given = plan.supply.held_ends(plan.x, plan.v.nodes, lambda: plan.draw)
     if given and not (plan.layout.is_joint or plan.following):
         return WithEnds(stepper, *given)
-    held = [columns for _, columns in held_nodes(plan.problem, plan.x)]
+    held = [columns for _, columns in held_nodes(plan.law, plan.x)]
     if not held or plan.layout.is_joint:
         return stepper
 
@@ -207,14 +228,18 @@ def transported(plan: Plan, drift: Table, march: March) -> Transported:
         return Transported.of_joint(march.F, plan.v, raw)
     now = moved(plan.x, [speed * t for speed in plan.carried])
     F = Resampler(now, plan.x, _BACK)(march.F)
-    found = Transported.of(F, plan.axis, raw, drift.m(t) if drift.m else march.drift())
+    m = None if plan.is_carried else drift.m(t) if drift.m else march.drift()
+    found = Transported.of(F, plan.axis, raw, m)
     if drift.frame is None:
         return found
     return replace(found, origin=drift.frame(t).mean[0], scale=drift.frame(t).deviation[0])
 
 
-def evidence(plan: Plan, samples: Agenda) -> Callable[[float], Evidence] | None:
-    """What the samples alone say at each time, if they are to check F."""
+def evidence(plan: Plan, samples: Agenda) -> Callable[[float], Any] | None:
+    """What the samples alone say at each time, if they are to check F.
+
+    It is `Evidence` or, of several components, `JointEvidence`.
+    """
     if not plan.is_checked:
         return None
     problem, draw, laws = plan.problem, plan.draw, laws_of(plan.problem)
@@ -227,17 +252,18 @@ def evidence(plan: Plan, samples: Agenda) -> Callable[[float], Evidence] | None:
         for k, rows in enumerate([np.arange(len(draw)), *halves]):
             own = draw[rows]
             weights[rows, k] = own.weights if law else calibrated_weights(problem, own)
-    roles, curve = witness_team(weights, draw.xi.ravel(), law, len(plan.x))
+    roles, curve = witness_team(weights, draw.xi.ravel(), law, len(plan.read_on))
     team, gathered = samples.enrol(draw, roles), int(roles[:, -1].max()) + 1
-    find = samples.book(
-        Witness(plan.x, plan.v, team, gathered, curve, plan.layout.is_joint, exact is not None),
-        plan.times_left,
-    )
+    pairs, several = plan.layout.places > 1, plan.layout.components > 1
+    witness: Reader = Witness(plan.x, plan.v, team, gathered, curve, pairs, exact is not None)
+    if several:
+        witness = JointWitness(plan.read_on, plan.values, team, gathered, curve)
+    find, kind = samples.book(witness, plan.times_left), JointEvidence if several else Evidence
     independent = plan.supply.is_independent(plan.options.sampling)
     counted = curve is None and exact is None
     chance = Chance.of(draw.weights, independent, gave_G=not plan.is_random) if counted else None
     blur = _BLUR_IF_SPLIT if problem.source or len(plan.sizes) > 1 else _BLUR
-    return lambda t: Evidence(chance=chance, blur=blur, **find(t))
+    return lambda t: kind(chance=chance, blur=blur, **find(t))
 
 
 def chosen(plan: Plan, drift: Table) -> dict[str, Any]:

@@ -33,6 +33,8 @@ def drift_table(
     `solve` or `transport`, on any mesh and with any scheme; no sample is solved again.
     """
     plan = replace(plan_for(problem, options), plain=True)
+    if plan.observed:
+        raise GridclError("A drift table is of the u of a scalar law, with no --of or --at.")
     if plan.equation.has_random_noise:
         raise GridclError("A drift table cannot hold the variance of a random noise. Use solve().")
     warn_of_ignored(plan, options)

@@ -101,7 +101,9 @@ def _is_joined(plan: Plan) -> bool:
 
 
 def _first(plan: Plan, free: set[str]) -> Plan:
-    nx, nv = _FIRST_MESH[plan.layout.rank]
+    nx, nv = _FIRST_MESH.get(plan.layout.rank, (16, 16))
+    if plan.layout.components > 1:
+        nx, nv = (max(size // 2, 16) for size in plan.layout.usual_mesh.values())
     # An open axis gets one more node, so that it holds those of a mesh half as fine.
     sizes: dict[str, Any] = {"nx": nx + (not is_periodic(plan.problem)), "nv": nv}
     if "samples" in free:

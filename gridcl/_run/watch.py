@@ -14,8 +14,10 @@ class Watch:
         """The same moment, once its doubts have been told."""
         march, plan = self.run.march, self.run.plan
         F = march.F.reshape(*plan.columns.shape, -1)
-        F = F[0, -1] if plan.layout.is_joint else F
+        F = F[0, -1] if plan.layout.places > 1 else F
+        # A joint F need not be smooth, and one that is carried from the data is not on a mesh.
         anchored = bool(self.run.drift.describe().get("anchored"))
+        anchored = anchored or plan.is_carried or plan.layout.components > 1
         found = doubts(moment.piece, F, plan.axis, moment.verdict, plan.options.correct, anchored)
         shock = plan.supply.first_shock(plan.options.times[-1])
         if shock < march.time and not plan.uses_samples and plan.options.drift is None:

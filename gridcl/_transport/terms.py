@@ -71,3 +71,13 @@ class WithEnds:
         F = self.inner.step(F, drift, start, end, *shifts)
         F[self.columns] = held
         return F
+
+
+@dataclass(frozen=True, eq=False)
+class FromTheData:
+    """One semi-Lagrangian step back to the start, where all the characteristics are known."""
+
+    carried_to: Callable[[float], Array]
+
+    def step(self, F: Array, drift: Array, start: float, end: float, *shifts: Array) -> Array:
+        return self.carried_to(end).reshape(F.shape)

@@ -1,6 +1,7 @@
 """When to save a run, and whether a saved one may be taken up."""
 
 import io
+import json
 import os
 import tempfile
 import time
@@ -13,12 +14,11 @@ import xarray as xr
 
 from gridcl._errors import GridclError, warn
 from gridcl._interrupts import interrupts_deferred
-from gridcl._mesh.axis import Axis
 from gridcl._problem.casefile import check_same_problem, problem_from_dict
 from gridcl._run.checkpoint.archive import read_archive, read_snapshots, write_archive
 from gridcl._run.checkpoint.fingerprint import agree, fingerprint
 from gridcl._run.checkpoint.migration import completed
-from gridcl._run.checkpoint.state import plan_from, restore, state_of
+from gridcl._run.checkpoint.state import on_saved_axes, plan_from, restore, state_of
 from gridcl._run.choice import plan_for
 from gridcl._run.driver import Run
 from gridcl._run.plan import Plan
@@ -81,7 +81,7 @@ class Checkpoint:
             if first.get("sampled", "past" in first) == plan.uses_samples:
                 plan = plan_from(plan, first)
             else:  # shocks form before the new times, so the march begins again with samples
-                plan, self._states = replace(plan, given_v=Axis(first["v"])), []
+                plan, self._states = on_saved_axes(plan, first), []
             plan = replace(plan, finished=done)
         self.plan, self._last = plan, time.monotonic()
 
@@ -113,10 +113,9 @@ class Checkpoint:
         ours = self.head["record"]
         theirs, name = saved["record"], f"The checkpoint {self.path}"
         check_same_problem(theirs["problem"], ours["problem"], name, "Name another checkpoint.")
-        for option, value in theirs["options"].items():
+        for option, value in (dict.fromkeys(["of", "at"]) | theirs["options"]).items():
             given = ours["options"][option]
-            as_json = list(given) if isinstance(given, tuple) else given
-            if option not in _FREE and as_json != value:
+            if option not in _FREE and json.loads(json.dumps(given)) != value:
                 raise GridclError(f"{name} was made with {option} = {value}, not {given}.")
         if not agree(saved["fingerprint"], self.head["fingerprint"]):
             raise GridclError(f"{name} is of another problem: a function or a file has changed.")

@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Iterator
+from dataclasses import fields
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from gridcl._drift.stored import as_table
 from gridcl._errors import GridclWarning
 from gridcl._problem.data import laws_of, probe_points, source_probes, viscosities, with_ends
 from gridcl._problem.equation import equation_of
+from gridcl._problem.problem import formulas_in
 from gridcl._problem.scores import sobol_scores, variables_at
 from gridcl._run.plan import Plan
 from gridcl._samples.cole_hopf import ColeHopf
@@ -21,9 +23,8 @@ _FEW, _SOME_TIME = 8, 0.37
 
 def fingerprint(plan: Plan) -> list[float]:
     """One number for each input of a run."""
-    return [
-        float(np.sum((part.ravel() + np.linspace(0, 1, part.size)) ** 2)) for part in _probes(plan)
-    ]
+    parts = _probes_of_quantities(plan) if plan.observed else _probes(plan)
+    return [float(np.sum((part.ravel() + np.linspace(0, 1, part.size)) ** 2)) for part in parts]
 
 
 def agree(saved: list[float], ours: list[float]) -> bool:
@@ -57,6 +58,21 @@ def _probes(plan: Plan) -> Iterator[Array]:
     values = [equation.value(term, u=u, t=_SOME_TIME) for term in terms]
     values += [with_ends(problem, np.zeros((len(xi), 2)), xi, _SOME_TIME)]
     yield np.nan_to_num(np.concatenate([np.ravel(each) for each in values]), posinf=0, neginf=0)
+
+
+def _probes_of_quantities(plan: Plan) -> Iterator[Array]:
+    """Each formula at some made-up values, then some of the samples."""
+    assert plan.observed is not None
+    problem = plan.problem
+    formulas = [f for field in fields(problem) for f in formulas_in(getattr(problem, field.name))]
+    for formula in [*formulas, *(each.formula for each in plan.observed.quantities)]:
+        names = sorted(formula.names)
+        values = np.random.default_rng(0).uniform(0.5, 1.5, (len(names), _FEW))
+        yield np.nan_to_num(formula(**dict(zip(names, values, strict=True))), posinf=0, neginf=0)
+    yield variables_at(problem, sobol_scores(16, len(laws_of(problem)), 0))
+    if plan.supply.account:
+        yield next(plan.ensemble().blocks(plan.supply.start, plan.read_on)).u
+    yield _solved(plan)
 
 
 def _solved(plan: Plan) -> Array:

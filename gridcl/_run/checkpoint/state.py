@@ -24,13 +24,21 @@ def state_of(run: Run) -> dict[str, Any]:
         "window": march.window.slots,
         "anchors": list(run.drift.anchors.items()),
         "tally": run.drift.totals,
+        "scouted": run.plan.observed.scouting.end if run.plan.observed else None,
     }
 
 
 def plan_from(plan: Plan, state: dict[str, Any]) -> Plan:
     """The plan on the stored v-axis, and with the levels that were begun, whatever its end time."""
     begun, plain = tuple(state["levels"][: state["loaded"]]), state.get("plain", True)
-    return replace(plan, given_v=Axis(state["v"]), begun=begun, plain=plain)
+    return replace(on_saved_axes(plan, state), begun=begun, plain=plain)
+
+
+def on_saved_axes(plan: Plan, state: dict[str, Any]) -> Plan:
+    if (observed := plan.observed) and observed.scouting.end != state["scouted"]:
+        scouting = replace(observed.scouting, end=state["scouted"])
+        plan = replace(plan, supply=replace(observed, scouting=scouting))
+    return replace(plan, given_v=Axis(state["v"]))
 
 
 def restore(run: Run, state: dict[str, Any]) -> None:
