@@ -70,6 +70,13 @@ class Formula:
                 "It must work element by element."
             ) from None
 
+    def unchecked(self, /, **values: Any) -> Any:
+        """What the user's own function returns for these values, which need not be arrays."""
+        if not isinstance(self._body, _Call):
+            raise TypeError(f"{self.label} is not a Python function.")
+        keywords = {name: values[name] for name in self._body.by_keyword}
+        return self._body.function(*(values[name] for name in self._body.by_position), **keywords)
+
     def derivative(self, variable: str) -> "Formula":
         """The derivative by one variable. At a kink it is that of one side, or their mean."""
         if variable not in self._derivatives:

@@ -1,0 +1,1 @@
+"""Samples of hyperbolic systems."""

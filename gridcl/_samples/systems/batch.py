@@ -1,0 +1,159 @@
+"""Some samples of a system, each with its own steps. What a step is, a subclass says."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+
+from gridcl._samples.systems import failure
+from gridcl._samples.systems.diffusion import Diffusion
+from gridcl._samples.systems.mesh import Mesh
+from gridcl._typing import Array
+from gridcl_solvers.systems.kernel import Kernel, Rows
+
+LEVELS = 3
+_ATTEMPTS = 16  # at one step, each with more caution or less length
+_TOO_FAST = 1.15  # a step is taken again if its Courant number turns out this much too large
+_LONGEST = 4.0  # times the step of the survey's fast sample
+_GROWTH = 0.03  # of its age, the step of a profile that diffusion changes
+_STALLED = 1e-4  # of both the usual step and the time so far
+
+
+class Batch(ABC):
+    """Sample k has the rows k, N + k and 2N + k of `levels`, of which `newest[k]` says the last.
+
+    time: of that level. steps: the lengths of the last two steps. speed: of its fastest wave.
+    """
+
+    courant: ClassVar[float]
+
+    def __init__(self, mesh: Mesh, rows: Array, xi: Array, saved: dict[str, Array] | None) -> None:
+        self.mesh, self.rows, self.xi, self.all = mesh, rows, xi, np.arange(len(rows))
+        self.span = mesh.inside.start, mesh.inside.stop
+        self.diffusion = Diffusion(mesh, xi) if mesh.viscous.any() else None
+        self.shared = mesh.terms.coefficients(mesh.ghosts.x, xi) | {
+            "dx": np.full((1, 1), mesh.dx),
+            "parity": mesh.ghosts.parity(mesh.unknowns),
+            "caution": np.zeros((1, 1, mesh.width)),
+        }
+        levels = np.zeros((LEVELS, len(rows), mesh.unknowns, mesh.width))
+        levels[..., mesh.inside] = saved["levels"].swapaxes(0, 1) if saved else mesh.initial(xi)
+        self.levels = levels.reshape(-1, mesh.unknowns, mesh.width)
+        self.newest = np.full(len(rows), LEVELS - 1)
+        self.time = np.array(saved["time"]) if saved else np.zeros(len(rows))
+        self.steps = np.array(saved["steps"]) if saved else np.zeros((len(rows), 2))
+        self.scratch = np.zeros((len(rows), 1, mesh.width))
+        speeds = self.speeds(self.level(self.all), self.all, self.time)
+        self.speed = speeds.max(axis=1)
+        for k in np.flatnonzero(np.isinf(self.speed))[:1]:
+            raise self.failed(k, self.level(self.all), speeds[k], self.time[k])
+
+    def saved(self) -> dict[str, Array]:
+        index = np.column_stack([self.level(self.all, k).index for k in (-2, -1, 0)])
+        levels = self.levels[index, :, self.mesh.inside]
+        return {
+            "rows": self.rows,
+            "levels": levels,
+            "time": self.time.copy(),
+            "steps": self.steps.copy(),
+        }
+
+    def level(self, samples: Array, later: int = 0) -> Rows:
+        """The newest level of some samples, or one so many steps later."""
+        return Rows(self.levels, (self.newest[samples] + later) % LEVELS * len(self.all) + samples)
+
+    def run(self, kernel: Kernel, out: Rows, samples: Array, t: Array, **more: Rows) -> None:
+        shared = {k: Rows(a, samples % len(a)) for k, a in self.shared.items()}
+        kernel(out, self.span, shared | {"t": Rows.of(t[:, None])} | more)
+
+    def speeds(self, u: Rows, samples: Array, t: Array) -> Array:
+        """In the cells of the span; ∞ near a state that cannot be."""
+        self.mesh.ghosts.fill(u, self.xi[samples], t)
+        self.run(self.mesh.speeds, Rows.of(self.scratch[: len(samples)]), samples, t, u=u)
+        return self.scratch[: len(samples), 0, slice(*self.span)]
+
+    def failed(self, k: int, u: Rows, speeds: Array, t: float, stalled: bool = False) -> Exception:
+        """The error for sample k, which has a row in u, at the cell whose speed is the greatest."""
+        row = u.array[u.index[u.index % len(self.all) == k][0]]
+        cell = self.span[0] + int(speeds.argmax())
+        describe = failure.stalled if stalled else failure.impossible
+        return describe(self.mesh, int(self.rows[k]), self.xi[k], row, cell, t)
+
+    @abstractmethod
+    def behind(self, t: float) -> Array:
+        """Whether each sample needs another step to be read at t."""
+
+    @abstractmethod
+    def attempt(self, samples: Array, dt: Array, **caution: Rows) -> None:
+        """Write the next level."""
+
+    @abstractmethod
+    def profile(self, t: float) -> tuple[Array, Array, Array]:
+        """The `levels`, `index` and `mix` from which `read` finds u and u_t at t."""
+
+    def fitted(self, samples: Array, dt: Array, t: float) -> Array:
+        """The steps to take towards t, if none may exceed dt."""
+        return dt
+
+    def stable_steps(self, samples: Array) -> Array:
+        mesh, scales = self.mesh, self.mesh.scales
+        with np.errstate(divide="ignore"):
+            dt = self.courant * mesh.dx / self.speed[samples]
+        usual = scales.step * scales.cells / mesh.cells
+        is_stalled = dt < _STALLED * np.minimum(usual, self.time[samples])
+        for k in samples[is_stalled & (dt * scales.rate < _STALLED)][:1]:
+            u, t = self.level(one := np.array([k])), self.time[k]
+            raise self.failed(k, u, self.speeds(u, one, self.time[one])[0], t, stalled=True)
+        dt = np.minimum(dt, usual * (1 if mesh.problem.source else _LONGEST))
+        if self.diffusion is not None:
+            with np.errstate(divide="ignore"):
+                quickest = 1 / self.diffusion.stiffness[samples]
+            age = self.time[samples] + np.maximum(
+                quickest / _GROWTH, 0 if mesh.rough else scales.decay
+            )
+            dt = np.minimum(dt, np.where(self.diffusion.turns[samples], quickest, _GROWTH * age))
+        return dt
+
+    def advance(self, t: float) -> None:
+        with np.errstate(all="ignore"):
+            while len(samples := np.flatnonzero(self.behind(t))):
+                self.step(samples, self.fitted(samples, self.stable_steps(samples), t))
+
+    def step(self, samples: Array, dt: Array) -> None:
+        """A step that ends in an impossible state is taken again, more cautiously near that."""
+        caution: dict[str, Rows] = {}
+        for attempt in range(_ATTEMPTS):
+            self.attempt(samples, dt, **caution)
+            new, end = self.level(samples, 1), self.time[samples] + dt
+            speeds = self.speeds(new, samples, end)
+            fastest, limit = speeds.max(axis=1), _TOO_FAST * self.courant * self.mesh.dx / dt
+            done = fastest <= limit
+            self.accept(samples[done], dt[done], fastest[done])
+            if done.all():
+                return
+            again, before = np.flatnonzero(~done), caution.get("caution")
+            if attempt == _ATTEMPTS - 1:
+                raise self.failed(samples[again[0]], new, speeds[again[0]], end[again[0]])
+            samples, dt, fastest, limit = (a[again] for a in (samples, dt, fastest, limit))
+            wrong = maximum_filter1d(speeds[again] > 2 * limit[:, None], 2 * attempt + 1, axis=1)
+            marks = np.zeros((len(samples), 1, self.mesh.width))
+            marks[:, 0, slice(*self.span)] = wrong * self.speed[samples, None]
+            if before is not None:
+                marks = np.maximum(marks, before.array[again])
+            self._mark_ghosts(marks)
+            caution = {"caution": Rows.of(marks)}
+            shorter = np.maximum(limit / (_TOO_FAST * fastest), 0.5)
+            dt = dt * np.where(np.isinf(fastest) & (attempt == 0), 1.0, shorter)
+
+    def _mark_ghosts(self, marks: Array) -> None:
+        """The two ends of a periodic row are one face, which must have one flux."""
+        if (ghosts := self.mesh.ghosts).kinds[0] == "periodic":
+            for side in (0, 1):
+                marks[..., ghosts.outer[side]] = marks[..., ghosts.inner[1 - side]]
+
+    def accept(self, samples: Array, dt: Array, speed: Array) -> None:
+        self.newest[samples] = (self.newest[samples] + 1) % LEVELS
+        self.time[samples] += dt
+        self.steps[samples] = np.column_stack([self.steps[samples, 1], dt])
+        self.speed[samples] = speed
