@@ -4,10 +4,8 @@ A band has one row for each node, with the diagonal in the middle. Diffusion dom
 systems wherever an implicit step pays, so no rows are exchanged.
 """
 
-from numba import prange
-
 from gridcl_solvers.flux import LANES
-from gridcl_solvers.jit import Array, kernel, threaded
+from gridcl_solvers.jit import Array, Share, kernel, mine, threaded
 from gridcl_solvers.vectors import load4, store
 
 
@@ -43,13 +41,19 @@ def _eliminate(band: Array, size: int, width: int) -> None:
 
 @threaded
 def factor(
-    second: Array, first: Array, viscosity: Array, speed: Array, diagonal: Array, bands: Array
+    share: Share,
+    second: Array,
+    first: Array,
+    viscosity: Array,
+    speed: Array,
+    diagonal: Array,
+    bands: Array,
 ) -> None:
     """Write the factors of diag(diagonal) − ε·second + first·diag(speed) to a row of `bands`.
 
     `second` and `first` are bands (nodes, width). The others have one flat row for each pack.
     """
-    for pack in prange(len(bands)):
+    for pack in mine(share, len(bands)):
         _assemble(second, first, viscosity[pack], speed[pack], diagonal[pack], bands[pack])
         _eliminate(bands[pack], second.shape[0], second.shape[1])
 
@@ -72,7 +76,7 @@ def _substitute(band: Array, order: Array, values: Array) -> None:
 
 
 @threaded
-def solve(bands: Array, order: Array, values: Array) -> None:
+def solve(share: Share, bands: Array, order: Array, values: Array) -> None:
     """Solve in place for values (packs, nodes · LANES). Row i of a band is node order[i]."""
-    for pack in prange(len(bands)):
+    for pack in mine(share, len(bands)):
         _substitute(bands[pack], order, values[pack])

@@ -3,9 +3,8 @@
 import math
 
 import numpy as np
-from numba import prange
 
-from gridcl_solvers.jit import Array, inline, kernel, serial, threaded
+from gridcl_solvers.jit import Array, Share, inline, kernel, mine, serial, threaded
 from gridcl_solvers.vectors import load8, store
 
 # The weighted sums in a bin, where d = u − (the bin's node) and a = ε u_xx.
@@ -63,10 +62,17 @@ def _add_column(
 
 @threaded
 def add_moments(
-    u: Array, a: Array, weights: Array, v: Array, edges: Array, uniform: bool, sums: Array
+    share: Share,
+    u: Array,
+    a: Array,
+    weights: Array,
+    v: Array,
+    edges: Array,
+    uniform: bool,
+    sums: Array,
 ) -> None:
     """Add samples (nx, n) to sums (nx, nv, MOMENTS)."""
-    for i in prange(len(u)):
+    for i in mine(share, len(u)):
         _add_column(u[i], a[i], weights, v, edges, uniform, sums[i])
 
 
@@ -111,8 +117,16 @@ def _add_window_column(
 
 @threaded
 def add_windows(
-    u: Array, a: Array, weights: Array, v: Array, uniform: bool, h: float, shape: int, sums: Array
+    share: Share,
+    u: Array,
+    a: Array,
+    weights: Array,
+    v: Array,
+    uniform: bool,
+    h: float,
+    shape: int,
+    sums: Array,
 ) -> None:
     """Add Σ w K(u − v) and Σ w K(u − v) a of samples (nx, n) to sums (nx, nv, 2)."""
-    for i in prange(len(u)):
+    for i in mine(share, len(u)):
         _add_window_column(u[i], a[i], weights, v, uniform, h, shape, sums[i])

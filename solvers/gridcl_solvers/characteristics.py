@@ -5,10 +5,9 @@ together, so the processor can overlap the look-ups of different nodes.
 """
 
 import numpy as np
-from numba import prange
 
 from gridcl_solvers.boundary import PERIODIC, holds
-from gridcl_solvers.jit import Array, inline, kernel, threaded
+from gridcl_solvers.jit import Array, Share, inline, kernel, mine, threaded
 from gridcl_solvers.vectors import Vector, load4, load8, total
 
 _ROWS_PER_TASK = 4
@@ -233,14 +232,21 @@ def _row_starts(nx: int, nv: int, boundary: int) -> Array:
 
 @threaded
 def step(
-    F: Array, out: Array, speed: Array, shift: Array, drift: Array, dt: float, boundary: int
+    share: Share,
+    F: Array,
+    out: Array,
+    speed: Array,
+    shift: Array,
+    drift: Array,
+    dt: float,
+    boundary: int,
 ) -> None:
     """Write into `out` the planes F after dt. `drift` has 1 or 3 levels; `shift` may have none."""
     planes, nx, nv = F.shape
     rows = _row_starts(nx, nv, boundary)
     tasks = (nx + _ROWS_PER_TASK - 1) // _ROWS_PER_TASK
-    for task in prange(planes * tasks):
-        plane, first = np.int64(task) // tasks, np.int64(task) % tasks * _ROWS_PER_TASK
+    for task in mine(share, planes * tasks):
+        plane, first = task // tasks, task % tasks * _ROWS_PER_TASK
         _advance_rows(
             F[plane], out[plane], first, speed, shift[:, plane], drift[:, plane], dt, rows, boundary
         )

@@ -3,9 +3,8 @@
 import math
 
 import numpy as np
-from numba import prange
 
-from gridcl_solvers.jit import Array, kernel, threaded
+from gridcl_solvers.jit import Array, Share, kernel, mine, threaded
 
 _GAMMA = 1 - math.sqrt(0.5)  # of the two-stage, second-order, L-stable Runge–Kutta method
 
@@ -33,11 +32,11 @@ def _step_column(F: Array, faces: Array, scales: Array) -> None:
 
 
 @threaded
-def step(F: Array, faces: Array, scales: Array) -> None:
+def step(share: Share, F: Array, faces: Array, scales: Array) -> None:
     """Diffuse each column of F (columns, nv) in place.
 
     `faces` (columns, nv + 1) is D·Δt over the distance between two nodes, and zero at the ends.
     `scales` is one over the width of each cell.
     """
-    for i in prange(len(F)):
+    for i in mine(share, len(F)):
         _step_column(F[i], faces[i], scales)

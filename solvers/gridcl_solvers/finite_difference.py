@@ -8,11 +8,10 @@ where the axes of space other than the one in hand come before it or after it.
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import prange
 
 from gridcl_solvers.boundary import DIRICHLET, PERIODIC
 from gridcl_solvers.flux import LANES, FluxTable, evaluate
-from gridcl_solvers.jit import Array, inline, kernel, threaded
+from gridcl_solvers.jit import Array, Share, inline, kernel, mine, threaded
 from gridcl_solvers.vectors import Vector, load4, store
 
 RADIUS = 6  # of the stencils, which are of order 2·RADIUS
@@ -171,6 +170,7 @@ def _from_line(pack: Array, line: int) -> Array:
 
 @threaded
 def advance(
+    share: Share,
     state: Array,
     viscosity: Array,
     operator: Operator,
@@ -188,7 +188,7 @@ def advance(
     lines = before * after
     runs = (lines + _RUN - 1) // _RUN
     tasks = min(packs * runs, max(packs * runs // 16, 64))
-    for task in prange(tasks):
+    for task in mine(share, tasks):
         work = _workspace(nodes * LANES + 2 * _PAD + _GROUP)
         for job in range(task, packs * runs, tasks):  # strided, so that slow packs are shared out
             pack, first = job // runs, job % runs * _RUN
@@ -224,11 +224,11 @@ def _add_rates(
 
 @threaded
 def add_rates(
-    state: Array, viscosity: Array, operator: Operator, table: FluxTable, out: Array
+    share: Share, state: Array, viscosity: Array, operator: Operator, table: FluxTable, out: Array
 ) -> None:
     """Add ε u_xx − g_x to an array in the shape of the state."""
     pieces, weights = table
-    for pack in prange(len(state)):
+    for pack in mine(share, len(state)):
         _add_rates(state[pack], viscosity[pack], operator, pieces[pack], weights[pack], out[pack])
 
 
@@ -251,10 +251,12 @@ def _observe_line(
 
 
 @threaded
-def observe(state: Array, viscosity: Array, operator: Operator, u: Array, a: Array) -> None:
+def observe(
+    share: Share, state: Array, viscosity: Array, operator: Operator, u: Array, a: Array
+) -> None:
     """Along the first axis of space, write u and a = ε u_xx as (columns, packs · LANES)."""
     runs = (len(state) + _RUN - 1) // _RUN
-    for index in prange(state.shape[3] * runs):
+    for index in mine(share, state.shape[3] * runs):
         task = np.int64(index)
         _observe_line(state, task // runs, viscosity, operator, u, a, task % runs * _RUN)
 
@@ -270,7 +272,7 @@ def _extremes(pack: Array, out: Array) -> None:
 
 
 @threaded
-def extremes(state: Array, out: Array) -> None:
+def extremes(share: Share, state: Array, out: Array) -> None:
     """The least and greatest u of each sample, (packs, 2, LANES); NaN if any is not finite."""
-    for pack in prange(len(state)):
+    for pack in mine(share, len(state)):
         _extremes(state[pack], out[pack])

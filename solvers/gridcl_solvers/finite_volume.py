@@ -7,10 +7,7 @@ the drift, and differences of F alone enter, so a constant stays constant.
 
 import math
 
-import numba
-import numpy as np
-
-from gridcl_solvers.jit import Array, inline, kernel, threaded
+from gridcl_solvers.jit import Array, Share, inline, kernel, mine, threaded
 from gridcl_solvers.rows import (
     GHOSTS,
     copy_row,
@@ -18,7 +15,6 @@ from gridcl_solvers.rows import (
     fill_ghosts,
     is_held,
     neighbour,
-    share,
     speed_row,
 )
 
@@ -86,17 +82,23 @@ def _sweep_v(padded: Array, courant: Array, limited: bool, out: Array) -> None:
         )
 
 
-@kernel
-def _sweep_rows(
-    F: Array, ends: Array, speed: Array, shift: Array, drift: Array, nx: int, boundary: int,
-    limited: bool, dt_x: float, dt_v: float, dt_ends: float, when_x: float, when: float,
-    work: Array, part: np.int64, out: Array,
+@threaded
+def sweep(
+    share: Share, F: Array, ends: Array, speed: Array, shift: Array, drift: Array, nx: int,
+    boundary: int, limited: bool, dt_x: float, dt_v: float, dt_ends: float, when_x: float,
+    when: float, work: Array, out: Array,
 ) -> None:  # fmt: skip
-    padded, courant, spare = work[part, 0], work[part, 1], work[part, 2]
-    left, across, right = work[part, 3], work[part, 4], work[part, 5]
-    first, stop = share(part, work.shape[0], F.shape[0])
+    """Move F along x for `dt_x`, then along v for `dt_v`, into `out`, while each row is in cache.
+
+    The shift and the drift are taken at the fractions `when_x` and `when` of their interval.
+    Held columns become `ends`, of shape (planes, 2, nv), moved along v for `dt_ends`. `work` is
+    from `rows.workspace`.
+    """
+    own = work[share[0]]
+    padded, courant, spare = own[0], own[1], own[2]
+    left, across, right = own[3], own[4], own[5]
     speed_row(speed, shift, 0, when_x, dt_x, across)
-    for row in range(first, stop):
+    for row in mine(share, len(F)):
         i = row % nx
         held = is_held(i, nx, boundary)
         if held:
@@ -118,22 +120,3 @@ def _sweep_rows(
         fill_ghosts(padded, speed.size)
         fill_ghosts(courant, speed.size)
         _sweep_v(padded, courant, limited, out[row])
-
-
-@threaded
-def sweep(
-    F: Array, ends: Array, speed: Array, shift: Array, drift: Array, nx: int, boundary: int,
-    limited: bool, dt_x: float, dt_v: float, dt_ends: float, when_x: float, when: float,
-    work: Array, out: Array,
-) -> None:  # fmt: skip
-    """Move F along x for `dt_x`, then along v for `dt_v`, into `out`, while each row is in cache.
-
-    The shift and the drift are taken at the fractions `when_x` and `when` of their interval.
-    Held columns become `ends`, of shape (planes, 2, nv), moved along v for `dt_ends`. `work` is
-    from `rows.workspace`.
-    """
-    for part in numba.prange(work.shape[0]):
-        _sweep_rows(
-            F, ends, speed, shift, drift, nx, boundary, limited,
-            dt_x, dt_v, dt_ends, when_x, when, work, np.int64(part), out,
-        )  # fmt: skip

@@ -7,10 +7,9 @@ does not use x is one such function, with no weights.
 from typing import NamedTuple
 
 import numpy as np
-from numba import prange
 
 from gridcl_solvers.choices import any_less
-from gridcl_solvers.jit import Array, inline, kernel, threaded
+from gridcl_solvers.jit import Array, Share, inline, kernel, mine, threaded
 from gridcl_solvers.vectors import load4, store
 
 LANES = 4
@@ -101,9 +100,9 @@ def evaluate(pieces: Array, weights: Array, u: Array, out: Array) -> None:
 
 
 @threaded
-def evaluate_rows(pieces: Array, weights: Array, u: Array, out: Array) -> None:
+def evaluate_rows(share: Share, pieces: Array, weights: Array, u: Array, out: Array) -> None:
     """The fields of a table at u (packs, rows, points, LANES)."""
-    for pack in prange(len(u)):
+    for pack in mine(share, len(u)):
         for row in range(u.shape[1]):
             flat = u[pack, row].reshape(-1)
             evaluate(pieces[pack], weights[pack], flat, out[pack, row].reshape(-1))

@@ -8,12 +8,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import prange
 
 from gridcl_solvers.boundary import DIRICHLET, PERIODIC
 from gridcl_solvers.choices import any_less, greater, if_less, lesser
 from gridcl_solvers.flux import LANES, evaluate
-from gridcl_solvers.jit import Array, inline, kernel, threaded
+from gridcl_solvers.jit import Array, Share, inline, kernel, mine, threaded
 from gridcl_solvers.vectors import Vector, load4, store
 
 COURANT = 0.85
@@ -241,15 +240,15 @@ def _workspace(size: int) -> Array:
 
 @threaded
 def advance(
-    state: Array, viscosity: Array, sweep: Sweep, dt: Array, steps: Array, first: int, stop: int,
-    bounds: Array,
+    share: Share, state: Array, viscosity: Array, sweep: Sweep, dt: Array, steps: Array,
+    first: int, stop: int, bounds: Array,
 ) -> None:  # fmt: skip
     """Along one axis, give each pack those of its own steps that are from `first` to `stop`.
 
     A flux that uses x can take u out of the `bounds` (packs, 2, LANES) for which the steps are
     stable. The pack then stops at once, and its `steps` become 0. Any other flux needs no bounds.
     """
-    for index in prange(len(state)):
+    for index in mine(share, len(state)):
         pack = np.int64(index)
         work, flat = _workspace((sweep.cells + 2) * LANES), state[pack].reshape(-1)
         for step in range(first, min(stop, steps[pack])):

@@ -8,9 +8,8 @@ the middle of the first.
 import math
 
 import numpy as np
-from numba import prange
 
-from gridcl_solvers.jit import Array, inline, kernel, threaded
+from gridcl_solvers.jit import Array, Share, inline, kernel, mine, threaded
 
 _REACH = 2  # cells on each side of its steepest face, over which a shock is smeared
 _GRAZING = 1 / 3  # of the fall of g′ across a shock: a side with a smaller share has a tail
@@ -175,7 +174,13 @@ def _read_line(
 
 @threaded
 def read(
-    fields: Array, places: Array, shifts: Array, periodic: bool, viscosity: Array, out: Array
+    share: Share,
+    fields: Array,
+    places: Array,
+    shifts: Array,
+    periodic: bool,
+    viscosity: Array,
+    out: Array,
 ) -> None:
     """From fields (lines, k, cells) to `out` (lines, k or k + 1, places), for each line's shift.
 
@@ -183,5 +188,5 @@ def read(
     of u per cell. Shocks are sharpened in the lines whose viscosity is not negative. Their fields
     are u, u_t and g′, of which g′ is not read out; g′ and ε have the cell as their unit of length.
     """
-    for line in prange(len(fields)):
+    for line in mine(share, len(fields)):
         _read_line(fields[line], places, shifts[line], periodic, viscosity[line], out[line])

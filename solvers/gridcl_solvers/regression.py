@@ -2,11 +2,9 @@
 
 import math
 
-from numba import prange
-
 from gridcl_solvers import curve
 from gridcl_solvers.curve import MEAN_A, MEAN_U, VAR_A, VAR_U
-from gridcl_solvers.jit import Array, kernel, threaded
+from gridcl_solvers.jit import Array, Share, kernel, mine, threaded
 from gridcl_solvers.local_linear import regress
 
 _NO_SCATTER = 1e-5  # of the variance of a; below it a is plainly a function of u
@@ -46,6 +44,7 @@ def _column(
 
 @threaded
 def estimate(
+    share: Share,
     sums: Array,
     columns: Array,
     v: Array,
@@ -64,7 +63,7 @@ def estimate(
     m: zeroed, (columns, nv); or (columns, 0) if only the errors are wanted.
     errors: receives the leave-one-out error of each regression; zero where none was made.
     """
-    for n in prange(len(columns)):
+    for n in mine(share, len(columns)):
         halves[n], errors[n] = _column(
             sums[columns[n]], v, widths, halves[n], relative, choose, m[n]
         )

@@ -10,7 +10,7 @@ import numba
 import numpy as np
 
 from gridcl_solvers.boundary import PERIODIC, holds
-from gridcl_solvers.jit import Array, inline, threaded
+from gridcl_solvers.jit import Array, Share, inline, mine, threaded
 
 GHOSTS = 3  # cells beyond each end of a padded row
 _LINE = 8  # numbers in a cache line
@@ -22,12 +22,6 @@ def workspace(nv: int) -> Array:
     memory = np.empty(math.prod(shape) + _LINE)
     skip = -(memory.ctypes.data // memory.itemsize + GHOSTS) % _LINE
     return memory[skip : skip - _LINE].reshape(shape)
-
-
-@inline
-def share(part: np.int64, parts: int, rows: int) -> tuple[int, int]:
-    """The first row of one of `parts` equal runs, and the row after its last."""
-    return int(part * rows // parts), int((part + 1) * rows // parts)
 
 
 @inline
@@ -118,8 +112,8 @@ def _row_peak(drift: Array, row: int, base: Array) -> int:
 
 
 @threaded
-def _row_peaks(drift: Array, base: Array, peaks: Array) -> None:
-    for row in numba.prange(peaks.size):
+def _row_peaks(share: Share, drift: Array, base: Array, peaks: Array) -> None:
+    for row in mine(share, peaks.size):
         peaks[row] = _row_peak(drift, row, base)
 
 

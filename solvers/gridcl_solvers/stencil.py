@@ -1,9 +1,6 @@
 """Apply a stencil along one axis of an array: interpolation and differentiation."""
 
-import numpy as np
-from numba import prange
-
-from gridcl_solvers.jit import Array, kernel, threaded
+from gridcl_solvers.jit import Array, Share, kernel, mine, threaded
 
 
 @kernel
@@ -24,11 +21,11 @@ def _combine(values: Array, indices: Array, weights: Array, out: Array) -> None:
 
 
 @threaded
-def apply(values: Array, indices: Array, weights: Array, out: Array) -> None:
+def apply(share: Share, values: Array, indices: Array, weights: Array, out: Array) -> None:
     """out[a, p, b] = Σ_k weights[p, k] · values[a, indices[p, k], b]."""
     outer, points, inner = out.shape
-    for task in prange(outer * points):
-        a, p = np.int64(task) // points, np.int64(task) % points
+    for task in mine(share, outer * points):
+        a, p = task // points, task % points
         if inner > 1:
             _combine(values[a], indices[p], weights[p], out[a, p])
         else:

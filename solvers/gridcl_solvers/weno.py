@@ -1,9 +1,6 @@
 """Runge–Kutta stages with the Hamilton–Jacobi WENO5 derivative, upwinded along each axis."""
 
-import numba
-import numpy as np
-
-from gridcl_solvers.jit import Array, inline, kernel, threaded
+from gridcl_solvers.jit import Array, Share, inline, kernel, mine, threaded
 from gridcl_solvers.rows import (
     GHOSTS,
     copy_row,
@@ -11,7 +8,6 @@ from gridcl_solvers.rows import (
     fill_ghosts,
     is_held,
     neighbour,
-    share,
     speed_row,
 )
 
@@ -63,14 +59,18 @@ def _add_change_v(p: Array, courant: Array, nv: int, change: Array) -> None:
         )
 
 
-@kernel
-def _stage_rows(
-    start: Array, F: Array, speed: Array, shift: Array, drift: Array, nx: int, boundary: int,
-    dt: float, when: float, weight: float, work: Array, part: np.int64, out: Array,
+@threaded
+def stage(
+    share: Share, start: Array, F: Array, speed: Array, shift: Array, drift: Array, nx: int,
+    boundary: int, dt: float, when: float, weight: float, work: Array, out: Array,
 ) -> None:  # fmt: skip
-    padded, courant, change = work[part, 0], work[part, 1, GHOSTS:], work[part, 2, GHOSTS:]
-    first, stop = share(part, work.shape[0], F.shape[0])
-    for row in range(first, stop):
+    """out = (1 − weight)·start + weight·(an Euler step of `dt` from F).
+
+    The drift is taken at the fraction `when` of its interval. `work` is from `rows.workspace`.
+    """
+    own = work[share[0]]
+    padded, courant, change = own[0], own[1, GHOSTS:], own[2, GHOSTS:]
+    for row in mine(share, len(F)):
         old, current, new = start[row], F[row], out[row]
         if is_held(row % nx, nx, boundary):
             copy_row(old, new)
@@ -83,18 +83,3 @@ def _stage_rows(
         _add_change_v(padded, courant, speed.size, change)
         for j in range(new.size):
             new[j] = old[j] + weight * (current[j] - old[j] + change[j])
-
-
-@threaded
-def stage(
-    start: Array, F: Array, speed: Array, shift: Array, drift: Array, nx: int, boundary: int,
-    dt: float, when: float, weight: float, work: Array, out: Array,
-) -> None:  # fmt: skip
-    """out = (1 − weight)·start + weight·(an Euler step of `dt` from F).
-
-    The drift is taken at the fraction `when` of its interval. `work` is from `rows.workspace`.
-    """
-    for part in numba.prange(work.shape[0]):
-        _stage_rows(
-            start, F, speed, shift, drift, nx, boundary, dt, when, weight, work, np.int64(part), out
-        )
