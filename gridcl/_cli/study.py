@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _FORMATS = {"order": ".2f", "seconds": ".3f", "dissipation": ".4f"} | dict.fromkeys(
-    ["t", "nx", "ny", "nv", "samples", "bandwidth", "viscosity"], ".10g"
+    ["t", "nx", "ny", "nz", "nv", "samples", "bandwidth", "viscosity"], ".10g"
 )
 
 
@@ -22,6 +22,8 @@ def _show(table: "pd.DataFrame") -> None:
     numbers = table.select_dtypes("number")
     formats = {name: f"{{:{_FORMATS.get(name, '.3e')}}}".format for name in numbers}
     typer.echo(table.to_string(index=False, formatters=formats, na_rep="", col_space=10))
+    for note in table.attrs.get("notes", []):
+        typer.echo(note)
 
 
 @flags.with_flags(flags.flags_for(RunOptions))
@@ -29,7 +31,9 @@ def converge(
     context: typer.Context,
     case: flags.CaseOrNone = None,
     vary: Annotated[str, flag("mesh, samples, bandwidth or viscosity.", "WHAT")] = "mesh",
-    values: Annotated[str | None, flag("Its values; for the mesh, those of nx.", "A,B,C")] = None,
+    values: Annotated[
+        str | None, flag("Its values; for the mesh, those of nx (with --at, of nv).", "A,B,C")
+    ] = None,
     axis: Annotated[str | None, flag("What a mesh study refines: both, x or v.", "NAME")] = None,
     repeats: Annotated[int | None, flag("Seeds for each value.  [samples: 5]", "N")] = None,
     output: Annotated[Path | None, flag("A CSV file to write.", "FILE", "--output", "-o")] = None,
@@ -43,13 +47,11 @@ def converge(
         table = study(progress=progress, **options)
     typer.echo(table.attrs["title"])
     _show(table)
-    for note in table.attrs["notes"]:
-        typer.echo(note)
 
 
 @flags.with_flags(flags.flags_for(RunOptions))
 def budget(context: typer.Context, case: flags.Case) -> None:
-    """Split the error among the mesh, the estimator and the solver, beside the a-priori bound."""
+    """Split the error among the mesh, the estimator and the solver."""
     from gridcl._studies.budget import error_budget
 
     with progress_bar("Solving"):

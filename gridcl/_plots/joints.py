@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from scipy.interpolate import PchipInterpolator
 
 from gridcl._mesh.axis import Axis
 from gridcl._plots.maps import density_style, paint
@@ -21,6 +22,7 @@ _MOST_AREA, _SPIKE = 0.95, 2.5
 _LEVELS_OF_F = (0.1, 0.3, 0.5, 0.7, 0.9)
 _SHARES = (0.9, 0.5)  # of the probability, within the contours of the density
 _FEWEST_CELLS = 8  # on an axis, so that a narrow distribution is not one block of colour
+_IN_A_CELL = 4  # points of a curve
 _STRIP = 0.16  # of the axes: the depth of a marginal
 _FILL, _LINE = "#9fc4e2", "#0b2545"
 
@@ -73,7 +75,8 @@ def span_of(singles: Sequence[Joint]) -> tuple[float, float]:
     F = rearranged(np.array([each.F for each in singles]))
     low, high = range_of([xr.Dataset({"F": (("x", "v"), F)}, {"v": v.nodes})])
     ends = np.interp([low, high], v.nodes, np.arange(len(v)))
-    ends += np.array([-1, 1]) * max(_FEWEST_CELLS - np.ptp(ends), 0) / 2
+    # The density of a step reaches a cell beyond it.
+    ends += np.array([-1, 1]) * max((_FEWEST_CELLS - np.ptp(ends)) / 2, 1)
     low, high = np.interp(ends, np.arange(len(v)), v.nodes)
     return float(low), float(high)
 
@@ -82,7 +85,9 @@ def draw_single(
     ax: Axes, single: Joint, name: str, frames: Sequence[Joint], upright: bool = True
 ) -> None:
     """F or the pdf of one component, on a scale for all the `frames`."""
-    v, values = single.axes[0].nodes, getattr(single, name)
+    nodes = single.axes[0].nodes
+    v = np.interp(np.arange(0, len(nodes) - 1, 1 / _IN_A_CELL), np.arange(len(nodes)), nodes)
+    values = PchipInterpolator(nodes, getattr(single, name))(v)
     limits = 0, 1.05 * (max(getattr(each, name).max() for each in frames) or 1)
     (ax.fill_between if upright else ax.fill_betweenx)(v, values, color=_FILL, linewidth=0)
     ax.plot(*((v, values) if upright else (values, v)), color=_LINE, linewidth=1)
@@ -111,7 +116,8 @@ class JointPicture:
             highest = max(each.peak for each in self.frames) or 1.0
             style = density_style(joint.pdf, highest, "density ∂²F/∂{}∂{}".format(*self.dims))
             levels = joint.levels()
-        paint(ax, across, up, **style | ({"label": None} if bare else {}))
+        style["label"] = None if bare else style["label"]
+        paint(ax, across, up, **style)
         if levels:
             values = getattr(joint, self.name).T
             ax.contour(across.nodes, up.nodes, values, levels, colors="white", linewidths=0.5)

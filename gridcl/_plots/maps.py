@@ -102,6 +102,8 @@ def draw_pdf(ax: Axes, fields: xr.Dataset, scales: Scales) -> None:
 
 def draw_drift(ax: Axes, fields: xr.Dataset, scales: Scales) -> None:
     """m is a mean given u = v, so it is left blank where u is never v."""
+    if "m" not in fields:
+        raise GridclError('This result has no drift m. Use another kind, such as "pdf".')
     m = np.ma.masked_where(~has_probability(fields["F"].values), fields["m"].values)
     label = f"drift m = E[ε {'Δu' if 'y' in fields.coords else 'uₓₓ'} | u = v]"
     if quantity_of(fields) != "u" or is_of_system(fields):

@@ -11,6 +11,7 @@ from gridcl._errors import GridclError
 from gridcl._plots.joints import Joint, JointPicture
 from gridcl._plots.labels import legend_below, number
 from gridcl._plots.panel import Panel, View
+from gridcl._results.naming import applied, quantity_of
 from gridcl._results.pairs import DIMS
 from gridcl._results.reading import axis_of
 from gridcl._results.selection import check_within, read_points
@@ -48,7 +49,8 @@ def pair_panel(kind: str, snapshots: list[xr.Dataset], view: View) -> Panel:
         return Joint.of(snapshot[["F", "pdf"]].isel(nodes), ["v1", "v2"])
 
     frames, every = [joint(snapshot) for snapshot in snapshots], snapshots[0]["x1"].values
-    picture = JointPicture(frames, "F" if kind == "joint" else "pdf", ["u(x1)", "u(x2)"])
+    labels = [applied(quantity_of(snapshots[0]), dim) for dim in nodes]
+    picture = JointPicture(frames, "F" if kind == "joint" else "pdf", labels)
     places = (f"{dim} = {number(snapshots[0][dim].values[k], every)}" for dim, k in nodes.items())
     return Panel(lambda ax, snapshot: picture.draw(ax, joint(snapshot)), ", ".join(places))
 
@@ -70,7 +72,8 @@ def structure_panel(_: str, snapshots: list[xr.Dataset], view: View) -> Panel:
             ax.set(xscale="log", yscale="log", ylim=(positive.min() / 1.5, positive.max() * 1.5))
             ax.xaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), minor_formatter=NullFormatter())
             ax.xaxis.set_major_formatter("{x:g}")
-        ax.set(xlabel="distance ℓ", ylabel="E|u(x + ℓ) − u(x)|ʳ, mean over x")
+        ends = (applied(quantity_of(snapshot), place) for place in ("x + ℓ", "x"))
+        ax.set(xlabel="distance ℓ", ylabel=f"E|{' − '.join(ends)}|ʳ, mean over x")
         ax.grid(alpha=0.25)
         legend_below(ax)
 

@@ -16,7 +16,7 @@ _LEAST_SPREAD = 1e-4  # of the v-range: it stands in for the deviation where not
 _LABELS = {
     "mean": "mean of {}",
     "std": "standard deviation of {}",
-    "covariance": "covariance of u(x1) and u(x2)",
+    "covariance": "covariance of {} at x1 and x2",
 }
 
 

@@ -33,14 +33,14 @@ def _draw_errors(table: pd.DataFrame, varied: str, ax: Axes) -> None:
     if len(table) > 1 and varied in ("samples", "bandwidth"):
         errors = table.get("empirical_l2", table["l2"])
         _reference_slope(ax, table[varied], errors, -0.5 if varied == "samples" else 2)
-    ax.set_ylabel("error: L2 in v, root mean square over x")
+    ax.set_ylabel(f"error: {table.attrs.get('norm', 'L2 in v, root mean square over x')}")
     ax.legend()
 
 
 def draw_study(table: pd.DataFrame, ax: Axes) -> None:
     """The error on log–log axes with reference slopes; or the dissipation against ε."""
     varied = table.attrs["varied"]
-    if varied == "viscosity":
+    if "dissipation" in table:
         ax.plot(table[varied], table["dissipation"], "o-")
         ax.set(xlim=(0, None), ylim=(0, 1.15 * table["dissipation"].max()))
         ax.set_ylabel("dissipation −∬ v m f dv dx")

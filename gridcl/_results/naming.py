@@ -1,5 +1,6 @@
 """What a result is the distribution of, in its labels."""
 
+import re
 from collections.abc import Sequence
 
 import xarray as xr
@@ -7,27 +8,31 @@ import xarray as xr
 SPACE = ("x", "y", "z")
 Place = tuple[float, ...]
 
-_OF_QUANTITY = {
-    "v": "value of {}",
-    "F": "P({} ≤ v)",
-    "m": "drift of {}",
-    "mean": "mean of {}",
-    "std": "standard deviation of {}",
-    "quantiles": "quantile of {}",
-}
-
 
 def named(piece: xr.Dataset, quantity: str) -> xr.Dataset:
-    """A labelled snapshot over one axis v, as the distribution of `quantity`."""
+    """A labelled snapshot of one quantity, as the distribution of `quantity`."""
     if quantity == "u":
         return piece
     piece = piece.copy()
-    for name, text in _OF_QUANTITY.items():
-        if name in piece.variables:
-            piece[name].attrs["long_name"] = text.format(quantity)
-    if "v" in piece.variables:
-        piece["v"].attrs["quantity"] = quantity
+    for name, variable in piece.variables.items():
+        if text := "drift of u" if name == "m" else variable.attrs.get("long_name"):
+            variable.attrs["long_name"] = renamed(text, quantity)
+    piece["v"].attrs["quantity"] = quantity
     return piece
+
+
+def renamed(text: str, quantity: str) -> str:
+    """A text about u, as one about the quantity."""
+
+    def stand_in(found: re.Match[str]) -> str:
+        return applied(quantity, found[1]) if found[1] else quantity
+
+    return re.sub(r"\bu\b(?:\((.*?)\))?", stand_in, text)
+
+
+def applied(quantity: str, place: str) -> str:
+    """Such as u(x1) or (q/h)(x1)."""
+    return f"{quantity if quantity.isidentifier() else f'({quantity})'}({place})"
 
 
 def quantity_of(data: xr.Dataset | xr.DataArray, dim: str = "v") -> str:
@@ -48,4 +53,4 @@ def _label(quantity: str, place: Place | None, digits: int) -> str:
     if place is None:
         return quantity
     where = ", ".join(f"{dim}={at:.{digits}g}" for dim, at in zip(SPACE, place, strict=False))
-    return f"{quantity if quantity.isidentifier() else f'({quantity})'}({where})"
+    return applied(quantity, where)

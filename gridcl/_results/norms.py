@@ -32,16 +32,19 @@ def norms(difference: xr.DataArray) -> Norms:
     return Norms(float(sums[0].mean()), float(np.sqrt(sums[1].mean())), float(size.max()))
 
 
-def distance(coarse: xr.Dataset, fine: xr.Dataset, weight: xr.DataArray | None = None) -> Norms:
-    """The norms of the difference of two results at their last time, on the first one's nodes.
-
-    It may have a `weight` over space, on any nodes.
-    """
+def difference(coarse: xr.Dataset, fine: xr.Dataset) -> xr.DataArray:
+    """Of F in two results at their last time, on the first one's nodes."""
     wanted, given = coarse["F"].isel(t=-1), fine["F"].isel(t=-1)
     values = given.values
     for k, dim in enumerate(map(str, given.dims)):
         values = axis_of(fine, dim).interpolation(wanted[dim].values)(values, k)
+    return wanted - values
+
+
+def distance(coarse: xr.Dataset, fine: xr.Dataset, weight: xr.DataArray | None = None) -> Norms:
+    """The norms of that. It may have a `weight` over space, on any nodes."""
+    found = difference(coarse, fine)
     if weight is None:
-        return norms(wanted - values)
-    nearest = weight.sel({dim: wanted[dim].values for dim in weight.dims}, method="nearest")
-    return norms((wanted - values) * nearest.variable)
+        return norms(found)
+    nearest = weight.sel({dim: found[dim].values for dim in weight.dims}, method="nearest")
+    return norms(found * nearest.variable)

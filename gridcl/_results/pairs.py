@@ -10,6 +10,7 @@ from gridcl._mesh.axis import Axis
 from gridcl._mesh.layout import Layout
 from gridcl._problem.numbers import read_numbers
 from gridcl._results.joint import covariance_from
+from gridcl._results.naming import quantity_of, renamed
 from gridcl._results.reading import axis_of
 from gridcl._results.transported import rearranged
 from gridcl._storage.files import load
@@ -81,5 +82,7 @@ def structure_function(result: xr.Dataset | PathLike, order: Any = 2) -> xr.Data
     values = np.where(x.periodic | (second < len(x)), found[..., first, second % len(x)], np.nan)
     coords = {"t": times["t"].values, "order": orders, "x": x.nodes, "lag": x.nodes - x.nodes[0]}
     every = labelled(xr.Dataset({"structure_function": (tuple(coords), values)}, coords))
+    about = every["structure_function"].attrs
+    about["long_name"] = renamed(about["long_name"], quantity_of(result))
     single = {"order": np.ndim(order) == 0 and len(orders) == 1, "t": "t" not in F.dims}
     return every["structure_function"].squeeze([dim for dim in single if single[dim]])

@@ -1,6 +1,8 @@
-"""Where the error comes from, when the exact solution is known."""
+"""Where the error comes from."""
 
+import functools
 import math
+import operator
 from dataclasses import replace
 from typing import Unpack
 
@@ -8,11 +10,12 @@ import numpy as np
 import pandas as pd
 
 from gridcl._errors import GridclError
+from gridcl._mesh.axis import Axis
 from gridcl._problem.equation import equation_of
 from gridcl._problem.exact import exact
 from gridcl._problem.initial_cdf import initial_cdf
 from gridcl._problem.problem import Problem
-from gridcl._results.norms import distance
+from gridcl._results.norms import difference, distance, norms
 from gridcl._run import stages
 from gridcl._run.choice import plan_for, refuse_options
 from gridcl._run.cluster.session import solver_for
@@ -21,7 +24,11 @@ from gridcl._run.driver import Run
 from gridcl._run.options import RunOptions
 from gridcl._run.plan import Plan
 from gridcl._samples.cole_hopf import ColeHopf
+from gridcl._samples.solved.choice import MeshSolver
+from gridcl._studies.study import exact_for, norm_of
 from gridcl._typing import Array, PathLike
+
+_MORE = 4
 
 
 def error_budget(problem: Problem | PathLike, **options: Unpack[RunOptions]) -> pd.DataFrame:
@@ -36,17 +43,60 @@ def error_budget(problem: Problem | PathLike, **options: Unpack[RunOptions]) -> 
     - `solver`: of finite-difference rather than exact samples.
     - `linf`, `bound`: the largest error, and Huang and Rohde's a-priori bound on its part from
       the drift, t·exp((‖g″‖ + ‖∇m‖)t)·‖∇G‖·‖m − m̂‖, with maxima over the mesh.
+
+    Only the u of some scalar laws has an exact F. Otherwise each part is the change of F when that
+    stage alone is refined, `total` is that of the three changes added up, and there is no `bound`.
     """
     plan = plan_for(problem, options)
-    if not plan.uses_samples or plan.layout.rank > 2:
-        raise GridclError(
-            "An error budget needs one dimension, one point, and a drift that is estimated from "
-            "samples."
-        )
+    if not plan.uses_samples:
+        raise GridclError("An error budget needs a drift that is estimated from samples.")
     check_cost(plan, snapshots=len(plan.options.times) + 10)
     refuse_options(plan, "error_budget", "checkpoint", "error_estimate", "tolerance")
+    plan = plan.transport_only()
     with solver_for(plan.options, needed=True) as solver:
-        return _budget(replace(plan.transport_only(), plain=True), solver)
+        if plan.layout.is_joint or exact_for(plan) is None:
+            return _by_refinement(plan, solver)
+        return _budget(replace(plan, plain=True), solver)
+
+
+def _refinements(plan: Plan) -> dict[str, Plan]:
+    """The plan with one stage refined. The nodes of v stay among the finer ones."""
+    if plan.supply.account:
+        raise GridclError(
+            "Without an exact solution a budget solves more samples and finer ones, which stored "
+            "samples do not allow. Use --error-estimate with `gridcl run`."
+        )
+    size, options, source = len(plan.v), plan.options, plan.supply.source
+    between = Axis(np.arange(size, dtype=float)).interpolation(np.arange(2 * size - 1) / 2, width=2)
+    finer = plan.resized(2, nested=True).with_options(nv=2 * size - 1)
+    found = {
+        "mesh": replace(finer, given_v=Axis(between(plan.v.nodes))),
+        "estimator": plan.with_options(samples=_MORE * options.samples, seed=options.seed + 1),
+    }
+    if isinstance(source, MeshSolver):
+        found["solver"] = plan.solved_by(replace(source, resolution=2 * source.resolution))
+    return found
+
+
+def _by_refinement(plan: Plan, solver: stages.Solver) -> pd.DataFrame:
+    plans = _refinements(plan)
+    for each in plans.values():
+        check_cost(each, snapshots=len(plan.options.times) + 10)
+    own, *runs = (Run(each, stages.samples(each, solver)) for each in (plan, *plans.values()))
+    rows = []
+    for t in plan.options.times:
+        piece = own.moment(t).piece
+        changes = [difference(piece, run.moment(t).piece) for run in runs]
+        parts = {name: norms(change).l2 for name, change in zip(plans, changes, strict=True)}
+        total = norms(functools.reduce(operator.add, changes))
+        rows.append({"t": t, "total": total.l2, **parts, "linf": total.linf})
+    table = pd.DataFrame(rows)
+    solver_part = ", and a sample solver twice as fine" * ("solver" in plans)
+    table.attrs["notes"] = [
+        f"There is no exact solution, so the parts are the changes of F ({norm_of(plan)}) with a "
+        f"mesh twice as fine, {_MORE} times the samples{solver_part}."
+    ]
+    return table
 
 
 def _budget(plan: Plan, solver: stages.Solver) -> pd.DataFrame:

@@ -14,20 +14,19 @@ from gridcl._run.options import StageOptions
 from gridcl._run.plan import Plan
 from gridcl._storage.files import check_distinct, check_writable
 from gridcl._storage.tables import check_table, save_table
-from gridcl._studies.mesh import vary_mesh
+from gridcl._studies.mesh import SMALLEST, refined, usual_sizes, vary_mesh
 from gridcl._studies.sampling import vary_sampling
-from gridcl._studies.study import Study
+from gridcl._studies.study import Study, norm_of, subject_of
 from gridcl._studies.viscosity import vary_viscosity
 from gridcl._typing import PathLike, Progress
 
 _MOST_RUNS = 100_000
 _DEFAULT_VALUES = {
-    "mesh": (32, 64, 128, 256),
+    "mesh": (),  # they depend on the axes of F
     "samples": (100, 300, 1000, 3000),
     "bandwidth": (0.01, 0.03, 0.1, 0.3),
     "viscosity": (0.1, 0.05, 0.025),
 }
-_MESHES = {3: (16, 32), 4: (8, 12, 16)}  # where F has more axes than two
 
 
 def converge(
@@ -48,25 +47,26 @@ def converge(
     `vary` is one of:
 
     - "mesh": values of nx. nv keeps its ratio to nx and the steps shrink too, unless `axis` is
-      "x" or "v". All meshes use one set of samples, and `seconds` is the transport alone.
-      `scheme` may be a list.
+      "x" or "v". All meshes use one set of samples, and `seconds` is the transport alone,
+      which the samples do not correct unless `correct` is given as True. `scheme` may be a list.
+      With `at` the values are those of nv.
     - "samples": over `repeats` seeds (5), beside the empirical CDF of the same samples.
     - "bandwidth": of the estimator, over `repeats` seeds (1).
-    - "viscosity": with the dissipation −∬ v m f dv dx, which stays finite once shocks form.
+    - "viscosity": with the dissipation −∬ v m f dv dx, which stays finite once shocks form. For
+      anything but u at one point: the distance to the run with the least viscosity.
 
-    `l2` is L2 in v and root mean square over x, and `order` is its observed order. Errors are
-    against the exact solution if there is one, and else against a finer run. Read
-    `table.attrs["notes"]`: it says which, and when sampling error has stopped the convergence.
-    `output` is a CSV file and `plot` a picture. Other options are those of `solve`.
+    `l2` is L2 in v and root mean square over x; of a joint result, the root mean square over all
+    nodes. `order` is its observed order. Errors are against the exact solution if there is one,
+    and else against a finer run. Read `table.attrs["notes"]`: it says which, and when sampling
+    error has stopped the convergence. `output` is a CSV file and `plot` a picture. Other options
+    are those of `solve`.
     """
     defaults = look_up("study", vary, _DEFAULT_VALUES)
     look_up("axis", axis, dict.fromkeys(["both", "x", "v"]))
     schemes = [name.strip() for name in scheme.split(",")] if isinstance(scheme, str) else scheme
     schemes = list(schemes) if isinstance(schemes, list | tuple) else [schemes]
     plan = plan_for(problem, {**options, "scheme": schemes[0]})
-    if vary == "mesh":
-        defaults = _MESHES.get(plan.layout.rank, defaults)
-    values = _read_values(vary, defaults if values is None else values)
+    values = _read_values(vary, (defaults or usual_sizes(plan, axis)) if values is None else values)
     _check(plan, vary, several_schemes=len(schemes) > 1, axis=axis, repeats=repeats)
     warn_of_ignored(plan, options)
     check_distinct(inputs_of(plan, problem) | {"table": output, "picture": plot})
@@ -85,16 +85,19 @@ def converge(
         study = Study(progress or (lambda share: None), solver)
         if vary == "mesh":
             schemes[0] = plan.options.scheme
-            vary_mesh(study, plan.transport_only(), values, schemes, axis)
+            studied = plan if options.get("correct") else plan.transport_only()
+            vary_mesh(study, studied, values, schemes, axis)
         elif vary == "viscosity":
             vary_viscosity(study, plan, values)
         else:
             vary_sampling(study, plan, vary, values, seeds)
 
     table = pd.DataFrame(study.rows)
-    title = f"{plan.problem.name or 'Problem'} at t = {plan.options.times[-1]:g}"
-    varied = ("nv" if axis == "v" else "nx") if vary == "mesh" else vary
-    table.attrs.update(title=title, varied=varied, notes=study.notes)
+    varied = refined(plan, axis) if vary == "mesh" else vary
+    title = f"{subject_of(plan)} at t = {plan.options.times[-1]:g}"
+    table.attrs.update(title=title, varied=varied, norm=norm_of(plan), notes=study.notes)
+    if plan.layout.components > 1:
+        study.notes.append(f"l2 is the {norm_of(plan)}, and l1 the mean.")
     if output is not None:
         save_table(table, output)
     if plot is not None:
@@ -111,7 +114,10 @@ def _read_values(vary: str, values: Any) -> list[Any]:
     for number in numbers:
         check_positive("Each of values", number)
     if vary in ("mesh", "samples"):
-        return [read_whole("Each of values", n, least=8 if vary == "mesh" else 1) for n in numbers]
+        return [
+            read_whole("Each of values", n, least=SMALLEST if vary == "mesh" else 1)
+            for n in numbers
+        ]
     return numbers
 
 
@@ -132,9 +138,9 @@ def _check(plan: Plan, vary: str, several_schemes: bool, axis: str, repeats: int
         raise GridclError(f"Several schemes and axis belong to a mesh study, not to {vary}.")
     if vary in ("mesh", "viscosity") and repeats is not None:
         raise GridclError(f"repeats belongs to a study of samples or bandwidth, not of {vary}.")
-    if vary == "viscosity" and (plan.layout.is_joint or plan.supply.account):
-        raise GridclError(
-            "A study of viscosity with two points or stored samples is not supported."
-        )
+    if axis == "x" and plan.layout.at:
+        raise GridclError("At given places F has no axis x to refine. Leave out axis.")
+    if vary == "viscosity" and plan.supply.account:
+        raise GridclError("A study of viscosity with stored samples is not supported.")
     if vary in ("samples", "bandwidth") and not plan.uses_samples:
         raise GridclError(f"A study of {vary} needs a drift that is estimated from samples.")

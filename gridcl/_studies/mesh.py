@@ -19,6 +19,9 @@ from gridcl._run.plan import Plan
 from gridcl._studies.study import Study, error_against, exact_for, observed_orders
 from gridcl._transport.names import as_scheme, order_of, takes_shift
 
+SMALLEST = 8  # nodes on an axis
+_SHARES = (1 / 4, 3 / 8, 1 / 2)
+
 
 def _tabulate(plans: dict[int, Plan], study: Study) -> dict[int, Table]:
     """The drift table of each mesh, from one pass over the samples. They wait on disk."""
@@ -44,17 +47,31 @@ def _warm_up(study: Study, plan: Plan, table: Table) -> None:
     next(study.run(plan, table).march.through([soon]))
 
 
+def refined(plan: Plan, axis: str) -> str:
+    """The option that the values of a study set. At given places F has no axis of space."""
+    return "nv" if axis == "v" or plan.layout.at else "nx"
+
+
+def usual_sizes(plan: Plan, axis: str) -> list[int]:
+    """Where F has more axes than x and v, the run twice as fine as these is the usual one."""
+    if plan.layout.dims == ("x", "v"):
+        return [32, 64, 128, 256]
+    usual = plan.layout.usual_mesh[refined(plan, axis)]
+    sizes = {max(2 * round(usual * share / 2), SMALLEST) for share in _SHARES}
+    return sorted(sizes if len(sizes) > 1 else {SMALLEST, 3 * SMALLEST // 2})
+
+
 def _sized(plan: Plan, size: int, axis: str) -> Plan:
-    """The plan with `size` nodes on the axis that is refined, or on x if both are."""
+    """The plan with `size` nodes on the axis that is refined."""
     if axis == "both":
-        return plan.resized(size / plan.options.nx)
+        return plan.resized(size / plan.options[refined(plan, axis)])
     return plan.with_options(**{f"n{axis}": size})
 
 
 def vary_mesh(
     study: Study, plan: Plan, values: Sequence[int], schemes: list[Any], axis: str
 ) -> None:
-    """Rows nx, nv, l1, l2, linf, order, seconds; and scheme, if there are several."""
+    """Rows nx, …, nv, l1, l2, linf, order, seconds; and scheme, if there are several."""
     orders = [order_of(as_scheme(scheme)) for scheme in schemes]
     plan = replace(plan, plain=not all(takes_shift(as_scheme(s)) for s in schemes))
     plans = {size: _sized(plan, size, axis) for size in values}
@@ -68,6 +85,16 @@ def vary_mesh(
             "There is no exact solution, so this is self-convergence: each error is the distance "
             "to the run on a mesh twice as fine."
         )
+    if plan.is_carried:
+        study.notes.append(
+            "Before a shock, F comes from the characteristics and has no error from the mesh. "
+            "These distances are those of interpolating it."
+        )
+    elif plan.observed and not plan.options.correct:
+        study.notes.append(
+            "This is the transport alone. A run is corrected by its samples, which can matter much "
+            "here: add --correct to study that."
+        )
     tables = _tabulate(plans, study)
     for number, (scheme, order) in enumerate(zip(schemes, orders, strict=True)):
         plans = {size: each.with_options(scheme=scheme) for size, each in plans.items()}
@@ -80,8 +107,10 @@ def vary_mesh(
         observed = observed_orders(values, [error.l2 for error in errors])
         name = scheme if isinstance(scheme, str) else type(scheme).__name__
         for size, error, rate in zip(values, errors, observed, strict=True):
-            mesh = dict(zip(("nx", "ny"), plans[size].sizes, strict=False))
-            mesh["nv"] = len(plans[size].v)
+            mesh = dict(
+                zip((f"n{dim}" for dim in plan.layout.axes), plans[size].sizes, strict=True)
+            )
+            mesh = ({} if plan.layout.at else mesh) | {"nv": len(plans[size].v)}
             row = {**mesh, **error._asdict(), "order": rate, "seconds": seconds[size]}
             study.rows.append(row | ({"scheme": name} if len(schemes) > 1 else {}))
         if plan.uses_samples and not (truths and observed[-1] > 0.75 * order):

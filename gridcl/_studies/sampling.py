@@ -9,7 +9,7 @@ import xarray as xr
 
 from gridcl._results.norms import norms
 from gridcl._run.plan import Plan
-from gridcl._samples.empirical import empirical_cdf, empirical_joint
+from gridcl._samples.empirical import counted, empirical_cdf, empirical_joint
 from gridcl._studies.study import Study, error_against, exact_for, observed_orders
 from gridcl._typing import Array
 
@@ -38,6 +38,8 @@ def _truth(study: Study, plan: Plan, most: int, repeats: int) -> xr.DataArray:
 def _counted(plan: Plan) -> Array:
     """The empirical CDF of the plan's samples at its last time."""
     t, ensemble, weights = plan.options.times[-1], plan.ensemble(), plan.draw.weights
+    if plan.layout.components > 1:
+        return counted(ensemble, weights, t, plan.read_on, plan.values).F
     count = empirical_joint if plan.layout.is_joint else empirical_cdf
     return count(ensemble, weights, t, plan.x, plan.v.nodes)
 
@@ -61,25 +63,25 @@ def vary_sampling(
     study: Study, plan: Plan, option: str, values: Sequence[Any], repeats: int
 ) -> None:
     """Rows `option`, l1, l2, linf, order, seconds; and empirical_l2, against the samples."""
-    counted = option == "samples"
-    if not counted and plan.options.estimator == "auto":
+    of_samples = option == "samples"
+    if not of_samples and plan.options.estimator == "auto":
         plan = plan.with_options(estimator="nadaraya-watson", correct=False)
         study.notes.append("The estimator is nadaraya-watson, since auto takes no bandwidth.")
-    truth = _truth(study, plan, max(values) if counted else len(plan.draw), repeats)
+    truth = _truth(study, plan, max(values) if of_samples else len(plan.draw), repeats)
     found = []
     for value in values:
         found.append(
-            _over_seeds(study, plan.with_options(**{option: value}), truth, repeats, counted)
+            _over_seeds(study, plan.with_options(**{option: value}), truth, repeats, of_samples)
         )
         study.progress(len(found) / len(values))
-    sizes = values if counted else [1 / value for value in values]
+    sizes = values if of_samples else [1 / value for value in values]
     orders = observed_orders(sizes, [row["l2"] for row in found])
     for value, row, order in zip(values, found, orders, strict=True):
         errors = {name: row.pop(name) for name in ("l1", "l2", "linf")}
         study.rows.append(
             {option: value, **errors, "order": order, "seconds": row.pop("seconds"), **row}
         )
-    if counted and len(values) > 1 and orders[-1] < 0.15:
+    if of_samples and len(values) > 1 and orders[-1] < 0.15:
         study.notes.append("More samples no longer help: the mesh sets the error. Raise nx and nv.")
     if repeats > 1:
         study.notes.append(f"Errors are root mean squares over {repeats} seeds.")

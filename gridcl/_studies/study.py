@@ -31,8 +31,23 @@ class Study:
         return Run(plan, stages.samples(plan, self.solver), drift)
 
 
+def subject_of(plan: Plan) -> str:
+    """The name of the problem, and what F is of unless that is u."""
+    layout, name = plan.layout, plan.problem.name or "Problem"
+    places = f" at {len(layout.at)} places" if layout.at else ""
+    return f"{name} ({' and '.join(layout.quantities)}{places})" if plan.observed else name
+
+
+def norm_of(plan: Plan) -> str:
+    """What l2 is."""
+    joint = plan.layout.components > 1
+    return "root mean square over the nodes" if joint else "L2 in v, root mean square over x"
+
+
 def exact_for(plan: Plan) -> xr.DataArray | None:
-    """The exact F on the plan's mesh at its last time, if there is one."""
+    """The exact F on the plan's mesh at its last time, if there is one. That is only of u."""
+    if plan.observed:
+        return None
     problem, x, v = plan.problem, plan.x.nodes, plan.v.nodes
     try:
         F = exact_fields(problem, plan.options.times[-1], x, v).F

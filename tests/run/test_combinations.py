@@ -62,8 +62,3 @@ def test_a_wrong_option_is_named_even_if_unused(options, message):
 def test_a_stage_refuses_what_is_not_its_kind_of_number(stage, value, message):
     with pytest.raises(GridclError, match=message):
         stage(value)
-
-
-def test_a_budget_in_two_dimensions_says_what_it_needs():
-    with pytest.raises(GridclError, match="needs one dimension"):
-        gridcl.error_budget("plane")
