@@ -10,6 +10,7 @@ from gridcl._problem.initial_cdf import initial_cdf
 from gridcl._problem.inviscid import shock_times
 from gridcl._problem.problem import Problem
 from gridcl._problem.survey import Survey
+from gridcl._problem.system import is_system
 from gridcl._typing import Array
 
 _STEPS = 16  # at least, in which the characteristics are followed
@@ -19,6 +20,8 @@ _KINK = 2e-3  # how far G may lie off the quintic through its neighbours; a kink
 
 def has_characteristics(problem: Problem) -> bool:
     """Whether u follows the same known curves in every sample, until a shock forms."""
+    if is_system(problem):
+        return False
     equation = equation_of(problem)
     held = held_nodes(problem, space_of(problem, [2] * len(equation.fluxes)))
     noise_varies = any(noise.names for noise in equation.noises)

@@ -7,9 +7,8 @@ from typing import Any
 from gridcl._errors import GridclError
 from gridcl._problem.data import axes_of
 from gridcl._problem.formula import Formula
-from gridcl._problem.per_unknown import PerUnknown
 from gridcl._problem.problem import Problem, intervals, is_periodic, variables_of
-from gridcl._problem.system import unknowns_of
+from gridcl._problem.system import initial_formulas, unknowns_of
 from gridcl._typing import Array
 
 Place = tuple[float, ...]
@@ -83,8 +82,7 @@ def initial_formula(quantity: Quantity, problem: Problem) -> Formula | None:
 
     There is none if it takes the derivative of a random field.
     """
-    initial, axes = problem.initial, axes_of(problem)
-    data = initial.parts if isinstance(initial, PerUnknown) else (initial,)
+    data, axes = list(initial_formulas(problem).values()), axes_of(problem)
     fields = set(variables_of(problem).fields)
     if any(data[i].names & fields for i, _ in quantity.derivatives.values()):
         return None

@@ -6,6 +6,7 @@ import numpy as np
 
 from gridcl._errors import GridclError
 from gridcl._problem.data import laws_of
+from gridcl._problem.system import is_system, unknowns_of
 from gridcl._resources import check_memory, check_work
 from gridcl._run.plan import Plan
 from gridcl._samples.solved.choice import MeshSolver
@@ -34,7 +35,10 @@ def sample_needs(plan: Plan) -> dict[str, float]:
     needs = {"the random variables: lower samples": 4 * count * (len(laws_of(plan.problem)) + 1)}
     if sizes := _cells(plan):
         held = 4 if plan.options.scheduler is not None else count  # or they are on other machines
-        needs["the samples: lower samples, or raise the viscosity"] = 1.1 * held * math.prod(sizes)
+        copies = 3 * len(unknowns_of(plan.problem)) if is_system(plan.problem) else 1.1
+        needs["the samples: lower samples, or raise the viscosity"] = (
+            copies * held * math.prod(sizes)
+        )
         check_memory(needs)
         check_work(sample_work(plan), math.prod(sizes))
     return needs
@@ -50,9 +54,8 @@ def _crossings(plan: Plan) -> dict[str, float]:
     advice = "Narrow v_range" if plan.options.v_range else "Check the flux"
     advice += ", and check the times of the samples" if stored else ", or ask for an earlier time"
     found = {f"at the speeds of v from {low:.3g} to {high:.3g}. {advice}": float(max(rates))}
-    if (
-        stored and plan.uses_samples and not plan.observed
-    ):  # nothing but the user's word ties these to their equation
+    # Nothing but the user's word ties stored samples to their equation.
+    if stored and plan.uses_samples and not plan.observed:
         a = next(plan.ensemble().blocks(plan.supply.start, plan.x)).a
         size = float(np.abs(a).mean())
         cause = f"with a drift of about {size:.3g}. Check the viscosity, and the ranges of x and t"

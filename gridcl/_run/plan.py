@@ -20,6 +20,7 @@ from gridcl._problem.data import ends_vary_in_time, laws_of, space_of
 from gridcl._problem.equation import Equation, equation_of
 from gridcl._problem.problem import Problem, is_periodic
 from gridcl._problem.survey import Survey
+from gridcl._problem.system import is_system
 from gridcl._problem.values import value_axis
 from gridcl._run.settings import Settings
 from gridcl._samples.cole_hopf import ColeHopf
@@ -30,6 +31,7 @@ from gridcl._samples.protocol import Ensemble, Source
 from gridcl._samples.solved.choice import MeshSolver
 from gridcl._samples.solved.finite_volume import FiniteVolume
 from gridcl._samples.supply import Supply
+from gridcl._samples.systems.solver import SystemSolver
 from gridcl._transport.names import as_scheme, takes_shift
 from gridcl._typing import Array
 
@@ -126,7 +128,11 @@ class Plan:
 
     @property
     def captures_shocks(self) -> bool:
-        return self.uses_samples and isinstance(self.supply.source, FiniteVolume)
+        source = self.supply.source
+        rough_system = (
+            isinstance(source, SystemSolver) and self.supply.scales(self.options.nx).rough
+        )
+        return self.uses_samples and (isinstance(source, FiniteVolume) or rough_system)
 
     @functools.cached_property
     def draw(self) -> Draw:
@@ -296,7 +302,8 @@ class Plan:
     @property
     def is_paced(self) -> bool:
         """Whether the levels move apart as the solutions settle."""
-        return self.uses_samples and not (self.captures_shocks or self.supply.account)
+        unsettled = self.captures_shocks or self.supply.account or is_system(self.problem)
+        return self.uses_samples and not unsettled
 
     @property
     def is_random(self) -> bool:

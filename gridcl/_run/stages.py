@@ -29,6 +29,7 @@ from gridcl._run.plan import Plan
 from gridcl._samples.agenda import Agenda, Reader
 from gridcl._samples.calibration import calibrated_weights, exact_weights
 from gridcl._samples.solved.choice import MeshSolver
+from gridcl._samples.solved.finite_difference import FiniteDifference
 from gridcl._samples.summation import Recipe, Summation, Sums
 from gridcl._transport.march import March
 from gridcl._transport.names import as_scheme
@@ -271,7 +272,8 @@ def chosen(plan: Plan, drift: Table) -> dict[str, Any]:
     mesh = "following" if plan.following else "uniform" if plan.v.is_uniform else "stretched"
     found = drift.describe() | {"v_mesh": mesh} | ({"speed": "fitted"} if plan.fitted else {})
     if plan.uses_samples and isinstance(plan.supply.source, MeshSolver):
-        found["solver"] = "finite-volume" if plan.captures_shocks else "finite-difference"
+        by_differences = isinstance(plan.supply.source, FiniteDifference)
+        found["solver"] = "finite-difference" if by_differences else "finite-volume"
     if (shock := plan.supply.first_shock(plan.options.times[-1])) < math.inf:
         found["shock_time"] = shock
     return found

@@ -21,6 +21,7 @@ from gridcl._problem.data import laws_of, probe_points
 from gridcl._problem.field import GaussianField
 from gridcl._problem.problem import Problem, formulas_in, variables_of
 from gridcl._problem.scores import scores_of, sobol_scores, variables_at
+from gridcl._problem.system import initial_states
 from gridcl._samples.draw import Draw, is_countable
 from gridcl._typing import Array
 
@@ -56,10 +57,13 @@ def _influence(problem: Problem) -> Array:
     """The mean square change of u0 when one variable is drawn again, relative to the largest."""
     dimension, x = len(laws_of(problem)), probe_points(problem, 61)
     first, second = np.split(variables_at(problem, sobol_scores(32, dimension, 0)), 2)
-    u0 = problem.initial_values(x, first)
+    u0 = initial_states(problem, x, first)
     swapped = (np.where(np.arange(dimension) == k, second, first) for k in range(dimension))
-    changes = np.array([np.mean((problem.initial_values(x, xi) - u0) ** 2) for xi in swapped])
-    shares = np.maximum(changes / (changes.max() + 1e-300), _other_influence(problem))
+    changes = np.array(
+        [np.mean((initial_states(problem, x, xi) - u0) ** 2, axis=(1, 2)) for xi in swapped]
+    )
+    in_data = (changes / (changes.max(axis=0) + 1e-300)).max(axis=1)  # of any unknown
+    shares = np.maximum(in_data, _other_influence(problem))
     # So few trials can miss all that a variable does, as they do a rare value.
     return np.where(shares > 0, shares, 1.0)
 

@@ -13,12 +13,14 @@ from gridcl._problem.data import probe_points
 from gridcl._problem.initial_cdf import initial_cdf, initial_joint, initial_marginals
 from gridcl._problem.problem import Problem
 from gridcl._problem.survey import USUAL_NX, Survey, survey
+from gridcl._problem.system import is_system
 from gridcl._problem.values import PROBES
 from gridcl._samples.draw import Draw, draw_samples
 from gridcl._samples.extremes import extremes
 from gridcl._samples.protocol import Source
 from gridcl._samples.solved.choice import solver_for
 from gridcl._samples.solved.pace import Pace
+from gridcl._samples.systems.survey import system_survey
 from gridcl._typing import Array
 
 Held = tuple[Array, Callable[[float], Array]]  # columns, and F in them at any time
@@ -150,11 +152,12 @@ class Solved:
         return self._once(("extremes", end), find)
 
     def scales(self, nx: int) -> Survey:
-        return self._once("scales", functools.partial(survey, self.problem))
+        measure = system_survey if is_system(self.problem) else survey
+        return self._once("scales", functools.partial(measure, self.problem))
 
     def levels(self, scales: Survey, end: float, nx: int, paced: bool) -> Array:
-        pace = self._once("pace", functools.partial(Pace, self.problem, self.scales(nx)))
-        return scales.levels(end, nx, pace if paced else None)
+        pace = functools.partial(Pace, self.problem, self.scales(nx))
+        return scales.levels(end, nx, self._once("pace", pace) if paced else None)
 
     def initial_cdf(self, x: Space, v: Array, draw: Lazy, size: int) -> Array:
         return initial_cdf(self.problem, x.nodes, v, size=size)

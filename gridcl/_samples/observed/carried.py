@@ -19,7 +19,7 @@ from gridcl._problem.closure import has_characteristics
 from gridcl._problem.data import axes_of, probe_points
 from gridcl._problem.equation import equation_of
 from gridcl._problem.problem import Problem, coordinates, intervals, is_periodic, variables_of
-from gridcl._problem.system import initial_states, is_system
+from gridcl._problem.system import initial_states
 from gridcl._samples.draw import Draw
 from gridcl._samples.protocol import Block, State
 from gridcl._typing import Array
@@ -31,7 +31,7 @@ _CONVERGED, _MOST_STEPS = 1e-11, 60  # of that range
 
 def can_carry(problem: Problem) -> bool:
     """Whether the characteristics are straight, and the data known at any foot."""
-    if is_system(problem) or not has_characteristics(problem):
+    if not has_characteristics(problem):
         return False
     return not (equation_of(problem).is_forced or variables_of(problem).fields)
 

@@ -34,7 +34,8 @@ from gridcl._typing import Array
 
 _LOOKS, _LOOKS_AT_PLACES = 16, 48  # a wave passes a place, but stays somewhere on a whole mesh
 _PROBES = {1: 256, 2: 32, 3: 12}  # on each axis
-_MARGIN = 0.05  # of the range, for peaks between the probes and the looks
+# Of the range: for peaks between the probes and the looks, and for tails that no stored sample has.
+_MARGIN, _MARGIN_IF_STORED = 0.05, 0.25
 # The rarest scouts may have no solution, as where a normal depth is negative. Then they come in.
 _RADII = (TAIL, 4.0, 3.0)
 _STORED_SCOUTS = 2048
@@ -131,7 +132,8 @@ class Observed:
         extremes, count = self.scouting.report.extremes, len(self.quantities)
         own = extremes.reshape(2, -1, count).mT if self.places else extremes.reshape(2, count, -1)
         least, most = own[0].min(axis=1), own[1].max(axis=1)
-        return np.column_stack([least, most]) + _MARGIN * np.outer(most - least, [-1, 1])
+        margin = _MARGIN_IF_STORED if self.account else _MARGIN
+        return np.column_stack([least, most]) + margin * np.outer(most - least, [-1, 1])
 
     def extremes(self, end: float, quantiles: Array) -> Array:
         return self.ranges[-1]

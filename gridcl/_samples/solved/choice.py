@@ -5,8 +5,9 @@ from gridcl._problem.problem import Problem
 from gridcl._problem.survey import survey
 from gridcl._samples.solved.finite_difference import FiniteDifference
 from gridcl._samples.solved.finite_volume import FiniteVolume
+from gridcl._samples.systems.solver import SystemSolver
 
-MeshSolver = FiniteDifference | FiniteVolume
+MeshSolver = FiniteDifference | FiniteVolume | SystemSolver
 
 
 def solver_for(problem: Problem) -> MeshSolver:
