@@ -32,6 +32,7 @@ from gridcl._storage.labels import labelled
 from gridcl._typing import Array
 
 Places = dict[str, Any]
+_NO_SPREAD = 1e-6  # of the range: a variance from sums of squares is good to about its square
 
 
 def probe(
@@ -186,12 +187,25 @@ def moments(
         for name, text in MOMENTS.items():
             found[name].attrs["long_name"] = text.format(_subject(snapshot))
         if is_joint(snapshot):
+            _tell_narrow_from_certain(found, snapshot)
             pairs = joint_values.dependence_at(snapshot, places)
             pairs = pairs.expand_dims([dim for dim in found["mean"].dims if dim not in pairs.dims])
             found = found.merge(pairs.transpose(*found["mean"].dims, "other"), compat="override")
         return found
 
     return _read(result, read, t, (x, y, z), component)
+
+
+def _tell_narrow_from_certain(found: xr.Dataset, snapshot: xr.Dataset) -> None:
+    """The axes of a joint result are coarse, so a component can vary within a few cells."""
+    spans = [np.ptp(snapshot[dim].values) for dim in components_of(snapshot)]
+    narrow = found["certain"].values & (found["std"].values > _NO_SPREAD * np.array(spans))
+    found["certain"].values[narrow] = False
+    for label in found["component"].values[narrow.reshape(-1, len(spans)).any(0)]:
+        warn(
+            f"Where {label} lies within four cells of its axis, its skewness and kurtosis are not "
+            "resolved, and are given as 0 and 3. Raise nv, or solve for it alone."
+        )
 
 
 def _subject(snapshot: xr.Dataset) -> str:

@@ -113,6 +113,14 @@ def test_statistics_of_each_component(field):
     assert gridcl.quantiles(field, 0.5, component="u_x").long_name == "quantile of u_x"
 
 
+def test_a_narrow_component_is_not_called_certain():
+    law = Normals([0, 0, 0], [0.5, 0.01, 1e-12], [0.5, 0.5, 0.5])
+    result = at_three(lambda t: law)
+    result["std"][:] = law.std
+    with pytest.warns(gridcl.GridclWarning, match=r"u\(x=2.5\) lies within four cells"):
+        assert gridcl.moments(result, t=1).certain.values.tolist() == [False, False, True]
+
+
 def test_two_dimensions():
     result = field_of_two(24, 40, y=Axis.uniform((0, 2 * np.pi), 16, periodic=True))
     law = two_quantities(1, 1, 2)
