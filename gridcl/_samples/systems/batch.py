@@ -128,17 +128,17 @@ class Batch(ABC):
             new, end = self.level(samples, 1), self.time[samples] + dt
             speeds = self.speeds(new, samples, end)
             fastest, limit = speeds.max(axis=1), _TOO_FAST * self.courant * self.mesh.dx / dt
-            done = fastest <= limit
-            self.accept(samples[done], dt[done], fastest[done])
-            if done.all():
-                return
+            done, span = fastest <= limit, self.span
             again, before = np.flatnonzero(~done), caution.get("caution")
-            if attempt == _ATTEMPTS - 1:
+            if len(again) and attempt == _ATTEMPTS - 1:
                 raise self.failed(samples[again[0]], new, speeds[again[0]], end[again[0]])
+            self.accept(samples[done], dt[done], fastest[done])
+            if not len(again):
+                return
             samples, dt, fastest, limit = (a[again] for a in (samples, dt, fastest, limit))
             wrong = maximum_filter1d(speeds[again] > 2 * limit[:, None], 2 * attempt + 1, axis=1)
             marks = np.zeros((len(samples), 1, self.mesh.width))
-            marks[:, 0, slice(*self.span)] = wrong * self.speed[samples, None]
+            marks[:, 0, slice(*span)] = wrong * self.speed[samples, None]
             if before is not None:
                 marks = np.maximum(marks, before.array[again])
             self._mark_ghosts(marks)

@@ -11,7 +11,7 @@ import numpy as np
 from gridcl._errors import GridclError, check_positive
 from gridcl._mesh.grid import Space
 from gridcl._problem.numbers import read_whole
-from gridcl._problem.problem import Problem
+from gridcl._problem.problem import Problem, is_periodic
 from gridcl._problem.survey import Survey
 from gridcl._problem.system import is_system
 from gridcl._samples.draw import Draw
@@ -97,6 +97,7 @@ class SystemSamples:
     def states(self, t: float, x: Space) -> Iterator[State]:
         mesh, threads = self.mesh, min(numba.get_num_threads(), len(self.batches))
         position = (x.nodes - mesh.problem.x[0]) / mesh.dx
+        position = position % mesh.cells if is_periodic(mesh.problem) else position
         first, weights = reading.stencils(position.clip(0, mesh.cells), mesh.dx)
 
         def state(batch: Batch) -> State:
