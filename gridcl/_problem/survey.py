@@ -81,6 +81,7 @@ class Survey:
     inner_sizes: `inner_cells` for every axis.
     inflow_step: the time in which Dirichlet values change.
     longest_step: what no step may exceed, however slowly u changes, as the data vary in time.
+    stride: how many times further apart than usual the levels are.
     """
 
     sizes: tuple[int, ...]
@@ -98,6 +99,7 @@ class Survey:
     inner_sizes: tuple[int, ...] = ()
     inflow_step: float = math.inf
     longest_step: float = math.inf
+    stride: float = 1.0
 
     @property
     def cells(self) -> int:
@@ -160,7 +162,7 @@ class Survey:
         if self.horizon is not None and 0 < end < _SHORT_RUN * step:
             step = end / _STEPS_IF_SHORT
             decay = min(decay, step)
-        times, scale = [0.0], math.sqrt(USUAL_NX / max(nx, _LEAST_NX))
+        times, scale = [0.0], self.stride * math.sqrt(USUAL_NX / max(nx, _LEAST_NX))
         while len(times) < 4 or times[-2] < end:
             spacing = min(step, _GROWTH * (times[-1] + decay))
             if pace is not None and len(times) > 1:  # gradually, so that the cubics stay accurate

@@ -111,11 +111,14 @@ class Verdict:
         return bool(np.sum(self.shares**2 * found.distance) > found.allowed.sum())
 
 
-def check(transported: Transported, said: Evidence, x: Space, v: Axis, correct: bool) -> Verdict:
+def check(
+    transported: Transported, said: Evidence, x: Space, v: Axis, correct: bool, coarse: bool = False
+) -> Verdict:
     """Compare, and correct if that is wanted.
 
     The values at the nodes are judged by themselves. What lies between the nodes, which sets the
     moments and the quantiles, is judged at all the knots: it can be wrong where they are right.
+    A transport on a `coarse` mesh has no say there.
     """
 
     def at_nodes(values: Array) -> Array:
@@ -123,9 +126,10 @@ def check(transported: Transported, said: Evidence, x: Space, v: Axis, correct: 
 
     moved = transported.at(said.knots)
     values = moved, said.F, said.noise
-    coarse = Comparison.of([*map(at_nodes, values)], v.weights, x.shape, said.chance, said.blur)
+    nodal = Comparison.of([*map(at_nodes, values)], v.weights, x.shape, said.chance, said.blur)
     fine = Comparison.of(values, np.gradient(said.knots, axis=1), x.shape, said.chance, said.blur)
-    shares, within = (each.shares * correct for each in (coarse, fine))
+    shares, within = (each.shares * correct for each in (nodal, fine))
+    within = np.maximum(within, coarse)
     target, used = said.F, (shares > 0) | (within > 0)
     if said.chance and used.any():
         target = said.F.copy()
@@ -143,10 +147,10 @@ def check(transported: Transported, said: Evidence, x: Space, v: Axis, correct: 
     quantiles = np.where(alone[:, None], _sharpened(quantiles, levels, transported), quantiles)
     remaining = (F - at_nodes(said.F)) ** 2 @ v.weights
     mean, outside = _between(mean, said.mean, within), (said.F[:, 0] + 1 - said.F[:, -1]).max()
-    figures, joint = figures_of(coarse, (F - transported.at(v.nodes)) ** 2 @ v.weights), None
+    figures, joint = figures_of(nodal, (F - transported.at(v.nodes)) ** 2 @ v.weights), None
     if transported.joint is not None:
         joint, figures = _check_joint(transported.joint, said, v, correct)
-    judged = shares, coarse, remaining, not said.chance, outside
+    judged = shares, nodal, remaining, not said.chance, outside
     return Verdict(F, mean, variance, quantiles, joint, figures, *judged)
 
 

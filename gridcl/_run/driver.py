@@ -37,8 +37,8 @@ class Run:
 
     @functools.cached_property
     def march(self) -> March:
-        G = stages.initial_F(self.plan, self.drift)
-        return stages.march(self.plan, self.drift, G, self.plan.supply.start)
+        plan = self.plan.marching
+        return stages.march(plan, self.drift, stages.initial_F(plan, self.drift), plan.supply.start)
 
     def moment(self, t: float) -> Moment:
         """Go on to one of the plan's times."""
@@ -55,7 +55,7 @@ class Run:
     def _single(self, t: float) -> Moment:
         plan, transported = self.plan, stages.transported(self.plan, self.drift, self.march)
         verdict = self.evidence and check(
-            transported, self.evidence(t), plan.x, plan.v, plan.options.correct
+            transported, self.evidence(t), plan.x, plan.v, plan.options.correct, plan.coarser > 1
         )
         piece = snapshot(t, transported, verdict, plan.layout, plan.x, plan.v, plan.has_quantiles)
         return Moment(named(piece, *plan.layout.quantities) if plan.observed else piece, verdict)

@@ -9,7 +9,6 @@ import numpy as np
 import xarray as xr
 
 from gridcl._errors import GridclError
-from gridcl._mesh.axis import Axis
 from gridcl._results.norms import distance
 from gridcl._run.driver import Moment, Run
 from gridcl._run.plan import Plan
@@ -33,15 +32,9 @@ def companions(plan: Plan) -> list[Plan]:
     """Meshes a half and a quarter as fine; then, on the first, each half of the samples."""
     if min(*plan.sizes, plan.options.nv) < 16:
         raise GridclError("An error estimate needs at least 16 nodes on each axis.")
-    # Their nodes are among the plan's own, so that a step in F need not be interpolated.
-    # A copy is contiguous, as nodes from a checkpoint are, so the same compiled kernels serve both.
-    half, quarter = (
-        replace(
-            plan.resized(1 / k, nested=True).transport_only(),
-            given_v=Axis(plan.v.nodes[::k].copy()),
-        )
-        for k in (2, 4)
-    )
+    if plan.coarser > 1:  # the samples overrule the transport, and so measure its error
+        return []
+    half, quarter = (plan.nested(k).transport_only() for k in (2, 4))
     return [half, quarter, *halves(half)]
 
 
@@ -79,7 +72,7 @@ class _Estimate:
             space = {dim: piece[dim].values for dim in plan.layout.axes if dim in piece.dims}
             shares = verdict.shares.reshape([len(nodes) for nodes in space.values()])
             kept = xr.DataArray(1 - shares, space, list(space))
-        mesh = _mesh_error([piece, *others[:2]], kept)
+        mesh = _mesh_error([piece, *others[:2]], kept) if others else 0.0
         sampling = sampling_error(plan, others[0], others[2:], kept) if others[2:] else 0.0
         if verdict is not None:
             own = piece["sample_error"].item()
@@ -88,7 +81,9 @@ class _Estimate:
                 apart = max(piece["sample_distance"].item() - piece["correction"].item(), 0)
             # F cannot be much nearer the truth, or much further, than it is from the samples.
             mesh = float(np.clip(mesh, apart - 2 * own, apart + own))
-            taken = math.sqrt(np.mean(verdict.shares**2 * verdict.comparison.error))
+            taken = math.sqrt(
+                np.mean((verdict.shares**2 if others else 1) * verdict.comparison.error)
+            )
             taken /= _JOINED if verdict.joined else 1
             sampling = math.hypot(min(sampling, apart + own), taken)
         solver = self.solver.at(t, piece.get("marginal", piece["F"]).values)

@@ -55,6 +55,8 @@ class Plan:
     begun: tuple[float, ...] = ()  # the levels that a resumed run has read
     finished: tuple[float, ...] = ()  # the times whose snapshots it has made
     tuned: dict[str, Any] | None = None  # what was chosen to meet a tolerance
+    coarser: int = 1  # how many times coarser F is transported than the result holds it
+    stride: float = 1.0  # how many times further apart than usual the levels are
 
     # Variants
 
@@ -95,6 +97,16 @@ class Plan:
 
         sizes = {f"n{dim}": self.options[f"n{dim}"] for dim in (*self.layout.axes, "v")}
         return self.with_options(**{name: scaled(name, n) for name, n in sizes.items() if n})
+
+    def nested(self, k: int) -> "Plan":
+        """The same run on every k-th node, so that a step in F need not be interpolated."""
+        # A copy is contiguous, as nodes from a checkpoint are, so the same kernels serve both.
+        return replace(self.resized(1 / k, nested=True), given_v=Axis(self.v.nodes[::k].copy()))
+
+    @functools.cached_property
+    def marching(self) -> "Plan":
+        """The plan of the drift table and the transport."""
+        return self if self.coarser == 1 else replace(self.nested(self.coarser), coarser=1)
 
     # The problem and its samples
 
@@ -236,6 +248,7 @@ class Plan:
             scales = scales.on_cells(self.layout.usual_mesh["nx"] // _COARSER_WITH_SHOCKS)
         elif self.fitted and scales.fronts > _THIN:  # the drift no longer shows the layers
             scales = replace(scales, step=scales.on_cells(_THIN).step)
+        scales = replace(scales, stride=self.stride)
         levels = self.supply.levels(scales, end, self.options.nx, paced=self.is_paced)
         if np.array_equal(begun, levels[: len(begun)]):
             return levels

@@ -9,7 +9,8 @@ from gridcl._results.collecting import Pieces
 from gridcl._run import stages
 from gridcl._run.checkpoint.checkpoint import Checkpoint
 from gridcl._run.cluster.session import solver_for
-from gridcl._run.driver import Run
+from gridcl._run.driver import Moment, Run
+from gridcl._run.effort import economical
 from gridcl._run.error_estimate import companions, with_error_estimates
 from gridcl._run.plan import Plan
 from gridcl._run.watch import Watch
@@ -18,7 +19,7 @@ from gridcl._typing import Progress
 
 def snapshots(plan: Plan, progress: Progress | None) -> Pieces:
     with contextlib.ExitStack() as stack:
-        checkpoint = None
+        plan, checkpoint = economical(plan), None
         if plan.options.checkpoint is not None:
             checkpoint = stack.enter_context(contextlib.closing(Checkpoint(plan)))
             plan = checkpoint.plan
@@ -42,6 +43,9 @@ def snapshots(plan: Plan, progress: Progress | None) -> Pieces:
 
 def _steps(run: Run, *others: Run) -> Iterator[tuple[float, xr.Dataset | None]]:
     watch = Watch(run)
+    steps: Iterator[tuple[float, Moment | None]]
     steps = ((t, moment and watch.passed(moment)) for t, moment in run.steps())
-    for t, moment in with_error_estimates(steps, run.plan, others) if others else steps:
+    if run.plan.options.error_estimate:
+        steps = with_error_estimates(steps, run.plan, others)
+    for t, moment in steps:
         yield t, moment and moment.piece

@@ -45,7 +45,7 @@ _STEP = 1e-3  # of the range: quantiles this close make a step
 _BACK = 10  # nodes from which F is interpolated, from a mesh that has moved
 _WITHIN_CELL = 16  # points at which such a step is placed
 # The accuracy of the samples. A source and a second axis are split off, at second order.
-_BLUR, _BLUR_IF_SPLIT = 1e-5, 1e-4
+BLUR, _BLUR_IF_SPLIT = 1e-5, 1e-4
 
 
 def samples(plan: Plan, solver: Solver = Summation) -> Agenda:
@@ -63,7 +63,7 @@ def drift_table(plan: Plan, samples: Agenda, levels: Array | None = None) -> Tab
     if plan.options.drift is not None:
         return _given_table(plan)
     if plan.uses_samples:
-        return _estimated_table(plan, samples, plan.levels() if levels is None else levels)
+        return _estimated_table(plan, samples, plan.marching.levels() if levels is None else levels)
     if plan.is_carried:
         return Table(np.zeros(1), columns, v, lambda k: np.zeros((len(columns), len(v))))
     times = replace(plan, begun=()).levels()
@@ -79,7 +79,8 @@ def drift_table(plan: Plan, samples: Agenda, levels: Array | None = None) -> Tab
     return Table(times, columns, v, exact)
 
 
-def _estimated_table(plan: Plan, samples: Agenda, times: Array) -> Table:
+def _estimated_table(whole: Plan, samples: Agenda, times: Array) -> Table:
+    plan = whole.marching
     estimator = plan.estimator(plan.survey.spread or float(np.ptp(plan.v.bounds)) / 10)
     assert estimator is not None
     calibrate = isinstance(estimator, Calibrated) and estimator.calibrate
@@ -101,8 +102,8 @@ def _estimated_table(plan: Plan, samples: Agenda, times: Array) -> Table:
     table = replace(
         table, totals=ledger.totals, estimated=True, has_variance=plan.equation.has_random_noise
     )
-    if how.shifts or any(plan.carried):  # then the levels are not the m of a result
-        plain = Estimation(plan.equation, estimator, plan.x, plan.v, team, observed=how.observed)
+    if how.shifts or any(plan.carried) or plan is not whole:  # the levels are not a result's m
+        plain = Estimation(plan.equation, estimator, whole.x, whole.v, team, observed=how.observed)
         find = samples.book(plain, plan.times_left)
         table = replace(table, m=lambda t: find(t)["level"][0])
     if plan.following is not None:
@@ -160,17 +161,16 @@ def initial_F(plan: Plan, drift: Table) -> Array:
     if plan.layout.is_joint:
         return plan.supply.initial_joint(plan.x, v, lambda: plan.draw).reshape(-1, len(v))
     if drift.frame is not None:
-        return _initial_at(plan, drift.frame(plan.supply.start).values(v.nodes))
+        return initial_at(plan, drift.frame(plan.supply.start).values(v.nodes))
     if plan.problem.noise is not None and np.diff(bulk).min() <= _STEP * np.ptp(bulk):
         # Diffusion will spread a step from where it is within its cell.
         shifts = (np.arange(_WITHIN_CELL) + 0.5) / _WITHIN_CELL - 0.5
-        return np.mean([_initial_at(plan, v.nodes + v.widths * each) for each in shifts], axis=0)
-    return _initial_at(plan, v.nodes)
+        return np.mean([initial_at(plan, v.nodes + v.widths * each) for each in shifts], axis=0)
+    return initial_at(plan, v.nodes)
 
 
-def _initial_at(plan: Plan, v: Array) -> Array:
+def initial_at(plan: Plan, v: Array, size: int = ENSEMBLE) -> Array:
     """G at values (nv,) or (nx, nv), with the laws of any Dirichlet values at its ends."""
-    size = ENSEMBLE
     if plan.options.tolerance is not None and plan.uses_samples:
         size = min(size, _INITIAL_SAMPLES * 2 ** (plan.options.samples - 1).bit_length())
     G = plan.supply.initial_cdf(plan.x, v, lambda: plan.draw, size)
@@ -227,13 +227,15 @@ def transported(plan: Plan, drift: Table, march: March) -> Transported:
     t, raw = march.time, plan.options.raw
     if plan.layout.is_joint:
         return Transported.of_joint(march.F, plan.v, raw)
-    now = moved(plan.x, [speed * t for speed in plan.carried])
-    F = Resampler(now, plan.x, _BACK)(march.F)
+    own = plan.marching
+    now = moved(own.x, [speed * t for speed in plan.carried])
+    F = Resampler(now, plan.x, _BACK if own is plan else 2)(march.F)
     m = None if plan.is_carried else drift.m(t) if drift.m else march.drift()
-    found = Transported.of(F, plan.axis, raw, m)
+    found = Transported.of(F, own.axis, raw, m)
     if drift.frame is None:
         return found
-    return replace(found, origin=drift.frame(t).mean[0], scale=drift.frame(t).deviation[0])
+    origin, scale = (Resampler(own.x, plan.x, 2)(each[0]) for each in drift.frame(t))
+    return replace(found, origin=origin, scale=scale)
 
 
 def evidence(plan: Plan, samples: Agenda) -> Callable[[float], Any] | None:
@@ -263,7 +265,7 @@ def evidence(plan: Plan, samples: Agenda) -> Callable[[float], Any] | None:
     independent = plan.supply.is_independent(plan.options.sampling)
     counted = curve is None and exact is None
     chance = Chance.of(draw.weights, independent, gave_G=not plan.is_random) if counted else None
-    blur = _BLUR_IF_SPLIT if problem.source or len(plan.sizes) > 1 else _BLUR
+    blur = _BLUR_IF_SPLIT if problem.source or len(plan.sizes) > 1 else BLUR
     return lambda t: kind(chance=chance, blur=blur, **find(t))
 
 
@@ -271,6 +273,8 @@ def chosen(plan: Plan, drift: Table) -> dict[str, Any]:
     """What the run has decided for itself so far."""
     mesh = "following" if plan.following else "uniform" if plan.v.is_uniform else "stretched"
     found = drift.describe() | {"v_mesh": mesh} | ({"speed": "fitted"} if plan.fitted else {})
+    if plan.coarser > 1:
+        found["transport_mesh"] = [*plan.marching.sizes, len(plan.marching.axis)]
     if plan.uses_samples and isinstance(plan.supply.source, MeshSolver):
         by_differences = isinstance(plan.supply.source, FiniteDifference)
         found["solver"] = "finite-difference" if by_differences else "finite-volume"

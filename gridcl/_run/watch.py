@@ -12,7 +12,7 @@ class Watch:
 
     def passed(self, moment: Moment) -> Moment:
         """The same moment, once its doubts have been told."""
-        march, plan = self.run.march, self.run.plan
+        march, plan = self.run.march, self.run.plan.marching
         F = march.F.reshape(*plan.columns.shape, -1)
         F = F[0, -1] if plan.layout.places > 1 else F
         # A joint F need not be smooth, and one that is carried from the data is not on a mesh.

@@ -58,7 +58,7 @@ def test_who_asks_for_the_transport_gets_it_with_a_warning(options):
 
 def test_the_correction_is_recorded():
     left = transported(BOUNDED, times=1, correct=False, **COARSE)
-    result = gridcl.solve(BOUNDED, times=1, scheme="semi-lagrangian", correct=True, **COARSE)
+    result = gridcl.solve(BOUNDED, times=1, scheme=gridcl.SemiLagrangian(), correct=True, **COARSE)
     assert result["correction"].item() == pytest.approx(rms(result.F - left.F), rel=1e-2)
     assert rms(error_of(result, BOUNDED)) < 1e-5
 

@@ -19,6 +19,8 @@ def state_of(run: Run) -> dict[str, Any]:
         "v": run.plan.v.nodes,
         "plain": not (run.drift.shifts or any(run.plan.carried)),
         "sampled": run.plan.uses_samples,
+        "coarser": run.plan.coarser,
+        "stride": run.plan.stride,
         "levels": run.drift.times,
         "loaded": march.window.loaded,
         "window": march.window.slots,
@@ -31,6 +33,7 @@ def state_of(run: Run) -> dict[str, Any]:
 def plan_from(plan: Plan, state: dict[str, Any]) -> Plan:
     """The plan on the stored v-axis, and with the levels that were begun, whatever its end time."""
     begun, plain = tuple(state["levels"][: state["loaded"]]), state.get("plain", True)
+    plan = replace(plan, coarser=state.get("coarser", 1), stride=state.get("stride", 1.0))
     return replace(on_saved_axes(plan, state), begun=begun, plain=plain)
 
 
@@ -43,7 +46,7 @@ def on_saved_axes(plan: Plan, state: dict[str, Any]) -> Plan:
 
 def restore(run: Run, state: dict[str, Any]) -> None:
     """Put a run of `plan_from` where the saved one was."""
-    run.march = stages.march(run.plan, run.drift, state["F"], state["time"])
+    run.march = stages.march(run.plan.marching, run.drift, state["F"], state["time"])
     window = run.march.window
     window.loaded, window.slots = (
         state["loaded"],
