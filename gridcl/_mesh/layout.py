@@ -7,8 +7,7 @@ from dataclasses import dataclass
 from gridcl._mesh.axis import Axis
 from gridcl._mesh.grid import Space, space_from
 
-# nx and nv, by the axes of space that F has and then by its axes of v. At given places there is no
-# mesh in space, and nx only sets how close the levels of the drift table are.
+# nx and nv, by the axes of space that F has and then by its axes of v. At given places nx is idle.
 _USUAL = {
     0: {2: (256, 128), 3: (256, 48), 4: (256, 24)},
     1: {1: (256, 512), 2: (64, 64), 3: (32, 24), 4: (16, 16)},

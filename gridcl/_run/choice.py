@@ -154,6 +154,8 @@ def warn_of_ignored(plan: Plan, given: Mapping[str, Any]) -> None:
         unused[f'the estimator "{options.estimator}" uses no samples'] = of_samples
     elif stored:
         unused["the samples are stored, and not drawn"] = ["sampling"]
+    if options.at:
+        unused["--at reads the samples at its places alone"] = ["nx", "ny", "nz"]
     if options.checkpoint is None:
         unused["there is no checkpoint"] = ["checkpoint_every"]
     plain = options.to_dict()  # a record, given back whole, holds every default too

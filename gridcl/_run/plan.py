@@ -19,7 +19,7 @@ from gridcl._problem.casefile import problem_to_dict
 from gridcl._problem.data import ends_vary_in_time, laws_of, space_of
 from gridcl._problem.equation import Equation, equation_of
 from gridcl._problem.problem import Problem, is_periodic
-from gridcl._problem.survey import Survey
+from gridcl._problem.survey import USUAL_NX, Survey
 from gridcl._problem.system import is_system
 from gridcl._problem.values import value_axis
 from gridcl._run.settings import Settings
@@ -38,6 +38,9 @@ from gridcl._typing import Array
 _NARROW = 0.4  # of the range of all values, which the widest distribution spans
 _LEAST_DEVIATION = 0.01  # of the typical initial one, for a mesh that follows
 _COARSER_WITH_SHOCKS = 4  # the drift is of first order there, so close levels would gain nothing
+# The whole rate of a quantity is in its drift, which so needs closer levels than ε u_xx does. They
+# close up with this power of the mesh, so that their error falls at the third order.
+_CLOSER, _ORDER_IN_MESH = 0.5, 0.75
 _THIN = 256  # cells that the samples need, beyond which a usual mesh of F does not resolve layers
 
 
@@ -249,7 +252,13 @@ class Plan:
         elif self.fitted and scales.fronts > _THIN:  # the drift no longer shows the layers
             scales = replace(scales, step=scales.on_cells(_THIN).step)
         scales = replace(scales, stride=self.stride)
-        levels = self.supply.levels(scales, end, self.options.nx, paced=self.is_paced)
+        nx = self.options.nx
+        if self.observed and not self.captures_shocks:
+            size = "nv" if self.layout.components > 1 else "nx"
+            share = _CLOSER * (self.layout.usual_mesh[size] / self.options[size]) ** _ORDER_IN_MESH
+            nx, step = USUAL_NX, share * scales.step
+            scales = replace(scales, step=step, decay=share * scales.decay)
+        levels = self.supply.levels(scales, end, nx, paced=self.is_paced)
         if np.array_equal(begun, levels[: len(begun)]):
             return levels
         return np.append(begun, levels[levels - np.gradient(levels) / 3 > begun[-1]])
