@@ -19,9 +19,19 @@ from gridcl._results.statistics import exceedance
 _LEVELS = 200  # along a curve of exceedance
 
 
+def _place(snapshot: xr.Dataset, view: View) -> dict[str, float]:
+    """By default the x at which the components vary the most together: there none is certain."""
+    cut = cut_at(snapshot, view, SPACE)
+    if view.x is None and "x" in snapshot.dims:
+        line = {dim: at for dim, at in cut.items() if dim != "x"}
+        spread = joint_at(snapshot, line, ["std"])["std"].prod("component").squeeze(list(line))
+        cut["x"] = spread.idxmax("x").item() if spread.any() else cut["x"]
+    return cut
+
+
 def _joints(snapshots: list[xr.Dataset], view: View) -> tuple[dict[float, Joint], str]:
     """The distribution at the chosen place by time, and that place in words."""
-    cut = cut_at(snapshots[0], view, SPACE)
+    cut = _place(snapshots[-1], view)
     dims, found = list(components_of(snapshots[0])), {}
     for snapshot in snapshots:
         fields = joint_at(snapshot, cut, ["F", "pdf"]).squeeze(list(cut))
@@ -42,7 +52,7 @@ def corner_panels(snapshots: list[xr.Dataset], view: View) -> list[Panel]:
     """The density of each component, and below it those of the pairs."""
     joints, place = _joints(snapshots, view)
     labels = list(components_of(snapshots[0]).values())
-    cut = cut_at(snapshots[0], view, SPACE)
+    cut = _place(snapshots[-1], view)
 
     def draw(ax: Axes, snapshot: xr.Dataset, column: int, row: int) -> None:
         kept = sorted({column, row})
@@ -107,7 +117,7 @@ def dependence_panel(kind: str, snapshots: list[xr.Dataset], view: View) -> Pane
     def curves(snapshot: xr.Dataset) -> list[xr.DataArray]:
         found = dependence_at(snapshot, cut).squeeze(list(cut)).sortby("x")
         # A certain value has no correlation with anything.
-        shown = found[kind].where((found["covariance"] != 0) | (kind == "covariance"))
+        shown = found[kind].where((found["correlation"] != 0) | (kind == "covariance"))
         return [shown.sel(component=first, other=second) for first, second in pairs]
 
     every = [curves(snapshot) for snapshot in snapshots]

@@ -33,7 +33,8 @@ def _draw_errors(table: pd.DataFrame, varied: str, ax: Axes) -> None:
     if len(table) > 1 and varied in ("samples", "bandwidth"):
         errors = table.get("empirical_l2", table["l2"])
         _reference_slope(ax, table[varied], errors, -0.5 if varied == "samples" else 2)
-    ax.set_ylabel(f"error: {table.attrs.get('norm', 'L2 in v, root mean square over x')}")
+    measure = "distance" if varied == "viscosity" else "error"
+    ax.set_ylabel(f"{measure}: {table.attrs.get('norm', 'L2 in v, root mean square over x')}")
     ax.legend()
 
 

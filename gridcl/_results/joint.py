@@ -17,7 +17,7 @@ from gridcl._typing import Array
 # A density of sixth order that holds more negative probability than this is ringing.
 _RINGING = 1e-3
 _NODES_AT_ONCE = 2**18  # so that the arrays in between stay small
-_CERTAIN = 1e-12  # a deviation below this share of the mean's size is rounding
+CERTAIN = 1e-6  # of the range: a variance from sums of squares is good to about its square
 
 
 class Component(NamedTuple):
@@ -104,12 +104,12 @@ def _moments_from(F: Array, axes: Sequence[Axis]) -> tuple[Array, Array]:
     return mean, np.clip(covariance, -most, most)
 
 
-def correlation_from(mean: Array, covariance: Array) -> Array:
-    """Of the mean (…, K) and the covariance (…, K, K). It is 0 where a component is certain."""
+def correlation_from(covariance: Array, axes: Sequence[Axis]) -> Array:
+    """Of the covariance (…, K, K). It is 0 where a component is certain."""
     std = np.sqrt(np.maximum(np.diagonal(covariance, axis1=-2, axis2=-1), 0))
-    std = np.where(std > _CERTAIN * np.abs(mean), std, np.inf)
+    std = np.where(std > CERTAIN * np.array([np.ptp(v.bounds) for v in axes]), std, np.inf)
     found = np.clip(covariance / std[..., None] / std[..., None, :], -1, 1)
-    return np.where(np.eye(mean.shape[-1], dtype=bool), 1.0, found)
+    return np.where(np.eye(len(axes), dtype=bool), 1.0, found)
 
 
 def joint_snapshot(
@@ -147,7 +147,7 @@ def joint_snapshot(
         "mean": (pair[:1], mean),
         "std": (pair[:1], std),
         "covariance": (pair, covariance),
-        "correlation": (pair, correlation_from(mean, covariance)),
+        "correlation": (pair, correlation_from(covariance, axes)),
     }
     shape = [len(axis) for axis in space.values()]
     data: dict[str, Any] = {

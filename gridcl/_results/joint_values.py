@@ -89,12 +89,12 @@ def _along(
 
 def dependence_at(snapshot: xr.Dataset, places: Mapping[str, Any]) -> xr.Dataset:
     """The covariance and the correlation over (x, …, component, other)."""
-    fields = joint_at(snapshot, places, ["mean", "covariance"])
-    covariance = fields["covariance"]
+    covariance = joint_at(snapshot, places, ["covariance"])["covariance"]
     std = np.sqrt(np.maximum(np.diagonal(covariance.values, axis1=-2, axis2=-1), 0))
     most = std[..., None] * std[..., None, :]
     covariance = covariance.copy(data=np.clip(covariance.values, -most, most))
-    correlation = covariance.copy(data=correlation_from(fields["mean"].values, covariance.values))
+    axes = [Axis(snapshot[dim].values) for dim in components_of(snapshot)]
+    correlation = covariance.copy(data=correlation_from(covariance.values, axes))
     correlation.attrs = {"long_name": "correlation of two components"}
     return xr.Dataset({"covariance": covariance, "correlation": correlation})
 

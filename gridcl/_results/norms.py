@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from gridcl._mesh.axis import Axis
-from gridcl._results.reading import axis_of
+from gridcl._results.reading import axis_of, is_raw
 
 
 class Norms(NamedTuple):
@@ -37,7 +37,13 @@ def difference(coarse: xr.Dataset, fine: xr.Dataset) -> xr.DataArray:
     wanted, given = coarse["F"].isel(t=-1), fine["F"].isel(t=-1)
     values = given.values
     for k, dim in enumerate(map(str, given.dims)):
-        values = axis_of(fine, dim).interpolation(wanted[dim].values)(values, k)
+        axis, points = axis_of(fine, dim), wanted[dim].values
+        found = axis.interpolation(points)(values, k)
+        if dim.startswith("v") and not is_raw(fine):  # F rises, but a polynomial rings at a step
+            above = np.searchsorted(axis.nodes, points)
+            low, high = (np.take(values, each, k, mode="clip") for each in (above - 1, above))
+            np.clip(found, low, high, out=found)
+        values = found
     return wanted - values
 
 

@@ -1,6 +1,5 @@
 """What users read from a result: values anywhere, quantiles, exceedance and moments."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,31 +7,24 @@ import xarray as xr
 
 from gridcl._errors import GridclError, warn
 from gridcl._results import joint_values
+from gridcl._results.asking import Places, dropped, of_each_component, of_each_time, subject_of
 from gridcl._results.components import (
     by_quantity,
     components_of,
     is_joint,
     is_placed,
     marginal,
-    narrowed,
 )
 from gridcl._results.distribution import Distribution
 from gridcl._results.fields import MOMENTS, at_values, check_range, moments_of, places_of
-from gridcl._results.naming import SPACE, quantity_of
+from gridcl._results.joint import CERTAIN
 from gridcl._results.reading import is_raw
 from gridcl._results.selection import (
     Result,
-    check_places,
     fields_at,
-    opened,
     read_points,
-    snapshots,
 )
-from gridcl._storage.labels import labelled
 from gridcl._typing import Array
-
-Places = dict[str, Any]
-_NO_SPREAD = 1e-6  # of the range: a variance from sums of squares is good to about its square
 
 
 def probe(
@@ -75,7 +67,7 @@ def probe(
         fields = joint_values.joint_at(snapshot, places, ["F", "pdf"])
         return joint_values.at_values(fields, values, is_raw(snapshot))
 
-    return _dropped(_read(result, read, t, (x, y, z), component), asked)
+    return dropped(of_each_time(result, read, t, (x, y, z), component), asked)
 
 
 def exceedance(
@@ -101,14 +93,14 @@ def exceedance(
         return places_of(fields).assign(exceedance=((*F.dims[:-1], "threshold"), 1 - F.values))
 
     def read(snapshot: xr.Dataset, places: Places) -> xr.Dataset:
-        found = _of_each(beyond, snapshot, places)
+        found = of_each_component(beyond, snapshot, places)
         if is_placed(snapshot):
             found = xr.concat([found, _anywhere(snapshot, levels, found)], "component")
-        found["exceedance"].attrs["long_name"] = f"P({_subject(snapshot)} > threshold)"
+        found["exceedance"].attrs["long_name"] = f"P({subject_of(snapshot)} > threshold)"
         return found.assign_coords(threshold=levels)
 
-    found = _read(result, read, t, (x, y, z), component)
-    return _dropped(found, {"threshold": thresholds})["exceedance"]
+    found = of_each_time(result, read, t, (x, y, z), component)
+    return dropped(found, {"threshold": thresholds})["exceedance"]
 
 
 def _anywhere(snapshot: xr.Dataset, levels: Array, each: xr.Dataset) -> xr.Dataset:
@@ -155,11 +147,11 @@ def quantiles(
         return places_of(fields).assign(quantile=(dims, values)).assign_coords(q=levels)
 
     def read(snapshot: xr.Dataset, places: Places) -> xr.Dataset:
-        found = _of_each(invert, snapshot, places)
-        found["quantile"].attrs["long_name"] = f"quantile of {_subject(snapshot)}"
+        found = of_each_component(invert, snapshot, places)
+        found["quantile"].attrs["long_name"] = f"quantile of {subject_of(snapshot)}"
         return found
 
-    return _dropped(_read(result, read, t, (x, y, z), component), {"q": q})["quantile"]
+    return dropped(of_each_time(result, read, t, (x, y, z), component), {"q": q})["quantile"]
 
 
 def moments(
@@ -183,9 +175,9 @@ def moments(
     """
 
     def read(snapshot: xr.Dataset, places: Places) -> xr.Dataset:
-        found = _of_each(moments_of, snapshot, places)
+        found = of_each_component(moments_of, snapshot, places)
         for name, text in MOMENTS.items():
-            found[name].attrs["long_name"] = text.format(_subject(snapshot))
+            found[name].attrs["long_name"] = text.format(subject_of(snapshot))
         if is_joint(snapshot):
             _tell_narrow_from_certain(found, snapshot)
             pairs = joint_values.dependence_at(snapshot, places)
@@ -193,67 +185,16 @@ def moments(
             found = found.merge(pairs.transpose(*found["mean"].dims, "other"), compat="override")
         return found
 
-    return _read(result, read, t, (x, y, z), component)
+    return of_each_time(result, read, t, (x, y, z), component)
 
 
 def _tell_narrow_from_certain(found: xr.Dataset, snapshot: xr.Dataset) -> None:
     """The axes of a joint result are coarse, so a component can vary within a few cells."""
     spans = [np.ptp(snapshot[dim].values) for dim in components_of(snapshot)]
-    narrow = found["certain"].values & (found["std"].values > _NO_SPREAD * np.array(spans))
+    narrow = found["certain"].values & (found["std"].values > CERTAIN * np.array(spans))
     found["certain"].values[narrow] = False
     for label in found["component"].values[narrow.reshape(-1, len(spans)).any(0)]:
         warn(
             f"Where {label} lies within four cells of its axis, its skewness and kurtosis are not "
             "resolved, and are given as 0 and 3. Raise nv, or solve for it alone."
         )
-
-
-def _subject(snapshot: xr.Dataset) -> str:
-    """What the values are of."""
-    quantities = list(by_quantity(snapshot)) if is_joint(snapshot) else [quantity_of(snapshot)]
-    return quantities[0] if len(quantities) == 1 else "the component"
-
-
-def _read(
-    result: Result,
-    reader: Callable[[xr.Dataset, Places], xr.Dataset],
-    t: Any,
-    coordinates: tuple[Any, ...],
-    component: Any,
-) -> xr.Dataset:
-    """Apply a reader to one time after another, and drop the dimensions given as one number."""
-    places = dict(zip(SPACE, coordinates, strict=True))
-    with opened(result) as whole:
-        check_places(whole, places)
-        pieces = [reader(narrowed(one, component), places) for one in snapshots(whole, t)]
-        # What the result itself has no dimension for counts as one number.
-        asked = {"t": t, **places}
-        asked |= {dim: 0 for dim in asked if asked[dim] is None and dim not in whole.dims}
-    found = xr.concat(pieces, "t", data_vars="all", coords="minimal", compat="override")
-    own = {name: dict(each.attrs) for name, each in found.variables.items()}
-    for name, variable in labelled(found).variables.items():
-        variable.attrs.update(own[name])
-    return _dropped(found, asked)
-
-
-def _dropped(found: xr.Dataset, asked: dict[str, Any]) -> xr.Dataset:
-    """Without the dimensions that were asked for by one number."""
-    single = [
-        dim for dim, value in asked.items() if found.sizes.get(dim) == 1 and value is not None
-    ]
-    return found.squeeze([dim for dim in single if np.ndim(asked[dim]) == 0])
-
-
-def _of_each(
-    reader: Callable[[xr.Dataset], xr.Dataset], snapshot: xr.Dataset, places: Places
-) -> xr.Dataset:
-    """Apply a reader to the fields of one distribution, or to those of each component."""
-    if not is_joint(snapshot):
-        return reader(fields_at(snapshot, **places))
-    labels = components_of(snapshot)
-    parts = [reader(fields_at(marginal(snapshot, [dim]), **places)) for dim in labels]
-    if is_placed(snapshot):
-        parts = [part.isel(x=0).drop_vars(SPACE, errors="ignore") for part in parts]
-    found = xr.concat(parts, "component", data_vars="all", coords="minimal", compat="override")
-    found = found.assign_coords(component=snapshot["component"].variable)
-    return found.transpose(*SPACE, "component", ..., missing_dims="ignore")

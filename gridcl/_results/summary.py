@@ -10,6 +10,7 @@ from gridcl._results.naming import SPACE, quantity_of
 from gridcl._storage.formats import record_of
 
 _MOST_ROWS = 8
+_ROUNDING = 1e-10  # of the larger end of a range
 _FIGURES = {
     "monotonicity_defect": "defect",
     "outside_probability": "outside",
@@ -113,7 +114,9 @@ def _ranges(result: xr.Dataset) -> str:
 
 def _spanned(values: xr.DataArray) -> str:
     """A number, or its range over space."""
-    return " to ".join(dict.fromkeys(f"{end.item():.4g}" for end in (values.min(), values.max())))
+    ends = np.array([values.min(), values.max()])
+    ends[np.abs(ends) < _ROUNDING * np.abs(ends).max()] = 0
+    return " to ".join(dict.fromkeys(f"{end:.4g}" for end in ends))
 
 
 def _aligned(rows: list[dict[str, str]]) -> list[str]:

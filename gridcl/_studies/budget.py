@@ -25,7 +25,7 @@ from gridcl._run.options import RunOptions
 from gridcl._run.plan import Plan
 from gridcl._samples.cole_hopf import ColeHopf
 from gridcl._samples.solved.choice import MeshSolver
-from gridcl._studies.study import exact_for, norm_of
+from gridcl._studies.study import corrects, exact_for, norm_of
 from gridcl._typing import Array, PathLike
 
 _MORE = 4
@@ -46,21 +46,22 @@ def error_budget(problem: Problem | PathLike, **options: Unpack[RunOptions]) -> 
 
     Only the u of some scalar laws has an exact F. Otherwise each part is the change of F when that
     stage alone is refined, `total` is that of the three changes added up, and there is no `bound`.
+    A system, `of` and `at` are then taken as the samples correct them, unless `correct` is False.
     """
     plan = plan_for(problem, options)
     if not plan.uses_samples:
         raise GridclError("An error budget needs a drift that is estimated from samples.")
     check_cost(plan, snapshots=len(plan.options.times) + 10)
     refuse_options(plan, "error_budget", "checkpoint", "error_estimate", "tolerance")
-    plan = plan.transport_only()
+    uncorrected = plan.transport_only()
     with solver_for(plan.options, needed=True) as solver:
         if plan.layout.is_joint or exact_for(plan) is None:
-            return _by_refinement(plan, solver)
-        return _budget(replace(plan, plain=True), solver)
+            return _by_refinement(plan if corrects(plan, options) else uncorrected, solver)
+        return _budget(replace(uncorrected, plain=True), solver)
 
 
 def _refinements(plan: Plan) -> dict[str, Plan]:
-    """The plan with one stage refined. The nodes of v stay among the finer ones."""
+    """The plan with one stage refined. Its nodes stay among the finer ones."""
     if plan.supply.account:
         raise GridclError(
             "Without an exact solution a budget solves more samples and finer ones, which stored "
@@ -68,7 +69,9 @@ def _refinements(plan: Plan) -> dict[str, Plan]:
         )
     size, options, source = len(plan.v), plan.options, plan.supply.source
     between = Axis(np.arange(size, dtype=float)).interpolation(np.arange(2 * size - 1) / 2, width=2)
-    finer = plan.resized(2, nested=True).with_options(nv=2 * size - 1)
+    axes = zip(plan.layout.axes, plan.x.axes, strict=True)
+    sizes = {f"n{dim}": 2 * len(axis) - (not axis.periodic) for dim, axis in axes}
+    finer = plan.with_options(**sizes, nv=2 * size - 1)
     found = {
         "mesh": replace(finer, given_v=Axis(between(plan.v.nodes))),
         "estimator": plan.with_options(samples=_MORE * options.samples, seed=options.seed + 1),

@@ -16,7 +16,7 @@ from gridcl._storage.files import check_distinct, check_writable
 from gridcl._storage.tables import check_table, save_table
 from gridcl._studies.mesh import SMALLEST, refined, usual_sizes, vary_mesh
 from gridcl._studies.sampling import vary_sampling
-from gridcl._studies.study import Study, norm_of, subject_of
+from gridcl._studies.study import Study, corrects, norm_of, subject_of
 from gridcl._studies.viscosity import vary_viscosity
 from gridcl._typing import PathLike, Progress
 
@@ -47,9 +47,9 @@ def converge(
     `vary` is one of:
 
     - "mesh": values of nx. nv keeps its ratio to nx and the steps shrink too, unless `axis` is
-      "x" or "v". All meshes use one set of samples, and `seconds` is the transport alone,
-      which the samples do not correct unless `correct` is given as True. `scheme` may be a list.
-      With `at` the values are those of nv.
+      "x" or "v". All meshes use one set of samples. `scheme` may be a list. With `at` the values
+      are those of nv. The u of a scalar law is studied as transported, and `seconds` is the
+      transport alone, unless `correct` is given as True.
     - "samples": over `repeats` seeds (5), beside the empirical CDF of the same samples.
     - "bandwidth": of the estimator, over `repeats` seeds (1).
     - "viscosity": with the dissipation −∬ v m f dv dx, which stays finite once shocks form. For
@@ -85,7 +85,7 @@ def converge(
         study = Study(progress or (lambda share: None), solver)
         if vary == "mesh":
             schemes[0] = plan.options.scheme
-            studied = plan if options.get("correct") else plan.transport_only()
+            studied = plan if corrects(plan, options) else plan.transport_only()
             vary_mesh(study, studied, values, schemes, axis)
         elif vary == "viscosity":
             vary_viscosity(study, plan, values)

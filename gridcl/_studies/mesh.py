@@ -90,11 +90,8 @@ def vary_mesh(
             "Before a shock, F comes from the characteristics and has no error from the mesh. "
             "These distances are those of interpolating it."
         )
-    elif plan.observed and not plan.options.correct:
-        study.notes.append(
-            "This is the transport alone. A run is corrected by its samples, which can matter much "
-            "here: add --correct to study that."
-        )
+    elif plan.is_checked:
+        study.notes.append("The samples correct F. For the transport alone, add --no-correct.")
     tables = _tabulate(plans, study)
     for number, (scheme, order) in enumerate(zip(schemes, orders, strict=True)):
         plans = {size: each.with_options(scheme=scheme) for size, each in plans.items()}

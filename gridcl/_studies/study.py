@@ -1,6 +1,6 @@
 """What all studies share: the table they return, and the truth they measure against."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -36,6 +36,14 @@ def subject_of(plan: Plan) -> str:
     layout, name = plan.layout, plan.problem.name or "Problem"
     places = f" at {len(layout.at)} places" if layout.at else ""
     return f"{name} ({' and '.join(layout.quantities)}{places})" if plan.observed else name
+
+
+def corrects(plan: Plan, given: Mapping[str, Any]) -> bool:
+    """Whether a study takes F as the samples correct it, and not as transported.
+
+    Other quantities than u can owe most of their accuracy to that, so they are taken as solved.
+    """
+    return bool(plan.options.correct and (plan.observed or given.get("correct")))
 
 
 def norm_of(plan: Plan) -> str:

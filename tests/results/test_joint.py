@@ -168,6 +168,14 @@ def test_the_distance_is_a_root_mean_square_over_the_nodes(places):
     assert distance(other, places).l2 == pytest.approx(np.sqrt(np.mean(difference**2)), rel=1e-3)
 
 
+def test_a_step_on_a_stretched_mesh_is_at_most_one_away():
+    def step(nv):
+        v = np.sinh(np.linspace(-9, 9, nv))
+        return xr.Dataset({"F": (("t", "x", "v"), [[1.0 * (v > 2)] * 2])}, {"x": [0, 1], "v": v})
+
+    assert distance(step(9), step(14)).linf <= 1
+
+
 def test_the_summary_and_the_table(cli, places):
     law = three_places(1)
     printed = [float(word) for word in summary(places).splitlines()[-1].split()[2:]]

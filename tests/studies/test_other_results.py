@@ -12,13 +12,13 @@ FEW = {"times": 0.3, "samples": 40}
 
 
 def test_a_formula_converges_to_its_own_distribution():
-    table = gridcl.converge("case1", values=[24, 48], of="2*u + 1", **FEW)
+    table = gridcl.converge("case1", values=[24, 48], of="2*u + 1", correct=False, **FEW)
     assert "self-convergence" in table.attrs["notes"][0]
     assert table.l2[1] < min(table.l2[0] / 3, 3e-3)
 
 
 def test_given_places_refine_v_alone():
-    table = gridcl.converge("case1", values=[12, 36], at=[1, 4], **FEW)
+    table = gridcl.converge("case1", values=[12, 36], at=[1, 4], correct=False, **FEW)
     assert list(table)[:2] == ["nv", "l1"]
     assert table.nv.tolist() == [12, 36]
     assert table.l2[1] < table.l2[0] / 2
@@ -52,6 +52,12 @@ def test_the_distance_between_viscosities():
     ],
 )
 def test_a_budget_with_no_exact_solution_blames_the_poor_stage(cause, options):
-    last = gridcl.error_budget("case1", of="2*u", nx=48, **FEW, **options).iloc[-1]
+    last = gridcl.error_budget("case1", of="2*u", nx=48, correct=False, **FEW, **options).iloc[-1]
     assert last[["mesh", "estimator", "solver"]].idxmax() == cause
     assert last[cause] == pytest.approx(last.total, rel=0.25)
+
+
+def test_a_system_is_studied_as_it_is_solved():
+    table = gridcl.converge("dam-break", values=[12, 36], samples=12, times=0.5)
+    assert "samples correct F" in " ".join(table.attrs["notes"])
+    assert table.l2[1] < table.l2[0] < 0.05
