@@ -26,6 +26,15 @@ def padded_range(low: float, high: float) -> tuple[float, float]:
     return float(low - margin), float(high + margin)
 
 
+def _merged(centres: Array, scales: Array) -> tuple[Array, Array, Array]:
+    """One for each group that agree to half of their scale, and the share of each group."""
+    octaves = np.floor(2 * np.log2(scales / scales.min())) / 2
+    places = np.floor(2 * (centres - centres.min()) / (scales.min() * 2**octaves))
+    _, groups, counts = np.unique(octaves + 1j * places, return_inverse=True, return_counts=True)
+    means = (np.bincount(groups, each) / counts for each in (centres - centres[0], scales))
+    return centres[0] + next(means), next(means), counts / len(groups)
+
+
 def v_axis(quantiles: Array, bounds: tuple[float, float], kind: str, size: int) -> Axis:
     """The axis for a field whose quantiles (nx, SCORES) are known.
 
@@ -44,8 +53,10 @@ def v_axis(quantiles: Array, bounds: tuple[float, float], kind: str, size: int) 
     if kind == "uniform" or (kind != "stretched" and smooth):
         return Axis.uniform(bounds, size)
 
+    centres, scales, shares = _merged(centres, scales)
+
     def density(v: Array) -> Array:
-        return np.sqrt(np.mean(1 / (scales**2 + (v[..., None] - centres) ** 2), axis=-1))
+        return np.sqrt((1 / (scales**2 + (v[..., None] - centres) ** 2)) @ shares)
 
     nodes = [bounds[0]]
     while nodes[-1] < bounds[1]:  # small steps, which cannot pass over a crowded place

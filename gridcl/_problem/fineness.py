@@ -14,6 +14,8 @@ class Fineness(NamedTuple):
 
     per_layer: cells across δ in a front tanh(x/2δ), for twelfth-order stencils.
     smooth: the share of their range to which smooth data are interpolated.
+    at_an_end: the share of a sample's range that the closure of an open end may miss.
+    tick: the step of a splitting, in steps of the survey.
     rough: the fewest cells for data that have jumps or kinks.
     cheap: so many cells are not worth saving.
     worth_resolving: layers that need more cells are as thin as a captured shock.
@@ -25,6 +27,8 @@ class Fineness(NamedTuple):
 
     per_layer: float
     smooth: float
+    at_an_end: float
+    tick: float
     rough: int
     cheap: int
     worth_resolving: int
@@ -36,9 +40,9 @@ class Fineness(NamedTuple):
 
 
 _BY_AXES = {
-    1: Fineness(1.75, 2e-8, 128, 64, 2400, (2, 4), 384, 4.5, looks=256, rays=512),
-    2: Fineness(1.75, 2e-8, 128, 64, 400, (2, 2), 96, 1.0, looks=64, rays=40),
-    3: Fineness(1.0, 1e-4, 48, 32, 96, (0, 0), 48, 1.0, looks=32, rays=24),
+    1: Fineness(1.75, 2e-8, 1e-5, 1 / 4, 128, 64, 2400, (2, 4), 384, 4.5, looks=256, rays=512),
+    2: Fineness(1.75, 2e-8, 1e-5, 1 / 2, 128, 64, 400, (2, 2), 96, 1.0, looks=64, rays=40),
+    3: Fineness(1.0, 1e-4, 3e-3, 4 / 3, 48, 32, 96, (0, 0), 48, 1.0, looks=32, rays=24),
 }
 
 

@@ -72,6 +72,14 @@ def values_reached(problem: Problem, points: Array, u0: Array, end: float, step:
     return np.array(ends)
 
 
+def _determinant(matrix: Array) -> Array:
+    """Over the first two axes. For so many small matrices, minors are far quicker than LAPACK."""
+    if len(matrix) == 1:
+        return matrix[0, 0]
+    minors = (np.delete(matrix[1:], k, axis=1) for k in range(len(matrix)))
+    return np.sum([(-1) ** k * matrix[0, k] * _determinant(m) for k, m in enumerate(minors)], 0)
+
+
 def shock_times(problem: Problem, end: float, step: float) -> Array:
     """When characteristics first cross in each of a quasi-random set of samples; ∞ after `end`."""
     space = space_of(problem, [fineness_of(problem).rays] * len(intervals(problem)))
@@ -88,7 +96,7 @@ def shock_times(problem: Problem, end: float, step: float) -> Array:
     for t, state in _follow(problem, space.nodes, u0, end, step):
         places, nodes = state[:-1].reshape(-1, len(xi), *space.shape), enumerate(space.axes, 2)
         jacobian = np.array([np.gradient(places, axis.spacing, axis=k) for k, axis in nodes])
-        volume = np.linalg.det(np.moveaxis(jacobian, (0, 1), (-2, -1))).reshape(len(xi), -1).min(1)
+        volume = _determinant(jacobian).reshape(len(xi), -1).min(axis=1)
         new = (volume <= 0) & np.isinf(times)
         times[new] = earlier + (t - earlier) * before[new] / (before[new] - volume[new])
         before, earlier = volume, t

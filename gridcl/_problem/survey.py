@@ -16,7 +16,7 @@ import numpy as np
 from gridcl._errors import GridclError
 from gridcl._problem.arguments import AXES
 from gridcl._problem.data import SOURCE_TIMES, ends_vary_in_time
-from gridcl._problem.fineness import fineness_of
+from gridcl._problem.fineness import fineness, fineness_of
 from gridcl._problem.horizon import (
     ENDLESS,
     STEPS_PER_HORIZON,
@@ -52,7 +52,6 @@ _GROWTH = 0.1  # of its age, the time in which a diffusing profile changes
 _MOST_LEVELS = 1e7
 _PATIENCE, _STALLED = 30, 1e-4  # times to settle, after which levels this share of t apart stay so
 _SHORT_RUN, _STEPS_IF_SHORT = 4, 16  # a forced run of fewer steps than the first takes the second
-_TICKS_PER_STEP = 4
 
 # Noise changes a narrow distribution at once, but ticks must not shrink without end. These are the
 # shortest times that are followed, in steps; a step that only diffusion limits is a long one.
@@ -114,7 +113,7 @@ class Survey:
     @property
     def tick(self) -> float:
         """The step of a splitting in the samples, and the finest scale of their noise."""
-        return min(self.step, self.decay) / _TICKS_PER_STEP * len(self.sizes)
+        return min(self.step, self.decay) * fineness(len(self.sizes)).tick
 
     def steps_per_time(self, cells: int) -> float:
         """About how many steps in unit time the sampler takes on so many cells."""

@@ -15,5 +15,6 @@ def solver_for(problem: Problem) -> MeshSolver:
         return FiniteVolume()
     scales = survey(problem)
     held = problem.left is not None or problem.right is not None
-    cells = max(scales.sizes) if held else scales.fronts
+    # The layer at an outflow end comes and goes, but in a box even that is too dear.
+    cells = max(scales.sizes) if held or problem.z is not None else scales.fronts
     return FiniteVolume() if cells > fineness_of(problem).worth_resolving else FiniteDifference()

@@ -96,6 +96,7 @@ class Solutions:
         )
         self.ladder = rungs(sizes[0], round(self.resolution * most))
         rows = np.arange(-(-len(draw) // LANES) * LANES).clip(max=len(draw) - 1).reshape(-1, LANES)
+        self.batches: list[Batch] = []
         self.batches = self._start(rows, space_of(problem, sizes))
 
     def _batch(self, space: Space, rows: Array, state: Array) -> Batch:
@@ -134,7 +135,13 @@ class Solutions:
             if sizes.max() > nx:
                 factor = max(self.resolution * float(shortfall(batch).max()), sizes.max() / nx)
                 part = "the steepest samples: raise the viscosity, or bound the laws"
-                check_memory({part: 8 * LANES * factor**axes * len(batch.space)})
+                grown = np.mean((sizes / nx) ** axes) * batch.rows.size
+                check_memory(
+                    {
+                        part: (8 * LANES * factor**axes + float(grown)) * len(batch.space),
+                        "the samples: lower samples": sum(b.state.size for b in self.batches),
+                    }
+                )
             return sizes
         if self.resolution >= 1 and not self._warned:
             factor = shortfall(batch, bool(batch.terms.held)).max()

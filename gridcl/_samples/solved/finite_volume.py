@@ -21,6 +21,7 @@ from gridcl._samples.solved.volumes import Volumes
 from gridcl_solvers.flux import LANES
 
 _LEAST_CELLS = 8
+_CELLS_PER_SPLIT_CELL = 5  # a tick of a mesh so much coarser is about two steps of this one
 _VALUES_PER_BLOCK = 2**17
 _LEAST_PACKS = 8  # so that threads have work
 
@@ -84,6 +85,10 @@ class CellMeans:
         # The survey's tick suits its own mesh, which for a thin layer is far finer.
         coarser = scales.fronts * source.resolution / max(self.cells.shape)
         self.step = scales.tick * max(coarser, 1) / source.resolution
+        if problem.noise is None:  # and a source need not act between every two steps
+            axes, cells = len(scales.sizes), max(source.sizes(scales)) / source.resolution
+            shown = scales.on_cells(math.ceil(cells / _CELLS_PER_SPLIT_CELL)).step
+            self.step = max(self.step, shown * axes * fineness(1).tick / source.resolution)
         rows = np.arange(-(-len(draw) // LANES) * LANES).clip(max=len(draw) - 1).reshape(-1, LANES)
         packs = max(
             _VALUES_PER_BLOCK // (len(self.cells.space) * LANES), _LEAST_PACKS // len(scales.sizes)

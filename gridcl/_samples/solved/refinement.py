@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from gridcl._mesh.stencils import stencil
+from gridcl._problem.fineness import fineness_of
 from gridcl._problem.layers import cells_for_boundary_layers, cells_for_fronts, speeds_between
 from gridcl._problem.problem import ends_of
 from gridcl._samples.solved.batch import Batch
@@ -19,9 +20,8 @@ RARE = 2.0  # a rare sample may be resolved this much worse than the usual ones
 GROWN = 1.5  # and one that forcing has steepened, this much
 
 _ORDER = 6  # of the closure at an end
-_END_ERROR = 1e-5  # of the range of a sample: what the closure may miss, on the default mesh
-_FADED = 0.01  # of the problem's extent, added to that range: what is left of a front is no layer
-_CALM = 0.1  # of that, before a mesh is given up; so a pack does not go back and forth
+_FADED = 0.01  # of the problem's extent, added to a sample's range: a faded front is no layer
+_CALM = 0.1  # of the allowed error, before a mesh is given up: no pack goes back and forth
 _NEARLY = 1.3  # meshes that are closer than this factor are not worth telling apart
 _FEWEST = 32  # cells on an axis of a pack that has given some up
 _LOST = 1e-9  # of the extent: what half of the nodes may miss of such a pack
@@ -54,9 +54,8 @@ def end_error(batch: Batch) -> Array:
                 missed = np.maximum(missed, found.max(axis=(1, 2)))
     low, high = batch.ends
     rounding = 2 ** (_ORDER + 4) * np.spacing(np.maximum(high, -low))
-    return np.max(
-        missed / (_END_ERROR * (high - low + _FADED * batch.scales.extent) + rounding), axis=1
-    )
+    allowed = fineness_of(batch.terms.problem).at_an_end * (high - low + _FADED * batch.scales.extent)
+    return np.max(missed / (allowed + rounding), axis=1)
 
 
 def _is_smooth(batch: Batch) -> Array:
