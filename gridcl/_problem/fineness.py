@@ -16,6 +16,7 @@ class Fineness(NamedTuple):
     smooth: the share of their range to which smooth data are interpolated.
     at_an_end: the share of a sample's range that the closure of an open end may miss.
     tick: the step of a splitting, in steps of the survey.
+    multiple: what the cells are rounded up to a multiple of.
     rough: the fewest cells for data that have jumps or kinks.
     cheap: so many cells are not worth saving.
     worth_resolving: layers that need more cells are as thin as a captured shock.
@@ -29,6 +30,7 @@ class Fineness(NamedTuple):
     smooth: float
     at_an_end: float
     tick: float
+    multiple: int
     rough: int
     cheap: int
     worth_resolving: int
@@ -39,15 +41,43 @@ class Fineness(NamedTuple):
     rays: int
 
 
-_BY_AXES = {
-    1: Fineness(1.75, 2e-8, 1e-5, 1 / 4, 128, 64, 2400, (2, 4), 384, 4.5, looks=256, rays=512),
-    2: Fineness(1.75, 2e-8, 1e-5, 1 / 2, 128, 64, 400, (2, 2), 96, 1.0, looks=64, rays=40),
-    3: Fineness(1.0, 1e-4, 3e-3, 4 / 3, 48, 32, 96, (0, 0), 48, 1.0, looks=32, rays=24),
-}
+_LINE = Fineness(
+    per_layer=1.75,
+    smooth=2e-8,
+    at_an_end=1e-5,
+    tick=1 / 4,
+    multiple=16,
+    rough=128,
+    cheap=64,
+    worth_resolving=2400,
+    halvings=(2, 4),
+    volumes=384,
+    per_detail=4.5,
+    looks=256,
+    rays=512,
+)
+_PLANE = _LINE._replace(
+    tick=1 / 2, worth_resolving=400, halvings=(2, 2), volumes=96, per_detail=1.0, looks=64, rays=40
+)
+_BOX = Fineness(
+    per_layer=1.0,
+    smooth=1e-4,
+    at_an_end=3e-3,
+    tick=4 / 3,
+    multiple=5,  # not even: planes a power of two apart would evict each other from the cache
+    rough=48,
+    cheap=30,
+    worth_resolving=100,
+    halvings=(0, 0),
+    volumes=50,
+    per_detail=1.0,
+    looks=32,
+    rays=24,
+)
 
 
 def fineness(axes: int) -> Fineness:
-    return _BY_AXES[axes]
+    return (_LINE, _PLANE, _BOX)[axes - 1]
 
 
 def fineness_of(problem: Problem) -> Fineness:

@@ -41,7 +41,6 @@ _SAMPLES, _POINTS = 256, 1021  # a prime number of points lies off every mesh
 _SAMPLES_FOR_SMOOTHNESS = 64
 _SAMPLES_FOR_DIGEST, _POINTS_FOR_DIGEST = 16, 251
 
-_CELLS_AT_A_TIME = 16
 _MOST_CELLS = 1e15  # keeps the count finite, so that the check of memory can refuse it
 _CELLS_PER_DEVIATION = 3.0  # of the Gaussian into which converging speeds press u
 _WORTH_A_FRAME = 2.0  # the mean speed over half the range of the speeds
@@ -181,10 +180,11 @@ class _AlongAxis(NamedTuple):
     finest: float
 
 
-def _enough(cells: Array, least: int = 0) -> int:
+def _enough(probes: Probes, cells: Array, least: int = 0) -> int:
     """A round number of cells that serves nearly all samples."""
     wanted = max(min(float(np.quantile(cells, LARGE)), _MOST_CELLS), least)
-    return _CELLS_AT_A_TIME * math.ceil(wanted / _CELLS_AT_A_TIME * (1 - 1e-6))  # not by rounding
+    multiple = fineness_of(probes.problem).multiple
+    return multiple * math.ceil(wanted / multiple * (1 - 1e-6))  # not by rounding
 
 
 def _cells_for_compression(probes: Probes, axis: int, for_data: int) -> int:
@@ -197,14 +197,14 @@ def _cells_for_compression(probes: Probes, axis: int, for_data: int) -> int:
         if len(probes.lengths) > 1:  # the places are not in a row: take the slope of a long wave
             slope = np.pi * change / length
         pressed = _CELLS_PER_DEVIATION * length * np.sqrt(slope / probes.viscosity)
-    return _enough(np.minimum(shortened, pressed).max(axis=0))
+    return _enough(probes, np.minimum(shortened, pressed).max(axis=0))
 
 
 def _cells_for_inflow(probes: Probes, axis: int, step: float) -> int:
     """One for the distance that the values at an end travel while they change."""
     speed = np.abs(probes.speeds(axis, probes.ends)).mean(axis=(0, 1))
     distance = np.maximum(speed * step, np.sqrt(probes.viscosity * step))
-    return _enough(probes.lengths[axis] / np.where(distance > 0, distance, np.inf))
+    return _enough(probes, probes.lengths[axis] / np.where(distance > 0, distance, np.inf))
 
 
 def _along(probes: Probes, axis: int, duration: float, entering: Inflow) -> _AlongAxis:
@@ -217,7 +217,7 @@ def _along(probes: Probes, axis: int, duration: float, entering: Inflow) -> _Alo
         for_data = max(for_data, _cells_for_inflow(probes, axis, entering.step))
     speeds = speeds_between(probes.for_speeds, probes.ends, axis)  # refuses any that is not finite
     if problem.viscosity == 0:
-        cells = _enough(np.array(cheap), for_data)
+        cells = _enough(probes, np.array(cheap), for_data)
     else:
         least = max(for_data, min(_boundary_cells(probes, axis), cheap))
         if probes.equation.flux_varies_in_space:
@@ -226,7 +226,7 @@ def _along(probes: Probes, axis: int, duration: float, entering: Inflow) -> _Alo
         if duration < ENDLESS and (uneven := unevenness(probes, duration)):
             driven = probes.speeds(axis, probes.ends.mean(axis=0) + np.array([[-uneven], [uneven]]))
             fronts = np.maximum(fronts, cells_for_fronts(driven, probes.viscosity, length, axes))
-        cells = _enough(fronts, least)
+        cells = _enough(probes, fronts, least)
     return _AlongAxis(cells, rough, length / cells / 2 if rough else 2 * length / for_data)
 
 
@@ -235,7 +235,7 @@ def _boundary_cells(probes: Probes, axis: int) -> int:
         return 0
     speeds = speeds_between(probes.for_speeds, probes.ends, axis)
     length, axes = probes.lengths[axis], len(probes.lengths)
-    return _enough(cells_for_boundary_layers(speeds, probes.viscosity, length, axes))
+    return _enough(probes, cells_for_boundary_layers(speeds, probes.viscosity, length, axes))
 
 
 def _carried(probes: Probes, axis: int) -> float:

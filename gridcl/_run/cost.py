@@ -12,6 +12,9 @@ from gridcl._run.plan import Plan
 from gridcl._samples.solved.choice import MeshSolver
 
 _CELLS_PER_STEP, _MOST_STEPS = 4, 1e7
+_COPIES_OF_A_BATCH, _LEAST_BATCH = 8, 20  # of samples, while they are advanced and read
+# Measured peaks, in arrays of the size of F. A shift is a speed that varies, along one axis.
+_FOR_TRANSPORT, _FOR_SAMPLES, _FOR_A_SHIFT, _FOR_A_SNAPSHOT = 16, 14, 7, 8
 
 
 def _cells(plan: Plan) -> list[int]:
@@ -37,8 +40,8 @@ def sample_needs(plan: Plan) -> dict[str, float]:
         held = 4 if plan.options.scheduler is not None else count  # or they are on other machines
         copies = 3 * len(unknowns_of(plan.problem)) if is_system(plan.problem) else 1.1
         needs["the samples: lower samples, or raise the viscosity"] = (
-            copies * held * math.prod(sizes)
-        )
+            copies * held + _COPIES_OF_A_BATCH * min(count, _LEAST_BATCH)
+        ) * math.prod(sizes)
         check_memory(needs)
         check_work(sample_work(plan), math.prod(sizes))
     return needs
@@ -76,10 +79,13 @@ def check_steps(plan: Plan) -> None:
 
 def check_cost(plan: Plan, snapshots: int = 1) -> None:
     """Refuse a run that is too large or too long, if it holds so many snapshots in memory."""
-    nodes = plan.nodes
+    nodes, mesh = plan.nodes, "the mesh: lower nx or nv"
     needs = {
-        "the mesh: lower nx or nv": 32 * nodes,
-        "the snapshots: ask for fewer times, or give output=": 6 * nodes * snapshots,
+        mesh: (_FOR_TRANSPORT + _FOR_SAMPLES * plan.uses_samples) * nodes,
+        "the snapshots: ask for fewer times, or give output=": _FOR_A_SNAPSHOT * nodes * snapshots,
     }
-    check_memory(needs | (sample_needs(plan) if plan.uses_samples else {}))
+    needs |= sample_needs(plan) if plan.uses_samples else {}
+    check_memory(needs)
     check_steps(plan)
+    if plan.fitted or plan.following:  # known only once the meshes are made
+        check_memory(needs | {mesh: needs[mesh] + _FOR_A_SHIFT * len(plan.sizes) * nodes})

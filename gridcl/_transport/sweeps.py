@@ -46,20 +46,19 @@ class Sweeps:
 
     lines: tuple[Line, ...]
 
+    def _last(self, axis: int, values: Array) -> Array:
+        """With this axis next to that of v."""
+        grid = values.reshape(-1, *(line.nx for line in self.lines), values.shape[-1])
+        return np.ascontiguousarray(np.moveaxis(grid, 1 + axis, -2)).reshape(values.shape)
+
     def _sweep(self, axis: int, F: Array, fields: list[Array], start: float, end: float) -> Array:
-        shape = [line.nx for line in self.lines]
-
-        def last(values: Array) -> Array:
-            grid = values.reshape(-1, *shape, values.shape[-1])
-            return np.ascontiguousarray(np.moveaxis(grid, 1 + axis, -2)).reshape(values.shape)
-
-        drift, *shift = map(last, fields)
-        F = self.lines[axis].step(last(F), drift, start, end, *shift)
+        shape, (drift, *shift) = [line.nx for line in self.lines], fields
+        F = self.lines[axis].step(self._last(axis, F), drift, start, end, *shift)
         grid = F.reshape(*np.delete(shape, axis), shape[axis], -1)
         return np.ascontiguousarray(np.moveaxis(grid, -2, axis)).reshape(F.shape)
 
     def step(self, F: Array, drift: Array, start: float, end: float, *shifts: Array) -> Array:
-        part, others = drift / len(self.lines), range(1, len(self.lines))
+        others = range(1, len(self.lines))
         spans = [
             *((k, 0.0, 0.5) for k in reversed(others)),
             (0, 0.0, 1.0),
@@ -67,8 +66,11 @@ class Sweeps:
         ]
         times = {0.0: start, 0.5: (start + end) / 2, 1.0: end}
         for axis, first, last in spans:
-            fields = [drift_between(each, first, last) for each in (part, *shifts[axis : axis + 1])]
+            parts = (drift_between(each, first, last) for each in (drift, *shifts[axis : axis + 1]))
+            fields = [self._last(axis, each) for each in parts]
+            fields[0] = fields[0] / len(self.lines)
             F = self._sweep(axis, F, fields, times[first], times[last])
+            del fields  # or the next ones would be made beside them
         return F
 
 

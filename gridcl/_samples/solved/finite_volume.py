@@ -34,7 +34,7 @@ class FiniteVolume:
     solution whether or not the flux is convex. Its cost does not grow as ε falls to 0. In one
     dimension a shock is read as a line less than a cell wide, at the place that keeps its mass.
 
-    By default there are 384 cells, 96 on each of two axes or 48 on each of three, and more if the
+    By default there are 384 cells, 96 on each of two axes or 50 on each of three, and more if the
     data have jumps or fine detail. `nx` fixes their number. `resolution` multiplies the cells,
     whether chosen or given, and divides the step by which a source or noise is split off.
     """

@@ -54,7 +54,9 @@ def end_error(batch: Batch) -> Array:
                 missed = np.maximum(missed, found.max(axis=(1, 2)))
     low, high = batch.ends
     rounding = 2 ** (_ORDER + 4) * np.spacing(np.maximum(high, -low))
-    allowed = fineness_of(batch.terms.problem).at_an_end * (high - low + _FADED * batch.scales.extent)
+    allowed = fineness_of(batch.terms.problem).at_an_end * (
+        high - low + _FADED * batch.scales.extent
+    )
     return np.max(missed / (allowed + rounding), axis=1)
 
 
