@@ -156,10 +156,16 @@ def at_values(fields: xr.Dataset, values: Mapping[str, Any], raw: bool) -> xr.Da
     return shape.assign_coords(coords).copy(data={"F": found, "pdf": pdf})
 
 
-def largest_of(snapshot: xr.Dataset, dims: list[str]) -> Distribution:
-    """The distribution of the largest of some components with one axis: F(v, v, …)."""
+def all_below(snapshot: xr.Dataset, dims: list[str], levels: Array) -> Array:
+    """F(level, level, …) of some components that share an axis, from the diagonal of its nodes."""
     F = marginal(snapshot, dims)["F"].transpose(*dims).values
     v = Axis(snapshot[dims[0]].values)
     if not all(v.matches(Axis(snapshot[dim].values)) for dim in dims):
         raise GridclError(f"Keep the same values on the axes {', '.join(dims)} in the selection.")
-    return Distribution(F[(np.arange(len(v)),) * len(dims)], v, is_raw(snapshot))
+    diagonal, singles = F[(np.arange(len(v)),) * len(dims)], _singles(F, len(dims))
+    # The upper bound has the corners at which another place becomes the highest.
+    rest = diagonal - np.min(singles, axis=0)
+    if is_raw(snapshot) or _roughness(diagonal, 1) <= _roughness(rest, 1):
+        return Distribution(diagonal, v, is_raw(snapshot)).cdf(levels)
+    bound = np.min([Distribution(each, v).cdf(levels) for each in singles], axis=0)
+    return bound + v.interpolation(levels)(rest)

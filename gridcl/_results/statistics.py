@@ -108,10 +108,12 @@ def _anywhere(snapshot: xr.Dataset, levels: Array, each: xr.Dataset) -> xr.Datas
     found, labels, quantities = {}, components_of(snapshot), by_quantity(snapshot)
     for quantity, dims in quantities.items():
         if len(dims) > 1:
-            chance = 1 - joint_values.largest_of(snapshot, dims).cdf(levels)
+            chance = 1 - joint_values.all_below(snapshot, dims, levels)
             own = each["exceedance"].sel(component=[labels[dim] for dim in dims]).values
             # Interpolation alone need not keep it between the likeliest place and their sum.
-            chance = chance if is_raw(snapshot) else np.clip(chance, own.max(0), own.sum(0))
+            chance = (
+                chance if is_raw(snapshot) else np.clip(chance, own.max(0), own.sum(0).clip(max=1))
+            )
             found["any" if len(quantities) == 1 else f"any {quantity}"] = chance
     values = np.reshape(list(found.values()), (len(found), len(levels)))
     coords = {"component": np.array(list(found), str), "t": snapshot["t"]}

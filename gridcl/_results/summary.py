@@ -33,6 +33,8 @@ def _equation(equation: dict, found: dict) -> str:
         why = "Burgers' does not fit" if origin else "no viscosity to try Burgers' with"
         return f"no equation given, and {why}: {measured}, with a fitted speed"
     flux, viscosity = found.get("flux") or equation["flux"], equation["viscosity"]
+    if isinstance(flux, dict):
+        flux = [f"{term} of {unknown}" for unknown, term in flux.items()]
     viscosity = f"{viscosity:g}" if isinstance(viscosity, float) else viscosity
     if found.get("viscosities"):
         viscosity = "{:.3g} to {:.3g}".format(*found["viscosities"])

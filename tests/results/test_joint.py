@@ -139,6 +139,12 @@ def test_exceedance_at_any_place(loadings):
     np.testing.assert_allclose(found.sel(component="any"), truth, atol=2e-4)
 
 
+def test_exceedance_where_another_place_becomes_the_highest():
+    levels, law = np.linspace(0, 1, 21), Normals([0.5, 0.2, 0], [0.3, 0.8, 0.5], [1, 1, 1])
+    found = gridcl.exceedance(at_three(lambda t: law), levels, t=1).sel(component="any")
+    np.testing.assert_allclose(found, [1 - law.cdf(v, v, v).item() for v in levels], atol=2e-4)
+
+
 def test_each_quantity_has_its_own_any():
     law = Normals([0, 0.3, 0.2, -0.1], [0.5] * 4, [0.8, 0.3, -0.6, 0.5])
     components = [
