@@ -4,10 +4,10 @@ The samples of a column are summed in the cells of the v-axis. Beyond the outerm
 estimate follows its last slope for about one standard deviation of u, and then levels off.
 """
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
 from gridcl._drift.protocol import Notes
 from gridcl._errors import check_positive
@@ -15,8 +15,8 @@ from gridcl._mesh.axis import Axis
 from gridcl._typing import Array
 from gridcl_solvers import binning, regression
 
-_TRIED = 2.0 ** np.arange(-4, 3)  # half-widths, in standard deviations of u
-_TRIAL_COLUMNS = 47
+_TRIED = 2.0 ** np.arange(2, -5, -1)  # half-widths, in standard deviations of u
+_COLUMNS_PER_TRIAL, _LEAST_TRIED, _MOST_TRIED = 4, 11, 31
 _POOLED = 0.05  # of the columns, over which the scores are averaged
 # Transport averages the noise in m̂ but adds up its bias, so F wants a narrower window than m.
 _UNDERSMOOTHING = 0.55
@@ -84,32 +84,35 @@ class Automatic(_Binned):
 def _estimate(
     sums: Array, v: Axis, halves: Array, relative: bool = False, choose: bool = False
 ) -> tuple[Array, Notes]:
-    m, columns, errors = np.zeros((len(sums), len(v))), np.arange(len(sums)), np.empty(len(sums))
-    regression.estimate(sums, columns, v.nodes, v.widths, halves, relative, choose, m, errors)
-    notes = {"interpolated": float(np.mean(halves == 0))}
-    if halves.any():
-        notes["bandwidth"] = 2 * float(halves[halves > 0].mean())
+    m, columns = np.zeros((len(sums), len(v))), np.arange(len(sums))
+    used, errors = halves.reshape(-1, 1).copy(), np.zeros((len(sums), 1))
+    regression.estimate(sums, columns, v.nodes, v.widths, used, relative, choose, m, errors)
+    regressed = int(np.count_nonzero(used))
+    notes = {"interpolated": 1 - regressed / len(used)}
+    if regressed:
+        notes["bandwidth"] = 2 * float(used.sum()) / regressed
     return m, notes
 
 
-def _errors(sums: Array, v: Axis, columns: Array, factors: Array, choose: bool) -> Array:
-    """The leave-one-out errors (columns, factors) of regressions."""
-    pairs, halves = np.repeat(columns, len(factors)), np.tile(factors, len(columns))
-    nothing, errors = np.empty((len(pairs), 0)), np.empty(len(pairs))
-    regression.estimate(sums, pairs, v.nodes, v.widths, halves, True, choose, nothing, errors)
-    return errors.reshape(len(columns), len(factors))
+@functools.lru_cache(8)
+def _trial_columns(count: int) -> tuple[Array, Array]:
+    """The columns in which windows are tried, and the matrix that pools their scores."""
+    tried = min(max(count // _COLUMNS_PER_TRIAL, _LEAST_TRIED), _MOST_TRIED)
+    columns = np.unique(np.linspace(0, count - 1, tried).round().astype(np.int64))
+    pool = np.exp(-0.5 * (np.subtract.outer(columns, columns) / (_POOLED * count)) ** 2)
+    return columns, pool / pool.sum(axis=1, keepdims=True)
 
 
 def _cross_validate(sums: Array, v: Axis, choose: bool) -> Array:
     """A half-width for each column, in standard deviations of u, varying smoothly."""
-    columns = np.unique(np.linspace(0, len(sums) - 1, _TRIAL_COLUMNS).round().astype(np.int64))
-    scattered = _errors(sums, v, columns, _TRIED[-1:], choose)[:, 0] > 0
-    scores = np.zeros((len(columns), len(_TRIED)))
-    scores[scattered] = np.log(_errors(sums, v, columns[scattered], _TRIED, False) + 1e-300)
-    scores -= scores.min(axis=1, keepdims=True)
-    scores = gaussian_filter1d(scores, _POOLED * len(columns), axis=0, mode="nearest")
-    best = scores.argmin(axis=1).clip(1, len(_TRIED) - 2)
-    below, middle, above = (scores[np.arange(len(best)), best + k] for k in (-1, 0, 1))
+    columns, pool = _trial_columns(len(sums))
+    halves, nothing = np.tile(_TRIED, (len(columns), 1)), np.empty((len(columns), 0))
+    errors = np.zeros(halves.shape)
+    regression.estimate(sums, columns, v.nodes, v.widths, halves, True, choose, nothing, errors)
+    scores = np.log(errors[:, ::-1] + 1e-300)
+    scores = pool @ (scores - scores.min(axis=1, keepdims=True))
+    best, rows = scores.argmin(axis=1).clip(1, len(_TRIED) - 2), np.arange(len(scores))
+    below, middle, above = (scores[rows, best + k] for k in (-1, 0, 1))
     vertex = (below - above) / np.maximum(2 * (below - 2 * middle + above), 1e-6)
-    exponents = np.log2(_TRIED[best]) + vertex.clip(-1, 1)
+    exponents = np.log2(_TRIED[-1]) + best + vertex.clip(-1, 1)
     return _UNDERSMOOTHING * 2 ** np.interp(np.arange(len(sums)), columns, exponents)

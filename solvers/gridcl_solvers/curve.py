@@ -161,12 +161,11 @@ def scatter_within(points: Array, k: int, fitted: Array) -> float:
 
 
 @kernel
-def interpolation_error(points: Array, total: float) -> float:
-    """The mean squared error when each sample is predicted from the points around it.
+def interpolation_error(points: Array, u: Array, a: Array, total: float) -> float:
+    """The mean squared error when each sample is predicted from the curve (u, a) around it.
 
     The far tails are left out: there the points are far apart, whether or not they scatter.
     """
-    u, a = column(points, MEAN_U), on_curve(points)
     table, degree = divided_differences(u, a), min(len(u) - 1, 4)
     error = passed = 0.0
     for k in range(len(u)):

@@ -3,12 +3,40 @@
 import numpy as np
 
 from gridcl_solvers import curve
-from gridcl_solvers.curve import MEAN_A, MEAN_U, WEIGHT, WEIGHT_SQUARED
+from gridcl_solvers.curve import COVARIANCE, MEAN_A, MEAN_U, VAR_A, VAR_U, WEIGHT, WEIGHT_SQUARED
 from gridcl_solvers.jit import Array, kernel
 
 _FITS_PER_WINDOW = 3  # in each half-width; the drift is interpolated between them
+_POINTS_PER_WINDOW = 5.3  # in each half-width, at most: closer ones are merged
 _FEWEST = 11.7  # effective samples in a window; not whole, so that rounding decides no tie
 _SECOND_PULL = 1.2  # how much the second pass raises a sample's pull on its own fit
+
+
+@kernel
+def _merged(points: Array, span: float) -> Array:
+    """The points, with those within `span` of each other as one."""
+    found, count, first = np.empty((len(points), 7)), 0, 0
+    while first < len(points):
+        u, a, last = points[first, MEAN_U], points[first, MEAN_A], first
+        w = ww = wu = wa = wuu = waa = wua = 0.0
+        while last < len(points) and points[last, MEAN_U] - u <= span:
+            weight, du, da = (
+                points[last, WEIGHT],
+                points[last, MEAN_U] - u,
+                points[last, MEAN_A] - a,
+            )
+            w, ww = w + weight, ww + points[last, WEIGHT_SQUARED]
+            wu, wa = wu + weight * du, wa + weight * da
+            wuu += weight * (du * du + points[last, VAR_U])
+            waa += weight * (da * da + points[last, VAR_A])
+            wua += weight * (du * da + points[last, COVARIANCE])
+            last += 1
+        du, da, point = wu / w, wa / w, found[count]
+        point[MEAN_U], point[MEAN_A], point[WEIGHT], point[WEIGHT_SQUARED] = u + du, a + da, w, ww
+        point[VAR_U], point[VAR_A] = wuu / w - du * du, waa / w - da * da
+        point[COVARIANCE] = wua / w - du * da
+        count, first = count + 1, max(last, first + 1)
+    return found[:count]
 
 
 @kernel
@@ -72,6 +100,8 @@ def regress(points: Array, half_width: float) -> tuple[Array, Array, float]:
 
     A second pass regresses the residuals of the first, which cancels the bias of order h².
     """
+    reach = min(half_width, points[len(points) - 1, MEAN_U] - points[0, MEAN_U])
+    points = _merged(points, reach / _POINTS_PER_WINDOW)
     u, weights = curve.column(points, MEAN_U), curve.column(points, WEIGHT)
     centres, halves = _windows(points, u, half_width)
     fit, hat = np.zeros(len(centres)), np.zeros(len(centres))

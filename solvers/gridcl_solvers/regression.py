@@ -13,33 +13,35 @@ _CLEARLY_BETTER = 0.7  # scatter alone makes interpolation the worse predictor o
 
 @kernel
 def _column(
-    sums: Array, v: Array, widths: Array, half: float, relative: bool, choose: bool, m: Array
-) -> tuple[float, float]:
+    sums: Array, v: Array, widths: Array, halves: Array, relative: bool, choose: bool, m: Array,
+    errors: Array,
+) -> None:  # fmt: skip
     points = curve.collect(sums, v, widths)
     if len(points) == 0:
-        return 0.0, 0.0
+        halves[0] = 0.0
+        return
     total, variance = curve.variance(points, MEAN_U, VAR_U)
     spread, error = math.sqrt(variance), math.inf
-    half = (half * spread if relative else half) if len(points) >= 3 else 0.0
+    unit = spread if relative else 1.0
+    half = unit * halves[0] if len(points) >= 3 else 0.0
     u, a = curve.column(points, MEAN_U), curve.on_curve(points)
     if choose and half < curve.spacing(points, total):  # such a window would smooth nothing
         half = 0.0
     if half > 0 and choose:
-        error = curve.interpolation_error(points, total)
+        error = curve.interpolation_error(points, u, a, total)
         rounding = 1e-8 * a[len(a) // 2] ** 2
         if error <= _NO_SCATTER * (curve.variance(points, MEAN_A, VAR_A)[1] + rounding):
             half = 0.0
-    regression_error = 0.0
-    if half > 0:
-        centres, fit, regression_error = regress(points, half)
-        if error < _CLEARLY_BETTER * regression_error:
+    for k in range(len(halves) if half > 0 else 0):
+        centres, fit, errors[k] = regress(points, unit * halves[k])
+        if error < _CLEARLY_BETTER * errors[k]:
             half = 0.0
         else:
             u, a = centres, fit
+    halves[0] = half
     if len(m):
         curve.evaluate(u, a, v, m)
         curve.continue_beyond(u, a, spread + 1e-100, v, widths, m)
-    return half, regression_error
 
 
 @threaded
@@ -55,15 +57,14 @@ def estimate(
     m: Array,
     errors: Array,
 ) -> None:
-    """Estimate the drift in some columns of sums (nx, nv, MOMENTS), which may repeat.
+    """Estimate the drift in some columns of sums (nx, nv, MOMENTS).
 
-    halves: the half-width for each, or zero to interpolate; overwritten by the one used.
+    halves: (columns, k), the half-widths to try, widest first. For m there is one: zero to
+        interpolate, and overwritten by the one used.
     relative: whether they are given in standard deviations of u.
     choose: whether to interpolate wherever that predicts the samples better.
     m: zeroed, (columns, nv); or (columns, 0) if only the errors are wanted.
-    errors: receives the leave-one-out error of each regression; zero where none was made.
+    errors: zeroed, like halves. It receives the leave-one-out error of each regression.
     """
     for n in mine(share, len(columns)):
-        halves[n], errors[n] = _column(
-            sums[columns[n]], v, widths, halves[n], relative, choose, m[n]
-        )
+        _column(sums[columns[n]], v, widths, halves[n], relative, choose, m[n], errors[n])
