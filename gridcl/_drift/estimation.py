@@ -8,7 +8,16 @@ import numpy as np
 
 from gridcl._drift.frame import Following, Frame
 from gridcl._drift.protocol import Estimator, Notes
-from gridcl._drift.speed import add_fit, at_rest_on_ends, bins_for, fitted_shifts, on_nodes, shifted
+from gridcl._drift.speed import (
+    about_means,
+    add_fit,
+    add_means,
+    at_rest_on_ends,
+    bins_for,
+    fitted_shifts,
+    on_nodes,
+    shifted,
+)
 from gridcl._drift.terms import with_own_terms, with_variance
 from gridcl._mesh.axis import Axis
 from gridcl._mesh.grid import Space, moved
@@ -16,6 +25,7 @@ from gridcl._problem.equation import Equation
 from gridcl._samples.agenda import Reading
 from gridcl._samples.summation import Members, Pass
 from gridcl._typing import Array
+from gridcl_solvers import binning
 
 _SCORES_SPANNED = 6.0  # the range of w that most samples lie in
 
@@ -60,6 +70,8 @@ class Estimation:
         if self.fitted:
             bins = bins_for(self.v)
             sums = yield Pass(_Fit(level, bins), x, team, sloped=True, final=False)
+            if self.observed:
+                sums = about_means(sums[0], sums[1], x)
             spread = _SCORES_SPANNED if self.following else float(np.ptp(self.v.bounds))
             shifts = on_nodes(
                 fitted_shifts(sums, level.speeds(bins.nodes[None]), x, spread), self.v
@@ -125,7 +137,14 @@ class _Fit:
 
     def add(self, batch: Members, sums: Array | None) -> Array:
         seen, how = self.level.seen(batch), self.level.how
-        return add_fit(seen, self.level.speeds(seen.u), how.x, self.bins, sums)
+        speeds = self.level.speeds(seen.u)
+        if not how.observed:
+            return add_fit(seen, speeds, how.x, self.bins, sums)
+        if sums is None:
+            sums = np.zeros((2, 1 + len(speeds), len(how.x), len(self.bins), binning.MOMENTS))
+        add_fit(seen, speeds, how.x, self.bins, sums[0])
+        add_means(seen, how.x, self.bins, sums[1])
+        return sums
 
 
 @dataclass(eq=False)

@@ -45,6 +45,30 @@ def add_fit(batch: Members, speeds: Array, x: Space, v: Axis, sums: Array | None
     return sums
 
 
+def add_means(batch: Members, x: Space, v: Axis, sums: Array | None) -> Array:
+    """Binned sums of `batch.a`, and then of the rise of q over a cell of each axis."""
+    rises = (slope * axis.spacing for slope, axis in zip(batch.slopes, x.axes, strict=True))
+    sums = np.zeros((1 + len(x.axes), len(x), len(v), binning.MOMENTS)) if sums is None else sums
+    weights = np.ascontiguousarray(batch.roles[:, 0])
+    for into, term in zip(sums, (batch.a, *rises), strict=True):
+        binning.add_moments(batch.u, term, weights, v.nodes, v.edges, v.is_uniform, into)
+    return sums
+
+
+def about_means(sums: Array, means: Array, x: Space) -> Array:
+    """The sums of a fit to q_t, less what the means in each bin put into them.
+
+    The speed then explains only the scatter of q_t among samples with the same q. What they have
+    in common is smooth in m, but would give a standing wave a speed that swings wildly.
+    """
+    rate, *rises = means[..., binning.A]
+    mean_rises = np.array(rises) / (means[0, ..., binning.W] + 1e-300)
+    cells, sums = np.array([axis.spacing for axis in x.axes])[:, None, None], sums.copy()
+    sums[0, ..., binning.A] -= (mean_rises * rises).sum(axis=0)
+    sums[1:, ..., binning.A] += mean_rises * rate * cells
+    return sums
+
+
 def fitted_shifts(sums: Array, speeds: Array, x: Space, spread: float) -> Array:
     """c − g′ along each axis, (axes, columns, nv), given g′ there and the range of q."""
     widths = [*(_SMOOTHING_IN_X for _ in x.axes), _SMOOTHING_IN_V]

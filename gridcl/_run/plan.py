@@ -38,9 +38,9 @@ from gridcl._typing import Array
 _NARROW = 0.4  # of the range of all values, which the widest distribution spans
 _LEAST_DEVIATION = 0.01  # of the typical initial one, for a mesh that follows
 _COARSER_WITH_SHOCKS = 4  # the drift is of first order there, so close levels would gain nothing
-# The whole rate of a quantity is in its drift, which so needs closer levels than ε u_xx does. They
-# close up with this power of the mesh, so that their error falls at the third order.
-_CLOSER, _ORDER_IN_MESH = 0.5, 0.75
+# The whole rate of a quantity is in its drift, which so needs closer levels than ε u_xx does: by
+# this factor on the usual mesh, and in proportion to the cells on any other.
+_CLOSER = 0.5
 _THIN = 256  # cells that the samples need, beyond which a usual mesh of F does not resolve layers
 
 
@@ -255,7 +255,7 @@ class Plan:
         nx = self.options.nx
         if self.observed and not self.captures_shocks:
             size = "nv" if self.layout.components > 1 else "nx"
-            share = _CLOSER * (self.layout.usual_mesh[size] / self.options[size]) ** _ORDER_IN_MESH
+            share = _CLOSER * self.layout.usual_mesh[size] / self.options[size]
             nx, step = USUAL_NX, share * scales.step
             scales = replace(scales, step=step, decay=share * scales.decay)
         levels = self.supply.levels(scales, end, nx, paced=self.is_paced)
