@@ -1,6 +1,8 @@
-"""Finite-difference stencils, all from findiff."""
+"""Finite-difference stencils on evenly spaced nodes."""
 
 import functools
+import itertools
+import math
 
 import numpy as np
 
@@ -11,12 +13,17 @@ from gridcl._typing import Array
 def stencil(derivative: int, offsets: range) -> Array:
     """The weights of a derivative at 0 on unit-spaced offsets.
 
-    The analytic inverse is exact to rounding; a linear solve loses digits on wide stencils.
+    They are findiff's, which takes longer to import than a small run to solve: the derivatives of
+    Lagrange's polynomials, in integers up to the last division.
     """
-    import findiff  # slow, as it imports sympy
-
-    found = findiff.coefficients(derivative, offsets=list(offsets), analytic_inv=True)
-    weights = np.array(found["coefficients"], dtype=float)
+    weights = np.empty(len(offsets))
+    for index, own in enumerate(offsets):
+        others = [offset for offset in offsets if offset != own]
+        powers = [1] + [0] * derivative  # the lowest coefficients of Π(x − other)
+        for other in others:
+            powers = [lower - other * same for lower, same in itertools.pairwise([0, *powers])]
+        scale = math.prod(own - other for other in others)
+        weights[index] = math.factorial(derivative) * powers[-1] / scale
     weights.flags.writeable = False
     return weights
 

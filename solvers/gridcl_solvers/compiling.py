@@ -1,31 +1,53 @@
 """numba's compiler, without the work that a kernel inside another does not need.
 
-numba turns every function into machine code, and then does so again within each caller, and within
-the caller's caller. An inner kernel is never called from Python, so here it stays LLVM code until
-the outermost one is compiled. Should numba rename the methods below, all is merely slower.
+numba optimises every function and turns it into machine code, and does both again within each
+caller, and within the caller's caller. An inner kernel is never called from Python, so here it
+stays LLVM code until the outermost one is compiled. That halves the time, and the result is as
+fast. Should numba rename the methods that are overridden, compiling is merely slower.
 """
 
 import gc
 from typing import Any
 
+from llvmlite import binding
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
+_ENVIRONMENT = "_ZN08NumbaEnv"  # begins the name of the variable that leads a function to Python
 
-class _InnerLibrary(JITCodeLibrary):
-    def _finalize_specific(self) -> None:
-        self._finalized = True
-        self._get_module_for_linking()  # the copy that callers take
-        for function in self._final_module.functions:
+
+class _Library(JITCodeLibrary):
+    def _optimize_functions(self, module: Any) -> None:
+        """As numba does, but it sets up its passes for mere declarations too."""
+        module.data_layout = self._codegen._data_layout
+        for function in module.functions:
             if not function.is_declaration:
-                function.linkage = "available_externally"
-        super()._finalize_specific()
+                passes, builder = self._codegen._function_pass_manager()
+                passes.run(function, builder)
+
+
+class _InnerLibrary(_Library):
+    _final_module: Any
+
+    def _optimize_final_module(self) -> None:
+        """Left to the outermost kernel."""
+
+    def _finalize_final_module(self) -> None:
+        """The machine gets no code, only the variables that numba is about to set."""
+        self._finalize_dynamic_globals()
+        self._finalized = True
+        self._get_module_for_linking()  # makes the copy that callers take
+        variables = self._final_module.global_variables
+        lines = [str(each) for each in variables if each.name.startswith(_ENVIRONMENT)]
+        empty = self._codegen._create_empty_module("environments")
+        self._final_module = binding.parse_assembly("\n".join([str(empty), *lines]))
+        super()._finalize_final_module()
 
 
 class Outer(Compiler):
     """For a kernel that Python calls."""
 
-    library = JITCodeLibrary
+    library = _Library
 
     def compile_extra(self, function: Any) -> Any:
         self.state.library = self.library(self.state.targetctx.codegen(), function.__qualname__)
