@@ -4,20 +4,23 @@ Positions X and V are fractional indices. A row of nodes goes through each Runge
 together, so the processor can overlap the look-ups of different nodes.
 """
 
+import numba
 import numpy as np
 
 from gridcl_solvers.boundary import PERIODIC, holds
 from gridcl_solvers.jit import Array, Share, inline, kernel, mine, threaded
 from gridcl_solvers.vectors import Vector, load4, load8, total
 
-_ROWS_PER_TASK = 4
 _GHOSTS = 3
 # A node is traced again in smaller steps if its two midpoint stages end further apart (in cells).
 _TOLERANCE = 0.25
 _SUBSTEPS = (1, 4, 16)
 _LEVEL = 1e-7  # a change of F that is not worth those steps
 
-Flow = tuple[Array, Array, Array]  # of one plane: the speed, its shift and the drift
+_FOOT, _DOUBT = 0, 4  # among the five pairs of rows in which a thread works
+_SKEW = 8  # makes those rows longer, so that they do not share a place in the cache
+
+Flow = tuple[Array, Array, Array, int]  # the speed, its shift, the drift, and which plane of those
 
 
 def _lagrange_basis(nodes: range) -> Array:
@@ -84,11 +87,11 @@ def _onto_x(X: float, nx: int, boundary: int) -> float:
 
 @kernel
 def _add_field(
-    field: Array, weight: float, at: Array, out: Array, rows: Array, boundary: int, inside: bool
-) -> None:
+    field: Array, weight: float, X: Array, V: Array, out: Array, rows: Array, boundary: int,
+    inside: bool,
+) -> None:  # fmt: skip
     """out += weight · field(X, V), bicubic. With `inside`, not beyond a held end."""
-    (nx, nv), X, V = field.shape, at[0], at[1]
-    flat = field.reshape(-1)
+    (nx, nv), flat = field.shape, field.reshape(-1)
     for n in range(len(out)):
         x, v = _onto_x(X[n], nx, boundary), _onto(V[n], nv - 1)
         i, j = int(x), min(max(int(v), 1), nv - 3)
@@ -102,50 +105,50 @@ def _add_field(
 
 
 @kernel
-def _velocity(flow: Flow, time: float, at: Array, out: Array, rows: Array, boundary: int) -> None:
-    """The velocity (out[0], out[1]) at the points (at[0], at[1]), at a time in [0, 1]."""
-    (speed, shift, drift), V = flow, at[1]
-    nv = len(speed)
-    for n in range(len(V)):
+def _velocity(
+    flow: Flow, time: float, at: Array, out: Array, count: int, rows: Array, boundary: int
+) -> None:
+    """The velocity (out[0], out[1]) at some points (at[0], at[1]), at a time in [0, 1]."""
+    speed, shift, drift, plane = flow
+    X, V, nv = at[0], at[1], len(speed)
+    for n in range(count):
         v = _onto(V[n], nv - 1)
         j = min(max(int(v), 1), nv - 3)
         out[0, n], out[1, n] = total(load4(speed, j - 1) * _cubic_vector(v - j)), 0.0
     weights = (2 * (time - 0.5) * (time - 1), 4 * time * (1 - time), 2 * time * (time - 0.5))
     for axis in range(2):
-        levels = drift if axis else shift
-        # Outside a held end, a characteristic keeps the v at which it came in.
-        inside = axis == 1
+        levels, own = drift if axis else shift, out[axis, :count]
         for level in range(len(levels)):
             weight = weights[level] if len(levels) == 3 else 1.0
             if weight != 0:
-                field = np.ascontiguousarray(levels[level])
-                _add_field(field, weight, at, out[axis], rows, boundary, inside)
+                # Outside a held end, a characteristic keeps the v at which it came in.
+                _add_field(levels[level, plane], weight, X, V, own, rows, boundary, axis == 1)
 
 
 @kernel
 def _trace(
-    i: int, nodes: Array, flow: Flow, dt: float, steps: int, work: Array, rows: Array, boundary: int
-) -> tuple[Array, Array]:
-    """The feet (2, nodes) of some nodes of row i after `steps` RK4 steps, and their doubt."""
-    count, h, (speed, shift, drift) = len(nodes), dt / steps, flow
-    foot, stage = work[0, : 2 * count].reshape(2, count), work[1, : 2 * count].reshape(2, count)
-    rate, summed = work[2, : 2 * count].reshape(2, count), work[3, : 2 * count].reshape(2, count)
-    doubt, midpoint = work[4, :count], work[4, count : 2 * count]
+    i: int, nodes: Array, count: int, flow: Flow, dt: float, steps: int, work: Array, rows: Array,
+    boundary: int,
+) -> None:  # fmt: skip
+    """Write the feet of some nodes of row i after `steps` RK4 steps, and their doubt, to `work`."""
+    h, (speed, shift, drift, plane) = dt / steps, flow
+    foot, stage, rate, summed = work[_FOOT], work[1], work[2], work[3]
+    doubt, midpoint = work[_DOUBT, 0], work[_DOUBT, 1]
     for n in range(count):
-        foot[0, n], foot[1, n], doubt[n] = i, nodes[n], 0.0
-        rate[0, n], rate[1, n] = speed[nodes[n]], drift[len(drift) - 1, i, nodes[n]]
-        if len(shift):
-            rate[0, n] += shift[len(shift) - 1, i, nodes[n]]
+        j = nodes[n]
+        foot[0, n], foot[1, n], doubt[n] = i, j, 0.0
+        rate[0, n] = speed[j] + (shift[len(shift) - 1, plane, i, j] if len(shift) else 0.0)
+        rate[1, n] = drift[len(drift) - 1, plane, i, j]
     for step in range(steps):
         if step > 0:
-            _velocity(flow, 1 - step / steps, foot, rate, rows, boundary)
+            _velocity(flow, 1 - step / steps, foot, rate, count, rows, boundary)
         for k in range(3):
             reach = 1.0 if k == 2 else 0.5
             for axis in range(2):
                 for n in range(count):
                     summed[axis, n] = summed[axis, n] + 2 * rate[axis, n] if k else rate[axis, n]
                     stage[axis, n] = foot[axis, n] - reach * h * rate[axis, n]
-            _velocity(flow, 1 - (step + reach) / steps, stage, rate, rows, boundary)
+            _velocity(flow, 1 - (step + reach) / steps, stage, rate, count, rows, boundary)
             for n in range(count if k < 2 else 0):
                 if k == 1:
                     doubt[n] = max(doubt[n], h * abs(rate[1, n] - midpoint[n]))
@@ -153,7 +156,6 @@ def _trace(
         for axis in range(2):
             for n in range(count):
                 foot[axis, n] -= h / 6 * (summed[axis, n] + rate[axis, n])
-    return foot, doubt
 
 
 @inline
@@ -192,61 +194,47 @@ def _matters(F: Array, i: int, j: int, X: float, V: float, doubt: float, boundar
 
 
 @kernel
-def _advance_rows(
-    F: Array, out: Array, first: int, speed: Array, shift: Array, drift: Array,
-    dt: float, rows: Array, ends: int,
+def _advance_row(
+    F: Array, out: Array, i: int, flow: Flow, dt: float, work: Array, nodes: Array, rows: Array,
+    ends: int,
 ) -> None:  # fmt: skip
-    (nx, nv), flow = F.shape, (speed, shift, drift)
-    flat = F.reshape(-1)
-    work, nodes = np.empty((5, 2 * nv)), np.empty(nv, np.int64)
-    for i in range(first, min(first + _ROWS_PER_TASK, nx)):
-        pinned = holds(ends, i == 0, i == nx - 1)
-        for j in range(nv):
-            nodes[j], out[i, j] = j, F[i, j]
-        count = 0 if pinned else nv
-        for steps in _SUBSTEPS:
-            foot, doubt = _trace(i, nodes[:count], flow, dt, steps, work, rows, ends)
-            count = 0
-            for n in range(len(doubt)):
-                X, V = foot[0, n], foot[1, n]
-                entered = holds(ends, X < 0, nx - 1 < X)
-                doubted = doubt[n] > _TOLERANCE and _matters(F, i, nodes[n], X, V, doubt[n], ends)
-                if (entered or doubted) and steps < _SUBSTEPS[-1]:
-                    nodes[count] = nodes[n]
-                    count += 1
-                else:
-                    out[i, nodes[n]] = _read(flat, nx, nv, X, V, rows, ends)
-            if count == 0:
-                break
-
-
-@kernel
-def _row_starts(nx: int, nv: int, boundary: int) -> Array:
-    """Where each row, ghost rows included, starts in a flattened plane."""
-    rows = np.empty(nx + 2 * _GHOSTS + 1, np.int64)
-    for k in range(len(rows)):
-        i = k - _GHOSTS
-        rows[k] = nv * (i % nx if boundary == PERIODIC else min(max(i, 0), nx - 1))
-    return rows
+    (nx, nv), flat = F.shape, F.reshape(-1)
+    for j in range(nv):
+        nodes[j], out[j] = j, F[i, j]
+    left = 0 if holds(ends, i == 0, i == nx - 1) else nv
+    for steps in _SUBSTEPS:
+        count, left = left, 0
+        if count:
+            _trace(i, nodes, count, flow, dt, steps, work, rows, ends)
+        for n in range(count):
+            j, X, V, doubt = nodes[n], work[_FOOT, 0, n], work[_FOOT, 1, n], work[_DOUBT, 0, n]
+            entered = holds(ends, X < 0, nx - 1 < X)
+            doubted = doubt > _TOLERANCE and _matters(F, i, j, X, V, doubt, ends)
+            if (entered or doubted) and steps < _SUBSTEPS[-1]:
+                nodes[left] = j
+                left += 1
+            else:
+                out[j] = _read(flat, nx, nv, X, V, rows, ends)
 
 
 @threaded
+def _advance(
+    share: Share, F: Array, out: Array, speed: Array, shift: Array, drift: Array, dt: float,
+    work: Array, nodes: Array, rows: Array, ends: int,
+) -> None:  # fmt: skip
+    planes, nx, _ = F.shape
+    for row in mine(share, planes * nx):
+        plane, i, own = row // nx, row % nx, share[0]
+        flow = speed, shift, drift, plane
+        _advance_row(F[plane], out[plane, i], i, flow, dt, work[own], nodes[own], rows, ends)
+
+
 def step(
-    share: Share,
-    F: Array,
-    out: Array,
-    speed: Array,
-    shift: Array,
-    drift: Array,
-    dt: float,
-    boundary: int,
+    F: Array, out: Array, speed: Array, shift: Array, drift: Array, dt: float, boundary: int
 ) -> None:
     """Write into `out` the planes F after dt. `drift` has 1 or 3 levels; `shift` may have none."""
-    planes, nx, nv = F.shape
-    rows = _row_starts(nx, nv, boundary)
-    tasks = (nx + _ROWS_PER_TASK - 1) // _ROWS_PER_TASK
-    for task in mine(share, planes * tasks):
-        plane, first = task // tasks, task % tasks * _ROWS_PER_TASK
-        _advance_rows(
-            F[plane], out[plane], first, speed, shift[:, plane], drift[:, plane], dt, rows, boundary
-        )
+    (_, nx, nv), threads = F.shape, numba.config.NUMBA_NUM_THREADS
+    work, nodes = np.empty((threads, 5, 2, nv + _SKEW)), np.empty((threads, nv + _SKEW), np.int64)
+    i = np.arange(-_GHOSTS, nx + _GHOSTS + 1)
+    rows = nv * (i % nx if boundary == PERIODIC else i.clip(0, nx - 1))  # starts in a flat plane
+    _advance(F, out, speed, shift, drift, dt, work, nodes, rows, boundary)

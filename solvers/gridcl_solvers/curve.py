@@ -8,7 +8,8 @@ from gridcl_solvers.binning import AA, DA, DD, WW, A, D, W
 from gridcl_solvers.jit import Array, inline, kernel
 
 # The columns of an array of points: weighted means and (co)variances, and Σw and Σw².
-MEAN_U, MEAN_A, VAR_U, VAR_A, COVARIANCE, WEIGHT, WEIGHT_SQUARED = range(7)
+# They are numpy's integers: numba compiles a function again for each of Python's that it is given.
+MEAN_U, MEAN_A, VAR_U, VAR_A, COVARIANCE, WEIGHT, WEIGHT_SQUARED = np.arange(7)
 
 _CLOSEST = 0.3  # cells; a polynomial through closer points would magnify their errors
 _TAIL = 0.01  # of the weight

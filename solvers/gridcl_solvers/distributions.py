@@ -1,8 +1,12 @@
 """Distribution functions at knots that differ from column to column. Each column's knots rise."""
 
+from typing import Any
+
 import numpy as np
 
 from gridcl_solvers.jit import Array, inline, kernel, serial
+
+_FIRST: Any = np.int64(0)  # for Python's 0, numba would compile each function a second time
 
 
 @inline
@@ -56,10 +60,10 @@ def _slope(xi: Array, u: Array, k: int) -> float:
 @kernel
 def _join(xi: Array, u: Array, p: Array, knots: Array, F: Array, moments: Array) -> None:
     parts, passed = (len(p) - 1) // max(len(xi) - 1, 1), np.zeros(len(knots) + 1)
-    centre, start, at = u[len(u) // 2], u[0], _first_from(knots, u[0], 0)
+    centre, start, at = u[len(u) // 2], u[0], _first_from(knots, u[0], _FIRST)
     passed[at] += p[0]
     first, second = p[0] * (start - centre), p[0] * (start - centre) ** 2
-    leaving = _slope(xi, u, 0) if len(xi) > 1 else 0.0
+    leaving = _slope(xi, u, _FIRST) if len(xi) > 1 else 0.0
     for k in range(len(xi) - 1):
         arriving, h, rise = _slope(xi, u, k + 1), xi[k + 1] - xi[k], u[k + 1] - u[k]
         bend, twist = h * leaving - rise, h * arriving - rise
@@ -107,7 +111,7 @@ def interpolate(v: Array, scales: Array, F: Array, knots: Array, limited: bool, 
     """
     width = scales.shape[1]
     for i in range(len(F)):
-        above = 0
+        above = _FIRST
         for n in range(knots.shape[1]):
             z = min(max(knots[i, n], v[0]), v[-1])
             above = _first_from(v, z, above)
@@ -136,7 +140,7 @@ def _average(knots: Array, values: Array, half: float, out: Array, area: Array) 
         out[j] = 0.0
     out[last] = 0.0
     for side in (-1.0, 1.0):
-        above = 0
+        above = _FIRST
         for j in range(last + 1):
             z = knots[j] + side * half
             above = _first_from(knots, z, above)
@@ -160,7 +164,7 @@ def invert(knots: Array, F: Array, levels: Array, out: Array) -> None:
     """The least value at which each rising polyline F reaches each of the rising levels."""
     last = knots.shape[1] - 1
     for i in range(len(F)):
-        above = 0
+        above = _FIRST
         for n in range(len(levels)):
             above = _first_from(F[i], levels[n], above)
             out[i, n] = knots[i, min(above, last)]
