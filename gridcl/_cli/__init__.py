@@ -1,10 +1,14 @@
 """The command line. It only parses and prints, and imports the rest when a command runs."""
 
+import atexit
+import gc
 import sys
 import warnings
+from typing import Annotated
 
 import typer
 
+import gridcl
 from gridcl._cli import cases, paper, read, run, study
 from gridcl._cli.console import allow_any_encoding, complain, show_warning
 from gridcl._cli.flags import Grouped
@@ -31,9 +35,26 @@ for command in (
     app.command(cls=Grouped)(command)
 
 
+def _print_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"gridcl {gridcl.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _before_any_command(
+    version: Annotated[
+        bool,
+        typer.Option("--version", help="Show the version.", callback=_print_version, is_eager=True),
+    ] = False,
+) -> None:
+    pass
+
+
 def main() -> None:
     """Run the command; bad input ends in one message and exit status 1."""
     allow_any_encoding()
+    atexit.register(gc.freeze)  # or Python would search all its objects for garbage as it ends
     with warnings.catch_warnings(), dask_hidden():
         warnings.showwarning = show_warning
         try:

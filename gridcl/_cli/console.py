@@ -44,21 +44,11 @@ def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 @contextlib.contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
     """A function that takes the share done. It draws on a terminal, and nowhere else."""
-    from rich import progress
-    from rich.console import Console
+    from gridcl._progress import bar
 
-    columns = (
-        progress.TextColumn("{task.description}", markup=False),
-        progress.BarColumn(),
-        progress.TaskProgressColumn(),
-        progress.TimeElapsedColumn(),
-    )
-    hidden = not sys.stderr.isatty()
-    console = Console(stderr=True, quiet=hidden)
-    with progress.Progress(*columns, console=console, transient=True, disable=hidden) as bar:
-        task = bar.add_task("Preparing (a first run compiles kernels)", total=None)
+    with bar(label) as report:
         try:
-            yield lambda share: bar.update(task, description=label, total=1, completed=share)
+            yield report
         except KeyboardInterrupt as interrupt:
             notes = [note for note in getattr(interrupt, "__notes__", []) if "`" not in note]
             complain("Interrupted", " ".join(notes) or "nothing was written.")

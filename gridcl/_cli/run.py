@@ -8,6 +8,7 @@ import typer
 
 from gridcl._cli import flags
 from gridcl._cli.console import progress_bar
+from gridcl._cli.starting import compiling_ahead, loading
 from gridcl._run.options import SampleOptions, SolveOptions
 
 
@@ -21,9 +22,10 @@ def run(
     plot: Annotated[Path | None, flags.flag("Also draw the result.", "PICTURE")] = None,
 ) -> None:
     """Compute F(t, x, v), its density and its moments."""
-    from gridcl._results.summary import summary
-    from gridcl._run.solve import solve
-    from gridcl._storage.files import check_distinct
+    with loading():
+        from gridcl._results.summary import summary
+        from gridcl._run.solve import solve
+        from gridcl._storage.files import check_distinct
 
     if plot is not None:
         from gridcl._plots.saving import check_picture
@@ -31,7 +33,7 @@ def run(
         check_picture(plot)
         check_distinct({"result": output, "picture": plot})
     started = time.perf_counter()
-    with progress_bar("Solving") as progress:
+    with progress_bar("Solving") as progress, compiling_ahead():
         result = solve(case, progress=progress, **flags.options_of(context, "case", "plot"))
     with result:
         typer.echo(summary(result))
@@ -55,7 +57,8 @@ def sample(
     nx: Annotated[int | None, flags.flag("Nodes in x.  [default: the solver's]", "N")] = None,
 ) -> None:
     """Solve samples and write u(sample, t, x). The same seed draws the same ones in `run`."""
-    from gridcl._run.sample import sample as solve_samples
+    with loading():
+        from gridcl._run.sample import sample as solve_samples
 
     with progress_bar("Sampling") as progress:
         solved = solve_samples(case, progress=progress, **flags.options_of(context, "case"))

@@ -1,6 +1,7 @@
 """The samples of one column as points (u, a), one for each occupied bin; curves through them."""
 
 import math
+from typing import Any, cast
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from gridcl_solvers.jit import Array, inline, kernel
 
 # The columns of an array of points: weighted means and (co)variances, and Σw and Σw².
 # They are numpy's integers: numba compiles a function again for each of Python's that it is given.
-MEAN_U, MEAN_A, VAR_U, VAR_A, COVARIANCE, WEIGHT, WEIGHT_SQUARED = np.arange(7)
+MEAN_U, MEAN_A, VAR_U, VAR_A, COVARIANCE, WEIGHT, WEIGHT_SQUARED = cast(Any, np.arange(7))
 
 _CLOSEST = 0.3  # cells; a polynomial through closer points would magnify their errors
 _TAIL = 0.01  # of the weight

@@ -1,0 +1,45 @@
+"""What makes a command start sooner. It suits only a process that gridcl owns."""
+
+import contextlib
+import gc
+import subprocess
+import sys
+from collections.abc import Iterator
+
+
+@contextlib.contextmanager
+def loading() -> Iterator[None]:
+    """For imports. They make many objects that stay, which the collector need never look at."""
+    if gc.get_freeze_count() > 10**4 or not gc.isenabled():  # Python itself may freeze a few
+        yield
+        return
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+@contextlib.contextmanager
+def compiling_ahead() -> Iterator[None]:
+    """Once a kernel has to be compiled, let an idle core compile those that will follow."""
+    import numba
+
+    from gridcl._progress import on_compiling
+
+    helpers: list[subprocess.Popen[bytes]] = []
+
+    def start(_: bool) -> None:
+        if not helpers and numba.config.NUMBA_NUM_THREADS > 1:
+            command, null = [sys.executable, "-P", "-m", "gridcl_solvers.ahead"], subprocess.DEVNULL
+            with contextlib.suppress(OSError):  # this process compiles whatever it does not find
+                helpers.append(subprocess.Popen(command, stdin=null, stdout=null, stderr=null))
+
+    try:
+        with on_compiling(start):
+            yield
+    finally:
+        for helper in helpers:
+            helper.kill()  # numba writes its files whole or not at all
+            helper.wait()

@@ -1,0 +1,126 @@
+"""The progress of a run, shown on a terminal or in a notebook."""
+
+import contextlib
+import functools
+import html
+import sys
+import time
+from collections.abc import Callable, Iterator
+from typing import Any, ParamSpec, TypeVar
+
+from numba.core import event
+
+from gridcl._typing import Progress
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+Draw = Callable[[str, float | None], None]  # takes a text, and the share done once that is known
+
+_COMPILING = "Compiling kernels (only the first time)"
+_PAUSE = 0.2  # seconds between two pictures of the same text in a notebook
+
+
+class _Compiling(event.Listener):
+    """Tells when a kernel that is not in the disk cache begins to compile, and when it is done."""
+
+    def __init__(self, tell: Callable[[bool], None]) -> None:
+        self.tell, self.depth = tell, 0
+
+    def on_start(self, happened: Any) -> None:
+        self._count(happened, 1)
+
+    def on_end(self, happened: Any) -> None:
+        self._count(happened, -1)
+
+    def _count(self, happened: Any, change: int) -> None:
+        if happened.data["dispatcher"].py_func.__module__.startswith("gridcl_solvers"):
+            before, self.depth = self.depth, self.depth + change
+            if not (before and self.depth):
+                self.tell(self.depth > 0)
+
+
+def on_compiling(tell: Callable[[bool], None]) -> contextlib.AbstractContextManager[Any]:
+    return event.install_listener("numba:compile", _Compiling(tell))
+
+
+@contextlib.contextmanager
+def _on_terminal() -> Iterator[Draw]:
+    from rich import progress
+    from rich.console import Console
+
+    columns = (
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeElapsedColumn(),
+    )
+    with progress.Progress(*columns, console=Console(stderr=True), transient=True) as shown:
+        task = shown.add_task("", total=None)
+        yield lambda text, share: shown.update(
+            task, description=text, total=None if share is None else 1, completed=share
+        )
+
+
+@contextlib.contextmanager
+def _in_notebook() -> Iterator[Draw]:
+    """As HTML that is replaced in place, which needs no widgets."""
+    from IPython.display import display
+
+    shown, last = display({"text/plain": ""}, raw=True, display_id=True), ("", 0.0)
+
+    def draw(text: str, share: float | None) -> None:
+        nonlocal last
+        if text != last[0] or time.monotonic() > last[1] + _PAUSE:
+            value, words = ("", "") if share is None else (f' value="{share:.3f}"', f"{share:.0%}")
+            picture = f"{html.escape(text)} <progress{value}></progress> {words}"
+            shown.update({"text/html": picture, "text/plain": f"{text} {words}"}, raw=True)
+            last = text, time.monotonic()
+
+    try:
+        yield draw
+    finally:
+        shown.update({"text/plain": ""}, raw=True)
+
+
+def _shell() -> Any:
+    """The IPython that this runs in, if any."""
+    return getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
+
+
+@contextlib.contextmanager
+def bar(label: str) -> Iterator[Progress]:
+    """A function that takes the share done. It draws in a notebook or on a terminal, if there."""
+    in_notebook = hasattr(_shell(), "kernel")
+    if not (in_notebook or (sys.stderr and sys.stderr.isatty())):
+        yield lambda share: None
+        return
+    done: float | None = None
+
+    def report(share: float) -> None:
+        nonlocal done
+        draw(label, done := share)
+
+    with (
+        _in_notebook() if in_notebook else _on_terminal() as draw,
+        on_compiling(lambda compiling: draw(_COMPILING if compiling else label, done)),
+    ):
+        draw(label, done)
+        yield report
+
+
+def shown_in_ipython(
+    label: str,
+) -> Callable[[Callable[Arguments, Result]], Callable[Arguments, Result]]:
+    """In IPython, give a function a bar as its keyword `progress`, unless the caller gives one."""
+
+    def decorate(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+        @functools.wraps(function)
+        def call(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
+            if keywords.get("progress") is not None or _shell() is None:
+                return function(*arguments, **keywords)
+            with bar(label) as keywords["progress"]:
+                return function(*arguments, **keywords)
+
+        return call
+
+    return decorate
