@@ -42,12 +42,7 @@ class Diffusion:
         euler_steps = dt * self.stiffness[samples] / (2 * _SAFETY)
         stages = np.ceil((np.sqrt(9 + 16 * euler_steps) - 1) / 2).astype(int).clip(3) | 1
         unit = 4 * dt / (stages**2 + stages - 2)
-        held = [
-            end_states(mesh.problem, side, self.xi[samples], t[:, None])
-            if kind == "dirichlet"
-            else {}
-            for side, kind in enumerate(mesh.ghosts.kinds)
-        ]
+        held = [end_states(mesh.problem, side, self.xi[samples], t[:, None]) for side in (0, 1)]
         ring = np.zeros((3 * count, mesh.unknowns, mesh.width))
 
         def stage(j: int, chosen: Array) -> Rows:

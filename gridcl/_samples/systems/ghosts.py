@@ -8,11 +8,21 @@ from gridcl._typing import Array
 from gridcl_solvers.systems.kernel import MARGIN, Rows, row_length
 
 GHOSTS = 3
-_DISTANCES = np.arange(GHOSTS) + 0.5
+# The third difference over the variation of the cells at an end: up to the first they are continued
+# as a parabola, and from the second on as a constant.
+_SMOOTH, _SHARP = 0.1, 0.25
+_DISTANCES = np.array([0.5, 1, 2, 3])  # from the last cell, of the end and of each ghost
+_PARABOLA = np.array([_DISTANCES * (_DISTANCES + 3), -_DISTANCES * (_DISTANCES + 1)]) / 2
 
 
-def _minmod(a: Array, b: Array) -> Array:
-    return np.maximum(np.minimum(a, b), 0) + np.minimum(np.maximum(a, b), 0)
+def _continued(inner: Array, smoothly: bool) -> Array:
+    """The values at the end and in the ghosts, from those of the four cells within."""
+    if not smoothly:
+        return inner[..., :1].repeat(1 + GHOSTS, axis=-1)
+    rises = inner[..., :-1] - inner[..., 1:]
+    sharpness = np.abs(np.diff(rises, 2)[..., 0]) / (np.abs(rises).sum(axis=-1) + 1e-300)
+    share = np.clip((_SHARP - sharpness) / (_SHARP - _SMOOTH), 0, 1)[..., None]
+    return inner[..., :1] + share * (rises[..., :1] * _PARABOLA[0] + rises[..., 1:2] * _PARABOLA[1])
 
 
 class Ghosts:
@@ -23,8 +33,9 @@ class Ghosts:
     ) -> None:
         self.problem, self.kinds, self.mirrors = problem, ends_of(problem)[0], mirrors
         first, last = MARGIN, MARGIN + cells - 1
-        # Both count from the end of the domain.
+        # All count from the end of the domain.
         self.inner = slice(first, first + GHOSTS), slice(last, last - GHOSTS, -1)
+        self.near = slice(first, first + GHOSTS + 1), slice(last, last - GHOSTS - 1, -1)
         self.outer = slice(first - 1, first - 1 - GHOSTS, -1), slice(last + 1, last + 1 + GHOSTS)
         index = np.arange(row_length(cells)).clip(first, last)[None, None]
         for side, kind in enumerate(self.kinds):
@@ -40,48 +51,36 @@ class Ghosts:
             signs[..., outer] = np.array(mirror or 1.0).reshape(-1, 1)
         return signs
 
-    def fill(self, rows: Rows, xi: Array, t: Array, sloped: Array | float = 0.0) -> None:
-        """For a step. Beyond a Dirichlet end they go on with a limited slope times `sloped`."""
+    def fill(self, rows: Rows, xi: Array, t: Array, smoothly: bool = False) -> None:
+        """For a step, whose upwinding takes from a Dirichlet end only the waves that enter."""
         for side, inner in self._closed_ends_filled(rows):
-            values = inner[..., :1]
-            if self.kinds[side] == "dirichlet":
-                slope = _outward_slope(inner) * sloped
-                edge = values + slope / 2
-                for k, given in end_states(self.problem, side, xi, t[:, None]).items():
-                    edge[:, k] = given
-                    behind = (values - inner[..., 1:2]) * sloped
-                    slope[:, k] = _minmod(2 * (given - values[:, k]), behind[:, k])
-                values = edge + slope * _DISTANCES
-            rows.array[rows.index, :, self.outer[side]] = values
+            is_held = self.kinds[side] == "dirichlet"
+            values = _continued(inner, smoothly and is_held)
+            for k, given in end_states(self.problem, side, xi, t[:, None]).items():
+                values[:, k] = given + (values[:, k] - values[:, k, :1])
+            rows.array[rows.index, :, self.outer[side]] = values[..., 1:]
 
     def fill_for_diffusion(self, rows: Rows, held: list[dict[int, Array]]) -> None:
         """`held` has the Dirichlet values of each end. Other unknowns are level at an open end."""
         for side, inner in self._closed_ends_filled(rows):
             for k, given in held[side].items():
                 inner[:, k] = 2 * given - inner[:, k]
-            rows.array[rows.index, :, self.outer[side]] = inner
+            rows.array[rows.index, :, self.outer[side]] = inner[..., :GHOSTS]
 
-    def fill_for_reading(self, rows: Rows, sloped: bool) -> None:
+    def fill_for_reading(self, rows: Rows, smoothly: bool) -> None:
         """An open end continues the solution within."""
         for side, inner in self._closed_ends_filled(rows):
-            slope = sloped * _outward_slope(inner)
-            rows.array[rows.index, :, self.outer[side]] = inner[..., :1] + slope * (
-                _DISTANCES + 0.5
-            )
+            rows.array[rows.index, :, self.outer[side]] = _continued(inner, smoothly)[..., 1:]
 
     def _closed_ends_filled(self, rows: Rows) -> list[tuple[int, Array]]:
         """Returns each open end, with a copy of the cells next to it."""
         array, index, open_ends = rows.array, rows.index, []
         for side, kind in enumerate(self.kinds):
-            inner = array[index, :, self.inner[side]]
             if kind == "periodic":
-                array[index, :, self.outer[1 - side]] = inner
+                array[index, :, self.outer[side]] = array[index, :, self.inner[1 - side]]
             elif kind == "reflecting":
-                array[index, :, self.outer[side]] = inner * np.array(self.mirrors[side])[:, None]
+                signs = np.array(self.mirrors[side])[:, None]
+                array[index, :, self.outer[side]] = signs * array[index, :, self.inner[side]]
             else:
-                open_ends.append((side, inner))
+                open_ends.append((side, array[index, :, self.near[side]]))
         return open_ends
-
-
-def _outward_slope(inner: Array) -> Array:
-    return _minmod(inner[..., :1] - inner[..., 1:2], inner[..., 1:2] - inner[..., 2:3])

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from gridcl._problem.formula import Formula
-from gridcl._problem.problem import Problem, variables_of
+from gridcl._problem.problem import Problem, ends_of, variables_of
 from gridcl._problem.system import formulas_of, unknowns_of
 from gridcl._typing import Array
 
@@ -55,6 +55,8 @@ def eigenvalues(matrices: Array) -> Array:
 
 def end_states(problem: Problem, side: int, xi: Array, t: float | Array) -> dict[int, Array]:
     """The Dirichlet values at one end as (N, times), by the place of their unknown."""
+    if ends_of(problem)[0][side] != "dirichlet":
+        return {}
     given = variables_of(problem).values(xi) | {"x": problem.x[side], "t": t}
     formulas, unknowns = formulas_of((problem.left, problem.right)[side]), unknowns_of(problem)
     shape = np.broadcast_shapes((len(xi), 1), np.shape(t))

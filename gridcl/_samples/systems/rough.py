@@ -57,11 +57,11 @@ class RoughBatch(Batch):
         u, new, t = self.level(samples), self.level(samples, 1), self.time[samples]
         if self.diffusion is not None:
             start, u = u, Rows.of(np.empty((len(samples), *self.levels.shape[1:])))
-            self.diffusion.advance(start, u, samples, t + dt / 4, dt / 2)
+            self.diffusion.advance(start, u, samples, t, dt / 2)
         self.mesh.ghosts.fill(u, self.xi[samples], t + dt / 2)
         self.run(self.mesh.step, new, samples, t + dt / 2, u=u, dt=Rows.of(dt[:, None]), **caution)
         if self.diffusion is not None:
-            self.diffusion.advance(new, new, samples, t + 3 * dt / 4, dt / 2)
+            self.diffusion.advance(new, new, samples, t + dt, dt / 2)
 
     def profile(self, t: float) -> tuple[Array, Array, Array]:
         """The Bézier parabola in (t, u) from the middle of one step to that of the next."""
@@ -73,6 +73,6 @@ class RoughBatch(Batch):
             [(1 - theta) ** 2 / 2, ones, theta**2 / 2],
             [(theta - 1) / pace, 0 * ones, theta / pace],
         ]
-        self.mesh.ghosts.fill_for_reading(Rows.of(self.levels), sloped=False)
+        self.mesh.ghosts.fill_for_reading(Rows.of(self.levels), smoothly=False)
         index = np.column_stack([self.level(self.all, k).index for k in (-2, -1, 0)])
         return self.levels, index, np.ascontiguousarray(np.transpose(mix, (2, 0, 1)))

@@ -10,7 +10,9 @@ from gridcl_solvers.systems.kernel import Rows
 # Of each stage: its time, and the weights of (first u − u) and of Δt u_t.
 _STAGES = ((0.0, 0.0, 1 / 2), (1 / 2, 0.0, 1 / 2), (1.0, 2 / 3, 1 / 6), (1 / 2, 0.0, 1 / 2))
 _STABLE = 4.0  # Δt times the fastest rate of decay; the method's limit is 5.1
-_WORTH_SPLITTING = 4.0  # how many times as many steps viscosity may cost before it is split off
+# How many times as many steps viscosity may cost before it is split off. At a Dirichlet end
+# splitting is of first order only.
+_WORTH_SPLITTING, _WORTH_SPLITTING_IF_HELD = 4.0, 64.0
 _ROUNDING = 1e-12
 
 
@@ -23,9 +25,11 @@ class SmoothBatch(Batch):
         super().__init__(mesh, rows, xi, saved)
         self.unsplit = np.zeros(len(rows))  # the stiffness of viscosity where it is in the stages
         self.is_split = np.zeros(len(rows), bool)
+        self.is_held = "dirichlet" in mesh.ghosts.kinds
         if (diffusion := self.diffusion) is not None:
             usual = mesh.scales.step * mesh.scales.cells / mesh.cells
-            is_stiff = diffusion.stiffness * usual > _WORTH_SPLITTING * _STABLE
+            worth = _WORTH_SPLITTING_IF_HELD if self.is_held else _WORTH_SPLITTING
+            is_stiff = diffusion.stiffness * usual > worth * _STABLE
             self.is_split = is_stiff & ~diffusion.turns
             self.unsplit = np.where(self.is_split, 0.0, diffusion.stiffness)
 
@@ -49,24 +53,26 @@ class SmoothBatch(Batch):
         if self.diffusion is not None and len(some):
             base, half = Rows.of(self.levels[base.index]), dt[some] / 2
             own = base.some(some)
-            self.diffusion.advance(own, own, samples[some], t[some] + half / 2, half)
+            self.diffusion.advance(own, own, samples[some], t[some], half)
         u, more = base, caution | self._viscosity(samples, split)
-        sloped = 0.0 if caution else 1.0
         for (share, b, c), out in zip(_STAGES, (spare, new, spare, new), strict=True):
             abc = Rows.of(np.column_stack(np.broadcast_arrays(1.0, b, c * dt)))
-            self.mesh.ghosts.fill(u, self.xi[samples], t + share * dt, sloped)
+            self.mesh.ghosts.fill(u, self.xi[samples], t + share * dt, smoothly=not caution)
             self.run(self.mesh.step, out, samples, t + share * dt, u=u, base=base, abc=abc, **more)
             u = out
         if self.diffusion is not None and len(some):
             own = new.some(some)
-            self.diffusion.advance(own, own, samples[some], t[some] + 3 * half / 2, half)
+            self.diffusion.advance(own, own, samples[some], t[some] + 2 * half, half)
 
     def profile(self, t: float) -> tuple[Array, Array, Array]:
         u, rate, ghosts = self.level(self.all), self.level(self.all, 1), self.mesh.ghosts
-        ghosts.fill(u, self.xi, self.time, 1.0)
+        ghosts.fill(u, self.xi, self.time, smoothly=True)
         more = self._viscosity(self.all) | {"abc": Rows(np.array([[0.0, 0.0, 1.0]]), 0 * self.all)}
         self.run(self.mesh.step, rate, self.all, self.time, u=u, base=u, **more)
-        for each in (u, rate):
-            ghosts.fill_for_reading(each, sloped=True)
+        ghosts.fill_for_reading(Rows.of(self.levels), smoothly=True)
         mix = np.tile([[0.0, 1.0, 0.0], [0.0, 1.0, 1.0]], (len(self.all), 1, 1))
-        return self.levels, np.column_stack([u.index, u.index, rate.index]), mix
+        # Splitting leaves a thin layer at a Dirichlet end, in which ε u_xx is far from u_t.
+        by_last_step = self.is_split & self.is_held & (self.time > 0)
+        mix[by_last_step, 1] = np.outer(1 / self.steps[by_last_step, 1], [-1, 0, 0])
+        index = np.column_stack([self.level(self.all, -1).index, u.index, rate.index])
+        return self.levels, index, mix

@@ -20,7 +20,7 @@ from gridcl._samples.systems.batch import Batch
 from gridcl._samples.systems.mesh import Mesh
 from gridcl._samples.systems.rough import RoughBatch
 from gridcl._samples.systems.smooth import SmoothBatch
-from gridcl._samples.systems.survey import system_survey
+from gridcl._samples.systems.survey import SystemSurvey, system_survey
 from gridcl._typing import Array
 from gridcl_solvers.systems import reading
 
@@ -37,7 +37,8 @@ class SystemSolver:
 
     Smooth data are solved at fifth order in space and third in time, by default on 384 cells.
     Data with jumps or kinks get a one-step scheme of second order, by default on 1024. Fine detail
-    in the data raises both. Each sample has its own steps, and does not depend on any other.
+    in the data raises both, and viscosity lowers them.
+    Each sample has its own steps, and does not depend on any other.
 
     `nx` fixes the number of cells. `resolution` multiplies it, whether chosen or given.
     """
@@ -56,12 +57,10 @@ class SystemSolver:
 
     def sizes(self, scales: Survey) -> list[int]:
         """The number of cells, as a list for each axis."""
-        wanted: float = _CELLS_PER_DETAIL[scales.rough] * scales.cells
-        if scales.rough and scales.least_viscosity:  # it smooths the jumps
-            layers = 1 / (scales.step * scales.cells * scales.diffusion)
-            wanted = min(wanted, max(_CELLS_PER_LAYER * layers, 2 * scales.cells))
-        cells = self.resolution * (self.nx or max(wanted, _USUAL_CELLS))
-        return [max(round(cells), _LEAST_CELLS)]
+        wanted: float = max(_CELLS_PER_DETAIL[scales.rough] * scales.cells, _USUAL_CELLS)
+        if isinstance(scales, SystemSurvey):  # no front is thinner than a viscous layer
+            wanted = min(wanted, max(_CELLS_PER_LAYER * scales.peclet, 2 * scales.cells))
+        return [max(round(self.resolution * (self.nx or wanted)), _LEAST_CELLS)]
 
     def start(self, problem: Problem, draw: Draw) -> "SystemSamples":
         if not is_system(problem):

@@ -40,11 +40,13 @@ class SystemSurvey(Survey):
     magnitudes: the size that each unknown has or will soon have.
     mirrors: for each end, the signs of the unknowns beyond a wall.
     crossings: how often in unit time the fastest wave crosses the domain.
+    peclet: the domain over the thinnest viscous layer, ε/speed.
     """
 
     speed: float = 0.0
     rate: float = 0.0
     crossings: float = 0.0
+    peclet: float = math.inf
     magnitudes: tuple[float, ...] = ()
     mirrors: tuple[tuple[float, ...], ...] = ((), ())
 
@@ -212,6 +214,7 @@ def _measure(problem: Problem) -> SystemSurvey:
         speed=speed,
         rate=rate,
         crossings=speed / length,
+        peclet=length**2 / crossing / least if least else math.inf,
         magnitudes=tuple(sizes.tolist()),
         mirrors=mirrors,
     )
