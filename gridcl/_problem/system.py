@@ -5,7 +5,7 @@ import numpy as np
 from gridcl._problem.data import viscosities
 from gridcl._problem.formula import Formula
 from gridcl._problem.per_unknown import Matrix, PerUnknown
-from gridcl._problem.problem import Problem, variables_of
+from gridcl._problem.problem import Problem, formulas_in, variables_of
 from gridcl._problem.system_arguments import check_viscosities
 from gridcl._typing import Array
 
@@ -18,6 +18,12 @@ def is_system(problem: Problem) -> bool:
 def unknowns_of(problem: Problem) -> tuple[str, ...]:
     """Their names, in the order of the flux."""
     return tuple(problem.flux) if isinstance(problem.flux, PerUnknown) else ("u",)
+
+
+def has_random_equation(problem: Problem) -> bool:
+    """Whether any term differs from sample to sample."""
+    terms = problem.flux, problem.source, problem.noise, problem.viscosity
+    return any(f.names & problem.random.keys() for term in terms for f in formulas_in(term))
 
 
 def formulas_of(term: Formula | tuple[Formula, ...] | None) -> dict[str, Formula]:

@@ -115,7 +115,7 @@ def _check_observable(plan: Plan) -> None:
 def _stored_plan(case: Problem | None, options: Settings, given: Mapping[str, Any]) -> Plan:
     """The number of stored samples and their last time are now the defaults."""
     found = understand(
-        options.source, case, Hints(**{name: options[name] for name in FILE_OPTIONS})
+        options.source, case, Hints(**{name: options[name] for name in (*FILE_OPTIONS, "of")})
     )
     run, supply = dict(found.problem.run), Stored(found, found.samples)
     if case is None:

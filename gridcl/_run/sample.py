@@ -1,23 +1,31 @@
 """The first stage alone: solved samples."""
 
 import math
+from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
 import xarray as xr
 
 from gridcl._errors import GridclError
+from gridcl._mesh.layout import Layout
+from gridcl._problem.data import axes_of
 from gridcl._problem.problem import Problem, variables_of
+from gridcl._problem.survey import USUAL_NX
+from gridcl._problem.system import is_system, unknowns_of
 from gridcl._resources import check_memory
 from gridcl._results.collecting import Pieces, collect
 from gridcl._run.choice import plan_for, refuse_options
 from gridcl._run.cost import sample_needs
 from gridcl._run.options import RunOptions
 from gridcl._run.plan import Plan
+from gridcl._samples.observed.states import States
 from gridcl._storage.files import check_distinct
 from gridcl._storage.formats import stamp
 from gridcl._storage.labels import labelled
 from gridcl._typing import PathLike, Progress
+
+_OWN_NAMES = ("sample", "weight", "xi", "variable")
 
 
 def sample(
@@ -29,6 +37,8 @@ def sample(
 ) -> xr.Dataset:
     """The samples that `solve` uses with the same options: `u(sample, t, x)`, `xi` and `weight`.
 
+    A system has an array for each unknown in place of `u`.
+
     Without `times` and `nx` they are stored densely enough to stand in for the solver, from 0 to
     the problem's last time. Any average over the samples must use `weight`, since the default
     sampling puts more of them in the tails than the laws do. It is a coordinate, so it stays with
@@ -37,12 +47,17 @@ def sample(
     plan = plan_for(problem, options)
     if plan.supply.account:
         raise GridclError("These samples are stored already. Give them to solve() or to `run`.")
-    refuse_options(plan, "sample", "workers", "scheduler", "checkpoint", "tolerance")
+    refuse_options(plan, "sample", "workers", "scheduler", "checkpoint", "tolerance", "of", "at")
+    if taken := set(unknowns_of(plan.problem)).intersection(_OWN_NAMES):
+        raise GridclError(f'A file of samples has its own "{min(taken)}". Rename that unknown.')
+    if plan.observed:
+        plan = replace(plan, supply=plan.observed.inner, layout=Layout(axes_of(plan.problem)))
     check_distinct({"case file": problem, "samples": output})
     dense: dict[str, Any] = {}
     if options.get("nx") is None:
         sizes = zip(plan.layout.axes, plan.survey.sizes, strict=True)
-        dense |= {f"n{axis}": options.get(f"n{axis}") or size for axis, size in sizes}
+        least = USUAL_NX if is_system(plan.problem) else 0  # its waves may steepen into shocks
+        dense |= {f"n{axis}": options.get(f"n{axis}") or max(size, least) for axis, size in sizes}
     if options.get("times") is None:
         levels, ends = plan.survey.levels(plan.options.times[-1]), plan.options.times
         step = np.diff(levels).max()
@@ -50,7 +65,9 @@ def sample(
         dense["times"] = [0.0, *ends, *(t for t in clear if t < ends[-1])]
     plan = plan.with_options(**dense)
     slices = 1 if output else len(plan.options.times)
-    held = 2.0 * plan.options.samples * math.prod(plan.sizes) * slices
+    held = (
+        2.0 * len(unknowns_of(plan.problem)) * plan.options.samples * math.prod(plan.sizes) * slices
+    )
     check_memory(
         {"the stored values: lower samples or nx, or give output=": held} | sample_needs(plan)
     )
@@ -58,8 +75,9 @@ def sample(
 
 
 def _slices(plan: Plan, progress: Progress | None) -> Pieces:
-    draw, ensemble, times = plan.draw, plan.ensemble(), plan.options.times
-    fixed = {"xi": (("sample", "variable"), draw.xi)}
+    draw, unknowns, times = plan.draw, unknowns_of(plan.problem), plan.options.times
+    states = States(plan.ensemble(), plan.problem, draw)
+    fixed: dict[str, Any] = {"xi": (("sample", "variable"), draw.xi)}
     place = {dim: axis.nodes for dim, axis in zip(plan.layout.axes, plan.x.axes, strict=True)}
     coords = {
         **place,
@@ -68,10 +86,14 @@ def _slices(plan: Plan, progress: Progress | None) -> Pieces:
     }
     attributes = stamp("samples", **plan.record())
     for t in times:
-        u = np.full((len(draw), 1, len(plan.x)), math.nan)
-        for rows, values, _ in ensemble.blocks(t, plan.x):
-            u[rows, 0] = values.T
-        data = {"u": (("sample", "t", *place), u.reshape(len(u), 1, *plan.x.shape)), **fixed}
-        yield labelled(xr.Dataset(data, {"t": [t], **coords}, attributes))
+        u = np.full((len(unknowns), len(draw), len(plan.x)), math.nan)
+        for state in states(t, plan.x, derived=False):
+            u[:, state.rows] = state.u.swapaxes(1, 2)
+        values = u.reshape(len(unknowns), len(draw), 1, *plan.x.shape)
+        data = {name: (("sample", "t", *place), values[k]) for k, name in enumerate(unknowns)}
+        piece = labelled(xr.Dataset(data | fixed, {"t": [t], **coords}, attributes))
+        for name in unknowns if is_system(plan.problem) else ():
+            piece[name].attrs["long_name"] = f"solution {name}"
+        yield piece
         if progress is not None:
             progress(t / times[-1] if t else 0.0)

@@ -8,7 +8,14 @@ from typing import Any
 import numpy as np
 import scipy.io
 
-from gridcl._samples.stored.contents import Contents, Stored, inherited, is_numeric, plain
+from gridcl._samples.stored.contents import (
+    Contents,
+    Stored,
+    inherited,
+    is_numeric,
+    labels_of,
+    plain,
+)
 from gridcl._samples.stored.mapped import Mapped
 from gridcl._samples.stored.packing import with_default_fill
 
@@ -33,7 +40,12 @@ def _contents(path: Path, name: str) -> Contents:
             for key, each in file.variables.items()
             if is_numeric(each.data.dtype) and each.data.size
         }
-    return Contents(name, arrays, attributes)
+        texts = {
+            key: np.array([row.tobytes() for row in each.data])
+            for key, each in file.variables.items()
+            if each.data.dtype.kind == "S" and each.data.ndim == 2
+        }
+    return Contents(name, arrays, attributes, labels=labels_of(texts))
 
 
 def read_classic(path: Path, name: str) -> Contents:

@@ -1,7 +1,7 @@
 """What every format comes down to: named arrays that are read on demand, and attributes."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from gridcl._typing import Array
 
 _SINGLE = 4e-7  # the relative rounding of float32, after a few operations
 _FAR = 10  # spans from zero
+MOST_LABELS = 32  # in a vector of texts that could name the unknowns
 _LOOKED_AT = 1000  # values, which show the precision of all
 
 
@@ -59,6 +60,7 @@ class Contents:
 
     notes: short sentences on what was decoded, for the summary.
     dangling: for each link that leads nowhere, a sentence that says so.
+    labels: the short vectors of texts.
     """
 
     name: str
@@ -66,6 +68,7 @@ class Contents:
     attributes: dict[str, Any]
     notes: tuple[str, ...] = ()
     dangling: Mapping[str, str] = field(default_factory=dict)
+    labels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
     def find(self, name: str) -> str:
         """The key of the array that a user asks for, by any of its names."""
@@ -96,6 +99,61 @@ class Contents:
 
     def listing(self) -> str:
         return ", ".join(f"{name} {array.shape}" for name, array in self.arrays.items())
+
+
+@dataclass(frozen=True, eq=False)
+class _Channel:
+    """One entry along an axis of an array."""
+
+    whole: Stored
+    axis: int
+    entry: int
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (*self.whole.shape[: self.axis], *self.whole.shape[self.axis + 1 :])
+
+    def __getitem__(self, key: tuple[slice | Array, ...]) -> Array:
+        parts = [*key, *[slice(None)] * (len(self.shape) - len(key))]
+        parts.insert(self.axis, slice(self.entry, self.entry + 1))
+        return self.whole.read(tuple(parts)).squeeze(self.axis)
+
+
+@dataclass(frozen=True)
+class Channels:
+    """An array with an axis of unknowns, to be seen as an array for each."""
+
+    variable: str
+    axis: int
+    labels: tuple[str, ...]
+
+    @property
+    def keys(self) -> list[str]:
+        return [f"{self.variable}/{label}" for label in self.labels]
+
+    def split(self, contents: Contents) -> Contents:
+        arrays, axis = dict(contents.arrays), self.axis
+        whole = arrays.pop(self.variable)
+        for entry, key in enumerate(self.keys):
+            arrays[key] = Stored(
+                _Channel(whole, axis, entry),
+                (*whole.dims[:axis], *whole.dims[axis + 1 :]),
+                {name: value for name, value in whole.attributes.items() if name not in PACKING},
+                scales=whole.scales,
+            )
+        return replace(contents, arrays=arrays)
+
+
+def labels_of(arrays: Mapping[Any, Any]) -> dict[str, tuple[str, ...]]:
+    """The texts in those that are short vectors of them. No other array is read."""
+    return {
+        str(name): tuple(
+            (each.decode(errors="replace") if isinstance(each, bytes) else str(each)).strip()
+            for each in np.asarray(array[:]).tolist()
+        )
+        for name, array in arrays.items()
+        if array.dtype.kind in "SUOT" and array.ndim == 1 and array.shape[0] <= MOST_LABELS
+    }
 
 
 def inherited(*groups: Mapping[str, Any]) -> dict[str, Any]:

@@ -51,6 +51,11 @@ class StoredSamples:
     rates: Rates = field(default_factory=Rates)
     rough: bool = False
 
+    @property
+    def histories(self) -> list[History]:
+        """All that is read."""
+        return [self.u, *([self.second] if self.second else [])]
+
     def check_covers(self, t: float) -> None:
         first, last = self.times[[0, -1]]
         if not first <= t <= last + _SAME_TIME * (last - first):
@@ -109,27 +114,21 @@ def _in_time(times: Array, t: float, rough: bool, with_rate: bool) -> tuple[rang
     return used, np.array([linear, linear @ np.gradient(each, near, axis=0)][: 1 + with_rate])
 
 
-class Playback:
+class Reader:
     """Reads ahead in time as far as a fixed amount of memory allows.
 
     Files mostly keep each sample's history together, so that a slice in time costs nearly as
     much to read as many do.
     """
 
-    def __init__(
-        self, samples: StoredSamples, rows: Array, viscosity: Array, equation: Equation | None
-    ) -> None:
-        self.samples, self.rows, self.viscosity, self.equation = samples, rows, viscosity, equation
+    def __init__(self, samples: StoredSamples, rows: Array) -> None:
+        self.samples, self.rows, self.histories = samples, rows, samples.histories
         order, size = np.argsort(rows), max(_VALUES_PER_BLOCK // len(samples.x), 1)
         self.parts = [order[first : first + size] for first in range(0, len(rows), size)]
-        self.histories = [samples.u, *([samples.second] if samples.second else [])]
         per_time = len(rows) * len(samples.x) * len(self.histories)
         self.ahead = min(_VALUES_HELD // per_time, _MOST_AHEAD)
         self.held: dict[int, tuple[range, list[Array]]] = {}
         self.maps: dict[bytes, SpaceResampling] = {}
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Playback, (self.samples, self.rows, self.viscosity, self.equation)
 
     def _slices(self, part: int, used: range) -> list[Array]:
         span, values = self.held.get(part, (range(0), []))
@@ -144,15 +143,34 @@ class Playback:
     def state(self) -> Saved:
         return []
 
-    def _read(self, t: float, x: Space, sloped: bool) -> Iterator[SlopedBlock]:
-        samples, rates = self.samples, self.samples.rates
-        samples.check_covers(t)
-        used, weights = _in_time(samples.times, t, samples.rough, rates.measured)
+    def onto(self, x: Space) -> SpaceResampling:
         if (key := x.nodes.tobytes()) not in self.maps:
-            self.maps[key] = SpaceResampling(samples.x, x, samples.rough)
-        onto = self.maps[key]
+            self.maps[key] = SpaceResampling(self.samples.x, x, self.samples.rough)
+        return self.maps[key]
+
+    def around(self, t: float, with_rate: bool) -> Iterator[tuple[Array, list[Array], Array]]:
+        """Some rows, each history at the times around t, and their weights in u and perhaps u_t."""
+        self.samples.check_covers(t)
+        used, weights = _in_time(self.samples.times, t, self.samples.rough, with_rate)
         for part, rows in enumerate(self.parts):
-            held = self._slices(part, used)
+            yield rows, self._slices(part, used), weights
+
+
+class Playback(Reader):
+    """Of a scalar law."""
+
+    def __init__(
+        self, samples: StoredSamples, rows: Array, viscosity: Array, equation: Equation | None
+    ) -> None:
+        super().__init__(samples, rows)
+        self.viscosity, self.equation = viscosity, equation
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Playback, (self.samples, self.rows, self.viscosity, self.equation)
+
+    def _read(self, t: float, x: Space, sloped: bool) -> Iterator[SlopedBlock]:
+        samples, rates, onto = self.samples, self.samples.rates, self.onto(x)
+        for rows, held, weights in self.around(t, rates.measured):
             stored, *second = (np.tensordot(weights[0], each, 1) for each in held)
             u = onto.value(stored)
             slopes = onto.slopes(stored) if sloped or self.equation else np.empty(0)

@@ -10,7 +10,14 @@ from typing import Any
 import h5py
 
 from gridcl._errors import GridclError
-from gridcl._samples.stored.contents import Contents, Stored, inherited, is_numeric, plain
+from gridcl._samples.stored.contents import (
+    Contents,
+    Stored,
+    inherited,
+    is_numeric,
+    labels_of,
+    plain,
+)
 from gridcl._samples.stored.filters import load_filters, read_filtered
 from gridcl._samples.stored.packing import with_default_fill
 from gridcl._samples.stored.spool import Spooled
@@ -19,7 +26,7 @@ _BOOKKEEPING = ("DIMENSION_LIST", "REFERENCE_LIST", "DIMENSION_LABELS")
 _BARE_DIMENSION = "not a netCDF variable"
 _NETCDF_MARKS = {"_NCProperties", "_Netcdf4Dimid", "_Netcdf4Coordinates", "_nc3_strict"}
 _SHADOWED = "_nc4_non_coord_"  # before a netCDF variable that has the name of a dimension
-_MAIN_SCALES = ("t", "time", "sim_time", "x", "y")  # an axis may have several
+_MAIN_SCALES = ("t", "time", "sim_time", "x", "y", "z")  # an axis may have several
 _LEAST_MARKER = 999  # a smaller fill value of HDF5's own may well be meant as a value
 # Without these, a run has to be refused or would be another run.
 _ESSENTIAL = ("u", "t", "time", "x", "y", "weight", "weights")
@@ -72,7 +79,9 @@ def read_hdf5(path: Path, name: str, matlab: bool = False) -> Contents:
     for place, fault in dangling.items():
         if not has_samples or place.lower() in _ESSENTIAL:
             raise GridclError(f"{fault}. Restore it, or correct the link.")
-    return Contents(name, arrays, of_group(file), tuple(dangling.values()), dangling=dangling)
+    texts = {keys[0]: each for each, keys in places.items() if h5py.check_string_dtype(each.dtype)}
+    notes = tuple(dangling.values())
+    return Contents(name, arrays, of_group(file), notes, dangling, labels_of(texts))
 
 
 def _walk(group: Any, prefix: str, above: tuple[Any, ...]) -> Iterator[tuple[str, Any]]:

@@ -8,8 +8,15 @@ from typing import Any
 import numpy as np
 
 from gridcl._errors import GridclError
-from gridcl._samples.stored.contents import Contents, rounding
-from gridcl._samples.stored.layout import Roles, choose_roles, choose_variable, input_roles, read_as
+from gridcl._samples.stored.contents import Channels, Contents, rounding
+from gridcl._samples.stored.layout import (
+    SPACE,
+    Roles,
+    choose_roles,
+    choose_variable,
+    input_roles,
+    read_as,
+)
 from gridcl._samples.stored.paths import anchored
 from gridcl._samples.stored.readers import open_contents
 from gridcl._typing import Array
@@ -24,8 +31,9 @@ class History:
 
     initial: the axes of the array `input`, if that holds the first time.
     shift: 1 if `input` comes before the variable's first slice, 0 if it replaces it.
-    kept: for "t", "x" or "y", the stored indices in use, in rising order of the coordinate.
+    kept: for "t" or an axis of space, the stored indices in use, in rising order of the coordinate.
         A repeated end point or time is not among them.
+    channels: how the array that holds the variable with other unknowns is split.
     """
 
     source: Any
@@ -35,12 +43,21 @@ class History:
     shift: int = 0
     kept: Mapping[str, Array] = field(default_factory=dict)
     opened: list[Contents] = field(default_factory=list, repr=False)
+    channels: Channels | None = None
 
     @classmethod
-    def of(cls, source: Any, contents: Contents, name: str | None, axes: str | None) -> "History":
+    def of(
+        cls,
+        source: Any,
+        contents: Contents,
+        name: str | None,
+        axes: str | None,
+        channels: Channels | None = None,
+    ) -> "History":
+        contents = channels.split(contents) if channels else contents
         variable = choose_variable(contents, name)
         roles = choose_roles(contents, variable, axes)
-        plain = cls(anchored(source), variable, roles, opened=[contents])
+        plain = cls(anchored(source), variable, roles, opened=[contents], channels=channels)
         if (initial := input_roles(contents, variable, roles)) is None:
             return plain
         whole, rows = replace(plain, initial=initial), np.arange(min(plain.size("sample"), 16))
@@ -54,13 +71,27 @@ class History:
     @property
     def contents(self) -> Contents:
         if not self.opened:
-            self.opened.append(open_contents(self.source))
+            contents = open_contents(self.source)
+            self.opened.append(self.channels.split(contents) if self.channels else contents)
         return self.opened[0]
 
     @property
     def axes(self) -> tuple[str, ...]:
         """Of space."""
-        return ("x", "y") if "y" in self.roles else ("x",)
+        return tuple(axis for axis in SPACE if axis in self.roles)
+
+    def like(self, variable: str) -> "History":
+        """Another variable on the same grid. Named axes may be in another order."""
+        own, other = (self.contents.arrays[key] for key in (self.variable, variable))
+        roles = self.roles
+        if all(own.dims) and len(set(own.dims)) == len(roles) and set(own.dims) == set(other.dims):
+            roles = tuple(roles[own.dims.index(dim)] for dim in other.dims)
+        elif own.shape != other.shape:
+            raise GridclError(
+                f"The unknowns in {self.contents.name} are on different grids: {self.variable} "
+                f"{own.shape}, but {variable} {other.shape}. Save them on one."
+            )
+        return replace(self, variable=variable, roles=roles)
 
     def size(self, role: str) -> int:
         """The number of samples, times or points."""
@@ -70,7 +101,7 @@ class History:
         return shape.get(role, 1) + (self.shift if role == "t" else 0)
 
     def read(self, rows: Array, times: range) -> Array:
-        """The values (t, points, sample) of rising rows, at consecutive times. y runs fastest."""
+        """The values (t, points, sample) of rising rows, at consecutive times. x runs slowest."""
         wanted = self.kept["t"][times] if "t" in self.kept else np.array(times)
         runs = np.split(wanted, np.flatnonzero(np.abs(np.diff(wanted)) != 1) + 1)
         slabs = [

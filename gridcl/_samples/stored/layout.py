@@ -9,37 +9,53 @@ from gridcl._errors import GridclError
 from gridcl._samples.stored.contents import Contents, Stored
 from gridcl._typing import Array
 
-Roles = tuple[str, ...]  # "sample", "t", "x", "y" or "" for each axis of an array
+Roles = tuple[str, ...]  # "sample", "t", "x", "y", "z" or "" for each axis of an array
 
+SPACE = ("x", "y", "z")
+UNKNOWN_AXES = (
+    "unknown",
+    "unknowns",
+    "variable",
+    "var",
+    "component",
+    "channel",
+    "channels",
+    "field",
+)
 _NAMES = {
     "sample": ("sample", "samples", "member", "realization", "realisation", "ensemble", "batch"),
     "t": ("t", "time", "times", "tspan", "tt", "t-coordinate", "t_coordinate", "t_grid"),
     "x": ("x", "space", "grid", "xx", "x-coordinate", "x_coordinate", "x_grid"),
     "y": ("y", "yy", "y-coordinate", "y_coordinate", "y_grid"),
+    "z": ("z", "zz", "z-coordinate", "z_coordinate", "z_grid"),
 }
 _SOLUTIONS = ("u", "usol", "uu", "tensor", "output", "solution")
 _SAMPLE_T_X = ("tensor", "output")  # PDEBench and the FNO files always have this order
 
 
+def largest(contents: Contents) -> list[str]:
+    """The arrays with the most axes."""
+    most = max(len(array.long_axes) for array in contents.arrays.values())
+    return [name for name, array in contents.arrays.items() if len(array.long_axes) == most]
+
+
 def choose_variable(contents: Contents, wanted: str | None) -> str:
     """The array that was asked for, or else the one that plainly holds the solution."""
-    arrays = contents.arrays
     if wanted is not None:
         return contents.find(wanted)
-    most = max(len(array.long_axes) for array in arrays.values())
-    found = [name for name, array in arrays.items() if len(array.long_axes) == most]
-    if len(found) > 1:
+    if len(found := largest(contents)) > 1:
         found = [name for name in found if name.split("/")[-1].lower() in _SOLUTIONS]
     if len(found) != 1:
         raise GridclError(
             f"Cannot tell which variable of {contents.name} holds the samples: it has "
-            f"{contents.listing()}. Name one with --variable."
+            f"{contents.listing()}. Name one with --variable, or the unknowns of a system as in "
+            "--variable h,q."
         )
     return found[0]
 
 
 def coordinate(contents: Contents, variable: str, role: str, dim: str = "") -> Array | None:
-    """The vector that gives "t", "x" or "y", if there is one. An `x` may be something else."""
+    """The vector for "t" or an axis of space, if there is one. An `x` may be something else."""
     for name in contents.beside(variable, dim, *_NAMES[role]):
         if len(contents.arrays[name].long_axes) == 1:
             return contents.arrays[name].read().real.ravel()
@@ -47,9 +63,9 @@ def coordinate(contents: Contents, variable: str, role: str, dim: str = "") -> A
 
 
 def read_as(array: Stored, roles: Roles, parts: Mapping[str, slice | Array]) -> Array:
-    """The parts of each role, as (t, x, sample) or (t, x, y, sample), whatever their order."""
+    """The parts of each role, in the order t, x, any y and z, sample."""
     values = array.read(tuple(parts.get(role, slice(None)) for role in roles))
-    wanted = ("t", "x", "y", "sample") if "y" in roles else ("t", "x", "sample")
+    wanted = ("t", "x", *(axis for axis in SPACE[1:] if axis in roles), "sample")
     order = [roles.index(role) for role in wanted if role in roles]
     shape = [values.shape[roles.index(role)] if role in roles else 1 for role in wanted]
     return np.moveaxis(values, order, range(len(order))).reshape(shape)
@@ -68,6 +84,7 @@ def role_of(name: str) -> str | None:
 def _stated(array: Stored, axes: str) -> Roles:
     roles = tuple(role_of(name) or "?" for name in axes.split(","))
     fits = len(roles) in (len(array.shape), len(array.long_axes))
+    fits = fits and ("y" in roles or "z" not in roles)
     if not fits or "?" in roles or "x" not in roles or len(set(roles)) < len(roles):
         raise GridclError(
             f'axes must name each axis of the shape {array.shape} once, as in "sample,t,x" or '
@@ -106,15 +123,18 @@ def _fitting(
     return [roles for roles in found if fit(roles) == max(map(fit, found))]
 
 
-def _plane_roles(contents: Contents, variable: str, named: list[str | None]) -> Roles:
-    """Where nothing tells them apart, x comes before y."""
+def _space_roles(contents: Contents, variable: str, named: list[str | None]) -> Roles:
+    """In two or three dimensions. Where nothing tells them apart, x, y and z are in order."""
     array = contents.arrays[variable]
-    found = _fitting(contents, variable, named, ("sample", "t", "x", "y")[-len(array.long_axes) :])
-    found = [roles for roles in found if roles.index("x") < roles.index("y")] or found
+    rank = len(array.long_axes)
+    space = SPACE if rank == 5 or {"y", "z"} <= set(named) else SPACE[:2]
+    found = _fitting(contents, variable, named, ("sample", "t", *space)[-rank:])
+    found = [roles for roles in found if tuple(r for r in roles if r in space) == space] or found
     if len(found) != 1:
         raise GridclError(
             f"Cannot tell the order of the axes of {variable} {array.shape} in {contents.name}. "
-            "If it is in two dimensions, give --axes sample,t,x,y or the like."
+            "If it is in two dimensions, give --axes sample,t,x,y or the like; if it is a system, "
+            "--axes sample,t,x,unknown."
         )
     return found[0]
 
@@ -126,12 +146,16 @@ def choose_roles(contents: Contents, variable: str, axes: str | None) -> Roles:
     if axes is not None:
         return _stated(array, axes)
     named = [role_of(dim) for dim in array.dims or [""] * len(array.shape)]
-    if rank == 4 or (rank == 3 and {"t", "x", "y"} <= {named[axis] for axis in array.long_axes}):
-        return _plane_roles(contents, variable, named)
+    if "y" not in named:  # then z is a name like any other
+        named = [None if role == "z" else role for role in named]
+    if rank in (4, 5) or (
+        rank == 3 and {"t", "x", "y"} <= {named[axis] for axis in array.long_axes}
+    ):
+        return _space_roles(contents, variable, named)
     named = [None if role == "y" else role for role in named]
     if rank not in (2, 3):
         raise GridclError(
-            f"{what} cannot be samples, which have the axes t, x and perhaps sample and y. "
+            f"{what} cannot be samples, which have the axes t, x and perhaps sample, y and z. "
             f"Choose with --variable among {contents.listing()}."
         )
     if rank == 2 and "sample" in (named[axis] for axis in array.long_axes):

@@ -11,7 +11,7 @@ import numpy as np
 
 from gridcl._errors import GridclError
 from gridcl._samples.stored.contents import Contents, Stored, rounding
-from gridcl._samples.stored.layout import role_of
+from gridcl._samples.stored.layout import SPACE, UNKNOWN_AXES, role_of
 from gridcl._samples.stored.mapped import Key, indices, with_entry
 from gridcl._samples.stored.packing import PACKING
 from gridcl._samples.stored.paths import shown
@@ -54,7 +54,7 @@ def read_members(paths: Sequence[Path], name: str, opener: Opener) -> Contents:
     each = "one member each" if along is None else f"joined along axis {along} of {main}"
     notes = [f"{len(paths)} files, {shown(paths[0].name)} to {shown(paths[-1].name)}, {each}"]
     notes += [note for member in members for note in member.notes]
-    return Contents(name, arrays, attributes, tuple(dict.fromkeys(notes)))
+    return Contents(name, arrays, attributes, tuple(dict.fromkeys(notes)), labels=first.labels)
 
 
 def _importance(array: Stored) -> tuple[int, int]:
@@ -94,11 +94,12 @@ def _sample_axes(first: Contents, main: str) -> dict[str, int | None]:
     u = first.arrays[main]
     dims = u.dims or ("",) * len(u.shape)
     roles, grid = [role_of(dim) for dim in dims], _grid(first, main)
-    own = [key for key, role in grid.items() if role in ("t", "x", "y")]
+    own = [key for key, role in grid.items() if role in ("t", *SPACE)]
     along = roles.index("sample") if "sample" in roles else None
-    if along is None and len(u.long_axes) > (3 if "y" in (*roles, *grid.values()) else 2):
+    others = [axis for axis in u.long_axes if dims[axis].lower() not in UNKNOWN_AXES]
+    if along is None and len(others) > 2 + len({"y", "z"} & {*roles, *grid.values()}):
         lengths = [math.prod(first.arrays[key].shape) for key in own]
-        free = [axis for axis in u.long_axes if roles[axis] is None]
+        free = [axis for axis in others if roles[axis] is None]
         along = min(free, key=lambda axis: u.shape[axis] in lengths, default=None)
 
     def axis_of(key: str, array: Stored) -> int | None:
@@ -122,6 +123,12 @@ def _agreeing(
             raise GridclError(
                 f"{one.name} has no {lacking[0]}, but {other.name} has. All members must hold the "
                 "same arrays: choose them with a pattern, or a list."
+            )
+    for key, labels in first.labels.items():
+        if key.lower() in UNKNOWN_AXES and member.labels.get(key) != labels:
+            raise GridclError(
+                f"{key} is not {', '.join(labels)} in {member.name}, as it is in {first.name}. "
+                "All members must have the same unknowns, in the same order."
             )
     arrays = dict(member.arrays)
     for key, ours in first.arrays.items():

@@ -10,8 +10,8 @@ import xarray as xr
 
 from gridcl._errors import GridclError
 from gridcl._problem.casefile import problem_from_dict, problem_to_dict
-from gridcl._problem.equation import equation_of
 from gridcl._problem.problem import Problem, variables_of
+from gridcl._problem.system import has_random_equation
 from gridcl._samples.stored.contents import Contents
 from gridcl._samples.stored.history import History
 from gridcl._samples.stored.vectors import Vectors
@@ -126,7 +126,6 @@ def stored_xi(
         values = array.read().T if array.dims[:1] == ("variable",) else array.read()
         if values.shape == (count, len(names)):
             return values.astype(float)
-    needed = equation_of(problem).is_random or not isinstance(problem.viscosity, float)
-    if needed and set(names) <= set(vectors):
+    if has_random_equation(problem) and set(names) <= set(vectors):
         return np.column_stack([vectors[name] for name in names])
     return np.empty((count, 0))

@@ -1,5 +1,6 @@
 """numpy's .npy and .npz. Nothing is ever unpickled."""
 
+import contextlib
 import os
 import shutil
 import struct
@@ -10,7 +11,7 @@ from typing import IO
 import numpy as np
 from numpy.lib import format as npy
 
-from gridcl._samples.stored.contents import Contents, Stored, is_numeric
+from gridcl._samples.stored.contents import Contents, Stored, is_numeric, labels_of
 from gridcl._samples.stored.mapped import Mapped, strides_of
 from gridcl._samples.stored.spool import scratch_array
 
@@ -71,4 +72,10 @@ def read_npz(path: Path, name: str) -> Contents:
     with zipfile.ZipFile(path) as archive:
         members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
         arrays = {member.filename[:-4]: _member(path, archive, member) for member in members}
-    return Contents(name, {key: array for key, array in arrays.items() if array}, {})
+        texts = {}
+        for member in members:
+            if arrays[key := member.filename[:-4]] is None and member.file_size <= _PIECE_BYTES:
+                with archive.open(member) as packed, contextlib.suppress(ValueError):  # a pickle
+                    texts[key] = npy.read_array(packed, allow_pickle=False)
+    numeric = {key: array for key, array in arrays.items() if array}
+    return Contents(name, numeric, {}, labels=labels_of(texts))

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from gridcl._samples.stored.clock import is_time
-from gridcl._samples.stored.contents import Contents, Stored, inherited, is_numeric
+from gridcl._samples.stored.contents import Contents, Stored, inherited, is_numeric, labels_of
 from gridcl._samples.stored.packing import with_unpacked_limits
 
 
@@ -31,4 +31,5 @@ def of_xarray(source: xr.Dataset | xr.DataArray) -> Contents:
         for name, variable in data.variables.items()
         if variable.size and (is_numeric(variable.dtype) or is_time(variable))
     }
-    return Contents(f"the {type(source).__name__}", arrays, dict(data.attrs))
+    labels = labels_of(data.variables)
+    return Contents(f"the {type(source).__name__}", arrays, dict(data.attrs), labels=labels)

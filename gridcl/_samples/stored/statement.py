@@ -1,6 +1,7 @@
 """The equation of stored samples, as far as the options, a case or the file state it."""
 
 import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -33,12 +34,12 @@ def stated_ends(boundary: str, dimension: int) -> tuple[Any, tuple[Ends, ...]]:
     kinds = boundary.lower().replace("inflow", "dirichlet").replace(" ", "").split(",")
     stated = kinds[0] if len(kinds) == 1 else tuple(kinds)
     try:
-        opened = [kind.replace("dirichlet", "outflow") for kind in kinds]
+        opened = [re.sub("dirichlet|reflecting", "outflow", kind) for kind in kinds]
         read_ends(opened[0] if len(kinds) == 1 else opened, dimension, [], left=None, right=None)
     except GridclError:
         raise GridclError(
-            "boundary must be periodic, outflow or dirichlet, or one for each end as in "
-            f'dirichlet,outflow, not "{boundary}".'
+            "boundary must be periodic, outflow or dirichlet, or for a system reflecting; or one "
+            f'for each end as in dirichlet,outflow, not "{boundary}".'
         ) from None
     return stated, ends_on_axes(stated, dimension)
 
@@ -46,7 +47,7 @@ def stated_ends(boundary: str, dimension: int) -> tuple[Any, tuple[Ends, ...]]:
 @dataclass(frozen=True, eq=False)
 class Statement:
     """
-    fluxes: one for each axis, in u, the place and the file's `numbers`; none if none is stated.
+    fluxes: for each axis or unknown, in u, the place and the file's `numbers`; if any is stated.
     viscosity: one number, or one for each sample; None if it is not stated.
     origin: where the viscosity comes from. used: the file's names that the equation uses.
     """
@@ -60,18 +61,25 @@ class Statement:
 
     @classmethod
     def of(
-        cls, history: History, vectors: Vectors, case: Problem | None, flux: Any, viscosity: Any
+        cls,
+        history: History,
+        vectors: Vectors,
+        case: Problem | None,
+        flux: Any,
+        viscosity: Any,
+        unknowns: Sequence[str] = (),
     ) -> "Statement":
         """From the options `flux` and `viscosity`; without a case, from the file too."""
         numbers = {
             name: value
             for name, value in {**metadata.constants(history), **vectors}.items()
-            if name.isidentifier() and name not in (*_RESERVED, *(case.random if case else ()))
+            if name.isidentifier()
+            and name not in (*_RESERVED, *unknowns, *(case.random if case else ()))
         }
-        known = None if case else metadata.benchmark(history)
+        known = None if case or unknowns else metadata.benchmark(history)
         flux = known.flux if known and flux is None else flux
         names = [*numbers, *(case.random if case else ())]
-        fluxes = () if flux is None else _fluxes(flux, history.axes, names)
+        fluxes = () if flux is None else _fluxes(flux, history.axes, names, unknowns)
         used, values, origin = set[str]().union(*(g.names for g in fluxes)), None, ""
         if viscosity is not None:
             formula = Formula(viscosity, numbers, "viscosity")
@@ -116,12 +124,21 @@ class Statement:
         return arguments, rates
 
 
-def _fluxes(flux: Any, axes: tuple[str, ...], names: list[str]) -> tuple[Formula, ...]:
+def _fluxes(
+    flux: Any, axes: tuple[str, ...], names: list[str], unknowns: Sequence[str]
+) -> tuple[Formula, ...]:
     given = list(flux) if isinstance(flux, list | tuple) else [flux]
-    if isinstance(flux, str) and len(axes) > 1:
+    if isinstance(flux, str) and (len(axes) > 1 or unknowns):
         given = _OUTER_COMMA.split(flux)
+    if unknowns:
+        given = [flux[k] for k in unknowns if k in flux] if isinstance(flux, Mapping) else given
+        if len(given) != len(unknowns):
+            raise GridclError(
+                f"The flux needs a formula for each of {', '.join(unknowns)}, in turn."
+            )
+        return tuple(Formula(g, [*unknowns, *axes, *names], "flux") for g in given)
     if len(given) != len(axes):
-        need = "two components, as in u^2/2,u" if len(axes) > 1 else "one component"
+        need = ("one component", "two components, as in u^2/2,u", "three components")[len(axes) - 1]
         raise GridclError(f"For samples over {' and '.join(axes)}, the flux needs {need}.")
     if any(map(callable, given)):  # a function of u alone may call it anything
         return formulas_in(read_flux(given, list(axes), names))

@@ -12,12 +12,13 @@ from scipy.special import ndtr
 from gridcl._errors import GridclError, warn
 from gridcl._mesh.axis import Axis
 from gridcl._mesh.grid import Space, space_from
-from gridcl._mesh.v_mesh import SCORES
+from gridcl._mesh.v_mesh import SCORES, padded_range
 from gridcl._problem.data import space_of
 from gridcl._problem.equation import equation_of
-from gridcl._problem.initial_cdf import initial_cdf
+from gridcl._problem.initial_cdf import initial_cdf, initial_marginals
 from gridcl._problem.problem import Problem
 from gridcl._problem.survey import USUAL_NX, Survey
+from gridcl._problem.system import initial_formulas, is_system
 from gridcl._problem.values import PROBES
 from gridcl._samples.draw import Draw
 from gridcl._samples.empirical import empirical_cdf, empirical_joint
@@ -80,7 +81,9 @@ class Stored:
     def _probes(self, count: int) -> Space:
         """About so many columns over the domain."""
         axes = len(self.found.samples.x.axes)
-        return space_of(self.problem, [count if axes == 1 else 2 * round(count**0.5)] * axes)
+        return space_of(
+            self.problem, [count if axes == 1 else 2 * round(count ** (1 / axes))] * axes
+        )
 
     @functools.cached_property
     def _derived(self) -> Solved:
@@ -204,8 +207,10 @@ class Stored:
         # m is not band-limited as the samples are, so it takes more columns than they have points.
         sizes = tuple(min(max(2 * size, 64), nx) for size in samples.x.shape)
         width = min(axis.spacing for axis in space_of(self.problem, sizes).axes)
-        speed = np.abs(equation_of(self.problem).speeds(quantiles[:, 1:-1].ravel())).max()
-        speed = max(speed, self.found.trial.speed) if self.fits_speed else speed
+        speed = self.found.trial.speed
+        if not is_system(self.problem):
+            own = np.abs(equation_of(self.problem).speeds(quantiles[:, 1:-1].ravel())).max()
+            speed = max(own, speed) if self.fits_speed else own
         viscosity = samples.viscosity(self.problem, self.found.draw).max()
         return Survey(
             sizes=sizes,
@@ -245,12 +250,24 @@ class Stored:
             )
         self._check_samples(times)
         if not (self.found.counted or draw.xi.size):
-            axes = samples.x.axes
-            x = space_from([Axis(a.nodes[np.linspace(0, len(a) - 1, 8).astype(int)]) for a in axes])
-            v = Axis.uniform(bounds(), 512)
-            ensemble = samples.start(self.problem, draw)
-            counted = empirical_cdf(ensemble, draw.weights, 0.0, x, v.nodes)
-            check_initial(initial_cdf(self.problem, x.nodes, v.nodes), counted, draw.weights, v)
+            self._check_start(bounds)
+
+    def _check_start(self, bounds: Callable[[], tuple[float, float]]) -> None:
+        samples, draw = self.found.samples, self.found.draw
+        axes = samples.x.axes
+        x = space_from([Axis(a.nodes[np.linspace(0, len(a) - 1, 8).astype(int)]) for a in axes])
+        formulas = initial_formulas(self.problem).values()
+        for formula, history in zip(formulas, samples.histories, strict=False):
+            own = replace(samples, u=history)
+            if is_system(self.problem):
+                extremes = own.extremes(draw, samples.times[-1])
+                v = Axis.uniform(padded_range(*extremes), 512)
+                G = initial_marginals(self.problem, x.nodes, formula).cdf(v.nodes)
+            else:
+                v = Axis.uniform(bounds(), 512)
+                G = initial_cdf(self.problem, x.nodes, v.nodes)
+            counted = empirical_cdf(own.start(self.problem, draw), draw.weights, 0.0, x, v.nodes)
+            check_initial(G, counted, draw.weights, v)
 
     def _check_samples(self, times: Array) -> None:
         samples, account = self.found.samples, self.account
@@ -259,7 +276,7 @@ class Stored:
         coarse = samples.rough and not viscous  # as shocks are on any grid
         for lines, axis in along_axes(u, samples.x):
             coarse = coarse or check_grid(lines, times, axis, viscous)
-        if not (account["flux_known"] and account["viscosity_from"]):
+        if is_system(self.problem) or not (account["flux_known"] and account["viscosity_from"]):
             return
         if isinstance(samples.x, Axis):
             shared = equation_of(self.problem).at(xi=few.xi if few.xi.size else None)

@@ -1,5 +1,6 @@
 """From a source and the options to samples, their equation, and an account of both."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,14 +10,18 @@ from gridcl._errors import GridclError
 from gridcl._mesh.grid import space_from
 from gridcl._problem.data import axes_of, intervals
 from gridcl._problem.problem import Problem, ends_of
+from gridcl._problem.system import is_system, unknowns_of
 from gridcl._samples.draw import Draw
 from gridcl._samples.stored import grid, metadata
+from gridcl._samples.stored.contents import Contents
 from gridcl._samples.stored.ensemble import StoredSamples
 from gridcl._samples.stored.history import History
 from gridcl._samples.stored.readers import open_contents
 from gridcl._samples.stored.statement import Statement, stated_ends, stored_samples
+from gridcl._samples.stored.states import StoredStates, tried_states
 from gridcl._samples.stored.times import stored_times
 from gridcl._samples.stored.trial import Trial, tried, typical
+from gridcl._samples.stored.unknowns import Unknowns, find_unknowns
 from gridcl._samples.stored.vectors import checked_weights, sample_vectors, weights_name
 from gridcl._typing import Array
 
@@ -39,6 +44,7 @@ class Hints:
     flux: Any = None
     boundary: str | None = None
     viscosity: Any = None
+    of: Any = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,13 +62,30 @@ class Understanding:
     account: dict[str, Any]
 
 
+def _histories(
+    source: Any, contents: Contents, problem: Problem | None, hints: Hints
+) -> tuple[History, Unknowns | None]:
+    """That of u or of a system's first unknown, and where a system's unknowns are."""
+    system, names = None, unknowns_of(problem) if problem and is_system(problem) else ()
+    if problem is None or names:
+        system = find_unknowns(contents, names, hints.variable, hints.axes, hints.of)
+    if system is None:
+        return History.of(source, contents, hints.variable, hints.axes), None
+    first = next(iter(system.arrays.values()))
+    history = History.of(source, contents, first, system.axes, system.channels)
+    if len(history.axes) > 1:
+        raise GridclError(
+            f"A system has one dimension, but {first} in {contents.name} is over "
+            f"{' and '.join(history.axes)}. Name one array with --variable, and leave out --of."
+        )
+    return history, system
+
+
 def _known_problem(
-    case: Problem | None, record: dict[str, Any], history: History, boundary: str | None
+    problem: Problem | None, history: History, boundary: str | None
 ) -> Problem | None:
-    """The case, or else the one in the file's record, with the ends that the user states."""
-    problem, name = case, history.contents.name
-    if case is None and "initial" in record.get("problem", {}):
-        problem = metadata.recorded_problem(record, name)
+    """The case or the file's own, with the ends that the user states."""
+    name = history.contents.name
     if problem is not None and axes_of(problem) != history.axes:
         raise GridclError(
             f"The problem is over {' and '.join(axes_of(problem))}, but the samples in {name} are "
@@ -128,15 +151,21 @@ def _grids(
     return history, grids
 
 
-def _stand_in(name: str, grids: list[grid.Grid], terms: dict[str, Any]) -> Problem:
+def _stand_in(
+    name: str, grids: list[grid.Grid], terms: dict[str, Any], unknowns: Sequence[str] = ()
+) -> Problem:
     """The problem of samples that come with none. Its open ends take their values from them."""
     kinds = ["periodic" if each.x.periodic else "outflow" for each in grids]
+    plain: dict[str, Any] = {"viscosity": 0.0, "initial": stored_samples}
+    plain |= {axis: each.domain for axis, each in zip("xyz", grids, strict=False)}
+    if unknowns:
+        plain |= {
+            "flux": dict.fromkeys(unknowns, 0),
+            "initial": dict.fromkeys(unknowns, stored_samples),
+        }
     return Problem(
-        **{"viscosity": 0.0, **terms},
-        x=grids[0].domain,
-        y=grids[1].domain if len(grids) > 1 else None,
+        **plain | terms,
         boundary=kinds if len(kinds) > 1 else kinds[0],
-        initial=stored_samples,
         name=name.replace("\\", "/").rsplit("/", 1)[-1],
     )
 
@@ -146,9 +175,13 @@ def understand(source: Any, case: Problem | None, hints: Hints) -> Understanding
     contents = open_contents(source)
     record = metadata.own_record(contents)
     sampling = record.get("options", {}).get("sampling")
-    history = History.of(source, contents, hints.variable, hints.axes)
-    known, vectors = _known_problem(case, record, history, hints.boundary), sample_vectors(history)
-    said = Statement.of(history, vectors, known, hints.flux, hints.viscosity)
+    known = case
+    if case is None and "initial" in record.get("problem", {}):
+        known = metadata.recorded_problem(record, contents.name)
+    history, system = _histories(source, contents, known, hints)
+    known, vectors = _known_problem(known, history, hints.boundary), sample_vectors(history)
+    unknowns = list(system.arrays) if system else []
+    said = Statement.of(history, vectors, known, hints.flux, hints.viscosity, unknowns)
 
     explained = {*said.used, *(known.random if known else ()), *(["xi"] if record else [])}
     viscosities = {name for name in vectors if name.lower() in metadata.VISCOSITIES}
@@ -161,7 +194,7 @@ def understand(source: Any, case: Problem | None, hints: Hints) -> Understanding
             f"gridcl drew the samples in {contents.name} with weights, which it no longer holds. "
             "Keep `weight` with u, or give --weights none to count them equally all the same."
         )
-    rows, notes = np.flatnonzero(weights), list(contents.notes)
+    rows, notes = np.flatnonzero(weights), [*contents.notes, *(system.notes if system else ())]
     if dropped := len(weights) - len(rows):
         notes.append(f"{dropped} sample{'s' * (dropped > 1)} of weight 0 left out")
     draw = Draw(np.empty((len(rows), 0)), weights[rows] / weights[rows].mean(), rows.astype("u8"))
@@ -175,28 +208,39 @@ def understand(source: Any, case: Problem | None, hints: Hints) -> Understanding
             "or leave out the case to start from the samples."
         )
     terms, rates = said.terms(rows, draw.weights)
+    if system and "flux" in terms:
+        terms["flux"] = dict(zip(unknowns, terms["flux"], strict=True))
     if known is None:
-        problem = _stand_in(contents.name, grids, terms)
+        problem = _stand_in(contents.name, grids, terms, unknowns)
     else:
         problem = replace(known, **terms) if terms else known
         draw = replace(draw, xi=metadata.stored_xi(history, problem, record, vectors)[rows])
     x = space_from([each.x for each in grids])
-    samples = StoredSamples(history, times, x, *metadata.second_derivative(history), rates)
-
     has_viscosity, has_flux = bool(known) or said.viscosity is not None, bool(known or said.fluxes)
-    trial = tried(problem, samples, draw, has_viscosity, bool(known))
-    if not (has_flux := has_flux or trial.fits or trial.curable):
-        problem = _stand_in(contents.name, grids, {"flux": ["0"] * len(grids)})
-    # A mistaken option is warned of, and then obeyed.
-    obeyed = trial.curable and any((hints.viscosity, hints.t_range, hints.x_range))
-    measured = (trial.rough or not (trial.fits or obeyed)) and problem.noise is None
+    samples: StoredSamples
+    if system:
+        others = tuple(map(history.like, system.arrays.values()))[1:]
+        samples = StoredStates(history, times, x, others=others)
+        is_shared = rates.viscosity is None and not rates.fluxes
+        trial = tried_states(problem, samples, draw, has_flux and is_shared)
+        measured = trial.rough or not trial.fits
+    else:
+        samples = StoredSamples(history, times, x, *metadata.second_derivative(history), rates)
+        trial = tried(problem, samples, draw, has_viscosity, bool(known))
+        if not (has_flux := has_flux or trial.fits or trial.curable):
+            problem = _stand_in(contents.name, grids, {"flux": ["0"] * len(grids)})
+        # A mistaken option is warned of, and then obeyed.
+        obeyed = trial.curable and any((hints.viscosity, hints.t_range, hints.x_range))
+        measured = (trial.rough or not (trial.fits or obeyed)) and problem.noise is None
+    variables = ", ".join(system.arrays.values()) if system else history.variable
     samples = replace(samples, rates=replace(rates, measured=measured), rough=trial.rough)
     counted = bool(known is None or times[0] > 0)
     unused = set(vectors) - said.used - {weigher} - (explained if draw.xi.size else set())
     origin = said.origin or ("the case" if case else "the file's record" if known else None)
     account = {
         "source": contents.name,
-        "variable": history.variable,
+        "variable": variables,
+        **({"unknowns": unknowns} if system else {}),
         "axes": [role for role in history.roles if role],
         "samples": len(draw),
         "sampling": sampling,
@@ -205,7 +249,7 @@ def understand(source: Any, case: Problem | None, hints: Hints) -> Understanding
         "unused": sorted(unused),
         "times": len(times),
         "t_range": times[[0, -1]].tolist(),
-        "first_time": "input" if history.initial else history.variable,
+        "first_time": "input" if history.initial else variables,
         "points": len(x),
         "shape": list(x.shape),
         "grid": grids[0].kind,

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from gridcl._errors import GridclError
-from gridcl._samples.stored.contents import Contents, Stored, inherited, is_numeric
+from gridcl._samples.stored.contents import Contents, Stored, inherited, is_numeric, labels_of
 from gridcl._samples.stored.mapped import Key
 from gridcl._samples.stored.spool import Spooled
 from gridcl._typing import Array
@@ -30,12 +30,14 @@ def read_zarr(path: Path, name: str) -> Contents:
         ) from None
     store = LocalStore(path, read_only=True) if path.is_dir() else ZipStore(path, mode="r")
     root = zarr.open(store, mode="r")
+    every = list(_walk(root, "", {}))
     arrays = {
         key: _stored(array, above)
-        for key, array, above in _walk(root, "", {})
+        for key, array, above in every
         if (is_numeric(array.dtype) or array.dtype.kind in "mM") and array.size
     }
-    return Contents(name, arrays, dict(root.attrs))
+    labels = labels_of({key: array for key, array, _ in every})
+    return Contents(name, arrays, dict(root.attrs), labels=labels)
 
 
 def _walk(node: Any, place: str, above: dict[str, Any]) -> Iterator[tuple[str, Any, Any]]:
