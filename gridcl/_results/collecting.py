@@ -7,6 +7,7 @@ from pathlib import Path
 import xarray as xr
 
 from gridcl._interrupts import interrupts_deferred
+from gridcl._storage.conventions import conventional
 from gridcl._storage.files import append, atomically, open_lazily, reserve
 from gridcl._typing import PathLike
 
@@ -17,8 +18,8 @@ def collect(pieces: Pieces, output: PathLike | None) -> xr.Dataset:
     """Ctrl-C keeps the pieces so far: in the file, or as `result` on the exception."""
     with contextlib.closing(pieces):
         if output is None:
-            return _in_memory(pieces)
-        _in_file(pieces, Path(output))
+            return _in_memory(map(conventional, pieces))
+        _in_file(map(conventional, pieces), Path(output))
     return open_lazily(output)
 
 

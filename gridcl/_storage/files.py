@@ -157,7 +157,7 @@ def open_lazily(path: PathLike, kind: str | None = None) -> xr.Dataset:
     manager = xr.backends.CachingFileManager(_open_unchanged, whole, _identity(whole), mode="r")
     try:
         store = xr.backends.H5NetCDFStore(manager, mode="r")
-        dataset = xr.open_dataset(store, engine="store", cache=False)
+        dataset = xr.open_dataset(store, engine="store", cache=False, decode_timedelta=False)
         dataset.encoding["source"] = str(whole)
     except (OSError, ValueError, KeyError) as error:
         raise GridclError(f"{path} is damaged, or is not a netCDF file: {error}") from None

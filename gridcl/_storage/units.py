@@ -1,0 +1,63 @@
+"""The units that a case gives, and those that follow from them, as UDUNITS writes them."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import xarray as xr
+
+from gridcl._storage.formats import record_of
+
+_FACTOR = re.compile(r"\s*([/*.·]?)\s*(?:1(?![\d.e])|([^\W\d]+|%|°[CF]?)(?:\^|\*\*)?(-?\d+)?)\s*")
+# xarray takes numbers in these units for time spans, but leaves those in the singular alone.
+_TIME_SPANS = re.compile(r"(days|hours|minutes|(milli|micro|nano)?seconds)")
+
+
+def _powers(units: str) -> Counter[str]:
+    """{"m": 1, "s": -1} for "m/s". What is no plain product stays one factor."""
+    text, found = unicodedata.normalize("NFKC", units).replace("−", "-"), Counter[str]()
+    if _FACTOR.sub("", text):
+        return Counter({f"({units})": 1})
+    for operator, name, power in _FACTOR.findall(text):
+        if name:
+            found[name] += int(power or 1) * (-1 if operator == "/" else 1)
+    return found
+
+
+def product(*factors: tuple[str | None, int]) -> str | None:
+    """Of units, each to a power. It is unknown if one of them is."""
+    total = Counter[str]()
+    for units, power in factors:
+        if units is None:
+            return None
+        total.update({name: own * power for name, own in _powers(units).items()})
+    ordered = sorted(total.items(), key=lambda each: each[1] < 0)
+    return " ".join(f"{name}{n if n != 1 else ''}" for name, n in ordered if n) or "1"
+
+
+def as_attribute(units: str) -> str:
+    return units[:-1] if _TIME_SPANS.fullmatch(units) else units
+
+
+@dataclass(frozen=True)
+class Units:
+    given: Mapping[str, str]
+
+    def of(self, name: str) -> str | None:
+        """Of t, an axis of space, an unknown or its derivative; of a formula only if given."""
+        name = "".join(name.split())
+        unknown, _, axis = name.rpartition("_")
+        if name in self.given:
+            return self.given[name]
+        if name in ("y", "z"):
+            return self.of("x")
+        if unknown.isidentifier() and axis in ("x", "y", "z"):
+            return product((self.of(unknown), 1), (self.of(axis), -1))
+        return None
+
+
+def units_of(data: xr.Dataset) -> Units:
+    """Those of the problem behind a dataset."""
+    return Units(record_of(data).get("problem", {}).get("units", {}))
