@@ -90,6 +90,7 @@ class Verdict:
     remaining: the square of each column's distance from the samples, after it.
     joined: whether the samples were joined by a curve, and not counted.
     outside: the most probability that they put beyond the ends of v.
+    quieter: the share of their error that is left in what F was moved towards.
     """
 
     F: Array
@@ -103,6 +104,7 @@ class Verdict:
     remaining: Array
     joined: bool
     outside: float
+    quieter: float = 1.0
 
     @property
     def is_contradiction(self) -> bool:
@@ -130,11 +132,15 @@ def check(
     fine = Comparison.of(values, np.gradient(said.knots, axis=1), x.shape, said.chance, said.blur)
     shares, within = (each.shares * correct for each in (nodal, fine))
     within = np.maximum(within, coarse)
-    target, used = said.F, (shares > 0) | (within > 0)
+    target, used, quieter = said.F, (shares > 0) | (within > 0), 1.0
     if said.chance and used.any():
-        target = said.F.copy()
+        target, left = said.F.copy(), said.noise.copy()
         deviation = np.sqrt(said.variance[used])
-        target[used] = denoised(said.knots[used], said.F[used], said.noise[used], deviation)
+        target[used], left[used] = denoised(said.knots[used], target[used], left[used], deviation)
+        after, before = (
+            (at_nodes(each)[used] ** 2 @ v.weights).sum() for each in (left, said.noise)
+        )
+        quieter = float(np.sqrt(after / before)) if before > 0 else 1.0
     F = at_nodes(_between(moved, target, shares[:, None]))
     F = np.where(shares[:, None] > 0, F, transported.at(v.nodes))
     mean, variance = transported.moments()
@@ -145,12 +151,12 @@ def check(
     distributions.invert(said.knots, np.maximum.accumulate(shape, axis=1), levels, quantiles)
     alone = (shares == 0) & (within == 0)
     quantiles = np.where(alone[:, None], _sharpened(quantiles, levels, transported), quantiles)
-    remaining = (F - at_nodes(said.F)) ** 2 @ v.weights
+    remaining = (F - at_nodes(target)) ** 2 @ v.weights
     mean, outside = _between(mean, said.mean, within), (said.F[:, 0] + 1 - said.F[:, -1]).max()
     figures, joint = figures_of(nodal, (F - transported.at(v.nodes)) ** 2 @ v.weights), None
     if transported.joint is not None:
         joint, figures = _check_joint(transported.joint, said, v, correct)
-    judged = shares, nodal, remaining, not said.chance, outside
+    judged = shares, nodal, remaining, not said.chance, outside, quieter
     return Verdict(F, mean, variance, quantiles, joint, figures, *judged)
 
 

@@ -33,21 +33,25 @@ def _steps(knots: Array, F: Array, noise: Array) -> Array:
     return np.cumsum(rises * (sudden & certain), axis=1)
 
 
-def denoised(knots: Array, F: Array, noise: Array, deviation: Array) -> Array:
+def denoised(knots: Array, F: Array, noise: Array, deviation: Array) -> tuple[Array, Array]:
     """F (columns, knots), each scale of whose detail is kept where it stands out from the noise.
 
-    So kinks and atoms stay sharp, while the steps of single samples go.
+    So kinks and atoms stay sharp, while the steps of single samples go. With it comes what the
+    same steps leave of the noise.
     """
     least = 1e-9 * (knots[:, -1] - knots[:, 0])
     kept, counted = _steps(knots, F, noise), F
-    F = F - kept
+    F, left = F - kept, np.zeros(F.shape)
     for width in _WIDTHS:
         half = np.maximum(width * deviation, least)
         smoother, quieter = _low_pass(knots, F, half), _low_pass(knots, noise, half)
         detail = F - smoother
         size = _average(knots, detail**2, _DETAIL_POOLED * half)
         chance = _BEYOND_CHANCE * _average(knots, (noise - quieter) ** 2, _NOISE_POOLED * half)
-        kept += detail * np.maximum(size - chance, 0) / (np.abs(size) + 1e-300)
+        gain = np.maximum(size - chance, 0) / (np.abs(size) + 1e-300)
+        kept += gain * detail
+        left += gain * (noise - quieter)
         F, noise = smoother, quieter
     # No probability is spread beyond the samples, where a bounded law has none.
-    return np.sort(np.where((counted > 0) & (counted < 1), F + kept, counted).clip(0, 1))
+    F = np.sort(np.where((counted > 0) & (counted < 1), F + kept, counted).clip(0, 1))
+    return F, left + noise

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridcl._problem.data import ends_vary_in_time
+from gridcl._problem.data import ends_vary_in_time, laws_of
 from gridcl._results.transported import Transported
 from gridcl._run import stages
 from gridcl._run.plan import Plan
@@ -31,7 +31,7 @@ _COARSER, _FEWEST = 4, 16  # times, and the nodes that any axis keeps
 
 def is_joined(plan: Plan) -> bool:
     """Whether the samples lie along one variable, and so converge much faster than by counting."""
-    return plan.draw.xi.shape[1] <= 1 and plan.problem.noise is None
+    return len(laws_of(plan.problem)) <= 1 and plan.problem.noise is None
 
 
 def _is_counted(plan: Plan) -> bool:

@@ -15,6 +15,7 @@ from gridcl._run.plan import Plan
 from gridcl._run.solver_error import SolverError
 from gridcl._storage.formats import record_of
 from gridcl._storage.labels import labelled
+from gridcl._typing import Array
 
 # How much further a half of the samples is from the whole than the whole is from the truth:
 # 1 for errors like N^(−1/2) and 1.7 for N^(−1). Interpolation between evenly spaced samples is of
@@ -35,7 +36,17 @@ def companions(plan: Plan) -> list[Plan]:
     if plan.coarser > 1:  # the samples overrule the transport, and so measure its error
         return []
     half, quarter = (plan.nested(k).transport_only() for k in (2, 4))
+    if plan.uses_samples and not plan.supply.account:  # then the samples make no further stops
+        levels = plan.levels()
+        half = replace(half, given_levels=_thinned(levels, 2))
+        quarter = replace(quarter, given_levels=_thinned(levels, 4))
     return [half, quarter, *halves(half)]
+
+
+def _thinned(levels: Array, k: int) -> Array:
+    """Every k-th and the last, but enough for a cubic."""
+    k = max(min(k, (len(levels) - 1) // 3), 1)
+    return np.append(levels[:-1:k], levels[-1])
 
 
 def sampling_error(
@@ -79,14 +90,12 @@ class _Estimate:
             apart = math.sqrt(verdict.remaining.mean())
             if kept is None:
                 apart = max(piece["sample_distance"].item() - piece["correction"].item(), 0)
+            error = verdict.comparison.error * (verdict.shares**2 if others else 1)
+            taken = math.sqrt(error.mean()) * (1 / _JOINED if verdict.joined else verdict.quieter)
             # F cannot be much nearer the truth, or much further, than it is from the samples.
-            mesh = float(np.clip(mesh, apart - 2 * own, apart + own))
-            taken = math.sqrt(
-                np.mean((verdict.shares**2 if others else 1) * verdict.comparison.error)
-            )
-            taken /= _JOINED if verdict.joined else 1
-            sampling = math.hypot(min(sampling, apart + own), taken)
-        solver = self.solver.at(t, piece.get("marginal", piece["F"]).values)
+            mesh = float(np.clip(mesh, apart - 2 * own, apart + own)) if others else 0.0
+            sampling = math.hypot(min(sampling, apart + own) if others else apart, taken)
+        solver = self.solver.of(piece)
         errors = {
             # Runs on two meshes also differ by some of the sampling error, so these do not add.
             "error_estimate": math.hypot(max(mesh, sampling), solver),

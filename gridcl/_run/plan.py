@@ -53,6 +53,7 @@ class Plan:
     layout: Layout
     part: tuple[int, int] = (0, 1)  # it uses part k of n of the samples
     given_v: Axis | None = None
+    given_levels: Array | None = None
     plain: bool = False  # F keeps to the mesh of the result and the speed g′(v)
     checked: bool = True  # whether snapshots are compared with the samples
     begun: tuple[float, ...] = ()  # the levels that a resumed run has read
@@ -244,7 +245,14 @@ class Plan:
 
     def levels(self) -> Array:
         """The times of the drift table, beginning with any that a resumed run has read."""
-        scales, begun, end = self.survey, self.begun, self.options.times[-1]
+        begun = self.begun
+        levels = self._own_levels() if self.given_levels is None else self.given_levels
+        if np.array_equal(begun, levels[: len(begun)]):
+            return levels
+        return np.append(begun, levels[levels - np.gradient(levels) / 3 > begun[-1]])
+
+    def _own_levels(self) -> Array:
+        scales, end = self.survey, self.options.times[-1]
         if any(scales.carried) and not any(self.carried):
             scales = replace(scales, step=scales.step_at_rest)
         if self.captures_shocks:
@@ -258,10 +266,7 @@ class Plan:
             share = _CLOSER * self.layout.usual_mesh[size] / self.options[size]
             nx, step = USUAL_NX, share * scales.step
             scales = replace(scales, step=step, decay=share * scales.decay)
-        levels = self.supply.levels(scales, end, nx, paced=self.is_paced)
-        if np.array_equal(begun, levels[: len(begun)]):
-            return levels
-        return np.append(begun, levels[levels - np.gradient(levels) / 3 > begun[-1]])
+        return self.supply.levels(scales, end, nx, paced=self.is_paced)
 
     # The method
 

@@ -8,6 +8,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
+import xarray as xr
 
 from gridcl._mesh.grid import Resampler
 from gridcl._problem.data import space_of
@@ -17,7 +18,8 @@ from gridcl._samples.protocol import Ensemble
 from gridcl._samples.solved.choice import MeshSolver
 from gridcl._typing import Array
 
-_SOLVED_AGAIN = 12
+_SOLVED_AGAIN = 12, 48  # the least and the most; between them, one in _ONE_IN
+_ONE_IN = 128
 _FINER = 1.4
 # The error of a solver over its distance from the finer one: 1 at high order, and 2 at second.
 # A captured shock converges more slowly still.
@@ -29,7 +31,8 @@ class SolverError:
         self.plan, self.times, self.x = plan, list(plan.options.times), plan.read_on
         self.ensembles: list[Ensemble] = []
         if plan.uses_samples and isinstance(source := plan.supply.source, MeshSolver):
-            shares = (np.arange(_SOLVED_AGAIN) + 0.5) / _SOLVED_AGAIN
+            count = np.clip(len(plan.draw) // _ONE_IN, *_SOLVED_AGAIN)
+            shares = (np.arange(count) + 0.5) / count
             total = plan.draw.weights.cumsum()
             self.draw = plan.draw[np.unique(np.searchsorted(total, shares * total[-1]))]
             finer = replace(source, resolution=_FINER * source.resolution)
@@ -45,10 +48,11 @@ class SolverError:
             u[:, rows] = values
         return u
 
-    def at(self, t: float, F: Array) -> float:
-        """For the F of a snapshot."""
+    def of(self, piece: xr.Dataset) -> float:
+        """For a snapshot on the plan's mesh. They come in the order of time."""
         if not self.ensembles:
             return 0.0
+        t, F = piece["t"].item(), piece.get("marginal", piece["F"]).values
         while self.times and self.times[0] <= t:  # a resumed run makes the same stops
             stop = self.times.pop(0)
             u = np.stack([self._values(each, stop) for each in self.ensembles], axis=-1)

@@ -27,7 +27,7 @@ from gridcl._results.transported import Transported
 from gridcl._run import joint_stages
 from gridcl._run.plan import Plan
 from gridcl._samples.agenda import Agenda, Reader
-from gridcl._samples.calibration import calibrated_weights, exact_weights
+from gridcl._samples.calibration import Calibration, exact_weights
 from gridcl._samples.solved.choice import MeshSolver
 from gridcl._samples.solved.finite_difference import FiniteDifference
 from gridcl._samples.summation import Recipe, Summation, Sums
@@ -54,7 +54,7 @@ def samples(plan: Plan, solver: Solver = Summation) -> Agenda:
     def begin(teams: tuple[Array, ...]) -> Sums:
         return solver(Recipe(plan.sampler(), plan.problem, plan.draw, teams, plan.read_on))
 
-    return Agenda(lambda: plan.draw, begin)
+    return Agenda(lambda: plan.draw, begin, Calibration(plan.problem))
 
 
 def drift_table(plan: Plan, samples: Agenda, levels: Array | None = None) -> Table:
@@ -84,7 +84,7 @@ def _estimated_table(whole: Plan, samples: Agenda, times: Array) -> Table:
     estimator = plan.estimator(plan.survey.spread or float(np.ptp(plan.v.bounds)) / 10)
     assert estimator is not None
     calibrate = isinstance(estimator, Calibrated) and estimator.calibrate
-    weights = calibrated_weights(plan.problem, plan.draw) if calibrate else plan.draw.weights
+    weights = samples.calibrated(plan.draw) if calibrate else plan.draw.weights
     team, x, columns = samples.enrol(plan.draw, _roles(plan, weights)), plan.x, plan.columns
     if plan.layout.components > 1:
         return joint_stages.estimated_table(plan, samples, times, estimator, team)
@@ -254,7 +254,7 @@ def evidence(plan: Plan, samples: Agenda) -> Callable[[float], Any] | None:
         weights, halves = np.zeros((len(draw), 3)), plan.supply.halves(draw, plan.options.times[-1])
         for k, rows in enumerate([np.arange(len(draw)), *halves]):
             own = draw[rows]
-            weights[rows, k] = own.weights if law else calibrated_weights(problem, own)
+            weights[rows, k] = own.weights if law else samples.calibrated(own)
     roles, curve = witness_team(weights, draw.xi.ravel(), law, len(plan.read_on))
     team, gathered = samples.enrol(draw, roles), int(roles[:, -1].max()) + 1
     pairs, several = plan.layout.places > 1, plan.layout.components > 1

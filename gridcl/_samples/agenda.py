@@ -22,10 +22,18 @@ Booking = tuple[float, int]  # a time and a reader
 
 
 class Agenda:
-    """`begin` is given all the teams, once the first finding is asked for."""
+    """`begin` is given all the teams, once the first finding is asked for.
 
-    def __init__(self, draw: Callable[[], Draw], begin: Callable[[tuple[Array, ...]], Sums]):
-        self._draw, self._begin = draw, begin
+    `calibrated` gives the weights of any of the samples.
+    """
+
+    def __init__(
+        self,
+        draw: Callable[[], Draw],
+        begin: Callable[[tuple[Array, ...]], Sums],
+        calibrated: Callable[[Draw], Array],
+    ):
+        self._draw, self._begin, self.calibrated = draw, begin, calibrated
         self._summation: Sums | None = None
         self._teams: list[Array] = []
         self._readers: list[Reader] = []

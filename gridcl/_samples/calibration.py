@@ -9,8 +9,9 @@ An atom covers an interval of p, and takes each function's mean over it. For cor
 p is that of the independent scores behind them.
 """
 
+import functools
 import heapq
-from collections import Counter
+from collections.abc import Callable
 
 import numpy as np
 from scipy.special import ndtr
@@ -99,16 +100,19 @@ def _terms(shares: Array, count: int) -> list[tuple[float, Term]]:
     return found
 
 
-def _basis(p: Array, widths: Array, terms: list[tuple[float, Term]]) -> Array:
-    values = np.ones((len(terms), len(p)))
+def _basis(p: Array, widths: Array, terms: list[tuple[float, Term]], scale: Array) -> Array:
+    """Each term at each sample, times its scale. A term follows the one without its last factor."""
+    values = np.empty((len(terms), len(p)))
+    rows: dict[Term, Array] = {(): values[0]}
     waves: dict[tuple[int, int], Array] = {}
-    for row, (_, term) in zip(values, terms, strict=True):
-        for k, degree in Counter(term).items():
-            if (k, degree) not in waves:
-                waves[k, degree] = np.sqrt(2) * np.cos(np.pi * degree * p[:, k])
-                if widths[:, k].any():
-                    waves[k, degree] *= np.sinc(degree * widths[:, k] / 2)
-            row *= waves[k, degree]
+    values[0] = scale
+    for row, (_, term) in zip(values[1:], terms[1:], strict=True):
+        k, degree = term[-1], term.count(term[-1])
+        if (k, degree) not in waves:
+            waves[k, degree] = np.sqrt(2) * np.cos(np.pi * degree * p[:, k])
+            if widths[:, k].any():
+                waves[k, degree] *= np.sinc(degree * widths[:, k] / 2)
+        rows[term] = np.multiply(rows[term[:-degree]], waves[k, degree], out=row)
     return values
 
 
@@ -125,8 +129,25 @@ def exact_weights(problem: Problem, draw: Draw) -> Array | None:
     return (masses / repeats)[places.ravel()] * len(draw) / masses.sum()
 
 
+class Calibration:
+    """`calibrated_weights` for the draws of one run, several of whose stages want the same."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self._known = problem, dict[bytes, Array]()
+        self._influence = functools.cache(functools.partial(_influence, problem))
+
+    def __call__(self, draw: Draw) -> Array:
+        if (key := draw.keys.tobytes()) not in self._known:
+            self._known[key] = _weights(self.problem, draw, self._influence)
+        return self._known[key]
+
+
 def calibrated_weights(problem: Problem, draw: Draw) -> Array:
     """Positive weights with mean one. They tend to the draw's own as it grows."""
+    return Calibration(problem)(draw)
+
+
+def _weights(problem: Problem, draw: Draw, influence: Callable[[], Array]) -> Array:
     if not draw.xi.shape[1]:
         return draw.weights
     if (exact := exact_weights(problem, draw)) is not None:
@@ -135,16 +156,18 @@ def calibrated_weights(problem: Problem, draw: Draw) -> Array:
     count, dimension = p.shape
     if dimension == 0:
         return draw.weights
-    terms = _terms(_DECAY * _influence(problem)[columns], min(_MOST_TERMS, 32 * dimension))
+    terms = _terms(_DECAY * influence()[columns], min(_MOST_TERMS, 32 * dimension))
     blocks = [slice(first, first + _ROWS_PER_BLOCK) for first in range(0, count, _ROWS_PER_BLOCK)]
     gram, total = np.zeros((len(terms), len(terms))), draw.weights.sum()
+    roots = np.sqrt(draw.weights / total)
     for rows in blocks:
-        basis = _basis(p[rows], widths[rows], terms) * np.sqrt(draw.weights[rows] / total)
+        basis = _basis(p[rows], widths[rows], terms, roots[rows])
         gram += basis @ basis.T
     excess = gram[0] - np.eye(len(terms))[0]
     # A term that explains less than one sample's share of the variance is only partly imposed.
     ridge = np.diag([_RIDGE / (count * size + 1e-300) for size, _ in terms])
     change = np.linalg.solve(gram + ridge, excess)
-    factors = np.concatenate([1 - change @ _basis(p[rows], widths[rows], terms) for rows in blocks])
+    earlier = [change @ _basis(p[rows], widths[rows], terms, roots[rows]) for rows in blocks[:-1]]
+    factors = 1 - np.concatenate([*earlier, change @ basis]) / np.maximum(roots, 1e-300)
     weights = draw.weights * np.maximum(factors, _LEAST_WEIGHT)
     return weights / weights.mean()

@@ -11,6 +11,7 @@ from gridcl._errors import GridclError
 from gridcl._mesh.grid import Space
 from gridcl._problem.problem import Problem
 from gridcl._samples.draw import Draw
+from gridcl._samples.kept import Kept
 from gridcl._samples.protocol import Ensemble, Restorable, Savable, Saved, Sloped, Source
 from gridcl._typing import Array
 
@@ -91,7 +92,7 @@ class Summation:
     recipe: Recipe
     past: list[float] = field(default_factory=list)
     _started: Ensemble | None = None
-    _kept: list[tuple[Array, ...]] = field(default_factory=list)
+    _kept: Kept | None = None
 
     @property
     def ensemble(self) -> Ensemble:
@@ -122,15 +123,27 @@ class Summation:
         if count != total:
             raise GridclError(f"The source gave {count} of {total} samples at t = {t:g}.")
 
+    def _seen(self, t: float, wanted: Pass, again: bool) -> Iterator[tuple[Array, ...]]:
+        """Those blocks, which are kept if there is another pass at this time."""
+        kept, self._kept = self._kept, None
+        if kept is not None and (blocks := kept.at(t, wanted.x, wanted.sloped)) is not None:
+            yield from blocks
+        else:
+            # Slopes that are differences belong to their mesh.
+            anywhere = not wanted.sloped or isinstance(self.ensemble, Sloped)
+            kept = Kept(t, wanted.x, wanted.sloped, anywhere)
+            again = again and len(wanted.x) * len(self.recipe.draw) <= _VALUES_KEPT
+            for block in self._blocks(t, wanted.x, wanted.sloped):
+                if again:  # as copies, since a source may use its arrays again
+                    kept.blocks.append(tuple(map(np.array, block)))
+                yield block
+        self._kept = replace(kept, unfinished=not wanted.final) if again else None
+
     def sums(self, t: float, wanted: Pass, then: tuple[float, Pass] | None = None) -> Any:
         """The sums of a pass; 0 if none of its team is among these samples."""
         team, sums = self.recipe.teams[wanted.team], None
-        blocks, self._kept = self._kept or self._blocks(t, wanted.x, wanted.sloped), []
-        keep = not wanted.final and len(wanted.x) * len(team) <= _VALUES_KEPT
-        for block in blocks:
-            rows, *values = block
-            if keep:  # as copies, since a source may use its arrays again
-                self._kept.append(tuple(map(np.array, block)))
+        again = not wanted.final or (then is not None and then[0] == t)
+        for rows, *values in self._seen(t, wanted, again):
             if not (members := team[rows, 0] > 0).all():
                 rows, values = rows[members], [each.compress(members, -1) for each in values]
             if len(rows):
@@ -143,7 +156,7 @@ class Summation:
         return self.ensemble.state() if isinstance(self.ensemble, Savable) else None
 
     def restore(self, saved: Saved | None, past: Sequence[float]) -> None:
-        self.past, self._started, self._kept = list(past), None, []
+        self.past, self._started, self._kept = list(past), None, None
         if saved == []:  # the source keeps nothing from one time to the next
             return
         if saved is not None and isinstance(self.ensemble, Restorable):

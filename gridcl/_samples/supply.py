@@ -128,7 +128,10 @@ class Solved:
         return replace(self, source=source)
 
     def draw(self, count: int, sampling: str, seed: int) -> Draw:
-        return draw_samples(self.problem, count, sampling, seed)
+        if self._known.get("drawn") != (count, sampling, seed):  # only the last one is kept
+            self._known["draw"] = draw_samples(self.problem, count, sampling, seed)
+            self._known["drawn"] = count, sampling, seed
+        return self._known["draw"]
 
     def is_independent(self, sampling: str) -> bool:
         return sampling in ("iid", "lhs") or self.problem.noise is not None

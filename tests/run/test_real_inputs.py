@@ -102,4 +102,4 @@ def test_denoising_leaves_a_true_step_whole():
     knots = np.sort(np.append(np.linspace(-3, 3, 400), [-1e-12, 0]))[None]
     F = 0.05 * (knots >= 0) + 0.95 * ndtr(knots)
     noise = 3e-3 * np.sqrt(F * (1 - F)) * np.random.default_rng(0).normal(size=F.shape)
-    assert np.diff(denoised(knots, F, noise, np.ones(1))).max() == pytest.approx(0.05, abs=1e-5)
+    assert np.diff(denoised(knots, F, noise, np.ones(1))[0]).max() == pytest.approx(0.05, abs=1e-5)
