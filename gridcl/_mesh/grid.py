@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridcl._mesh.axis import Axis
+from gridcl._mesh.axis import Axis, Stencil
 from gridcl._typing import Array
 
 
@@ -53,13 +53,21 @@ def moved(space: Space, distances: Sequence[float]) -> Space:
     return space_from([Axis(a.nodes + d % a.period, a.period) if a.period else a for a, d in pairs])
 
 
+def _between(axis: Axis, onto: Axis, width: int) -> Stencil:
+    """If `onto` is every n-th node, they are only picked out."""
+    every = max(round(len(axis) / len(onto)), 1)
+    if len(onto) > 1 and Axis(axis.nodes[::every]).matches(onto):
+        return Stencil(every * np.arange(len(onto))[:, None], np.ones((len(onto), 1)))
+    return axis.interpolation(onto.nodes, width)
+
+
 class Resampler:
     """Interpolates arrays (columns, k) from the columns of one space to those of another."""
 
     def __init__(self, own: Space, wanted: Space, width: int = 6) -> None:
         self.shape, self.size = own.shape, len(wanted)
         self.stencils = {
-            k: axis.interpolation(onto.nodes, width)
+            k: _between(axis, onto, width)
             for k, (axis, onto) in enumerate(zip(own.axes, wanted.axes, strict=True))
             if not axis.matches(onto)
         }

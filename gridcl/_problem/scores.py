@@ -4,6 +4,7 @@ The scores that are passed around are independent. Correlated variables have sco
 which are these times the Cholesky factor of the correlations.
 """
 
+import functools
 import warnings
 from typing import Any
 
@@ -23,9 +24,17 @@ from gridcl._typing import Array
 
 # A heavy tail is followed no further than this many interquartile ranges from the median.
 _FARTHEST = 200.0
+_LIGHT = ("norm", "uniform")  # which never go so far
 # Their quantiles take an iteration each, and are so smooth in the score that a spline through
 # these nodes holds them to about 1e-10.
 _SPLINED, _SPLINE_NODES = ("beta", "gamma", "erlang", "chi2", "t"), 2049
+_PROBES = 4096
+
+
+@functools.lru_cache(maxsize=512)
+def _moments(law: Any) -> tuple[float, float]:
+    """Of a frozen law of scipy's, which takes longer to say them than to scale many scores."""
+    return law.mean(), law.std()
 
 
 def quantile(law: Any, scores: Array) -> Array:
@@ -33,7 +42,8 @@ def quantile(law: Any, scores: Array) -> Array:
     if isinstance(law, Atoms | Tabulated):
         return law.at_scores(scores)
     if family_of(law) == "norm":
-        return law.mean() + law.std() * scores
+        mean, deviation = _moments(law)
+        return mean + deviation * scores
     values, upper = np.empty(scores.shape), scores > 0
     # Far out in a tail scipy's root finders can give up. A quantile never falls as its score rises.
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
@@ -83,6 +93,8 @@ def within_reach(problem: Problem, scores: Array) -> Array:
 
 def reach(law: Any) -> tuple[float, float]:
     """The lowest and highest score worth following."""
+    if family_of(law) in _LIGHT:
+        return -TAIL, TAIL
     low, middle, high = law.ppf([0.25, 0.5, 0.75])
     if isinstance(law, Atoms) or low == high:  # then the quartiles tell nothing of the scale
         return -TAIL, TAIL
@@ -97,9 +109,21 @@ def scores_of(probabilities: Array) -> Array:
     return ndtri(np.clip(probabilities, 2.0**-54, 1 - 2.0**-53))
 
 
+def _scrambled(count: int, dimension: int, seed: int) -> Array:
+    engine = qmc.Sobol(dimension, bits=52, rng=seed)
+    return scores_of(engine.random_base2((count - 1).bit_length())[:count])
+
+
+@functools.lru_cache(maxsize=8)
+def _probes(dimension: int) -> Array:
+    """Scrambling takes longer than drawing a few points, and the data are probed many times."""
+    return _scrambled(_PROBES, dimension, 0)
+
+
 def sobol_scores(count: int, dimension: int, seed: int) -> Array:
     """The first points of a scrambled Sobol' sequence, as scores (count, dimension)."""
     if dimension == 0:
         return np.empty((count, 0))
-    engine = qmc.Sobol(dimension, bits=52, rng=seed)
-    return scores_of(engine.random_base2((count - 1).bit_length())[:count])
+    if seed == 0 and count <= _PROBES:
+        return _probes(dimension)[:count].copy()
+    return _scrambled(count, dimension, seed)

@@ -10,13 +10,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridcl_solvers.boundary import DIRICHLET, PERIODIC
-from gridcl_solvers.flux import LANES, FluxTable, evaluate
+from gridcl_solvers.choices import greater, lesser
+from gridcl_solvers.flux import CENTRE, LANES, SCALE, FluxTable, evaluate, is_parabola
 from gridcl_solvers.jit import Array, Share, inline, kernel, mine, threaded
-from gridcl_solvers.vectors import Vector, load4, store
+from gridcl_solvers.vectors import Vector, load4, load8, store
 
 RADIUS = 6  # of the stencils, which are of order 2·RADIUS
 _PAD = RADIUS * LANES
-_GROUP = 4 * LANES  # four nodes are done together, and share most of their loads
+_PAIR = 2 * LANES  # two neighbouring nodes make one vector of a stencil
+_GROUP = 4 * _PAIR  # four pairs are done together, and share most of their loads
 _RUN = 8  # neighbouring lines or packs that go to one thread, since they share cache lines
 
 Weights = tuple[float, float, float, float, float, float, float]
@@ -30,7 +32,7 @@ class Operator(NamedTuple):
     lower: int  # the kind of each end
     upper: int
     ghosts: Array  # (2, RADIUS, k): u beyond each end, nearest first, from the k nodes inside
-    flux_ghosts: Array  # the same for g
+    flux_ghosts: Array  # the same for g: that of an extrapolated u would magnify roughness
 
 
 @kernel
@@ -68,25 +70,33 @@ def _in_registers(w: Array) -> Weights:
 
 
 @inline
+def _twice(lanes: Vector, spare: Array) -> Vector:
+    """The same for both nodes of a pair."""
+    store(spare, 0, lanes)
+    store(spare, LANES, lanes)
+    return load8(spare, 0)
+
+
+@inline
 def _curvature(u: Array, n: int, second: Weights) -> Vector:
-    found = second[0] * load4(u, n)
+    found = second[0] * load8(u, n)
     for k in range(1, RADIUS + 1):
-        found = found + second[k] * (load4(u, n + k * LANES) + load4(u, n - k * LANES))
+        found = found + second[k] * (load8(u, n + k * LANES) + load8(u, n - k * LANES))
     return found
 
 
 @inline
 def _slope(g: Array, n: int, first: Weights) -> Vector:
-    found = first[1] * (load4(g, n + LANES) - load4(g, n - LANES))
+    found = first[1] * (load8(g, n + LANES) - load8(g, n - LANES))
     for k in range(2, RADIUS + 1):
-        found = found + first[k] * (load4(g, n + k * LANES) - load4(g, n - k * LANES))
+        found = found + first[k] * (load8(g, n + k * LANES) - load8(g, n - k * LANES))
     return found
 
 
 @inline
 def _rates(u: Array, g: Array, n: int, viscosity: Vector, first: Weights, second: Weights) -> Any:
-    """ε u_xx − g_x at four nodes from n on."""
-    n1, n2, n3 = n + LANES, n + 2 * LANES, n + 3 * LANES
+    """ε u_xx − g_x at four pairs of nodes from n on."""
+    n1, n2, n3 = n + _PAIR, n + 2 * _PAIR, n + 3 * _PAIR
     a0, a1 = _curvature(u, n, second), _curvature(u, n1, second)
     a2, a3 = _curvature(u, n2, second), _curvature(u, n3, second)
     return (
@@ -95,15 +105,6 @@ def _rates(u: Array, g: Array, n: int, viscosity: Vector, first: Weights, second
         viscosity * a2 - _slope(g, n2, first),
         viscosity * a3 - _slope(g, n3, first),
     )
-
-
-@inline
-def _fill_flux(
-    u: Array, g: Array, size: int, operator: Operator, pieces: Array, weights: Array
-) -> None:
-    """g beyond an end comes from g inside: that of an extrapolated u would magnify roughness."""
-    evaluate(pieces, weights, u[_PAD : _PAD + size], g[_PAD:])
-    _fill_ghosts(g, size, operator.lower, operator.flux_ghosts)
 
 
 @inline
@@ -129,8 +130,13 @@ def _advance_line(
     work: Array,
 ) -> None:
     # The last group may run past the end, into ghost cells that are filled again before use.
-    size, viscosity = nodes * LANES, load4(lanes, 0)
     u, result, g, stage, following = work[0], work[1], work[2], work[3], work[4]
+    size, viscosity, c = nodes * LANES, _twice(load4(lanes, 0), g), pieces.reshape(-1)
+    # A call of `evaluate` costs as much as a short line does, so a parabola is worked out here.
+    parabola = len(weights) == 0 and is_parabola(pieces[0])
+    centre, scale = _twice(load4(c, CENTRE * LANES), g), _twice(load4(c, SCALE * LANES), g)
+    c0, c1 = _twice(load4(c, 0), g), _twice(load4(c, LANES), g)
+    c2 = _twice(load4(c, 2 * LANES), g)
     first, second = _in_registers(operator.first), _in_registers(operator.second)
     for n in range(0, size, LANES):
         for copy in (u, result, stage):
@@ -143,15 +149,21 @@ def _advance_line(
             left, right = load4(ends, 2 * count * LANES), load4(ends, (2 * count + 1) * LANES)
         _hold(stage, _PAD, _PAD + size - LANES, operator, left, right)
         _fill_ghosts(stage, size, operator.lower, operator.ghosts)
-        _fill_flux(stage, g, size, operator, pieces, weights)
+        if parabola:
+            for n in range(_PAD, _PAD + size, _PAIR):
+                s = (load8(stage, n) - centre) * scale
+                store(g, n, c0 + s * (c1 + s * c2))
+        else:
+            evaluate(pieces, weights, stage[_PAD : _PAD + size], g[_PAD:])
+        _fill_ghosts(g, size, operator.lower, operator.flux_ghosts)
         for n in range(_PAD, _PAD + size, _GROUP):
             found = _rates(stage, g, n, viscosity, first, second)
-            for node in range(4):
-                at = n + node * LANES
-                summed = load4(result, at) + weight * found[node]
+            for pair in range(4):
+                at = n + pair * _PAIR
+                summed = load8(result, at) + weight * found[pair]
                 store(result, at, summed)
                 if k < 3:
-                    store(following, at, load4(u, at) + reach * found[node])
+                    store(following, at, load8(u, at) + reach * found[pair])
                 else:
                     store(following, at, summed)
                     store(u, at, summed)
@@ -206,20 +218,25 @@ def _add_rates(
     pack: Array, lanes: Array, operator: Operator, pieces: Array, weights: Array, out: Array
 ) -> None:
     before, nodes, after, _ = pack.shape
-    size, viscosity = nodes * LANES, load4(lanes, 0)
+    size, work = nodes * LANES, _workspace(nodes * LANES + 2 * _PAD + _PAIR)
+    u, g, row = work[0], work[1], work[2]
     first, second = _in_registers(operator.first), _in_registers(operator.second)
-    u, g = np.empty(size + 2 * _PAD), np.empty(size + 2 * _PAD)
+    viscosity = _twice(load4(lanes, 0), row)
     for line in range(before * after):
         values, found = _from_line(pack, line), _from_line(out, line)
         for n in range(0, size, LANES):
             store(u, _PAD + n, load4(values, n * after))
-        _fill_flux(u, g, size, operator, pieces, weights[line * nodes : (line + 1) * nodes])
+        evaluate(
+            pieces, weights[line * nodes : (line + 1) * nodes], u[_PAD : _PAD + size], g[_PAD:]
+        )
+        _fill_ghosts(g, size, operator.lower, operator.flux_ghosts)
         for n in range(0, size, LANES):  # a long step would magnify the rounding of a constant
             store(u, _PAD + n, load4(u, _PAD + n) - load4(values, 0))
         _fill_ghosts(u, size, operator.lower, operator.ghosts)
+        for n in range(_PAD, _PAD + size, _PAIR):
+            store(row, n, viscosity * _curvature(u, n, second) - _slope(g, n, first))
         for n in range(0, size, LANES):
-            rate = viscosity * _curvature(u, _PAD + n, second) - _slope(g, _PAD + n, first)
-            store(found, n * after, load4(found, n * after) + rate)
+            store(found, n * after, load4(found, n * after) + load4(row, _PAD + n))
 
 
 @threaded
@@ -232,47 +249,42 @@ def add_rates(
         _add_rates(state[pack], viscosity[pack], operator, pieces[pack], weights[pack], out[pack])
 
 
-@kernel
-def _observe_line(
-    state: Array, line: Any, viscosity: Array, operator: Operator, u: Array, a: Array, run: Any
-) -> None:
-    packs, _, nodes, after, _ = state.shape
-    size, second = nodes * LANES, _in_registers(operator.second)
-    padded, flat_u, flat_a = np.empty(size + 2 * _PAD), u.reshape(-1), a.reshape(-1)
-    for pack in range(run, min(run + _RUN, packs)):
-        values, lanes = _from_line(state[pack], line), load4(viscosity[pack], 0)
-        for n in range(0, size, LANES):
-            store(padded, _PAD + n, load4(values, n * after))
-        _fill_ghosts(padded, size, operator.lower, operator.ghosts)
-        for n in range(0, size, LANES):
-            at = (n * after + line * LANES) * packs + pack * LANES
-            store(flat_u, at, load4(padded, _PAD + n))
-            store(flat_a, at, lanes * _curvature(padded, _PAD + n, second))
-
-
 @threaded
 def observe(
     share: Share, state: Array, viscosity: Array, operator: Operator, u: Array, a: Array
 ) -> None:
-    """Along the first axis of space, write u and a = ε u_xx as (columns, packs · LANES)."""
-    runs = (len(state) + _RUN - 1) // _RUN
-    for index in mine(share, state.shape[3] * runs):
-        task = np.int64(index)
-        _observe_line(state, task // runs, viscosity, operator, u, a, task % runs * _RUN)
-
-
-@kernel
-def _extremes(pack: Array, out: Array) -> None:
-    for lane in range(LANES):
-        low, high, poison = pack[0, lane], pack[0, lane], 0.0
-        for i in range(len(pack)):
-            value = pack[i, lane]
-            low, high, poison = min(low, value), max(high, value), poison + 0.0 * value
-        out[0, lane], out[1, lane] = low + poison, high + poison
+    """Along the first axis of space, write u and a = ε u_xx, flat, as (columns, packs · LANES)."""
+    packs, _, nodes, after, _ = state.shape
+    size, second, runs = nodes * LANES, _in_registers(operator.second), (packs + _RUN - 1) // _RUN
+    flat, lanes, width = state.reshape(-1), viscosity.reshape(-1), size + 2 * _PAD + _PAIR
+    padded, rows = np.zeros(width), np.empty(_RUN * width)
+    for task in mine(share, after * runs):
+        line, first = task // runs * LANES, task % runs * _RUN
+        count = min(_RUN, packs - first)
+        for k in range(count):
+            start = (first + k) * size * after + line
+            for n in range(0, size, LANES):
+                store(padded, _PAD + n, load4(flat, start + n * after))
+            _fill_ghosts(padded, size, operator.lower, operator.ghosts)
+            for n in range(0, size, _PAIR):
+                store(rows, k * width + n, _curvature(padded, _PAD + n, second))
+        for n in range(0, size, LANES):  # in the order of the output
+            for k in range(count):
+                own = (first + k) * LANES
+                at = (n * after + line) * packs + own
+                store(u, at, load4(flat, (own * nodes + n) * after + line))
+                store(a, at, load4(lanes, own) * load4(rows, k * width + n))
 
 
 @threaded
 def extremes(share: Share, state: Array, out: Array) -> None:
     """The least and greatest u of each sample, (packs, 2, LANES); NaN if any is not finite."""
+    size, flat, found = state.shape[1] * LANES, state.reshape(-1), out.reshape(-1)
     for pack in mine(share, len(state)):
-        _extremes(state[pack], out[pack])
+        low = high = load4(flat, pack * size)
+        poison = 0.0 * low
+        for n in range(pack * size, (pack + 1) * size, LANES):
+            value = load4(flat, n)
+            low, high, poison = lesser(low, value), greater(high, value), poison + 0.0 * value
+        store(found, pack * _PAIR, low + poison)
+        store(found, pack * _PAIR + LANES, high + poison)

@@ -32,7 +32,7 @@ class FluxTable(NamedTuple):
 
 
 @inline
-def _is_parabola(pieces: Array) -> bool:
+def is_parabola(pieces: Array) -> bool:
     found = True
     for lane in range(LANES):
         found &= pieces[0, UPPER, lane] == np.inf
@@ -52,7 +52,7 @@ def _parabola(pieces: Array, u: Array, out: Array) -> None:
 @kernel
 def _function(pieces: Array, u: Array, out: Array) -> None:
     """One φ. Neighbouring nodes mostly lie in the same piece, which stays in registers."""
-    if _is_parabola(pieces):
+    if is_parabola(pieces):
         _parabola(pieces, u, out)
         return
     c, current, n = np.empty(COLUMNS * LANES), np.zeros(LANES, np.int64), 0

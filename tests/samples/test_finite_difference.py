@@ -24,10 +24,17 @@ def fields(problem, t, **options):
 
 @pytest.mark.parametrize("case", ["case1", "case2", "field"])
 def test_u_and_its_viscous_term_match_cole_hopf(case):
-    u, a = fields(case, 1.5, sampling="iid")
+    u, a = fields(case, 1.5, sampling="iid", source="fd")
     exact_u, exact_a = fields(case, 1.5, sampling="iid", source="exact")
     assert np.abs(u - exact_u).max() < 1e-5
     assert np.abs(a - exact_a).max() < 5e-4
+
+
+def test_scattered_samples_take_fewer_cells_and_still_err_far_less_than_their_number_does():
+    plan = plan_for("field", {})
+    assert plan.supply.source.sizes(plan.survey)[0] < 0.7 * plan.survey.cells
+    u, exact = (fields("field", 1.5, source=source)[0] for source in ("auto", "exact"))
+    assert np.sqrt(np.mean((u - exact) ** 2)) < 1e-5
 
 
 def test_rare_steep_samples_get_a_finer_mesh():

@@ -23,6 +23,7 @@ _MOST_WORK = 1e12  # cells times steps for one sample and one stretch of time: h
 _FIRST_STRETCH, _STRETCH = 512, 1.5  # in explicit steps, and the ratio of a later one's ends
 _STEPS_PER_FORCING = 6  # explicit steps that take as long as one step of the source
 _FLAT = 1e-9  # of the extent: a sample with a smaller range is a constant
+_ROUNDING = 256 * np.finfo(float).eps
 
 
 class Unstable(GridclError):
@@ -34,7 +35,8 @@ class Batch:
 
     The last pack of a draw is filled up with its last row. Further axes, a source and noise come
     in by Strang splitting, so that one kernel serves them all. The state is in the survey's moving
-    frame, and `ends` (2, packs, LANES) is the range of each sample.
+    frame, and `ends` (2, packs, LANES) is the range of each sample. The `resting` packs are
+    constants that nothing will change.
     """
 
     def __init__(
@@ -58,15 +60,9 @@ class Batch:
                 f"{len(self.space)} cells. Use source=FiniteDifference(nx=...) with more cells, or "
                 "raise the viscosity."
             )
-
-    @property
-    def resting(self) -> Array:
-        """Which packs are constants that nothing will change."""
-        if self.terms.is_driven:
-            return np.zeros(len(self.rows), bool)
         low, high = self.ends
-        flat = _FLAT * self.scales.extent + 256 * np.spacing(np.abs(high))
-        return (high - low <= flat).all(axis=1)
+        flat = _FLAT * self.scales.extent + _ROUNDING * np.abs(high)
+        self.resting = (high - low <= flat).all(axis=1) & (not self.terms.is_driven)
 
     def _steps(self, rate: Array, duration: float) -> Array:
         steps = np.ceil(duration * rate * (1 - 1e-9))
@@ -158,8 +154,8 @@ class Batch:
         """
         terms, slopes = self.terms, []
         u, a = np.empty((2, *self.space.shape, self.rows.size))
-        flat = (each.reshape(len(self.space), -1) for each in (u, a))
-        kernels.observe(terms.lines(self.state, 0), terms.viscosity, terms.operators[0], *flat)
+        lines = terms.lines(self.state, 0)
+        kernels.observe(lines, terms.viscosity, terms.operators[0], u.ravel(), a.ravel())
         for k in range(len(self.space.axes)):
             if k:
                 a += terms.viscosity.ravel() * terms.derivative(k, 2)(u, k)

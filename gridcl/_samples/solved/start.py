@@ -56,13 +56,13 @@ def initial_state(problem: Problem, space: Space, xi: Array, rough: bool) -> Arr
     if not rough:
         u0 = problem.initial_values(space.nodes, xi)
     elif isinstance(space, Axis):
-        u0 = _means_by_bisection(problem, space, xi)
+        u0 = means_by_bisection(problem, space, xi)
     else:
         u0 = _means_on_a_lattice(problem, space, xi)
     return with_ends(problem, u0, xi, 0.0, space).reshape(-1, LANES, len(space)).swapaxes(1, 2)
 
 
-def _means_by_bisection(problem: Problem, axis: Axis, xi: Array) -> Array:
+def means_by_bisection(problem: Problem, axis: Axis, xi: Array) -> Array:
     """Simpson's rule, on halves of any piece of a cell in which a sample is not nearly straight."""
     low, high = axis.bounds
 
@@ -80,7 +80,12 @@ def _means_by_bisection(problem: Problem, axis: Axis, xi: Array) -> Array:
         bent = waiting & (np.abs(bend) > allowed)
         if not remaining or len(cells) > _MOST_PIECES * len(axis):
             bent[:] = False
-        np.add.at(means.T, cells, np.where(waiting & ~bent, share * (middle + bend / 6), 0).T)
+        settled = np.where(waiting & ~bent, share * (middle + bend / 6), 0)
+        if share == 1:
+            means = settled
+        else:  # a cell has several pieces, and each is that of only a few samples
+            rows, pieces = np.nonzero(settled)
+            np.add.at(means, (rows, cells[pieces]), settled[rows, pieces])
         if not (split := bent.any(axis=0)).any():
             break
         share, cells, waiting = share / 2, np.tile(cells[split], 2), np.tile(bent[:, split], 2)

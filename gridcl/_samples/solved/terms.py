@@ -94,7 +94,9 @@ class Terms:
 
     def step_rates(self, ends: Array) -> Array:
         """The steps of RK4 in unit time, (axes, packs), for values within the ends."""
-        u, found = values_between(ends.reshape(2, 1, -1)), []
+        u, found = ends.reshape(2, 1, -1), []
+        if not self.has_parabolas or self.equation.flux_varies_in_space:  # g′ may peak between
+            u = values_between(u)
         for k, (axis, operator) in enumerate(zip(self.space.axes, self.operators, strict=True)):
             speeds = self.for_speeds.value(self.for_speeds.slopes[k], u=u) - self.scales.carried[k]
             fastest = np.fmax.reduce(np.abs(speeds), axis=(0, 1), initial=0.0)
@@ -178,5 +180,5 @@ class Terms:
 def extremes(u: Array) -> Array:
     """The least and greatest u of each sample, (2, packs, LANES); NaN if any is not finite."""
     ends = np.empty((len(u), 2, LANES))
-    kernels.extremes(u, ends)
+    kernels.extremes(np.require(u, float, ["C", "W"]), ends)
     return ends.swapaxes(0, 1)

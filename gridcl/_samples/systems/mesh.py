@@ -8,7 +8,7 @@ from gridcl._mesh.axis import Axis
 from gridcl._problem.per_unknown import Matrix
 from gridcl._problem.problem import Problem, is_periodic
 from gridcl._problem.system import initial_formulas, initial_states, unknowns_of
-from gridcl._samples.solved.start import _means_by_bisection
+from gridcl._samples.solved.start import means_by_bisection
 from gridcl._samples.systems import kernels
 from gridcl._samples.systems.ghosts import Ghosts
 from gridcl._samples.systems.survey import SystemSurvey, scalar_problem
@@ -47,7 +47,7 @@ class Mesh:
         axis = _Cells(x, problem.x[1] - problem.x[0] if periodic else None)
         each = [scalar_problem(problem, u0, periodic) for u0 in initial_formulas(problem).values()]
         initial_states(problem, axis.edges.clip(*problem.x), xi)  # names what is not finite
-        return np.stack([_means_by_bisection(one, axis, xi) for one in each], axis=1)
+        return np.stack([means_by_bisection(one, axis, xi) for one in each], axis=1)
 
 
 class _Cells(Axis):
