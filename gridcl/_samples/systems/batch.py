@@ -14,7 +14,7 @@ from gridcl_solvers.systems.kernel import Kernel, Rows
 
 LEVELS = 3
 _ATTEMPTS = 16  # at one step, each with more caution or less length
-_TOO_FAST = 1.15  # a step is taken again if its Courant number turns out this much too large
+_TOO_FAST = 1.1  # a step is taken again if its Courant number turns out this much too large
 _LONGEST = 4.0  # times the step of the survey's fast sample
 _GROWTH = 0.03  # of its age, the step of a profile that diffusion changes
 _STALLED = 1e-4  # of both the usual step and the time so far

@@ -13,6 +13,7 @@ from gridcl_solvers.systems.kernel import Kernel
 from gridcl_solvers.systems.traced import Term, Vector, dot, field, maximum, numbers, sqrt, where
 from gridcl_solvers.systems.waves import Spectrum
 
+_ROUNDING = 1e-16
 _SECOND_DIFFERENCES = {2: (1, -2, 1), 4: (-1 / 12, 4 / 3, -5 / 2, 4 / 3, -1 / 12)}
 STIFFEST = {2: 4.0, 4: 16 / 3}  # their largest eigenvalues
 
@@ -67,6 +68,9 @@ def one_step(terms: Terms, has_wall: bool) -> Kernel:
     if terms.sources:  # the source halfway through the step
         later = [0.5 * dt * dot(row, change) for row in terms.jacobian(terms.sources)]
         change = [a + where(abs(b) < math.inf, b, 0.0) for a, b in zip(change, later, strict=True)]
+    else:  # or the faint forerunners of a wave would fill the domain, in an unknown that is 0
+        least = [_ROUNDING * size for size in terms.magnitudes]
+        change = [where(abs(a) < b, 0.0, a) for a, b in zip(change, least, strict=True)]
     return Kernel([a + b for a, b in zip(u, change, strict=True)])
 
 

@@ -18,7 +18,7 @@ _QUIET = 4  # cells at each end of the span that no wave has reached
 class RoughBatch(Batch):
     """Where nothing but waves changes u, only the `span` of cells that they reach is solved."""
 
-    courant = 0.85
+    courant = 0.9
 
     def __init__(self, mesh: Mesh, rows: Array, xi: Array, saved: dict[str, Array] | None) -> None:
         super().__init__(mesh, rows, xi, saved)

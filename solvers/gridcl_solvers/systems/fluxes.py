@@ -76,7 +76,8 @@ def one_step_flux(face: Face, source: Vector, ratio: Term) -> Vector:
     """The mean flux over a step, by limited Lax–Wendroff waves (Bale, LeVeque et al., 2003).
 
     `source` is Q Δx at the face, and `ratio` is Δt/Δx. The waves carry what the source does not
-    balance, so steady states stay. Near a sonic point a wave goes both ways, as in HLL.
+    balance, so steady states stay. Near a sonic point a wave goes both ways, as in HLL. Where its
+    speeds converge it is sharpened less, or a shock would leave ripples behind it.
     """
     spectrum = Spectrum(face.A)
     waves, at_rest = spectrum.waves(), _AT_REST * spectrum.fastest + _TINY
@@ -87,10 +88,11 @@ def one_step_flux(face: Face, source: Vector, ratio: Term) -> Vector:
         strength = dot(wave.left, dg)
         right = high / (high - low) * (strength - low * dot(wave.left, du))
         left, courant = strength - right, 0.5 * ratio * abs(wave.low + wave.high)
-        kept = []
+        converging = (shifted(wave.low, -1) - shifted(wave.low, 1)) / (spectrum.fastest + _TINY)
+        share, kept = minimum(maximum(1 - converging, 0.0), 1.0), []
         for part, side in (right, -1), (left, 1):
             overlap = dot(wave.left, moved(wave.right, side)) if wave.is_pure else 1.0
-            kept.append(_limited(part, overlap * shifted(part, side), courant))
+            kept.append(share * _limited(part, overlap * shifted(part, side), courant))
         upwinding.append((left - kept[1]) - (right - kept[0]))
         sharpening.append(kept[0] + kept[1])
     smooth = _combined(waves, sharpening)
