@@ -20,13 +20,13 @@ _KINK = 2e-3  # how far G may lie off the quintic through its neighbours; a kink
 
 def has_characteristics(problem: Problem) -> bool:
     """Whether u follows the same known curves in every sample, until a shock forms."""
-    if is_system(problem):
+    if is_system(problem) or problem.viscosity != 0:
         return False
     equation = equation_of(problem)
     held = held_nodes(problem, space_of(problem, [2] * len(equation.fluxes)))
     noise_varies = any(noise.names for noise in equation.noises)
     known = equation.has_plain_flux and not equation.has_random_source and not noise_varies
-    return problem.viscosity == 0 and known and not held
+    return known and not held
 
 
 def first_shock(problem: Problem, scales: Survey, end: float) -> float:

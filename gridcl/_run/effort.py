@@ -82,9 +82,9 @@ def economical(plan: Plan) -> Plan:
         return plan
     coarser = min(_COARSER, min(*plan.sizes, options.nv) // _FEWEST)
     if coarser > 1 and not plan.layout.is_joint and _is_overruled(plan):
-        return replace(plan, coarser=coarser // 2 * 2, stride=coarser**0.5)
+        return replace(plan, given_v=plan.v, coarser=coarser // 2 * 2, stride=coarser**0.5)
     # In a splitting the levels are also its steps, whose error is of second order.
     if not _is_counted(plan) or plan.equation.is_forced or len(plan.sizes) > 1:
         return plan
     stride = (_sample_error(plan) / _LEVEL_ERROR) ** 0.25  # the table is cubic in t
-    return replace(plan, stride=float(np.clip(stride, 1, _WIDEST_STRIDE)))
+    return replace(plan, given_v=plan.v, stride=float(np.clip(stride, 1, _WIDEST_STRIDE)))

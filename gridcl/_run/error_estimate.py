@@ -4,12 +4,14 @@ finer sample solver."""
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from gridcl._errors import GridclError
-from gridcl._results.norms import distance
+from gridcl._results.norms import Field
+from gridcl._run import stages
 from gridcl._run.driver import Moment, Run
 from gridcl._run.plan import Plan
 from gridcl._run.solver_error import SolverError
@@ -49,23 +51,44 @@ def _thinned(levels: Array, k: int) -> Array:
     return np.append(levels[:-1:k], levels[-1])
 
 
-def sampling_error(
-    plan: Plan, whole: xr.Dataset, parts: Sequence[xr.Dataset], weight: xr.DataArray | None = None
-) -> float:
+def sampling_error(plan: Plan, whole: xr.Dataset, parts: Sequence[xr.Dataset]) -> float:
     """Of the transport, from its results with the two halves of a plan's samples."""
+    fields = [Field.of(each) for each in (whole, *parts)]
+    return _sampling_error(plan, record_of(whole)["chosen"], fields, None)
+
+
+def _distance(coarse: Field, fine: Field, weight: Field | None) -> float:
+    found = coarse.less(fine)
+    return (found if weight is None else found.times(weight)).norms.l2
+
+
+def _sampling_error(
+    plan: Plan, chosen: dict[str, Any], runs: Sequence[Field], weight: Field | None
+) -> float:
+    """The run with all the samples comes first."""
     # The geometric mean, since one half may lack the outermost samples on both sides.
-    apart = math.sqrt(math.prod(distance(part, whole, weight).l2 for part in parts))
-    interpolated = record_of(whole)["chosen"].get("estimator") == "interpolate"
+    apart = math.sqrt(math.prod(_distance(part, runs[0], weight) for part in runs[1:]))
+    interpolated = chosen.get("estimator") == "interpolate"
     return apart / (_EVENLY_SPACED if interpolated and plan.draw.in_order else _SCATTERED)
 
 
-def _mesh_error(runs: Sequence[xr.Dataset], weight: xr.DataArray | None) -> float:
+def _mesh_error(runs: Sequence[Field], weight: Field | None) -> float:
     """Richardson's estimate, at the order that three meshes show. The finest comes first."""
-    near, far = (distance(runs[k + 1], runs[k], weight).l2 for k in (0, 1))
+    near, far = (_distance(runs[k + 1], runs[k], weight) for k in (0, 1))
     gain = far / near if near else math.inf
     if gain > 2:  # a scheme of high order is still gaining order on meshes this coarse
         gain = 2 * (gain / 2) ** 1.4
     return near / (float(np.clip(gain, *_GAINS)) - 1)
+
+
+def _field(run: Run, t: float) -> Field:
+    """F of a companion. A whole snapshot would take longer than its transport."""
+    plan = run.plan
+    if plan.layout.is_joint:
+        return Field.of(run.moment(t).piece)
+    run.march.to(t)
+    F = stages.transported(plan, run.drift, run.march).at(plan.v.nodes)
+    return Field(F.reshape(*plan.x.shape, -1), plan.layout.mesh(plan.x, plan.v), plan.options.raw)
 
 
 class _Estimate:
@@ -76,15 +99,18 @@ class _Estimate:
 
     def added_to(self, moment: Moment) -> xr.Dataset:
         plan, piece, verdict = self.plan, moment.piece, moment.verdict
-        t, kept = piece["t"].item(), None
-        others = [run.moment(t).piece for run in self.others]
+        t, kept, mesh, sampling = piece["t"].item(), None, 0.0, 0.0
+        others = [_field(run, t) for run in self.others]
         if verdict is not None and "marginal" not in piece:
             # A corrected column has the error of the samples in place of that of the transport.
-            space = {dim: piece[dim].values for dim in plan.layout.axes if dim in piece.dims}
-            shares = verdict.shares.reshape([len(nodes) for nodes in space.values()])
-            kept = xr.DataArray(1 - shares, space, list(space))
-        mesh = _mesh_error([piece, *others[:2]], kept) if others else 0.0
-        sampling = sampling_error(plan, others[0], others[2:], kept) if others[2:] else 0.0
+            axes = zip(plan.layout.axes, plan.x.axes, strict=True)
+            space = {dim: axis for dim, axis in axes if dim in piece.dims}
+            kept = Field(1 - verdict.shares.reshape([*map(len, space.values())]), space)
+        if others:
+            mesh = _mesh_error([Field.of(piece), *others[:2]], kept)
+        if others[2:]:
+            chosen = self.others[0].drift.describe()
+            sampling = _sampling_error(plan, chosen, [others[0], *others[2:]], kept)
         if verdict is not None:
             own = piece["sample_error"].item()
             apart = math.sqrt(verdict.remaining.mean())

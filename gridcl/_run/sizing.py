@@ -19,7 +19,7 @@ from gridcl._samples.solved.choice import MeshSolver
 
 # Of the tolerance. The estimate is the larger of the first two, and the third in quadrature.
 SHARES = {"mesh": 0.85, "samples": 0.85, "solver": 0.5}
-_AIMS = {"mesh": 0.65, "samples": 0.85, "solver": 0.35}  # so that the next trial is likely the last
+_AIMS = {"mesh": 0.65, "samples": 0.85, "solver": 0.4}  # so that the next trial is likely the last
 _FIRST_MESH = {2: (64, 128), 3: (32, 96), 4: (16, 24)}  # by the number of axes of F
 _FIRST_RESOLUTION = 0.5
 _MOST_NODES, _MOST_SAMPLES, _MOST_RESOLUTION = 2**23, 2**20, 4.0
@@ -116,7 +116,7 @@ def _solver_error(plan: Plan, pieces: list[xr.Dataset]) -> float:
 def _coarsest_solver(plan: Plan, trial: Trial, aim: float) -> Plan:
     """The plan with as few cells for its samples as a few of them show to be enough."""
     resolution, error = (plan.tuned or {})["resolution"], trial.errors["solver"]
-    probed = trial.plan.with_options(samples=plan.options.samples)  # on the mesh of the pieces
+    probed = with_sizes(trial.plan, {"samples": plan.options.samples})  # on the mesh of the pieces
     while trial.pieces and error < aim:
         coarser = with_sizes(probed, {"resolution": resolution / _COARSER})
         source = coarser.supply.source

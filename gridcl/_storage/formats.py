@@ -1,5 +1,6 @@
 """The kinds of file that gridcl writes, their versions, and the record of how each was made."""
 
+import functools
 import json
 from importlib.metadata import version
 from typing import Any
@@ -11,12 +12,17 @@ from gridcl._errors import GridclError
 VERSIONS = {"result": 1, "samples": 1, "drift": 1, "checkpoint": 2}
 
 
+@functools.cache
+def _version() -> str:
+    return version("gridcl")
+
+
 def stamp(kind: str, **record: Any) -> dict[str, Any]:
     """The attributes of a dataset. The record is one JSON text: netCDF holds no None or bool."""
     return {
         "format": f"gridcl {kind}",
         "format_version": VERSIONS[kind],
-        "gridcl": json.dumps({"version": version("gridcl"), **record}),
+        "gridcl": json.dumps({"version": _version(), **record}),
     }
 
 

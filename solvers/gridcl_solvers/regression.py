@@ -38,6 +38,11 @@ def _column(
             half = 0.0
         else:
             u, a = centres, fit
+        # The error keeps rising, and interpolation shows that there is no finer detail to find.
+        if k >= 2 and errors[k - 2] < errors[k - 1] < errors[k] < error < math.inf:
+            for narrower in range(k + 1, len(halves)):
+                errors[narrower] = errors[k]
+            break
     halves[0] = half
     if len(m):
         curve.evaluate(u, a, v, m)
