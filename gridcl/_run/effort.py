@@ -1,7 +1,7 @@
 """No more effort for a transport than the check against the samples will leave of it.
 
 The levels of the drift are close enough for an error near 1e-7, which counted samples are far from:
-so they move apart. And transport never regains what its mesh misses of the data: a jump in x, or a
+so they move apart. And transport never regains what its mesh misses: a jump or a shock in x, or a
 kink or an atom in v. Where that exceeds the error of the samples, the check will overrule F on any
 mesh: so a coarse one is used.
 """
@@ -67,7 +67,7 @@ def _is_overruled(plan: Plan) -> bool:
         later = plan.problem.noise or ends_vary_in_time(plan.law)  # of which G says nothing
         if later or _sample_error(plan) < _MANY:
             return False
-    if plan.survey.rough:
+    if plan.survey.rough or plan.captures_shocks:
         return True
     missed, width = _missed(plan)
     lost = missed > (2 * _sample_error(plan)) ** 2 * width
@@ -86,5 +86,7 @@ def economical(plan: Plan) -> Plan:
     # In a splitting the levels are also its steps, whose error is of second order.
     if not _is_counted(plan) or plan.equation.is_forced or len(plan.sizes) > 1:
         return plan
-    stride = (_sample_error(plan) / _LEVEL_ERROR) ** 0.25  # the table is cubic in t
-    return replace(plan, given_v=plan.v, stride=float(np.clip(stride, 1, _WIDEST_STRIDE)))
+    stride = np.clip((_sample_error(plan) / _LEVEL_ERROR) ** 0.25, 1, _WIDEST_STRIDE)  # for cubics
+    if stride > 1:  # a coarse mesh hides more still
+        stride *= np.clip(plan.layout.usual_mesh["nx"] / options.nx, 1, _COARSER) ** 0.25
+    return replace(plan, given_v=plan.v, stride=float(stride))

@@ -23,7 +23,8 @@ from gridcl._typing import Array
 # 1 for errors like N^(−1/2) and 1.7 for N^(−1). Interpolation between evenly spaced samples is of
 # high order, and measures 7 to 23.
 _SCATTERED, _EVENLY_SPACED = 1.3, 12.0
-_JOINED = 3.0  # and for the curve through the samples: 1.7 across a jump, up to 15 if it is smooth
+# And for the curve through the samples: up to 15 if it is smooth, and least across a jump.
+_JOINED, _JOINED_AT_SHOCKS = 3.0, 1.3
 _GAINS = (1.7, 32.0)  # the credible ratios of the errors on a mesh and on one twice as fine
 
 
@@ -116,8 +117,9 @@ class _Estimate:
             apart = math.sqrt(verdict.remaining.mean())
             if kept is None:
                 apart = max(piece["sample_distance"].item() - piece["correction"].item(), 0)
-            error = verdict.comparison.error * (verdict.shares**2 if others else 1)
-            taken = math.sqrt(error.mean()) * (1 / _JOINED if verdict.joined else verdict.quieter)
+            error = verdict.comparison.error * (verdict.shares if others else 1)
+            gain = _JOINED_AT_SHOCKS if plan.captures_shocks else _JOINED
+            taken = math.sqrt(error.mean()) * (1 / gain if verdict.joined else verdict.quieter)
             # F cannot be much nearer the truth, or much further, than it is from the samples.
             mesh = float(np.clip(mesh, apart - 2 * own, apart + own)) if others else 0.0
             sampling = math.hypot(min(sampling, apart + own) if others else apart, taken)

@@ -26,7 +26,7 @@ _MOST_NODES, _MOST_SAMPLES, _MOST_RESOLUTION = 2**23, 2**20, 4.0
 _MOST_WORK = 6e10  # cells times steps for a trial's samples: some minutes of one core
 _MOST_GROWTH = 64  # of the samples, from one trial to the next
 # The orders of the estimate in the number of samples, and in their cells.
-_JOINED, _SOBOL, _INDEPENDENT = 2.0, 0.7, 0.55
+_JOINED, _JOINED_AT_SHOCKS, _SOBOL, _INDEPENDENT = 2.0, 1.0, 0.7, 0.55
 _SMOOTH, _WITH_SHOCKS = 4.0, 1.5
 _HIDDEN = 1.5  # times the samples' error: a mesh error below that may be their noise alone
 _WORTH_A_LOOK = 3e7  # cells times steps, from which the samples are tried on coarser meshes
@@ -74,8 +74,10 @@ def size_of(plan: Plan, part: str) -> float:
 def _more_samples(plan: Plan, excess: float) -> int:
     """Two or three times a power of two: Sobol' points are most even in such runs."""
     independent = plan.supply.is_independent(plan.options.sampling)
-    order = _JOINED if is_joined(plan) else _INDEPENDENT if independent else _SOBOL
-    growth = min(max(min(excess, 1e9) ** (1 / order), 1.5), _MOST_GROWTH)
+    order = _INDEPENDENT if independent else _SOBOL
+    if is_joined(plan):
+        order = _JOINED_AT_SHOCKS if plan.captures_shocks else _JOINED
+    growth = min(max(min(excess, 1e9) ** (1 / order), 2), _MOST_GROWTH)
     wanted = growth * plan.options.samples
     power = 2 ** math.ceil(math.log2(wanted))
     return min(power * 3 // 4 if wanted <= power * 3 // 4 else power, _MOST_SAMPLES)
