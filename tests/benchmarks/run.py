@@ -12,6 +12,7 @@ import part_cluster
 import part_equations
 import part_files
 import part_problems
+import part_quantities
 import part_samples
 import part_scaling
 import part_shocks
@@ -30,6 +31,7 @@ PARTS = {
     "shocks": part_shocks,
     "samples": part_samples,
     "equations": part_equations,
+    "quantities": part_quantities,
     "files": part_files,
     "cluster": part_cluster,
 }
