@@ -6,6 +6,7 @@ Any estimator of a single drift serves, applied to the samples that meet each co
 """
 
 import functools
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -19,8 +20,9 @@ from gridcl._samples.agenda import Reading
 from gridcl._samples.summation import Members, Pass
 from gridcl._typing import Array
 
-# mₖ is a mean over all that lies below the other values, so fewer of those are enough.
-_NODES_PER_CONDITION, _LEAST_CONDITIONS = 4, 6
+# mₖ is a mean over all that lies below the other values, so on a fine axis every second is enough.
+# On a coarse one all are used, for as long as their combinations stay few.
+_LEAST_CONDITIONS, _FEW_COMBINATIONS = 32, 1024
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +36,9 @@ class JointEstimation:
 
     @functools.cached_property
     def _conditions(self) -> list[Axis]:
-        size = max(len(self.values[0]) // _NODES_PER_CONDITION, _LEAST_CONDITIONS)
+        nodes = len(self.values[0])
+        least = min(_LEAST_CONDITIONS, round(_FEW_COMBINATIONS ** (1 / (len(self.values) - 1))))
+        size = min(max(nodes // 2, least), nodes)
         return [Axis.uniform(axis.bounds, size) for axis in self.values]
 
     def _others(self, k: int) -> list[int]:
@@ -73,11 +77,12 @@ class JointEstimation:
         """mₖ as (columns, v1, …, vK)."""
         v, others, columns = self.values[k], self._others(k), len(sums)
         shape = (columns, *(len(self._conditions[j]) for j in others))
-        totals = sums.reshape(*shape, *sums.shape[2:])
+        totals = sums.copy().reshape(*shape, *sums.shape[2:])
         for axis in range(1, len(shape)):
-            totals = totals.cumsum(axis)
+            for below, above in itertools.pairwise(np.moveaxis(totals, axis, 0)):
+                above += below  # in place, and several times as fast as cumsum on this axis
         totals = totals.reshape(sums.shape)
-        every = np.ascontiguousarray(totals[:, -1])
+        every = totals[:, -1].copy()
         totals += EXCLUDED * every[:, None]
         m = self.estimator.drift(totals.reshape(-1, *sums.shape[2:]), v)[0]
         # Where the conditions are empty it is the drift of qₖ alone, whatever else was pooled.

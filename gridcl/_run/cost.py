@@ -80,8 +80,9 @@ def check_steps(plan: Plan) -> None:
 def check_cost(plan: Plan, snapshots: int = 1) -> None:
     """Refuse a run that is too large or too long, if it holds so many snapshots in memory."""
     nodes, mesh = plan.nodes, "the mesh: lower nx or nv"
+    copies = _FOR_TRANSPORT + _FOR_SAMPLES * plan.uses_samples
     needs = {
-        mesh: (_FOR_TRANSPORT + _FOR_SAMPLES * plan.uses_samples) * nodes,
+        mesh: (copies + _FOR_A_SHIFT * (plan.layout.components - 1)) * nodes,
         "the snapshots: ask for fewer times, or give output=": _FOR_A_SNAPSHOT * nodes * snapshots,
     }
     needs |= sample_needs(plan) if plan.uses_samples else {}

@@ -86,6 +86,8 @@ def economical(plan: Plan) -> Plan:
     # In a splitting the levels are also its steps, whose error is of second order.
     if not _is_counted(plan) or plan.equation.is_forced or len(plan.sizes) > 1:
         return plan
+    if plan.observed:  # the whole rate of a quantity is in its drift, and the levels just hold it
+        return plan
     stride = np.clip((_sample_error(plan) / _LEVEL_ERROR) ** 0.25, 1, _WIDEST_STRIDE)  # for cubics
     if stride > 1:  # a coarse mesh hides more still
         stride *= np.clip(plan.layout.usual_mesh["nx"] / options.nx, 1, _COARSER) ** 0.25
