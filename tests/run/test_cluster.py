@@ -56,6 +56,12 @@ def client():
         gc.collect()
 
 
+def in_this_process(workers):
+    settings = {"processes": False, "host": "127.0.0.1", "protocol": "tcp", "threads_per_worker": 1}
+    settings["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    return distributed.LocalCluster(n_workers=workers, dashboard_address=None, **settings)
+
+
 def apart(first, second):
     return float(abs(first.F - second.F).max())
 
@@ -114,10 +120,8 @@ def test_control_c_with_local_workers_saves_and_ends(tmp_path):
 
 
 def test_a_cluster_that_loses_all_its_workers_is_an_error(monkeypatch):
-    monkeypatch.setattr("gridcl._run.cluster.summation.PATIENCE", 1)
-    settings = {"n_workers": 1, "processes": False, "host": "127.0.0.1", "protocol": "tcp"}
-    settings["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    with distributed.LocalCluster(dashboard_address=None, **settings) as cluster:
+    monkeypatch.setattr("gridcl._run.cluster.tasks.PATIENCE", 1)
+    with in_this_process(workers=1) as cluster:
         options = OPTIONS | {"times": 50, "scheduler": cluster.scheduler_address}
         with pytest.raises(gridcl.GridclError, match="no workers"):
             gridcl.solve("case1", progress=lambda _: cluster.scale(0), **options)
@@ -138,6 +142,26 @@ def test_samples_stay_on_both_workers_and_leave_with_the_run(client):
     gridcl.solve("case1", scheduler=client, progress=look, **OPTIONS)
     assert [1, 1] in seen
     assert held() == [0, 0]
+
+
+def test_the_client_receives_one_sum_however_many_workers_there_are(monkeypatch):
+    from gridcl._run.cluster import summation, tasks
+
+    def results(client, futures, fetch=tasks.results):
+        received.append([sorted(reply.workers) for reply in fetch(client, futures)])
+        remembered.append(len(cluster.scheduler.tasks))
+        return fetch(client, futures)
+
+    received, remembered = [], []
+    monkeypatch.setattr(tasks, "results", results)
+    monkeypatch.setattr(summation, "_LONGEST_CHAIN", 1)
+    options = {"nx": 32, "nv": 96, "samples": 50, "times": 1.5}
+    with in_this_process(workers=6) as cluster:
+        spread = gridcl.solve("case1", scheduler=cluster.scheduler_address, **options)
+    assert len(received) > 10
+    assert all(replies == [[0, 1, 2, 3, 4, 5]] for replies in received)
+    assert max(remembered) <= 4 * (6 + 3)  # of four passes: a task for each part, and three to add
+    assert apart(spread, gridcl.solve("case1", **options)) < 1e-9
 
 
 def test_a_killed_worker_changes_nothing(client):

@@ -1,19 +1,23 @@
 """The connection to a Dask cluster. Nothing of Dask is imported until one is asked for."""
 
 import contextlib
-import functools
 import logging
 import os
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any, TypeVar
 
 import numba
 
 from gridcl._errors import GridclError
 from gridcl._run.cluster.hiding import reveal_dask
 from gridcl._run.cluster.shared import PATIENCE, Session
+from gridcl._run.plan import Plan
 from gridcl._run.settings import Settings
 from gridcl._samples.summation import Recipe, Summation, Sums
+
+Solver = Callable[[Recipe], Sums]
+Found = TypeVar("Found")
 
 # With no dashboard, nobody would see what Dask's monitors cost the workers to find out.
 _LOCAL_SETTINGS = {
@@ -22,11 +26,14 @@ _LOCAL_SETTINGS = {
     "distributed.admin.system-monitor.gil.enabled": False,
     "distributed.admin.tick.interval": "1s",
     "distributed.scheduler.work-stealing": False,
+    # By Dask's default each freed array goes back to the system, and the next must be paged in.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**28,
+    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**25,
 }
 
 
 @contextlib.contextmanager
-def solver_for(options: Settings, needed: bool) -> Iterator[Callable[[Recipe], Sums]]:
+def solver_for(options: Settings, needed: bool) -> Iterator[Solver]:
     """What sums the samples: the cluster that the options name, or else this process."""
     workers, scheduler = options.workers, options.scheduler
     if (workers is None and scheduler is None) or not needed:
@@ -37,7 +44,7 @@ def solver_for(options: Settings, needed: bool) -> Iterator[Callable[[Recipe], S
         import distributed
     except ImportError:
         raise GridclError('workers and scheduler need Dask: pip install ".[dask]"') from None
-    from gridcl._run.cluster.summation import ClusterSummation
+    from gridcl._run.cluster.runs import Cluster
     from gridcl._run.cluster.worker import forget
 
     with contextlib.ExitStack() as stack:
@@ -49,11 +56,23 @@ def solver_for(options: Settings, needed: bool) -> Iterator[Callable[[Recipe], S
             )
         session = Session(scheduler)
         try:
-            yield functools.partial(ClusterSummation, session)
+            yield Cluster(session)
         finally:
             if workers is None:
                 with contextlib.suppress(OSError):
                     scheduler.run(forget, session.name, on_error="ignore")
+
+
+def each_run(
+    solver: Solver, work: Callable[[Solver, Plan], Found], plans: Sequence[Plan], size: float
+) -> Iterator[Found]:
+    """work(solver, plan) for each plan in turn. A cluster may do several at once.
+
+    `size` is the bytes that the largest run needs.
+    """
+    if whole := getattr(solver, "each_run", None):
+        return whole(work, plans, size)
+    return (work(solver, replace(plan)) for plan in plans)  # a copy takes its caches with it
 
 
 @contextlib.contextmanager

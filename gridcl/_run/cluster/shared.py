@@ -5,6 +5,8 @@ import weakref
 from dataclasses import dataclass, field
 from typing import Any
 
+from gridcl._errors import warn
+
 PATIENCE = 30  # seconds to wait for a scheduler, or for its first worker
 
 
@@ -17,3 +19,11 @@ class Session:
     runs: "weakref.WeakValueDictionary[str, Any]" = field(
         default_factory=weakref.WeakValueDictionary
     )
+    said: set[str] = field(default_factory=set)
+
+    def tell(self, warnings: list[str]) -> None:
+        """Pass on what the workers warn of, each thing once."""
+        for message in warnings:
+            if message not in self.said:
+                self.said.add(message)
+                warn(message)

@@ -1,7 +1,11 @@
 """What runs on a Dask worker. Samples stay here between tasks; only sums and warnings leave."""
 
+import contextlib
+import functools
+import operator
+import threading
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +13,7 @@ import distributed
 import numba
 
 from gridcl._errors import GridclWarning
+from gridcl._resources import memory_limit
 from gridcl._samples.protocol import Saved
 from gridcl._samples.summation import Pass, Summation
 
@@ -18,9 +23,42 @@ Request = tuple[float, Pass] | None  # a pass at a time, or else the state
 
 @dataclass(frozen=True)
 class Reply:
-    worker: str
+    workers: dict[int, str]  # which holds each part that has gone into the value
     value: Any
     warnings: list[str]
+
+
+def added(*given: Reply | None) -> Reply:
+    """The sum of those parts that were found."""
+    replies = [reply for reply in given if reply is not None]
+    return Reply(
+        {part: worker for reply in replies for part, worker in reply.workers.items()},
+        functools.reduce(operator.add, [reply.value for reply in replies] or [0.0]),
+        list(dict.fromkeys(text for reply in replies for text in reply.warnings)),
+    )
+
+
+@contextlib.contextmanager
+def _working(worker: Any) -> Iterator[list[str]]:
+    """With the worker's threads. The list receives gridcl's warnings at the end."""
+    numba.set_num_threads(min(worker.state.nthreads, numba.config.NUMBA_NUM_THREADS))
+    said: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", GridclWarning)
+        yield said
+    said += [str(each.message) for each in caught if each.category is GridclWarning]
+
+
+def room(workers: int, dask_worker: Any) -> float:
+    """The bytes for each task. With no limit of its own, it may share its machine with all."""
+    limit = dask_worker.memory_manager.memory_limit or memory_limit() / workers
+    return limit / dask_worker.state.nthreads
+
+
+def run_whole(work: Callable[[], Any]) -> Reply:
+    with _working(distributed.get_worker()) as said:
+        value = work()
+    return Reply({}, value, said)
 
 
 def _held(worker: Any) -> dict[Key, Summation]:
@@ -60,11 +98,9 @@ def serve(
     """
     worker = distributed.get_worker()
     _drop(worker, key[0], but=runs)
-    numba.set_num_threads(min(worker.state.nthreads, numba.config.NUMBA_NUM_THREADS))
     # Taken out while in use, so that a task that fails leaves nothing half advanced.
     summation = _held(worker).pop(key, None)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", GridclWarning)
+    with _working(worker) as said:
         if recipe is not None:
             summation = recipe[0]()
             summation.restore(recipe[1], past)
@@ -74,6 +110,13 @@ def serve(
     _held(worker)[key] = summation
     if key[0] in _ended(worker):
         _drop(worker, key[0])
-    return Reply(
-        worker.address, value, [str(w.message) for w in caught if w.category is GridclWarning]
-    )
+    return Reply({key[2]: worker.address}, value, said)
+
+
+def serve_aside(*arguments: Any) -> Reply | None:
+    """`serve`, outside the worker's slots, or the sums of one pass would wait for the next pass."""
+    worker = distributed.get_worker()
+    turns = vars(worker).setdefault("gridcl_turns", threading.Semaphore(worker.state.nthreads))
+    distributed.secede()
+    with turns:
+        return serve(*arguments)
