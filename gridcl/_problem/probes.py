@@ -23,7 +23,7 @@ from gridcl._typing import Array
 LARGE = 0.99  # meshes and steps are made for this share of the samples
 _HEAVY_TAIL = 3.0  # times the upper quartile: a speed beyond it does not set the steps
 _FOR_THE_SOURCE = 16  # samples, since it is evaluated many times
-_ALONG_AN_END = 8  # nodes on each axis of an end that is more than a point
+_MESH_OF_THE_ENDS = [8], [8, 8], [5, 5, 5]  # by the number of axes; they are read at many times
 _NUDGE = 1e-5  # of the domain, for the derivative of a flux in space
 
 
@@ -55,7 +55,7 @@ class Probes:
 
     def held(self, times: Array, samples: int | None = None) -> Array:
         """The Dirichlet values as (times, places, samples). They need not be finite."""
-        xi, x = self.xi[:samples], space_of(self.problem, [_ALONG_AN_END] * len(self.lengths))
+        xi, x = self.xi[:samples], space_of(self.problem, _MESH_OF_THE_ENDS[len(self.lengths) - 1])
         given = {name: each.T for name, each in variables_of(self.problem).values(xi).items()}
         found = [np.empty((len(times), 0, len(xi)))]
         for formula, columns in held_nodes(self.problem, x):

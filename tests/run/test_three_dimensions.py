@@ -1,5 +1,7 @@
 """Scalar laws in a box, against closed forms and against the same law on a line."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -137,3 +139,19 @@ def test_without_a_third_axis_z_may_be_a_random_variable():
 def test_a_box_that_cannot_fit_is_refused_with_its_memory():
     with pytest.raises(gridcl.GridclError, match=r"needs about [\d,.]+ GiB .* the mesh"):
         gridcl.solve(DIAGONAL, nx=1024, nv=512)
+
+
+@pytest.mark.parametrize("source", [gridcl.FiniteDifference(nx=24), gridcl.FiniteVolume(nx=12)])
+def test_a_resumed_box_is_the_uninterrupted_one(source, tmp_path):
+    def stop(share):
+        if share > 0.4:
+            raise InterruptedError
+
+    problem = dataclasses.replace(DIAGONAL, viscosity=0.3)
+    options = {"times": [0.05, 0.1], "nx": 8, "nv": 16, "samples": 8, "source": source}
+    path, shares = tmp_path / "box.zip", []
+    with pytest.raises(InterruptedError):
+        gridcl.solve(problem, checkpoint=path, checkpoint_every=0, progress=stop, **options)
+    resumed = gridcl.solve(problem, checkpoint=path, resume=True, progress=shares.append, **options)
+    assert min(shares) > 0.4
+    assert np.array_equal(resumed.F, gridcl.solve(problem, **options).F)
