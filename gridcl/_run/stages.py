@@ -131,10 +131,7 @@ def _smooth_columns(plan: Plan) -> Space:
     rough = rough or bool(plan.observed)  # a derivative or a formula has finer detail than u
     if plan.following or rough or plan.equation.is_forced or not plan.equation.has_plain_flux:
         return plan.x
-    source, sizes = plan.supply.source, list(plan.survey.sizes)
-    if isinstance(source, FiniteDifference) and plan.survey.inner_cells is None:
-        sizes = np.minimum(sizes, source.sizes(plan.survey)).tolist()
-    return space_of(plan.problem, np.minimum(sizes, plan.x.shape).tolist())
+    return space_of(plan.problem, np.minimum(plan.survey.sizes, plan.x.shape).tolist())
 
 
 def _given_table(plan: Plan) -> Table:
