@@ -63,6 +63,7 @@ def sample(
     with progress_bar("Sampling") as progress:
         solved = solve_samples(case, progress=progress, **flags.options_of(context, "case"))
     with solved:
-        count, levels, *sizes = solved["u"].shape
+        first = next(each for each in solved.data_vars.values() if "t" in each.dims)
+        count, levels, *sizes = first.shape
     points = " × ".join(map(str, sizes))
     typer.echo(f"Wrote {output}: {count} samples at {levels} times and {points} points.")

@@ -2,8 +2,7 @@
 
 numba optimises every function and turns it into machine code, and does both again within each
 caller, and within the caller's caller. An inner kernel is never called from Python, so here it
-stays LLVM code until the outermost one is compiled. That halves the time, and the result is as
-fast. Should numba rename the methods that are overridden, compiling is merely slower.
+stays LLVM code until the outermost one is compiled. The result is as fast.
 """
 
 import gc
@@ -19,6 +18,9 @@ _ENVIRONMENT = "_ZN08NumbaEnv"  # begins the name of the variable that leads a f
 class _Library(JITCodeLibrary):
     def _optimize_functions(self, module: Any) -> None:
         """As numba does, but it sets up its passes for mere declarations too."""
+        if not hasattr(self._codegen, "_pass_builder"):  # with LLVM's older passes it does not
+            super()._optimize_functions(module)
+            return
         module.data_layout = self._codegen._data_layout
         for function in module.functions:
             if not function.is_declaration:

@@ -75,6 +75,31 @@ print({"numba", "sympy", "matplotlib", "numpy"} & set(sys.modules))"""
     assert python(program).splitlines()[-1] == "set()"
 
 
+def test_version(cli):
+    assert cli("--version").out == f"gridcl {gridcl.__version__}\n"
+    assert f"\nversion: {gridcl.__version__}\n" in (ROOT / "CITATION.cff").read_text()
+
+
+def test_a_run_uses_the_kernels_compiled_ahead_and_imports_nothing_it_does_not_need():
+    program = f"""
+import sys, gridcl
+from numba.core import dispatcher
+from gridcl_solvers.ahead import rehearse
+
+def loaded(self, signature, load=dispatcher.Dispatcher.compile):
+    names.append(self.py_func.__module__)
+    return load(self, signature)
+
+names, dispatcher.Dispatcher.compile = [], loaded
+rehearse()
+ahead = {{"gridcl_solvers.characteristics", "gridcl_solvers.distributions"}}
+before, names = ahead <= set(names), []
+gridcl.solve("case1", **{SMALL})
+print(before, ahead & set(names))
+print({{"sympy", "findiff", "matplotlib"}} & set(sys.modules))"""
+    assert python(program).splitlines() == ["True set()", "set()"]
+
+
 def test_a_second_process_compiles_nothing():
     gridcl.solve("case1", **SMALL)
     program = f"""
