@@ -1,23 +1,25 @@
-"""Compile into the disk cache the kernels that nearly every run needs, and needs last.
+"""Compile into the disk cache the kernels that most runs need, and need last.
 
-A second process does this while the first compiles those of its samples and its drift.
+A second process does this while the first compiles those that read the samples and make the drift.
 """
 
 import gc
 
 import numpy as np
 
-from gridcl_solvers import boundary, characteristics, distributions
+from gridcl_solvers import boundary, characteristics, distributions, finite_difference
+from gridcl_solvers.flux import FluxTable
 
 
 def rehearse() -> None:
-    """Call each of them once, with arguments of the types that a run gives."""
-    v, F, levels = np.arange(8.0), np.zeros((1, 8, 8)), np.zeros((1, 1, 8, 8))
-    characteristics.step(F, F.copy(), v, levels, levels, 0.0, boundary.PERIODIC)
-    none = np.empty((0, 8))  # no columns
-    distributions.join(v, none, v, none, none, none)
-    distributions.interpolate(v, none, none, none, True, none)
-    distributions.invert(none, none, v, none)
+    """Call each of them once, with nothing to do, but with the types that a run gives."""
+    d1, d2, d3, d4, d5 = (np.empty((0,) * rank) for rank in range(1, 6))
+    operator = finite_difference.Operator(d1, d1, boundary.PERIODIC, boundary.PERIODIC, d3, d3)
+    finite_difference.advance(d5, d2, operator, FluxTable(d5, d4), d1, np.empty(0, np.int64), d4)
+    characteristics.step(d3, d3, d1, d4, d4, 0.0, boundary.OUTFLOW)
+    distributions.join(d1, d2, d1, d2, d2, d2)
+    distributions.interpolate(d1, d2, d2, d2, True, d2)
+    distributions.invert(d2, d2, d1, d2)
 
 
 if __name__ == "__main__":

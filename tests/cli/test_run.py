@@ -86,18 +86,19 @@ import sys, gridcl
 from numba.core import dispatcher
 from gridcl_solvers.ahead import rehearse
 
+OTHERS = "join", "interpolate", "invert"
+
 def loaded(self, signature, load=dispatcher.Dispatcher.compile):
-    names.append(self.py_func.__module__)
+    names.append(self.py_func.__qualname__)
     return load(self, signature)
 
 names, dispatcher.Dispatcher.compile = [], loaded
 rehearse()
-ahead = {{"gridcl_solvers.characteristics", "gridcl_solvers.distributions"}}
-before, names = ahead <= set(names), []
+ahead, names = {{name for name in names if "_in_threads" in name or name in OTHERS}}, []
 gridcl.solve("case1", **{SMALL})
-print(before, ahead & set(names))
+print(len(ahead), ahead & set(names))
 print({{"sympy", "findiff", "matplotlib"}} & set(sys.modules))"""
-    assert python(program).splitlines() == ["True set()", "set()"]
+    assert python(program).splitlines() == ["5 set()", "set()"]
 
 
 def test_a_second_process_compiles_nothing():
