@@ -28,7 +28,7 @@ _FIELDS = {
     "domain": {key: key for key in ("x", "y", "z", "boundary", "left", "right")},
     "initial": {"u": "initial", "cdf": "cdf"},
 }
-_OPEN_TABLES = ("random", "correlation", "run")
+_OPEN_TABLES = ("random", "correlation", "units", "run")
 _REQUIRED = {
     ("equation", "viscosity"): "0.1",
     ("domain", "x"): '[0, "2*pi"]',
@@ -104,6 +104,8 @@ def problem_to_dict(problem: Problem) -> dict[str, Any]:
     data["random"] = {name: law_to_table(law) for name, law in problem.random.items()}
     if problem.correlation:
         data["correlation"] = {",".join(pair): r for pair, r in problem.correlation.items()}
+    if problem.units:
+        data["units"] = dict(problem.units)
     data["run"] = copy.deepcopy(problem.run)
     return data
 
@@ -112,7 +114,7 @@ def check_same_problem(
     stored: dict[str, Any], ours: dict[str, Any], name: str, advice: str
 ) -> None:
     """Refuse something stored that belongs to another problem; both are from `problem_to_dict`."""
-    for part in sorted((stored.keys() | ours.keys()) - {"run", "format"}):
+    for part in sorted((stored.keys() | ours.keys()) - {"run", "format", "units"}):
         if stored.get(part) != ours.get(part):
             theirs, own = (
                 textwrap.shorten(str(d.get(part)), _LONGEST_SHOWN) for d in (stored, ours)

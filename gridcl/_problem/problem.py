@@ -16,6 +16,7 @@ from gridcl._problem.formula import Formula, FormulaLike
 from gridcl._problem.laws import Law, same_law
 from gridcl._problem.per_unknown import PerUnknown
 from gridcl._problem.system_arguments import read_system, refuse_tables
+from gridcl._problem.units import read_units
 from gridcl._problem.variables import Variables
 from gridcl._typing import Array
 
@@ -55,6 +56,8 @@ class Problem:
       of two variables, which is a Gaussian copula. Other pairs are independent.
     - `cdf`, [initial] cdf: G(x, v) = P(u₀(x, ξ) ≤ v). By default it is derived from u₀.
     - `name`: a title for results. It plays no part in `==`.
+    - `units`, [units]: such as {"x": "m", "t": "s", "u": "m/s"}. They label results and pictures,
+      and play no part in the numerics or in `==`.
     - `run`, [run]: defaults for the options of `solve`.
 
     A system uₜ + g(u)ₓ = ε uₓₓ + Q in one dimension names its unknowns by the keys of its flux, as
@@ -83,6 +86,7 @@ class Problem:
     correlation: Correlation
     cdf: Formula | None
     name: str
+    units: dict[str, str]
     run: dict[str, Any]
 
     # Written out because the arguments have looser types than the fields.
@@ -104,6 +108,7 @@ class Problem:
         correlation: Mapping[Any, float | str] | None = None,
         cdf: "FormulaLike | None" = None,
         name: str = "",
+        units: Mapping[str, str] | None = None,
         run: Mapping[str, Any] | None = None,
     ) -> None:
         laws = arguments.read_laws({} if random is None else random)
@@ -136,12 +141,14 @@ class Problem:
                 ),
                 cdf=None if cdf is None else Formula(cdf, [*place, "v"], "[initial] cdf"),
             )
+        unknowns = list(flux) if isinstance(flux, Mapping) else ["u"]
         values: dict[str, Any] = dict(
             **terms,
             **domain,
             random=laws,
             correlation=read_correlation({} if correlation is None else correlation, laws),
             name=str(name).encode(errors="replace").decode(),  # a file's need not be text
+            units=read_units({} if units is None else units, place, unknowns),
             run=arguments.read_options({} if run is None else run),
         )
         for field, value in values.items():
@@ -180,7 +187,7 @@ class Problem:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Problem):
             return NotImplemented
-        plain = [field.name for field in fields(self) if field.name not in ("random", "name")]
+        plain = {field.name for field in fields(self)} - {"random", "name", "units"}
         return (
             all(getattr(self, name) == getattr(other, name) for name in plain)
             and list(self.random) == list(other.random)

@@ -22,6 +22,7 @@ def _powers(units: str) -> Counter[str]:
         return Counter({f"({units})": 1})
     for operator, name, power in _FACTOR.findall(text):
         if name:
+            name = as_attribute(name)
             found[name] += int(power or 1) * (-1 if operator == "/" else 1)
     return found
 
