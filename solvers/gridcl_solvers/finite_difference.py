@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridcl_solvers.boundary import DIRICHLET, PERIODIC
-from gridcl_solvers.choices import greater, lesser
+from gridcl_solvers.choices import any_less, greater, lesser
 from gridcl_solvers.flux import CENTRE, LANES, SCALE, FluxTable, evaluate, is_parabola
 from gridcl_solvers.jit import Array, Share, inline, kernel, mine, threaded
 from gridcl_solvers.vectors import Vector, load4, load8, store
@@ -20,6 +20,11 @@ _PAD = RADIUS * LANES
 _PAIR = 2 * LANES  # two neighbouring nodes make one vector of a stencil
 _GROUP = 4 * _PAIR  # four pairs are done together, and share most of their loads
 _RUN = 8  # neighbouring lines or packs that go to one thread, since they share cache lines
+
+# A plateau is level to these shares of the range and of the size of u, as every fourth node shows
+# them. In the steps between two looks, not even a jump sends as much across the margin.
+_LEVEL, _ROUNDING, _SPARSE = 1e-12, 1e-14, 4
+STEPS_PER_LOOK, _MARGIN = 8, 48
 
 Weights = tuple[float, float, float, float, float, float, float]
 
@@ -173,6 +178,36 @@ def _advance_line(
         store(line, n * stride, load4(u, _PAD + n))
 
 
+@kernel
+def _moving(line: Array, nodes: int, stride: int, boundary: int) -> tuple[int, int]:
+    """The part of a line between the plateaus that reach its ends, with a margin of each.
+
+    It can be advanced like a whole line, since every kind of end keeps a constant.
+    """
+    step = stride * LANES
+    first, last = load4(line, 0), load4(line, (nodes - 1) * step)
+    least, most = first, first
+    for n in range(0, nodes * step, _SPARSE * step):
+        least, most = lesser(least, load4(line, n)), greater(most, load4(line, n))
+    slack = _LEVEL * (most - least) + _ROUNDING * greater(most, 0.0 - least)
+    last = first if boundary == PERIODIC else last
+    low, high = 0, nodes
+    while low < high and not _differs(load4(line, low * step), first, slack):
+        low += 1
+    while low < high and not _differs(load4(line, (high - 1) * step), last, slack):
+        high -= 1
+    if low == nodes:
+        return 0, 0
+    if boundary == PERIODIC and min(low, nodes - high) < _MARGIN:
+        return 0, nodes
+    return max(low - _MARGIN, 0), min(high + _MARGIN, nodes)
+
+
+@inline
+def _differs(a: Vector, b: Vector, slack: Vector) -> bool:
+    return any_less(slack, greater(a - b, b - a))
+
+
 @inline
 def _from_line(pack: Array, line: int) -> Array:
     """A flat pack from the first node of a line on."""
@@ -207,10 +242,17 @@ def advance(
             for line in range(first, min(first + _RUN, lines) if steps[pack] else 0):
                 flat, held = _from_line(state[pack], line), ends[pack].reshape(-1)
                 own = weights[pack][line * nodes : (line + 1) * nodes]
-                _advance_line(
-                    flat, nodes, after, viscosity[pack], operator, pieces[pack], own,
-                    dt[pack], steps[pack], held, work,
-                )  # fmt: skip
+                # Plateaus stay as they are, unless the flux varies in space or the ends move.
+                level = len(own) == 0 and len(held) == 0 and nodes > 2 * _MARGIN
+                together = STEPS_PER_LOOK if level else steps[pack]
+                for done in range(0, steps[pack], together):
+                    low, high = _moving(flat, nodes, after, operator.lower) if level else (0, nodes)
+                    if low < high:
+                        _advance_line(
+                            flat[low * after * LANES :], high - low, after, viscosity[pack],
+                            operator, pieces[pack], own, dt[pack],
+                            min(together, steps[pack] - done), held, work,
+                        )  # fmt: skip
 
 
 @kernel

@@ -140,3 +140,18 @@ def test_samples_that_change_mesh_are_restored_exactly():
     ours, theirs = (list(each.blocks(1.5, plan.x)) for each in (first, second))
     assert sorted(np.concatenate([block.rows for block in ours])) == list(range(18))
     assert all(np.array_equal(a.u, b.u) for a, b in zip(ours, theirs, strict=True))
+
+
+def test_a_pulse_between_plateaus_goes_round_a_ring_like_any_other():
+    problem = gridcl.Problem(
+        viscosity=0.002,
+        flux="u",
+        x=(0, 4),
+        initial="2 + a*exp(-(x - 3)^2/0.005)",
+        random={"a": stats.uniform(1, 1)},
+    )
+    found = gridcl.sample(problem, times=[0.5, 1.5], nx=200, samples=4, source="fd")
+    width, a = 0.005 + 4 * 0.002 * found.t, found.xi.isel(variable=0)
+    distance = (found.x - 3 - found.t + 2) % 4 - 2
+    exact = 2 + a * np.sqrt(0.005 / width) * np.exp(-(distance**2) / width)
+    assert np.abs(found.u - exact).max() < 1e-6
