@@ -10,7 +10,7 @@ from gridcl._problem.problem import Problem, intervals
 
 
 class Fineness(NamedTuple):
-    """All counts are of one axis.
+    """Cells, nodes and rays are those of one axis.
 
     per_layer: cells across δ in a front tanh(x/2δ), for twelfth-order stencils.
     smooth: the share of their range to which smooth data are interpolated.
@@ -24,6 +24,7 @@ class Fineness(NamedTuple):
     volumes, per_detail: the usual finite volumes, and those for each cell that the data need.
     looks: nodes at which a few samples are searched for their extremes.
     rays: characteristics that are followed to see where they cross.
+    counted: the most samples of u0 in which G is counted, where it has no closed form.
     """
 
     per_layer: float
@@ -39,6 +40,7 @@ class Fineness(NamedTuple):
     per_detail: float
     looks: int
     rays: int
+    counted: int
 
 
 _LINE = Fineness(
@@ -55,6 +57,7 @@ _LINE = Fineness(
     per_detail=4.5,
     looks=256,
     rays=512,
+    counted=2**18,
 )
 _PLANE = _LINE._replace(
     tick=1 / 2, worth_resolving=400, halvings=(2, 2), volumes=96, per_detail=1.0, looks=64, rays=40
@@ -73,6 +76,7 @@ _BOX = Fineness(
     per_detail=1.0,
     looks=32,
     rays=24,
+    counted=2**15,
 )
 
 

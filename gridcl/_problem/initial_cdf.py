@@ -10,8 +10,10 @@ from scipy.special import ndtr
 
 from gridcl._errors import GridclError
 from gridcl._problem.atoms import combinations
+from gridcl._problem.crossing import crossing
 from gridcl._problem.data import laws_of, problem_of, with_ends
 from gridcl._problem.field import GaussianField
+from gridcl._problem.fineness import fineness_of
 from gridcl._problem.formula import Formula
 from gridcl._problem.joint import counted_joint, monotone_joint, normal_joint
 from gridcl._problem.laws import family_of
@@ -23,6 +25,7 @@ from gridcl_solvers import distributions
 ENSEMBLE = 2**18
 _TILE = 64, 1024  # columns and samples that are evaluated together, and stay in the cache
 _VALUES_PER_BLOCK = 2**22
+_COLUMNS_PER_BLOCK = 4096  # the table of a monotone u0 has a thousand values for each
 _SCORES = np.linspace(-8.25, 8.25, 1057)  # beyond them a probability rounds to 0 or 1
 
 
@@ -85,11 +88,12 @@ class _Monotone:
         k, rising = above[i, j], self.direction[i] > 0
         low, high = np.where(rising, xi[k - 1], xi[-k]), np.where(rising, xi[k], xi[-k - 1])
         place, target = coordinates(self.x[i]), v[i, j]
-        # Bisection, since u0 may jump or be flat; 48 halvings of one interval reach rounding.
-        for _ in range(48):
-            middle = (low + high) / 2
-            below = self.problem.initial(**place, **{name: middle}) <= target
-            low, high = np.where(below, middle, low), np.where(below, high, middle)
+
+        def excess(values: Array, rows: Array | slice) -> Array:
+            here = {axis: each[rows] for axis, each in place.items()}
+            return self.problem.initial(**here, **{name: values}) - target[rows]
+
+        high = crossing(excess, low, high, self.table[i, k - 1] - target, self.table[i, k] - target)
         G[i[rising], j[rising]] = law.cdf(high[rising])
         G[i[~rising], j[~rising]] = law.sf(high[~rising])
         return G
@@ -222,13 +226,16 @@ def initial_marginals(
     """
     problem = problem_of(problem, formula or problem.initial)
     exact = _as_gaussian(problem, x) or _as_enumerated(problem, x) or _as_monotone(problem, x)
-    return exact or _Sampled(problem, x, size)
+    return exact or _Sampled(problem, x, min(size, fineness_of(problem).counted))
 
 
 def initial_cdf(problem: Problem, x: Array, v: Array, *, size: int = ENSEMBLE) -> Array:
     """G on the mesh (x, v): the user's own if the problem has one."""
     if problem.cdf is None:
-        return initial_marginals(problem, x, size=size).cdf(v)
+        cuts = range(_COLUMNS_PER_BLOCK, len(x), _COLUMNS_PER_BLOCK)
+        values = np.broadcast_to(v, (len(x), v.shape[-1]))
+        blocks = zip(np.split(x, cuts), np.split(values, cuts), strict=True)
+        return np.vstack([initial_marginals(problem, at, size=size).cdf(own) for at, own in blocks])
     G = np.array(problem.cdf(**{name: a[:, None] for name, a in coordinates(x).items()}, v=v))
     wrong = ~((G >= -1e-12) & (G <= 1 + 1e-12))
     wrong[:, 1:] |= np.diff(np.where(wrong, 0.0, G), axis=1) < -1e-12

@@ -40,8 +40,8 @@ def _at_points(volumes: Volumes, t: float, x: Space) -> Array:
         given.append(values_of(speed, volumes.state[:, None])[:, 0] / cells.spacings[0])
         viscosity = volumes.viscosity.ravel() / cells.spacings[0] ** 2
     fields = np.empty((samples, len(given), *cells.shape))
-    for k, each in enumerate(given):
-        fields.reshape(len(each), each.shape[2], len(given), -1)[:, :, k] = each.swapaxes(1, 2)
+    for k, field in enumerate(given):
+        fields.reshape(*volumes.rows.shape, len(given), -1)[:, :, k] = field.swapaxes(1, 2)
     for k, (own, wanted) in enumerate(zip(cells.space.axes, x.axes, strict=True)):
         lines, h = np.moveaxis(fields, (1, 2 + k), (-2, -1)), cells.spacings[k]
         out = np.empty((*lines.shape[:-2], fields.shape[1] + (not sharp), len(wanted)))
