@@ -12,6 +12,7 @@ from pathlib import Path
 
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
 THREADS = sorted({1, CORES})
+sys.path.append(str(Path(__file__).parents[1]))  # the tests share their references
 _POOLS = ("NUMBA", "OMP", "OPENBLAS", "MKL")
 
 
@@ -20,6 +21,18 @@ def timed(call):
     start = time.perf_counter()
     result = call()
     return time.perf_counter() - start, result
+
+
+def spent(call, repeats=1):
+    """The least seconds of some calls, and the result. With one thread they are processor time,
+    which other work on the machine disturbs less."""
+    alone = os.environ.get("NUMBA_NUM_THREADS") == "1"
+    clock, times = time.process_time if alone else time.perf_counter, []
+    for _ in range(repeats):
+        start = clock()
+        result = call()
+        times.append(clock() - start)
+    return min(times), result
 
 
 def best_of(call, least=3, patience=0.3):

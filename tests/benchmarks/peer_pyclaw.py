@@ -1,9 +1,12 @@
-"""PyClaw on the linear drift: `vc_advection_2D` with the MC limiter.
+"""PyClaw with the MC limiter: `vc_advection_2D` on the linear drift, and `burgers_1D` on samples.
 
-It writes no files, and only its time steps are timed. Without PETSc and MPI it uses one core.
+It writes no files, and of the drift only its time steps are timed. Without PETSc and MPI it uses
+one core.
 """
 
 import math
+
+import numpy as np
 
 import linear_drift as problem
 from harness import timed
@@ -47,3 +50,35 @@ def measure(meshes, settings, repeats):
         seconds, error = min(_run(nx, nv, *settings) for _ in range(repeats))
         rows.append({**label, "nx": nx, "nv": nv, "seconds": seconds, "error": error})
     return rows
+
+
+def burgers(case, xi, cells, times):
+    """u (t, cells, samples) of a periodic case, in cells that are centred on gridcl's nodes.
+
+    One solver serves all the samples, at Courant 0.95. Viscosity is split off, and exact.
+    """
+    from clawpack import pyclaw, riemann
+
+    (low, high), solver = case.x, pyclaw.ClawSolver1D(riemann.burgers_1D)
+    dx = (high - low) / cells
+    solver.limiters, solver.cfl_desired = pyclaw.limiters.tvd.MC, 0.95
+    solver.bc_lower[0] = solver.bc_upper[0] = pyclaw.BC.periodic
+    if case.viscosity:
+        decay = case.viscosity * (2 * np.pi * np.fft.rfftfreq(cells, dx)) ** 2
+
+        def diffuse(solver, state, dt):
+            state.q[0] = np.fft.irfft(np.fft.rfft(state.q[0]) * np.exp(-decay * dt), cells)
+
+        solver.step_source, solver.source_split = diffuse, 2
+    domain = pyclaw.Domain([low - dx / 2], [high - dx / 2], [cells])
+    state = pyclaw.State(domain, 1)
+    state.problem_data["efix"] = True
+    solution, u = pyclaw.Solution(state, domain), np.empty((len(times), cells, len(xi)))
+    solver.setup(solution)
+    for n, start in enumerate(case.initial_values(low + dx * np.arange(cells), xi)):
+        solution.t, state.q[0] = 0.0, start
+        for k, t in enumerate(times):
+            solver.dt = 0.95 * dx / np.abs(state.q).max()
+            solver.evolve_to_time(solution, t)
+            u[k, :, n] = state.q[0]
+    return u

@@ -14,7 +14,7 @@ CELLS, STEP, END = 256, 0.0025, 2.0
 FORMS = ["0.1 * laplace(u) - u * d_dx(u)", "0.1 * laplace(u) - d_dx(u**2) / 2"]
 
 
-def _sampler(form):
+def sampler(form):
     import pde
 
     grid = pde.CartesianGrid([[0, 2 * np.pi]], CELLS, periodic=True)
@@ -36,12 +36,12 @@ def _sampler(form):
 
 def trial(form):
     """The seconds for one sample with this way of writing the equation."""
-    draw = _sampler(form)
+    draw = sampler(form)
     return best_of(lambda: draw([0.5]))[0]
 
 
 def _share(form, levels, barrier):
-    compiling, draw = timed(lambda: _sampler(form))
+    compiling, draw = timed(lambda: sampler(form))
     barrier.wait(timeout=600)
     seconds, u = timed(lambda: draw(levels))
     # The equation conserves the mean of u, which is ξ, and by the end has damped the wave.

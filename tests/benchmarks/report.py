@@ -36,9 +36,9 @@ def where(rows, **wanted):
     return [row for row in rows if all(row[name] == value for name, value in wanted.items())]
 
 
-def panels(down, across):
+def panels(down, across, share=True):
     figure = Figure(figsize=(4.8 * across, 3.6 * down + 0.6), layout="constrained")
-    return figure, figure.subplots(down, across, squeeze=False, sharey="row")
+    return figure, figure.subplots(down, across, squeeze=False, sharey="row" if share else False)
 
 
 def curve(axes, rows, against, **style):

@@ -13,16 +13,20 @@ import part_equations
 import part_files
 import part_problems
 import part_quantities
+import part_rivals
 import part_samples
 import part_scaling
 import part_shocks
 import part_solve
+import part_targets
 import part_transport
 from harness import CORES, timed
 from report import table
 
 # A part's run(quick, folder) returns {title: rows}, and its docstring says what was measured.
 PARTS = {
+    "targets": part_targets,
+    "rivals": part_rivals,
     "transport": part_transport,
     "solve": part_solve,
     "scaling": part_scaling,
@@ -35,8 +39,24 @@ PARTS = {
     "files": part_files,
     "cluster": part_cluster,
 }
-PEERS = {"cluster": {"distributed"}, "transport": {"clawpack", "PyMPDATA"}, "solve": {"py-pde"}}
-PACKAGES = ["gridcl", "numpy", "scipy", "numba", "clawpack", "PyMPDATA", "py-pde", "distributed"]
+PEERS = {
+    "cluster": {"distributed"},
+    "transport": {"clawpack", "PyMPDATA"},
+    "solve": {"py-pde"},
+    "targets": {"clawpack", "py-pde"},
+    "rivals": {"clawpack", "chaospy"},
+}
+PACKAGES = [
+    "gridcl",
+    "numpy",
+    "scipy",
+    "numba",
+    "clawpack",
+    "PyMPDATA",
+    "py-pde",
+    "chaospy",
+    "distributed",
+]
 
 
 def _processor():
