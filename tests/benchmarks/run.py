@@ -18,6 +18,7 @@ import part_samples
 import part_scaling
 import part_shocks
 import part_solve
+import part_startup
 import part_targets
 import part_transport
 from harness import CORES, timed
@@ -27,6 +28,7 @@ from report import table
 PARTS = {
     "targets": part_targets,
     "rivals": part_rivals,
+    "startup": part_startup,
     "transport": part_transport,
     "solve": part_solve,
     "scaling": part_scaling,
