@@ -134,6 +134,12 @@ def test_a_bore_is_one_monotone_profile_that_moves_at_its_speed():
     assert np.trapezoid(h_x, x) == pytest.approx(h[-1] - h[0], rel=1e-3)
 
 
+def test_a_shock_that_forms_later_does_not_overshoot():
+    problem = system({"w": "w^2/2"}, {"w": "sin(x) + a"})
+    w = solved(problem, 128, 1.6, np.linspace(0, 2 * np.pi, 999), 1.5)[0]
+    assert 0.97 < np.abs(w - 1.5).max() < 1.002
+
+
 def test_four_unknowns_with_a_repeated_speed_keep_their_contact_and_their_mass():
     p = "0.4*(E - (q^2 + w^2)/(2*rho))"
     flux = {"rho": "q", "q": f"q^2/rho + {p}", "w": "q*w/rho", "E": f"q/rho*(E + {p})"}
@@ -185,6 +191,8 @@ def test_a_sample_depends_neither_on_others_nor_on_a_checkpoint(problem):
         ({"initial": {"h": "d if x < 0 else 0", "q": 0}}, r"Sample 0 \(d = 2\) is not finite"),
         ({"source": {"h": -1}}, r"is not hyperbolic at x = .*, t = (1|0.9999.*), where h = -"),
         ({"source": {"q": "q^2"}, "initial": {"h": 1, "q": "d"}}, r"at x = .*, t = 0\.4"),
+        ({"source": {"q": "-1e12*q"}}, "steps, because of the source"),
+        ({"viscosity": 1e14}, "steps, because of the viscosity"),
         ({"flux": {"h": "q + h", "q": "h"}, "boundary": "reflecting"}, "has no mirror image"),
     ],
 )

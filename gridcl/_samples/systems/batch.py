@@ -6,6 +6,7 @@ from typing import ClassVar
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
+from gridcl._errors import GridclError
 from gridcl._samples.systems import failure
 from gridcl._samples.systems.diffusion import Diffusion
 from gridcl._samples.systems.mesh import Mesh
@@ -17,6 +18,7 @@ _ATTEMPTS = 16  # at one step, each with more caution or less length
 _TOO_FAST = 1.1  # a step is taken again if its Courant number turns out this much too large
 _LONGEST = 4.0  # times the step of the survey's fast sample
 _GROWTH = 0.03  # of its age, the step of a profile that diffusion changes
+_MOST_PASSES = 3e6  # between two readings: hours, even for a few samples
 _STALLED = 1e-4  # of both the usual step and the time so far
 
 
@@ -115,7 +117,22 @@ class Batch(ABC):
             dt = np.minimum(dt, np.where(self.diffusion.turns[samples], quickest, _GROWTH * age))
         return dt
 
+    def _check_work(self, t: float) -> None:
+        """Refuse to go on to t if, at the present pace, that would not end."""
+        mesh, span = self.mesh, t - self.time.min()
+        steps = span * max(self.speed.max() / mesh.dx, mesh.scales.crossings * mesh.cells)
+        stiffness = 0.0 if self.diffusion is None else self.diffusion.stiffness.max()
+        passes = steps + np.sqrt(max(steps, 1.0) * max(span, 0.0) * stiffness)
+        if passes > _MOST_PASSES:
+            cause = "the source" if span * mesh.scales.rate > steps / 2 else "the waves"
+            raise GridclError(
+                f"Reaching t = {t:g} would take {passes:.1e} steps, because of "
+                f"{'the viscosity' if passes > 2 * steps else cause}. Ask for an earlier time, "
+                "or check the units."
+            )
+
     def advance(self, t: float) -> None:
+        self._check_work(t)
         with np.errstate(all="ignore"):
             while len(samples := np.flatnonzero(self.behind(t))):
                 self.step(samples, self.fitted(samples, self.stable_steps(samples), t))

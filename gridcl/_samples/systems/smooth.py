@@ -19,7 +19,7 @@ _ROUNDING = 1e-12
 class SmoothBatch(Batch):
     """Shocks that form later are captured too."""
 
-    courant = 1.0
+    courant = 2 / 3  # up to which the limiter keeps a shock monotone
 
     def __init__(self, mesh: Mesh, rows: Array, xi: Array, saved: dict[str, Array] | None) -> None:
         super().__init__(mesh, rows, xi, saved)

@@ -20,7 +20,7 @@ from gridcl_solvers.systems.waves import Matrix, Spectrum, Wave
 
 _AT_REST = 1e-9  # of the fastest speed: a slower wave has no upwind side
 _TINY = 1e-300
-_STEEPEST = 4.0  # Suresh and Huynh's α: how far a face may lie beyond its cell, in upwind jumps
+_STEEPEST = 2.0  # Suresh and Huynh's α: how far a face may lie beyond its cell, in upwind jumps
 
 
 class Face(NamedTuple):
