@@ -1,7 +1,5 @@
 import os
 import signal
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -67,7 +65,7 @@ class WithoutState:
         ("field", {"error_estimate": True}),
         ("noisy", {"scheme": "muscl"}),
         ("damped", {}),
-        ("small", {"times": [0.1, 0.11, 0.4]}),
+        ("small", {"times": [0.1, 0.11, 0.2, 0.4]}),
         ("shock", {"error_estimate": True}),
         ("plane", {"nx": 16, "samples": 8}),
         ("pair", {"nx": 8, "nv": 16}),
@@ -96,19 +94,23 @@ def test_a_finished_run_goes_on_to_a_later_time_with_its_own_options(path, case)
 
 def test_sigkill_at_random_moments(tmp_path):
     gridcl.solve("field", output=tmp_path / "whole.nc", **OPTIONS).close()
+    delays = [*np.random.default_rng(0).uniform(0, 0.05, 3).tolist(), 600]
     program = f"""
-import os, signal, sys, threading, warnings, gridcl
+import os, signal, sys, threading, warnings
+sys.modules["dask"] = None  # which xarray would take long to import
+from gridcl import solve
 warnings.simplefilter("ignore")
-timer = threading.Timer(float(sys.argv[1]), os.kill, (os.getpid(), signal.SIGKILL))
-timer.daemon = True
-arm = lambda share: timer.ident or timer.start()
-gridcl.solve("field", output="out.nc", checkpoint="c.zip", checkpoint_every=0, resume=True,
-             progress=arm, **{OPTIONS})"""
-    delays = [*np.random.default_rng(0).uniform(0, 0.05, 3), 600]
-    ends = [
-        subprocess.run([sys.executable, "-c", program, str(d)], cwd=tmp_path).returncode
-        for d in delays
-    ]
+for delay in {delays}:
+    if not (child := os.fork()):  # so that the runs share their imports
+        timer = threading.Timer(delay, os.kill, (os.getpid(), signal.SIGKILL))
+        arm = lambda share: timer.ident or timer.start()
+        timer.daemon = True
+        solve("field", output="out.nc", checkpoint="c.zip", checkpoint_every=0, resume=True,
+              progress=arm, **{OPTIONS}).close()
+        os._exit(0)
+    print(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]), flush=True)"""
+    ends = [int(line) for line in python(program, cwd=tmp_path).split()]
+    assert len(ends) == len(delays)
     assert (ends[0], ends[-1]) == (-signal.SIGKILL, 0)
     resumed, whole = (gridcl.load(tmp_path / name).F for name in ("out.nc", "whole.nc"))
     # Kernels just compiled may round differently from the same kernels read from the cache.
@@ -120,7 +122,9 @@ def test_a_full_disk_leaves_the_last_checkpoint_and_the_old_output_whole(unfinis
     before, output = unfinished.read_bytes(), unfinished.with_name("out.nc")
     output.write_text("old")
     program = f"""
-import resource, gridcl
+import resource, sys
+sys.modules["dask"] = None
+import gridcl
 runs = [dict(checkpoint="run.zip", resume=True, checkpoint_every=0), dict(output="out.nc")]
 resource.setrlimit(resource.RLIMIT_FSIZE, (200_000, 200_000))
 for more in runs:

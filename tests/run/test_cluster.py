@@ -16,7 +16,7 @@ from support import SMALL, burgers, python
 distributed = pytest.importorskip("distributed", reason="needs the extra `dask`")
 pytestmark = pytest.mark.filterwarnings("ignore:.*under-resolved")
 
-OPTIONS = {"nx": 64, "nv": 160, "samples": 203, "times": [0.2, 0.4]}
+OPTIONS = {"nx": 48, "nv": 128, "samples": 103, "times": [0.2, 0.4]}
 
 
 @pytest.fixture(autouse=True)
@@ -68,8 +68,9 @@ def apart(first, second):
 
 @pytest.mark.parametrize("case", ["case1", "case2", "field", "noisy", "small", "shock"])
 def test_a_cluster_gives_what_one_process_gives(client, case):
+    here = gridcl.solve(case, **OPTIONS)  # first, or each worker would compile the kernels too
     spread = gridcl.solve(case, scheduler=client.scheduler.address, **OPTIONS)
-    assert apart(spread, gridcl.solve(case, **OPTIONS)) < 1e-9
+    assert apart(spread, here) < 1e-9
 
 
 @pytest.mark.parametrize(("case", "asked"), [("dam-break", {}), ("field", {"of": "u,u_x"})])
@@ -80,22 +81,8 @@ def test_so_it_does_of_systems_and_joint_laws(client, case, asked):
 
 
 def test_local_workers(cli):
-    done = cli(
-        "run",
-        "field",
-        "-o",
-        "out.nc",
-        "--workers",
-        2,
-        "--nx",
-        48,
-        "--nv",
-        128,
-        "--samples",
-        100,
-        "--times",
-        0.3,
-    )
+    command = "run field -o out.nc --workers 2 --nx 48 --nv 128 --samples 100 --times 0.3"
+    done = cli(*command.split())
     assert done.status == 0
     assert apart(gridcl.load("out.nc"), gridcl.solve("field", **SMALL)) < 1e-9
 
