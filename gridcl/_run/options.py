@@ -142,7 +142,10 @@ class StageOptions(SampleOptions, total=False):
             "on, unless the run is raw or names a scheme or an estimator",
         ),
     ]
-    variable: Annotated[str | None, Option(FILES, "words", "NAME", "The array that holds u.")]
+    variable: Annotated[
+        str | None,
+        Option(FILES, "words", "NAME", "The array that holds u; of a system, as in h,q."),
+    ]
     axes: Annotated[
         str | Iterable[str] | None,
         Option(FILES, "words", "A,B,C", "The order of its axes, such as sample,t,x."),
@@ -162,7 +165,12 @@ class StageOptions(SampleOptions, total=False):
     ]
     boundary: Annotated[
         str | Iterable[str] | None,
-        Option(FILES, "words", "KIND", "periodic, outflow or dirichlet; or one for each end."),
+        Option(
+            FILES,
+            "words",
+            "KIND",
+            "periodic, outflow, dirichlet or reflecting; or one for each end.",
+        ),
     ]
     viscosity: Annotated[
         float | str | None,
