@@ -5,11 +5,11 @@ samples, at the problem's last time. Seconds are CPU time on one thread, for the
 """
 
 import numpy as np
-from harness import fresh, spent
 
 from gridcl._problem.data import space_of
 from gridcl._samples.draw import draw_samples
 from gridcl._samples.systems.solver import SystemSolver
+from harness import fresh, spent
 from truth import systems
 
 FIRST = {"acoustics": "p", "dam-break": "h", "sod": "rho"}
@@ -32,4 +32,8 @@ def _row(name, count):
 
 
 def run(quick, folder):
-    return {"Samples of systems": [fresh(_row, name, 50 if quick else 1000, threads=1) for name in FIRST]}
+    return {
+        "Samples of systems": [
+            fresh(_row, name, 50 if quick else 1000, threads=1) for name in FIRST
+        ]
+    }
