@@ -45,6 +45,14 @@ def lines_along(nodes: Sequence[Array], axis: int) -> Array:
     return np.moveaxis(every, axis, -2).reshape(-1, len(nodes))
 
 
+def distinct_along(nodes: Sequence[Array], axis: int, used: Sequence[bool]) -> tuple[Array, Array]:
+    """Those of `lines_along` that differ on the `used` axes, and which of them each one is."""
+    kept = [each if use else each[:1] for each, use in zip(nodes, used, strict=True)]
+    order = [*(k for k in range(len(nodes)) if k != axis), axis]
+    index = np.arange(math.prod(map(len, kept))).reshape([len(kept[k]) for k in order])
+    return lines_along(kept, axis), np.broadcast_to(index, [len(nodes[k]) for k in order]).ravel()
+
+
 def moved(space: Space, distances: Sequence[float]) -> Space:
     """The nodes after they have gone so far along each periodic axis, less whole periods."""
     if not any(distances):

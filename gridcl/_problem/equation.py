@@ -75,6 +75,11 @@ class Equation:
     def flux_varies_in_space(self) -> bool:
         return self._use(self.fluxes, self._spatial)
 
+    def axes_used(self, axis: int) -> list[bool]:
+        """For each axis, whether this component of the flux varies along it."""
+        flux, fields = (self.fluxes[axis],), self.variables.fields
+        return [self._use(flux, {name, *fields}) for name in AXES[: len(self.domain)]]
+
     @property
     def varies_in_space(self) -> bool:
         return self._use((*self.fluxes, self.source, *self.noises), self._spatial)

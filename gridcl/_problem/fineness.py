@@ -25,6 +25,7 @@ class Fineness(NamedTuple):
     looks: nodes at which a few samples are searched for their extremes.
     rays: characteristics that are followed to see where they cross.
     counted: the most samples of u0 in which G is counted, where it has no closed form.
+    thinning: by which the survey divides its probes, since a box has so many of them.
     """
 
     per_layer: float
@@ -41,6 +42,7 @@ class Fineness(NamedTuple):
     looks: int
     rays: int
     counted: int
+    thinning: int
 
 
 _LINE = Fineness(
@@ -58,6 +60,7 @@ _LINE = Fineness(
     looks=256,
     rays=512,
     counted=2**18,
+    thinning=1,
 )
 _PLANE = _LINE._replace(
     tick=1 / 2, worth_resolving=400, halvings=(2, 2), volumes=96, per_detail=1.0, looks=64, rays=40
@@ -77,6 +80,7 @@ _BOX = Fineness(
     looks=32,
     rays=24,
     counted=2**15,
+    thinning=3,
 )
 
 

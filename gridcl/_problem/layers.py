@@ -25,9 +25,8 @@ def values_between(ends: Array) -> Array:
 def equation_for_speeds(problem: Problem, xi: Array) -> Equation:
     """The equation of these samples, at enough places to find the extremes of g′."""
     equation = equation_of(problem)
-    return equation.at(
-        probe_points(problem, _PLACES) if equation.flux_varies_in_space else None, xi
-    )
+    places = _PLACES // fineness(len(equation.domain)).thinning
+    return equation.at(probe_points(problem, places) if equation.flux_varies_in_space else None, xi)
 
 
 def speeds_between(equation: Equation, ends: Array, axis: int) -> Array:

@@ -15,6 +15,7 @@ from gridcl._problem.data import (
     with_ends,
 )
 from gridcl._problem.equation import Equation, equation_of
+from gridcl._problem.fineness import fineness_of
 from gridcl._problem.layers import equation_for_speeds, values_between
 from gridcl._problem.problem import Problem, coordinates, variables_of
 from gridcl._problem.scores import sobol_scores, variables_at
@@ -36,7 +37,8 @@ class Probes:
     def __init__(self, problem: Problem, samples: int, points: int) -> None:
         self.problem, self.lengths = problem, np.ptp(intervals(problem), axis=1)
         self.xi = variables_at(problem, sobol_scores(samples, len(laws_of(problem)), 0))
-        self.points, self.viscosity = probe_points(problem, points), viscosities(problem, self.xi)
+        self.points = probe_points(problem, points // fineness_of(problem).thinning)
+        self.viscosity = viscosities(problem, self.xi)
         self.u0 = problem.initial_values(self.points, self.xi)
         joined = with_ends(problem, self.u0.copy(), self.xi)
         self.ends = np.array([joined.min(axis=1), joined.max(axis=1)])

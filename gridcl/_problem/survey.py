@@ -193,9 +193,11 @@ def _cells_for_compression(probes: Probes, axis: int, for_data: int) -> int:
     fastest, change = np.abs(speeds).max(axis=1), np.ptp(speeds, axis=1)
     with np.errstate(all="ignore"):
         shortened = for_data * np.nan_to_num(fastest / (fastest - change).clip(0), nan=1.0)
-        slope = np.abs(np.diff(speeds, axis=1)).max(axis=1) * speeds.shape[1] / length
         if len(probes.lengths) > 1:  # the places are not in a row: take the slope of a long wave
             slope = np.pi * change / length
+        else:
+            steps = np.abs(np.diff(speeds, axis=1))
+            slope = steps.max(axis=1, initial=0.0) * speeds.shape[1] / length
         pressed = _CELLS_PER_DEVIATION * length * np.sqrt(slope / probes.viscosity)
     return _enough(probes, np.minimum(shortened, pressed).max(axis=0))
 
@@ -212,7 +214,8 @@ def _along(probes: Probes, axis: int, duration: float, entering: Inflow) -> _Alo
     axes, cheap = len(probes.lengths), fineness_of(problem).cheap
     if periodic := is_periodic(problem, axis):
         check_periodic(problem, probes.xi, axis, duration)
-    for_data, rough = cells_for_data(problem, probes.xi[:_SAMPLES_FOR_SMOOTHNESS], axis, duration)
+    few = probes.xi[: _SAMPLES_FOR_SMOOTHNESS // fineness_of(problem).thinning]
+    for_data, rough = cells_for_data(problem, few, axis, duration)
     if not periodic and entering.step < math.inf:
         for_data = max(for_data, _cells_for_inflow(probes, axis, entering.step))
     speeds = speeds_between(probes.for_speeds, probes.ends, axis)  # refuses any that is not finite

@@ -6,6 +6,7 @@ import numpy as np
 
 from gridcl._errors import GridclError
 from gridcl._problem.data import laws_of
+from gridcl._problem.equation import equation_of
 from gridcl._problem.system import is_system, unknowns_of
 from gridcl._resources import check_memory, check_work
 from gridcl._run.plan import Plan
@@ -13,6 +14,7 @@ from gridcl._samples.solved.choice import MeshSolver
 
 _CELLS_PER_STEP, _MOST_STEPS = 4, 1e7
 _COPIES_OF_A_BATCH, _LEAST_BATCH = 8, 20  # of samples, while they are advanced and read
+_FOR_A_TABLE = 2
 # Measured peaks, in arrays of the size of F. A shift is a speed that varies, along one axis.
 _FOR_TRANSPORT, _FOR_SAMPLES, _FOR_A_SHIFT, _FOR_A_SNAPSHOT = 16, 14, 7, 8
 
@@ -39,6 +41,9 @@ def sample_needs(plan: Plan) -> dict[str, float]:
     if sizes := _cells(plan):
         held = 4 if plan.options.scheduler is not None else count  # or they are on other machines
         copies = 3 * len(unknowns_of(plan.problem)) if is_system(plan.problem) else 1.1
+        if not is_system(plan.problem):  # a flux that varies in space has a table for each sample
+            equation = equation_of(plan.problem)
+            copies += _FOR_A_TABLE * sum(any(equation.axes_used(k)) for k in range(len(sizes)))
         needs["the samples: lower samples, or raise the viscosity"] = (
             copies * held + _COPIES_OF_A_BATCH * min(count, _LEAST_BATCH)
         ) * math.prod(sizes)

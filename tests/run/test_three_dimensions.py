@@ -155,3 +155,24 @@ def test_a_resumed_box_is_the_uninterrupted_one(source, tmp_path):
     resumed = gridcl.solve(problem, checkpoint=path, resume=True, progress=shares.append, **options)
     assert min(shares) > 0.4
     assert np.array_equal(resumed.F, gridcl.solve(problem, **options).F)
+
+
+@pytest.mark.parametrize(
+    ("source", "allowed"),
+    [(gridcl.FiniteDifference(nx=24), 1e-3), (gridcl.FiniteVolume(nx=24), 2e-2)],
+)
+def test_each_flux_may_vary_along_axes_of_its_own(source, allowed):
+    problem = gridcl.Problem(
+        viscosity=1e-4,
+        flux=["u*sin(z)*cos(y)", "0", "0.5*u*a"],
+        x=TURN,
+        y=TURN,
+        z=TURN,
+        initial="sin(x)",
+        random={"a": stats.uniform(1, 1)},
+    )
+    t, space = 0.2, space_of(problem, [7, 6, 5])
+    a, block = values_of(source, problem, t, space)
+    x, y, z = space.nodes.T[..., None]
+    foot = x - np.cos(y) * (np.cos(z - a * t / 2) - np.cos(z)) / (a / 2)
+    assert np.abs(block.u - np.sin(foot)).max() < allowed

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridcl._mesh.axis import Axis
-from gridcl._mesh.grid import Space, lines_along, space_from
+from gridcl._mesh.grid import Space, distinct_along, lines_along, space_from
 from gridcl._problem.data import end_values, intervals
 from gridcl._problem.problem import Problem, ends_of, is_periodic
 from gridcl._samples.solved.start import initial_state
@@ -42,26 +42,26 @@ class Cells:
     def lines(self, axis: int) -> int:
         return len(self.space) // self.shape[axis]
 
-    def _on_every_line(self, axis: int, along: Array) -> Array:
-        nodes = [along if k == axis else each.nodes for k, each in enumerate(self.space.axes)]
-        return lines_along(nodes, axis)
+    def _nodes_with(self, axis: int, along: Array) -> list[Array]:
+        return [along if k == axis else each.nodes for k, each in enumerate(self.space.axes)]
 
-    def faces(self, axis: int) -> Array:
-        """The faces 0 … n + 1 of each line, as points within the domain."""
+    def faces(self, axis: int, used: list[bool]) -> tuple[Array, Array]:
+        """The faces 0 … n + 1 of each line, as `distinct_along` gives them."""
         own, (low, high) = self.space.axes[axis], intervals(self.problem)[axis]
         index = np.arange(len(own) + 2)
         if own.periodic:
-            return self._on_every_line(axis, own.edges[1:][(index - 1) % len(own)])
-        return self._on_every_line(
-            axis, np.linspace(low, high, len(own) + 1)[index.clip(max=len(own))]
-        )
+            along = own.edges[1:][(index - 1) % len(own)]
+        else:
+            along = np.linspace(low, high, len(own) + 1)[index.clip(max=len(own))]
+        return distinct_along(self._nodes_with(axis, along), axis, used)
 
     def held(self, axis: int, xi: Array, times: Array) -> dict[int, Array]:
         """For each Dirichlet side, u as (packs, times, lines, LANES), at times (packs, times)."""
         found, lines = {}, self.lines(axis)
         for side, formula in enumerate((self.problem.left, self.problem.right)):
             if formula is not None and ends_of(self.problem)[axis][side] == "dirichlet":
-                end = self._on_every_line(axis, np.array([intervals(self.problem)[axis][side]]))
+                place = np.array([intervals(self.problem)[axis][side]])
+                end = lines_along(self._nodes_with(axis, place), axis)
                 points = np.concatenate([end] * times.shape[1])
                 t = times.repeat(LANES, axis=0).repeat(lines, axis=1)
                 values = end_values(self.problem, formula, points, xi, t)  # type: ignore[arg-type]

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from gridcl._mesh.axis import Stencil
-from gridcl._mesh.grid import Space, lines_along
+from gridcl._mesh.grid import Space, distinct_along
 from gridcl._problem.data import end_values, ends_vary_in_time, held_nodes, viscosities
 from gridcl._problem.equation import Equation, equation_of
 from gridcl._problem.formula import Formula
@@ -78,11 +78,16 @@ class Terms:
     def tabulate(self, ranges: Array) -> None:
         self.ranges, self.tables, covered = ranges, [], []
         margin = _MARGIN_IF_DRIVEN if self.is_driven else _MARGIN
-        nodes, varies = [a.nodes for a in self.space.axes], self.equation.flux_varies_in_space
+        nodes = [axis.nodes for axis in self.space.axes]
         for axis, speed in enumerate(self.scales.carried):
-            equation = self.for_speeds.at(lines_along(nodes, axis)) if varies else self.for_speeds
+            equation, used = self.for_speeds, self.equation.axes_used(axis)
+            if any(used):
+                points, which = distinct_along(nodes, axis, used)
+                equation = equation.at(points)
             table, reached = tabulate_flux(equation, axis, ranges[0], ranges[1], _ACCURACY, margin)
-            if not table.weights.size:
+            if any(used):
+                table = FluxTable(table.pieces, table.weights.take(which, axis=1))
+            else:
                 pieces = np.moveaxis(table.pieces, 3, 0)
                 pieces[0] -= speed * pieces[CENTRE]
                 pieces[1] -= speed / pieces[SCALE]

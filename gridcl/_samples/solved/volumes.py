@@ -56,7 +56,9 @@ class Volumes:
         self.shifts = np.zeros((len(self.axes), *rows.shape)) if shifts is None else shifts.copy()
         self.viscosity = viscosities(self.problem, self.draw.xi).reshape(rows.shape).copy()
         self.equation = equation_of(self.problem).at(cells.space.nodes, self.draw.xi)
-        self._at_faces = [self.equation.at(cells.faces(k)) for k in self.axes]
+        faces = [cells.faces(k, self.equation.axes_used(k)) for k in self.axes]
+        self._at_faces = [self.equation.at(points) for points, _ in faces]
+        self._faces = [which if len(points) > 1 else which[:0] for points, which in faces]
         self._ends_vary = ends_vary_in_time(self.problem)
         self._steady_ends: list[dict[int, Array]] | None = None
         if ranges is None:
@@ -69,7 +71,10 @@ class Volumes:
 
     def _tabulate(self, ranges: Array) -> None:
         self.ranges = ranges
-        self.waves = [waves_of(self._at_faces[k], k, ranges, self._moves(k)) for k in self.axes]
+        self.waves = [
+            waves_of(self._at_faces[k], k, ranges, self._moves(k), self._faces[k])
+            for k in self.axes
+        ]
         pairs = zip(self.waves, self.cells.spacings, strict=True)
         crossing = np.max([waves.fastest / h for waves, h in pairs], axis=0)
         diffusion = self.viscosity.max(axis=1) / min(self.cells.spacings) ** 2

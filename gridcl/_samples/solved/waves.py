@@ -31,8 +31,11 @@ class Waves(NamedTuple):
     bends: Array
 
 
-def waves_of(equation: Equation, axis: int, ranges: Array, moving: bool) -> Waves:
-    """For u in the ranges (2, packs, LANES). A `moving` frame makes the fastest wave slowest."""
+def waves_of(equation: Equation, axis: int, ranges: Array, moving: bool, faces: Array) -> Waves:
+    """For u in the ranges (2, packs, LANES). A `moving` frame makes the fastest wave slowest.
+
+    `faces` says at which of the equation's points each face is, if the flux varies in space.
+    """
     flux, (low, high) = tabulate_flux(equation, axis, ranges[0], ranges[1], _TOLERANCE)
     shares = np.linspace(0, 1, _VALUES_AT_EACH_FACE if flux.weights.shape[1] else _VALUES)
     u = (low[:, None] + (high - low)[:, None] * shares[:, None])[:, :, None]
@@ -48,6 +51,9 @@ def waves_of(equation: Equation, axis: int, ranges: Array, moving: bool) -> Wave
     both = np.stack([turns, values_of(flux, turns)], axis=3).swapaxes(1, 2)
     rises, level = np.diff(speeds, axis=1), _LEVEL * fastest
     bends = ((rises > level).any(axis=1) & (rises < -level).any(axis=1)).any(axis=(1, 2))
+    if len(faces):
+        weights, both = flux.weights.take(faces, axis=1), both.take(faces, axis=1)
+        flux, speed = FluxTable(flux.pieces, weights), FluxTable(speed.pieces, weights)
     return Waves(flux, speed, frame, fastest.max(axis=(1, 2, 3)), both.copy(), bends)
 
 
