@@ -20,7 +20,7 @@ from gridcl._typing import Array
 # The error of the samples over the width √∫F(1 − F) dv is about N to these powers.
 _COUNTED, _JOINED = -0.75, -2.0
 _LEVEL_ERROR = 1.5e-4  # of the width: what the usual levels add, with a wide margin
-_WIDEST_STRIDE = 2.5
+_WIDEST_STRIDE, _WIDEST_IF_COARSE = 2.5, 3.5
 # Counting that is better than this takes longer than any transport, and needs its whole mesh.
 _MANY = 2e-3
 _COLUMNS = 16  # in which G is looked at, in all
@@ -89,6 +89,7 @@ def economical(plan: Plan) -> Plan:
     if plan.observed:  # the whole rate of a quantity is in its drift, and the levels just hold it
         return plan
     stride = np.clip((_sample_error(plan) / _LEVEL_ERROR) ** 0.25, 1, _WIDEST_STRIDE)  # for cubics
-    if stride > 1:  # a coarse mesh hides more still
-        stride *= np.clip(plan.layout.usual_mesh["nx"] / options.nx, 1, _COARSER) ** 0.25
+    if stride > 1:  # and in proportion to the nodes, where usual levels go with their root
+        coarse = max(plan.layout.usual_mesh["nx"] / options.nx, 1)
+        stride = min(stride * coarse**0.5, _WIDEST_IF_COARSE)
     return replace(plan, given_v=plan.v, stride=float(stride))

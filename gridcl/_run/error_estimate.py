@@ -25,6 +25,7 @@ from gridcl._typing import Array
 _SCATTERED, _EVENLY_SPACED = 1.3, 12.0
 # And for the curve through the samples: up to 15 if it is smooth, and least across a jump.
 _JOINED, _JOINED_AT_SHOCKS = 3.0, 1.3
+_WITH_BIAS = 1.2  # the error of denoised counting, over the noise that is left in it
 _GAINS = (1.7, 32.0)  # the credible ratios of the errors on a mesh and on one twice as fine
 
 
@@ -118,11 +119,15 @@ class _Estimate:
             if kept is None:
                 apart = max(piece["sample_distance"].item() - piece["correction"].item(), 0)
             error = verdict.comparison.error * (verdict.shares if others else 1)
+            quieter = min(_WITH_BIAS * verdict.quieter, 1.0)
             gain = _JOINED_AT_SHOCKS if plan.captures_shocks else _JOINED
-            taken = math.sqrt(error.mean()) * (1 / gain if verdict.joined else verdict.quieter)
+            taken = math.sqrt(error.mean()) * (1 / gain if verdict.joined else quieter)
             # F cannot be much nearer the truth, or much further, than it is from the samples.
             mesh = float(np.clip(mesh, apart - 2 * own, apart + own)) if others else 0.0
             sampling = math.hypot(min(sampling, apart + own) if others else apart, taken)
+            # Coarse samples can mislead the drift, which no companion shows. More would correct it.
+            if verdict.joined and plan.options.correct and apart - own / gain > 2 * mesh:
+                sampling = max(sampling, apart - own / gain)
         solver = self.solver.of(piece)
         errors = {
             # Runs on two meshes also differ by some of the sampling error, so these do not add.

@@ -19,7 +19,7 @@ from gridcl._samples.solved.choice import MeshSolver
 
 # Of the tolerance. The estimate is the larger of the first two, and the third in quadrature.
 SHARES = {"mesh": 0.85, "samples": 0.85, "solver": 0.5}
-_AIMS = {"mesh": 0.65, "samples": 0.85, "solver": 0.4}  # so that the next trial is likely the last
+_AIMS = {"mesh": 0.65, "samples": 0.8, "solver": 0.4}  # so that the next trial is likely the last
 _FIRST_MESH = {2: (64, 128), 3: (32, 96), 4: (16, 24)}  # by the number of axes of F
 _FIRST_RESOLUTION = 0.5
 _MOST_NODES, _MOST_SAMPLES, _MOST_RESOLUTION = 2**23, 2**20, 4.0
@@ -30,6 +30,9 @@ _JOINED, _JOINED_AT_SHOCKS, _SOBOL, _INDEPENDENT = 2.0, 1.0, 0.7, 0.55
 _SMOOTH, _WITH_SHOCKS = 4.0, 1.5
 _HIDDEN = 1.5  # times the samples' error: a mesh error below that may be their noise alone
 _WORTH_A_LOOK = 3e7  # cells times steps, from which the samples are tried on coarser meshes
+_CHEAP = 1e8  # and those that take about as long as the rest of a small trial
+_SCOUTED_AMONG = 4096
+_DENOISED = 0.65  # the usual error of counted Sobol' samples, over the width and N^−_SOBOL
 _COARSER, _FEWEST_CELLS = 1.4, 24
 
 
@@ -59,7 +62,11 @@ def first(plan: Plan, free: set[str]) -> Plan:
     sizes: dict[str, Any] = {"nx": nx + (not is_periodic(plan.problem)), "nv": nv}
     sizes |= {"samples": 64 if is_joined(plan) else 256, "resolution": _FIRST_RESOLUTION}
     trying = plan.with_options(error_estimate=True, checkpoint=None, resume=False)
-    return with_sizes(trying, {name: size for name, size in sizes.items() if name in free})
+    trying = with_sizes(trying, {name: size for name, size in sizes.items() if name in free})
+    evenly = not (is_joined(plan) or plan.supply.is_independent(plan.options.sampling))
+    if evenly and {"samples", "resolution"} <= free:
+        return _at_once(trying, plan.options.tolerance)
+    return trying
 
 
 def size_of(plan: Plan, part: str) -> float:
@@ -72,15 +79,15 @@ def size_of(plan: Plan, part: str) -> float:
 
 
 def _more_samples(plan: Plan, excess: float) -> int:
-    """Two or three times a power of two: Sobol' points are most even in such runs."""
+    """A few times a power of two: Sobol' points are most even in such runs."""
     independent = plan.supply.is_independent(plan.options.sampling)
     order = _INDEPENDENT if independent else _SOBOL
     if is_joined(plan):
         order = _JOINED_AT_SHOCKS if plan.captures_shocks else _JOINED
     growth = min(max(min(excess, 1e9) ** (1 / order), 2), _MOST_GROWTH)
     wanted = growth * plan.options.samples
-    power = 2 ** math.ceil(math.log2(wanted))
-    return min(power * 3 // 4 if wanted <= power * 3 // 4 else power, _MOST_SAMPLES)
+    run = 2 ** max(int(math.log2(wanted)) - 2, 1)
+    return min(run * math.ceil(wanted / run), _MOST_SAMPLES)
 
 
 def _finer(plan: Plan, part: str, excess: float, free: set[str]) -> dict[str, Any]:
@@ -107,29 +114,42 @@ def _affordable(plan: Plan) -> bool:
     return size_of(plan, "mesh") <= _MOST_NODES and work <= _MOST_WORK
 
 
-def _solver_error(plan: Plan, pieces: list[xr.Dataset]) -> float:
+def _scouted(plan: Plan, resolution: float) -> tuple[float, float]:
+    """The solver's error at this resolution, and the width of the distribution."""
+    trying = with_sizes(plan, {"resolution": resolution})
+    source = trying.supply.source
+    if not isinstance(source, MeshSolver) or min(source.sizes(plan.survey)) < _FEWEST_CELLS:
+        return math.inf, 0.0
     try:
-        solver = SolverError(plan)
-        return max(map(solver.of, pieces))
+        return SolverError(trying).alone()
     except Unstable:
-        return math.inf
+        return math.inf, 0.0
 
 
-def _coarsest_solver(plan: Plan, trial: Trial, aim: float) -> Plan:
-    """The plan with as few cells for its samples as a few of them show to be enough."""
-    resolution, error = (plan.tuned or {})["resolution"], trial.errors["solver"]
-    probed = with_sizes(trial.plan, {"samples": plan.options.samples})  # on the mesh of the pieces
-    while trial.pieces and error < aim:
-        coarser = with_sizes(probed, {"resolution": resolution / _COARSER})
-        source = coarser.supply.source
-        if not isinstance(source, MeshSolver) or min(source.sizes(plan.survey)) < _FEWEST_CELLS:
-            break
-        found = _solver_error(coarser, trial.pieces)
+def _coarsest(plan: Plan, resolution: float, error: float, aim: float) -> Plan:
+    """The plan with as few cells as a few samples show to be enough, from one known error."""
+    while error < aim:
+        found = _scouted(plan, resolution / _COARSER)[0]
         share = 1.0 if found <= aim else 0.0
         if 0 < error < aim < found < math.inf:
             share = math.log(aim / error) / math.log(found / error)
         resolution, error = resolution / _COARSER**share, found
     return with_sizes(plan, {"resolution": math.ceil(100 * resolution - 1e-6) / 100})
+
+
+def _at_once(plan: Plan, tolerance: float) -> Plan:
+    """Where samples cost less than a trial does, as many as counting would be likely to need."""
+    resolution, aim = _FIRST_RESOLUTION / _COARSER, _AIMS["solver"] * tolerance
+    many = with_sizes(plan, {"samples": _SCOUTED_AMONG, "resolution": resolution})
+    if plan.captures_shocks or plan.layout.is_joint or sample_work(many) > _CHEAP:
+        return plan
+    error, width = _scouted(many, resolution)
+    expected = _DENOISED * width * plan.options.samples**-_SOBOL
+    if error > aim or expected < tolerance:
+        return plan
+    samples = _more_samples(plan, expected / tolerance / _AIMS["samples"])
+    many = _coarsest(with_sizes(many, {"samples": samples}), resolution, error, aim)
+    return many if sample_work(many) <= _CHEAP else plan
 
 
 def refined(trial: Trial, free: set[str], stuck: dict[str, str], tolerance: float) -> Plan | None:
@@ -156,5 +176,6 @@ def refined(trial: Trial, free: set[str], stuck: dict[str, str], tolerance: floa
         return None
     many = plan.options.samples >= 4 * trial.plan.options.samples
     if many and "resolution" in free and sample_work(plan) > _WORTH_A_LOOK:
-        return _coarsest_solver(plan, trial, _AIMS["solver"] * tolerance)
+        resolution = (plan.tuned or {})["resolution"]
+        return _coarsest(plan, resolution, errors["solver"], _AIMS["solver"] * tolerance)
     return plan

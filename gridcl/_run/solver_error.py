@@ -1,10 +1,12 @@
 """The part of the error of F that comes from the mesh of the samples.
 
 A few typical samples are solved twice. If sample i moves by δᵢ, and F between its two values
-rises by ΔFᵢ, the square of the error of F is at most the mean of δᵢ ΔFᵢ.
+rises by ΔFᵢ, the square of the error of F is at most the mean of δᵢ ΔFᵢ. With several
+variables it is less, since samples with about the same value move in different directions.
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +15,9 @@ import xarray as xr
 from gridcl._mesh.grid import Resampler
 from gridcl._problem.data import space_of
 from gridcl._results.joint import marginal_of
+from gridcl._run.effort import is_joined
 from gridcl._run.plan import Plan
+from gridcl._samples.draw import Draw
 from gridcl._samples.protocol import Ensemble
 from gridcl._samples.solved.choice import MeshSolver
 from gridcl._typing import Array
@@ -21,9 +25,22 @@ from gridcl._typing import Array
 _SOLVED_AGAIN = 12, 48  # the least and the most; between them, one in _ONE_IN
 _ONE_IN = 128
 _FINER = 1.4
+# Of so many samples, those next to each other in rank show how far their moves are alike.
+_ENOUGH, _NEIGHBOURS = 24, (1, 2, 3)
+_NEVER_CANCELS = 0.1  # of the bound: so few samples cannot show that less is left
+_LEVELS = np.linspace(0, 1, 9)
 # The error of a solver over its distance from the finer one: 1 at high order, and 2 at second.
 # A captured shock converges more slowly still.
 _UNSEEN, _UNSEEN_AT_SHOCKS = 1.4, 2.0
+
+
+def _typical(draw: Draw) -> Draw:
+    """The first few, which are evenly spread, unless their order or their weights forbid it."""
+    count = int(np.clip(len(draw) // _ONE_IN, *_SOLVED_AGAIN))
+    if not (draw.in_order or draw.exhaustive):
+        return draw[:count]
+    shares, total = (np.arange(count) + 0.5) / count, draw.weights.cumsum()
+    return draw[np.unique(np.searchsorted(total, shares * total[-1]))]
 
 
 class SolverError:
@@ -31,10 +48,7 @@ class SolverError:
         self.plan, self.times, self.x = plan, list(plan.options.times), plan.read_on
         self.ensembles: list[Ensemble] = []
         if plan.uses_samples and isinstance(source := plan.supply.source, MeshSolver):
-            count = np.clip(len(plan.draw) // _ONE_IN, *_SOLVED_AGAIN)
-            shares = (np.arange(count) + 0.5) / count
-            total = plan.draw.weights.cumsum()
-            self.draw = plan.draw[np.unique(np.searchsorted(total, shares * total[-1]))]
+            self.draw = _typical(plan.draw)
             finer = replace(source, resolution=_FINER * source.resolution)
             samplers = map(plan.sampler, (source, finer))
             self.ensembles = [each.start(plan.problem, self.draw) for each in samplers]
@@ -48,21 +62,53 @@ class SolverError:
             u[:, rows] = values
         return u
 
+    def _both(self, t: float) -> list[Array]:
+        """Each component at the next times up to t, as (columns, samples, 2 meshes)."""
+        while self.times and self.times[0] <= t:  # a resumed run makes the same stops
+            stop = self.times.pop(0)
+            u = np.stack([self._values(each, stop) for each in self.ensembles], axis=-1)
+        return np.split(u, len(self.plan.values))
+
+    def _error(self, both: list[Array], cdfs: Iterable[Array]) -> float:
+        """Given F at the values of each component."""
+        plan, square = self.plan, 0.0
+        for v, u, F in zip(plan.values, both, cdfs, strict=True):
+            moves = np.diff(u)[..., 0]
+            squares = np.abs(moves * np.diff(F)[..., 0])
+            bound = squares.mean()
+            if u.shape[1] >= _ENOUGH and not (is_joined(plan) or plan.captures_shocks):
+                ranked = np.take_along_axis(np.sign(moves) * squares**0.5, u[..., 1].argsort(), 1)
+                alike = np.mean([(ranked[:, k:] * ranked[:, :-k]).mean() for k in _NEIGHBOURS])
+                bound = min(max(alike, 0) + _NEVER_CANCELS * bound, bound)
+            # The error of a joint F is a mean over its nodes, and not an integral.
+            square += bound / (np.ptp(v.bounds) if len(both) > 1 else 1.0)
+        return (_UNSEEN_AT_SHOCKS if plan.captures_shocks else _UNSEEN) * math.sqrt(square)
+
     def of(self, piece: xr.Dataset) -> float:
         """For a snapshot on the plan's mesh. They come in the order of time."""
         if not self.ensembles:
             return 0.0
-        t, F = piece["t"].item(), piece.get("marginal", piece["F"]).values
-        while self.times and self.times[0] <= t:  # a resumed run makes the same stops
-            stop = self.times.pop(0)
-            u = np.stack([self._values(each, stop) for each in self.ensembles], axis=-1)
-        values, square = self.plan.values, 0.0
-        for k, (v, own) in enumerate(zip(values, np.split(u, len(values)), strict=True)):
+        F, values = piece.get("marginal", piece["F"]).values, self.plan.values
+        both, cdfs = self._both(piece["t"].item()), []
+        for k, (v, u) in enumerate(zip(values, both, strict=True)):
             single = marginal_of(F, len(values), k).reshape(-1, len(v))
             if len(values) == 1:
                 single = Resampler(self.plan.x, self.x, width=2)(single)
-            at_u = [np.interp(row, v.nodes, cdf) for row, cdf in zip(own, single, strict=True)]
-            # The error of a joint F is a mean over its nodes, and not an integral.
-            length = np.ptp(v.bounds) if len(values) > 1 else 1.0
-            square += np.abs(np.diff(own) * np.diff(at_u)).mean() / length
-        return (_UNSEEN_AT_SHOCKS if self.plan.captures_shocks else _UNSEEN) * math.sqrt(square)
+            pairs = zip(u, single, strict=True)
+            cdfs.append(np.array([np.interp(row, v.nodes, cdf) for row, cdf in pairs]))
+        return self._error(both, cdfs)
+
+    def alone(self) -> tuple[float, float]:
+        """Before there is a snapshot: the worst error, with F from the few samples themselves, and
+        the largest width √∫F(1 − F) dv."""
+        errors, widths = [], []
+        for t in list(self.times):
+            both, cdfs = self._both(t), []
+            for u in both:
+                ranked = np.sort(u[..., 1])
+                F = np.arange(1, u.shape[1]) / u.shape[1]
+                widths.append(math.sqrt(np.mean(np.diff(ranked) @ (F * (1 - F)))))
+                pairs = zip(u, np.quantile(ranked, _LEVELS, axis=1).T, strict=True)
+                cdfs.append(np.array([np.interp(row, own, _LEVELS) for row, own in pairs]))
+            errors.append(self._error(both, cdfs))
+        return max(errors), max(widths)

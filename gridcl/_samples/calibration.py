@@ -88,7 +88,8 @@ def _probabilities(problem: Problem, xi: Array) -> tuple[Array, Array, Array]:
     return p[:, columns], widths[:, columns], columns
 
 
-def _terms(shares: Array, count: int) -> list[tuple[float, Term]]:
+@functools.lru_cache(maxsize=4)
+def _terms(shares: tuple[float, ...], count: int) -> list[tuple[float, Term]]:
     """The `count` terms with the largest product of shares, and those products."""
     found: list[tuple[float, Term]] = []
     waiting: list[tuple[float, Term]] = [(-1.0, ())]
@@ -156,7 +157,9 @@ def _weights(problem: Problem, draw: Draw, influence: Callable[[], Array]) -> Ar
     count, dimension = p.shape
     if dimension == 0:
         return draw.weights
-    terms = _terms(_DECAY * influence()[columns], min(_MOST_TERMS, 32 * dimension))
+    terms = _terms(
+        tuple((_DECAY * influence()[columns]).tolist()), min(_MOST_TERMS, 32 * dimension)
+    )
     blocks = [slice(first, first + _ROWS_PER_BLOCK) for first in range(0, count, _ROWS_PER_BLOCK)]
     gram, total = np.zeros((len(terms), len(terms))), draw.weights.sum()
     roots = np.sqrt(draw.weights / total)

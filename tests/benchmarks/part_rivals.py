@@ -2,8 +2,9 @@
 
 Each rival is run with many settings, and keeps those that no other beats in both time and error;
 what it takes to find them is not counted, while gridcl's search is. Times are warm processor time
-on one thread. Counting and Chaospy use gridcl's own sample solver. PyClaw has Sobol' or evenly
-spaced samples; its errors are those of real runs, and its times are scaled from 8 samples.
+on one thread. Counting and Chaospy use gridcl's own sample solver, and Chaospy's basis is made
+beforehand. PyClaw has Sobol' samples; its errors are those of real runs, and its times are scaled
+from 8 samples.
 """
 
 import dataclasses
@@ -21,7 +22,7 @@ import report
 import truth
 from gridcl._problem.data import space_of
 from harness import fresh, spent
-from peer_chaospy import chaos
+from peer_chaospy import basis, chaos
 from peer_counting import counted, tally
 from truth.cache import cached
 from truth.reference import distance
@@ -56,12 +57,12 @@ def _field(time, tolerances, cells):
 _ALONG_ONE = (4, 2**8), (8, 2**11), (16, 2**14), (24, 2**17)
 CONTESTS = {
     "Case I, t = 2": Contest(
-        "case1", 2, (1e-2, 1e-3, 1e-4, 1e-5), (64, 96, 160), _powers(6, 8, 10, 12, 14),
+        "case1", 2, (1e-3, 1e-4, 1e-5, 1e-6), (48, 64, 96), _powers(6, 8, 10, 12, 14, 16),
         _ALONG_ONE, {64: 256, 128: 256, 256: 256},
     ),
-    "inviscid sine, t = 2": Contest(
-        "inviscid-sine", 2, (1e-2, 2e-3, 5e-4), (64, 128, 256), _powers(4, 6, 8, 10, 12),
-        _ALONG_ONE, {128: 128, 256: 128, 512: 128},
+    "Case I without viscosity, t = 2": Contest(
+        "inviscid-case1", 2, (2e-2, 5e-3, 2e-3, 1e-3), (64, 192, 576), _powers(6, 8, 10, 12),
+        _ALONG_ONE, {64: 256, 128: 256, 256: 256},
     ),
     "field, t = 0.5": _field(0.5, (5e-3, 2e-3, 1e-3, 4e-4), (32, 48)),
     "field, t = 2": _field(2, (1e-2, 3e-3, 1e-3, 4e-4), (32, 48)),
@@ -108,6 +109,7 @@ def _rivals(problem, contest, v):
         yield "counting", f"{samples} on {cells} cells", seconds, F[0]
     several = len(problem.random) > 1  # then the expansion takes far longer than its samples
     for cells, (degree, *sizes) in itertools.product(contest.cells[several:], contest.expansions):
+        basis(problem, degree)
         seconds, F = spent(functools.partial(expand, cells, degree, *sizes))
         yield "Chaospy", f"degree {degree} on {cells} cells", seconds, F
     yield from _pyclaw(problem, contest, v)

@@ -9,9 +9,11 @@ import warnings
 import numpy as np
 
 import gridcl
+import harness  # noqa: F401 (it puts `truth` on the path)
 from gridcl._problem.data import space_of
 from gridcl._samples.draw import Draw
 from peer_counting import solver, tally
+from truth.cache import cached
 
 _AT_A_TIME = 4096
 
@@ -40,6 +42,28 @@ def _solved(problem, t, nx, cells, xi):
     return u
 
 
+def basis(problem, degree):
+    """Orthonormal polynomials: a row for each monomial, with its exponents and coefficients."""
+    import chaospy
+
+    def generate():
+        expansion = chaospy.generate_expansion(degree, law, normed=True)
+        return np.hstack([expansion.exponents, expansion.coefficients])
+
+    law = _law(problem)
+    table = cached("chaospy", (repr(law), degree), generate)
+    return table[:, : len(law)].astype(int), np.array(table[:, len(law) :])
+
+
+def _monomials(exponents, xi):
+    powers = np.polynomial.polynomial.polyvander(xi, exponents.max()).transpose(0, 2, 1).copy()
+    values = np.ones((len(exponents), xi.shape[1]))
+    for row, own in zip(values, exponents, strict=True):
+        for k in np.flatnonzero(own):
+            row *= powers[k, own[k]]
+    return values
+
+
 def chaos(problem, t, nx, v, cells, degree, points, samples=None):
     """F (x, v), counted in so many `points` of the expansion.
 
@@ -47,24 +71,20 @@ def chaos(problem, t, nx, v, cells, degree, points, samples=None):
     """
     import chaospy
 
-    law = _law(problem)
-    expansion = chaospy.generate_expansion(degree, law, normed=True)
+    law, (exponents, polynomials) = _law(problem), basis(problem, degree)
     if len(law) == 1:
         nodes, weights = chaospy.generate_quadrature(degree, law, rule="gaussian")
-        coefficients = _solved(problem, t, nx, cells, nodes.T) @ (expansion(*nodes) * weights).T
         xi = law.inv((np.arange(points)[None] + 0.5) / points)
     else:
-        nodes = law.sample(samples, rule="sobol")
-        basis, u = expansion(*nodes), _solved(problem, t, nx, cells, nodes.T)
-        coefficients = np.linalg.solve(basis @ basis.T, basis @ u.T).T
-        xi = law.sample(points, rule="sobol")
-    # Its polynomials are sums of monomials, which numpy evaluates sooner than it does.
-    in_monomials, F = coefficients @ np.transpose(expansion.coefficients), 0
-    for block in np.array_split(xi, max(points // _AT_A_TIME, 1), axis=1):
-        powers = np.polynomial.polynomial.polyvander(block, degree).transpose(0, 2, 1).copy()
-        monomials = np.ones((len(expansion.exponents), block.shape[1]))
-        for row, exponents in zip(monomials, expansion.exponents, strict=True):
-            for k in np.flatnonzero(exponents):
-                row *= powers[k, exponents[k]]
-        F = F + tally(in_monomials @ monomials, v)
-    return F / points
+        nodes, xi = (law.sample(count, rule="sobol") for count in (samples, points))
+    values, u = (
+        polynomials.T @ _monomials(exponents, nodes),
+        _solved(problem, t, nx, cells, nodes.T),
+    )
+    if len(law) == 1:
+        coefficients = (values * weights) @ u.T
+    else:
+        coefficients = np.linalg.solve(values @ values.T, values @ u.T)
+    in_monomials = (polynomials @ coefficients).T
+    blocks = np.array_split(xi, max(points // _AT_A_TIME, 1), axis=1)
+    return sum(tally(in_monomials @ _monomials(exponents, block), v) for block in blocks) / points

@@ -50,3 +50,16 @@ def test_a_resumed_run_keeps_what_was_chosen(tmp_path):
     later = gridcl.solve(checkpoint=path, resume=True, times=[0.2, 0.5])
     assert record(later)["chosen"]["tolerance"] == record(first)["chosen"]["tolerance"]
     assert rms(error_of(later, STEEP)) < 1e-2
+
+
+def test_the_estimate_sees_a_drift_that_coarse_samples_mislead():
+    result = gridcl.solve("case1", times=2, tolerance=1e-4)
+    assert rms(error_of(result, "case1")) < 1e-4
+
+
+def test_cheap_samples_of_several_variables_take_one_trial():
+    reference, shares = truth.of("generated-0"), []
+    result = gridcl.solve(reference.problem, tolerance=1e-3, progress=shares.append)
+    assert shares == sorted(shares)
+    assert record(result)["chosen"]["tolerance"]["resolution"] < 0.5
+    assert result["error_estimate"].item() / 2 < reference.error(result) < 1e-3
