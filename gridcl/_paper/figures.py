@@ -10,6 +10,7 @@ from gridcl._paper.runs import FULL, QUICK, Runs
 from gridcl._paper.sheet import Sheet
 from gridcl._plots.saving import save_figure
 from gridcl._problem.numbers import read_numbers
+from gridcl._progress import shown_in_ipython
 from gridcl._storage.files import check_writable
 from gridcl._storage.tables import save_table
 from gridcl._typing import PathLike
@@ -29,6 +30,7 @@ FIGURES: dict[int, Callable[[Runs], Sheet]] = {
 }
 
 
+@shown_in_ipython("Drawing")
 def paper(
     folder: PathLike,
     quick: bool = False,

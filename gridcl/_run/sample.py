@@ -13,6 +13,7 @@ from gridcl._problem.data import axes_of
 from gridcl._problem.problem import Problem, variables_of
 from gridcl._problem.survey import USUAL_NX
 from gridcl._problem.system import is_system, unknowns_of
+from gridcl._progress import shown_in_ipython
 from gridcl._resources import check_memory
 from gridcl._results.collecting import Pieces, collect
 from gridcl._run.choice import plan_for, refuse_options
@@ -28,6 +29,7 @@ from gridcl._typing import PathLike, Progress
 _OWN_NAMES = ("sample", "weight", "xi", "variable")
 
 
+@shown_in_ipython("Sampling")
 def sample(
     problem: Problem | PathLike,
     *,

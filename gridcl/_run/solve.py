@@ -5,6 +5,7 @@ from typing import Unpack
 import xarray as xr
 
 from gridcl._problem.problem import Problem
+from gridcl._progress import shown_in_ipython
 from gridcl._results.collecting import collect
 from gridcl._run.checkpoint.checkpoint import is_resumed, plan_to_resume
 from gridcl._run.choice import inputs_of, warn_of_ignored
@@ -16,6 +17,7 @@ from gridcl._storage.files import check_distinct, check_writable
 from gridcl._typing import PathLike, Progress
 
 
+@shown_in_ipython("Solving")
 @documented(SolveOptions)
 def solve(
     problem: Problem | PathLike | None = None,
@@ -40,7 +42,8 @@ def solve(
     a file, an array or an xarray object, which need no `problem`.
 
     With `output`, each snapshot goes to that netCDF file as it is made, and the result is read
-    from there on demand. `progress` is called with the share of the time span that is done.
+    from there on demand. `progress` is called with the share of the time span that is done;
+    in IPython and in notebooks the default is a bar.
 
     A `GridclWarning` says when F is cut off, contradicts the samples, or misses the tolerance.
     """

@@ -7,6 +7,7 @@ import pandas as pd
 from gridcl._errors import GridclError, check_positive, look_up
 from gridcl._problem.numbers import read_numbers, read_whole
 from gridcl._problem.problem import Problem
+from gridcl._progress import shown_in_ipython
 from gridcl._run.choice import inputs_of, plan_for, refuse_options, warn_of_ignored
 from gridcl._run.cluster.session import solver_for
 from gridcl._run.cost import check_cost
@@ -29,6 +30,7 @@ _DEFAULT_VALUES = {
 }
 
 
+@shown_in_ipython("Studying")
 def converge(
     problem: Problem | PathLike | None = None,
     vary: str = "mesh",
