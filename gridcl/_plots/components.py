@@ -9,11 +9,11 @@ from matplotlib.axes import Axes
 
 from gridcl._errors import GridclError
 from gridcl._plots.joints import Joint, JointPicture, draw_single, span_of
-from gridcl._plots.labels import legend_below
+from gridcl._plots.labels import axis_label, in_units, legend_below
 from gridcl._plots.panel import Panel, View, cut_at, cut_in_words
 from gridcl._results.components import by_quantity, components_of, is_placed
 from gridcl._results.joint_values import dependence_at, joint_at
-from gridcl._results.naming import SPACE
+from gridcl._results.naming import SPACE, quantity_of
 from gridcl._results.statistics import exceedance
 
 _LEVELS = 200  # along a curve of exceedance
@@ -39,19 +39,26 @@ def _joints(snapshots: list[xr.Dataset], view: View) -> tuple[dict[float, Joint]
     return found, cut_in_words(snapshots[0], cut)
 
 
+def _titles(snapshot: xr.Dataset) -> list[str]:
+    """For the axis of each component."""
+    found = components_of(snapshot).items()
+    return [in_units(label, snapshot, (quantity_of(snapshot, dim), 1)) for dim, label in found]
+
+
 def joint_panel(kind: str, snapshots: list[xr.Dataset], view: View) -> Panel:
     """Of the first two components."""
     joints, place = _joints(snapshots, view)
     pairs = {t: joint.marginal(0, 1) for t, joint in joints.items()}
     dims, labels = zip(*list(components_of(snapshots[0]).items())[:2], strict=True)
-    picture = JointPicture(list(pairs.values()), "F" if kind == "joint" else "pdf", labels, dims)
+    name, titles = "F" if kind == "joint" else "pdf", _titles(snapshots[0])
+    picture = JointPicture(list(pairs.values()), name, labels, dims, titles)
     return Panel(lambda ax, snapshot: picture.draw(ax, pairs[snapshot["t"].item()]), place)
 
 
 def corner_panels(snapshots: list[xr.Dataset], view: View) -> list[Panel]:
     """The density of each component, and below it those of the pairs."""
     joints, place = _joints(snapshots, view)
-    labels = list(components_of(snapshots[0]).values())
+    labels = _titles(snapshots[0])
     cut = _place(snapshots[-1], view)
 
     def draw(ax: Axes, snapshot: xr.Dataset, column: int, row: int) -> None:
@@ -100,7 +107,11 @@ def exceedance_panel(_: str, snapshots: list[xr.Dataset], view: View) -> Panel:
         for curve in own:
             ax.plot(levels, curve, linewidth=2, label=curve["component"].item())
         ax.plot(levels, anywhere, "--", color="black", linewidth=1.2, label="at any")
-        ax.set(xlabel="level", xlim=levels[[0, -1]], ylim=(-0.03, 1.03))
+        ax.set(
+            xlabel=in_units("level", snapshot, (quantity, 1)),
+            xlim=levels[[0, -1]],
+            ylim=(-0.03, 1.03),
+        )
         ax.set_ylabel(f"P({quantity} > level)")
         ax.legend(loc="upper right", fontsize="x-small", frameon=False, handlelength=1.4)
 
@@ -127,7 +138,12 @@ def dependence_panel(kind: str, snapshots: list[xr.Dataset], view: View) -> Pane
         ax.axhline(0, color="0.7", linewidth=0.6)
         for curve, pair in zip(curves(snapshot), pairs, strict=True):
             ax.plot(curve["x"], curve, linewidth=1.8, label=" and ".join(pair))
-        ax.set(xlabel="x", ylabel=kind, xlim=curve["x"].values[[0, -1]], ylim=(-reach, reach))
+        ax.set(
+            xlabel=axis_label(snapshot, "x"),
+            ylabel=kind,
+            xlim=curve["x"].values[[0, -1]],
+            ylim=(-reach, reach),
+        )
         legend_below(ax)
 
     return Panel(draw, cut_in_words(snapshots[0], cut))

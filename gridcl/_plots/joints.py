@@ -102,6 +102,7 @@ class JointPicture:
     name: str
     labels: Sequence[str]
     dims: Sequence[str] = ("v1", "v2")
+    titles: Sequence[str] = ()  # of the axes, if they say more than the labels
 
     def draw(self, ax: Axes, joint: Joint, bare: bool = False) -> None:
         """If `bare`, with no colour bar and no marginals."""
@@ -123,7 +124,8 @@ class JointPicture:
             ax.contour(across.nodes, up.nodes, values, levels, colors="white", linewidths=0.5)
         singles = [[each.marginal(k) for each in self.frames] for k in (0, 1)]
         ax.set(xlim=span_of(singles[0]), ylim=span_of(singles[1]))
-        ax.set(xlabel=self.labels[0], ylabel=self.labels[1])
+        titles = self.titles or self.labels
+        ax.set(xlabel=titles[0], ylabel=titles[1])
         if not bare:
             above = ax.inset_axes((0, 1.01, 1, _STRIP), sharex=ax)
             beside = ax.inset_axes((1.01, 0, 0.75 * _STRIP, 1), sharey=ax)

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from gridcl._errors import GridclError
 from gridcl._mesh.axis import Axis
 from gridcl._plots.atoms import draw_lines
-from gridcl._plots.labels import legend_below, value_label
+from gridcl._plots.labels import axis_label, density_label, in_units, legend_below, value_label
 from gridcl._plots.pixels import Pixels
 from gridcl._plots.scales import Scales, has_probability
 from gridcl._results.distribution import Distribution
@@ -31,7 +31,7 @@ def _frame(ax: Axes, fields: xr.Dataset, scales: Scales) -> Axis:
     if fields.sizes["x"] < 2:
         raise GridclError('This picture needs more than one x. At one x, use the kind "slices".')
     x = Axis(fields["x"].values)
-    ax.set(xlabel="x", ylabel=value_label(fields), xlim=x.bounds, ylim=scales.v)
+    ax.set(xlabel=axis_label(fields, "x"), ylabel=value_label(fields), xlim=x.bounds, ylim=scales.v)
     return x
 
 
@@ -90,7 +90,7 @@ def draw_cdf(ax: Axes, fields: xr.Dataset, scales: Scales) -> None:
 
 def draw_pdf(ax: Axes, fields: xr.Dataset, scales: Scales) -> None:
     _frame(ax, fields, scales)
-    (x, v, pixels), label = _pixels(fields, scales), "density ∂F/∂v"
+    (x, v, pixels), label = _pixels(fields, scales), density_label(fields)
     highest = scales.pdf or 1 / (scales.v[1] - scales.v[0])
     if pixels.needed:
         paint(ax, x, v, **density_style(pixels.density, highest, label))
@@ -108,6 +108,7 @@ def draw_drift(ax: Axes, fields: xr.Dataset, scales: Scales) -> None:
     label = f"drift m = E[ε {'Δu' if 'y' in fields.coords else 'uₓₓ'} | u = v]"
     if quantity_of(fields) != "u" or is_of_system(fields):
         label = f"drift m of {quantity_of(fields)}"
+    label = in_units(label, fields, (quantity_of(fields), 1), ("t", -1))
     _paint(ax, fields, scales, m, label, cmap="coolwarm", vmin=-scales.m, vmax=scales.m)
 
 
@@ -117,5 +118,5 @@ def draw_bands(ax: Axes, fields: xr.Dataset, scales: Scales) -> None:
     for (share, colour), low, high in zip(_BANDS.items(), *np.split(edges.T, 2), strict=True):
         ax.fill_between(x, low, high, color=colour, linewidth=0, label=f"central {share:.0%}")
     ax.plot(x, mean_and_std(fields)[0], color="#0b2545", linewidth=1.2, label="mean")
-    ax.set_ylabel(quantity_of(fields))
+    ax.set_ylabel(in_units(quantity_of(fields), fields, (quantity_of(fields), 1)))
     legend_below(ax)

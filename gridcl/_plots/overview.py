@@ -6,11 +6,14 @@ from matplotlib.figure import Figure
 
 from gridcl._plots.panel import Panel
 from gridcl._storage.formats import record_of
+from gridcl._storage.units import units_of
 
 
 def _title(snapshot: xr.Dataset, place: str = "") -> str:
     """It holds the user's own text, which must be drawn with `parse_math=False`."""
-    parts = record_of(snapshot).get("name"), f"t = {snapshot['t'].item():g}", place
+    time, units = f"t = {snapshot['t'].item():g}", units_of(snapshot).of("t")
+    time += "" if units in (None, "1") else f" {units}"
+    parts = record_of(snapshot).get("name"), time, place
     return ", ".join(filter(None, parts))
 
 

@@ -9,7 +9,7 @@ from matplotlib.ticker import LogLocator, NullFormatter
 
 from gridcl._errors import GridclError
 from gridcl._plots.joints import Joint, JointPicture
-from gridcl._plots.labels import legend_below, number
+from gridcl._plots.labels import in_units, legend_below, number
 from gridcl._plots.panel import Panel, View
 from gridcl._results.naming import applied, quantity_of
 from gridcl._results.pairs import DIMS
@@ -50,7 +50,8 @@ def pair_panel(kind: str, snapshots: list[xr.Dataset], view: View) -> Panel:
 
     frames, every = [joint(snapshot) for snapshot in snapshots], snapshots[0]["x1"].values
     labels = [applied(quantity_of(snapshots[0]), dim) for dim in nodes]
-    picture = JointPicture(frames, "F" if kind == "joint" else "pdf", labels)
+    titles = [in_units(label, snapshots[0], (quantity_of(snapshots[0]), 1)) for label in labels]
+    picture = JointPicture(frames, "F" if kind == "joint" else "pdf", labels, titles=titles)
     places = (f"{dim} = {number(snapshots[0][dim].values[k], every)}" for dim, k in nodes.items())
     return Panel(lambda ax, snapshot: picture.draw(ax, joint(snapshot)), ", ".join(places))
 
@@ -73,7 +74,8 @@ def structure_panel(_: str, snapshots: list[xr.Dataset], view: View) -> Panel:
             ax.xaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), minor_formatter=NullFormatter())
             ax.xaxis.set_major_formatter("{x:g}")
         ends = (applied(quantity_of(snapshot), place) for place in ("x + ℓ", "x"))
-        ax.set(xlabel="distance ℓ", ylabel=f"E|{' − '.join(ends)}|ʳ, mean over x")
+        ax.set_xlabel(in_units("distance ℓ", snapshot, ("x", 1)))
+        ax.set_ylabel(f"E|{' − '.join(ends)}|ʳ, mean over x")
         ax.grid(alpha=0.25)
         legend_below(ax)
 

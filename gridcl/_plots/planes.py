@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 
 from gridcl._errors import GridclError
 from gridcl._mesh.axis import Axis
+from gridcl._plots.labels import axis_label, in_units
 from gridcl._plots.maps import paint
 from gridcl._plots.panel import Panel, View, cut_at, cut_in_words
 from gridcl._results.naming import SPACE, quantity_of
@@ -37,7 +38,8 @@ def _plane(kind: str, snapshot: xr.Dataset, view: View) -> tuple[list[str], dict
 
 def plane_panel(kind: str, snapshots: list[xr.Dataset], view: View) -> Panel:
     dims, cut = _plane(kind, snapshots[0], view)
-    label = _LABELS[kind].format(quantity_of(snapshots[0]))
+    quantity, power = quantity_of(snapshots[0]), 2 if kind == "covariance" else 1
+    label = in_units(_LABELS[kind].format(quantity), snapshots[0], (quantity, power))
     if kind not in snapshots[0] or any(snapshots[0].sizes.get(dim, 1) < 2 for dim in dims):
         raise GridclError(f'The kind "{kind}" needs {kind} at several {dims[0]} and {dims[1]}.')
 
@@ -63,6 +65,6 @@ def plane_panel(kind: str, snapshots: list[xr.Dataset], view: View) -> Panel:
         field = shown(snapshot)
         across, up = (Axis(field[dim].values) for dim in dims)
         paint(ax, across, up, field.values, label, **colours)
-        ax.set(xlabel=dims[0], ylabel=dims[1])
+        ax.set(xlabel=axis_label(snapshot, dims[0]), ylabel=axis_label(snapshot, dims[1]))
 
     return Panel(draw, cut_in_words(snapshots[0], cut))

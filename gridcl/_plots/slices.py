@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from gridcl._errors import GridclError
 from gridcl._plots.atoms import TALLEST, draw_stems
-from gridcl._plots.labels import legend_below, number, value_label
+from gridcl._plots.labels import density_label, legend_below, number, value_label
 from gridcl._plots.pixels import Pixels
 from gridcl._plots.scales import Scales
 from gridcl._problem.casefile import problem_from_dict
@@ -71,13 +71,13 @@ def draw_slices(ax: Axes, slices: xr.Dataset, scales: Scales, name: str, nodes: 
     bottom = np.clip(curves.min(), -top, 0)
     if bottom < -1e-3 * top:
         ax.axhspan(-2 * top, 0, color="red", alpha=0.1, linewidth=0, label="negative")
-    ax.set(xlabel=value_label(slices) + " − mean" * scales.centred, xlim=scales.v)
+    ax.set(xlabel=value_label(slices, " − mean" * scales.centred), xlim=scales.v)
     ax.set_ylim(bottom - 0.03 * top, 1.06 * top)
     if scales.centred:
         ax.locator_params(axis="x", nbins=_TICKS_WHEN_CENTRED)
     if name == "F":
         ax.set_ylabel(f"F = P({quantity_of(slices)} ≤ v)")
     else:
-        ax.set_ylabel("density ∂F/∂v" if scales.pdf else "probability")
+        ax.set_ylabel(density_label(slices) if scales.pdf else "probability")
         draw_stems(ax, pixels.lumps, origins, colours, top, quantity_of(slices))
     legend_below(ax)

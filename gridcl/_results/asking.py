@@ -22,6 +22,7 @@ from gridcl._results.selection import (
     opened,
     snapshots,
 )
+from gridcl._storage.conventions import with_units
 from gridcl._storage.labels import labelled
 
 Places = dict[str, Any]
@@ -44,7 +45,8 @@ def of_each_time(
     places = dict(zip(SPACE, coordinates, strict=True))
     with opened(result) as whole:
         check_places(whole, places)
-        pieces = [reader(narrowed(one, component), places) for one in snapshots(whole, t)]
+        ones = (narrowed(one, component) for one in snapshots(whole, t))
+        pieces = [with_units(reader(one, places), one) for one in ones]
         # What the result itself has no dimension for counts as one number.
         asked = {"t": t, **places}
         asked |= {dim: 0 for dim in asked if asked[dim] is None and dim not in whole.dims}
