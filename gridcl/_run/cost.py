@@ -34,18 +34,30 @@ def sample_work(plan: Plan) -> float:
     return max(float(plan.options.samples), 4) * math.prod(sizes) * steps
 
 
+def _copies(plan: Plan) -> float:
+    """The doubles that are kept for each cell of a sample."""
+    if is_system(plan.problem):
+        return 3 * len(unknowns_of(plan.problem))
+    equation = equation_of(plan.problem)  # a flux that varies in space has a table for each sample
+    return 1.1 + _FOR_A_TABLE * sum(any(equation.axes_used(k)) for k in range(len(_cells(plan))))
+
+
+def memory_of(plan: Plan) -> float:
+    """At most about this many bytes, for one snapshot with all the samples in one process."""
+    shifts = len(plan.sizes) + plan.layout.components - 1
+    arrays = _FOR_TRANSPORT + _FOR_SAMPLES + _FOR_A_SNAPSHOT + _FOR_A_SHIFT * shifts
+    samples = _copies(plan) * plan.options.samples * math.prod(_cells(plan))
+    return 8 * (arrays * plan.nodes + samples)
+
+
 def sample_needs(plan: Plan) -> dict[str, float]:
     """The doubles that the samples take. It warns if solving them takes very long."""
     count = float(plan.options.samples)
     needs = {"the random variables: lower samples": 4 * count * (len(laws_of(plan.problem)) + 1)}
     if sizes := _cells(plan):
         held = 4 if plan.options.scheduler is not None else count  # or they are on other machines
-        copies = 3 * len(unknowns_of(plan.problem)) if is_system(plan.problem) else 1.1
-        if not is_system(plan.problem):  # a flux that varies in space has a table for each sample
-            equation = equation_of(plan.problem)
-            copies += _FOR_A_TABLE * sum(any(equation.axes_used(k)) for k in range(len(sizes)))
         needs["the samples: lower samples, or raise the viscosity"] = (
-            copies * held + _COPIES_OF_A_BATCH * min(count, _LEAST_BATCH)
+            _copies(plan) * held + _COPIES_OF_A_BATCH * min(count, _LEAST_BATCH)
         ) * math.prod(sizes)
         check_memory(needs)
         check_work(sample_work(plan), math.prod(sizes))

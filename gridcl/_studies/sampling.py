@@ -1,5 +1,6 @@
 """The error against the number of samples or the bandwidth, repeated over seeds."""
 
+import functools
 import time
 from collections.abc import Sequence
 from typing import Any
@@ -8,7 +9,11 @@ import numpy as np
 import xarray as xr
 
 from gridcl._results.norms import norms
+from gridcl._run.cluster.session import each_run
+from gridcl._run.cost import memory_of
+from gridcl._run.driver import Run
 from gridcl._run.plan import Plan
+from gridcl._run.stages import Solver, samples
 from gridcl._samples.empirical import counted, empirical_cdf, empirical_joint
 from gridcl._studies.study import Study, error_against, exact_for, observed_orders
 from gridcl._typing import Array
@@ -44,19 +49,20 @@ def _counted(plan: Plan) -> Array:
     return count(ensemble, weights, t, plan.x, plan.v.nodes)
 
 
-def _over_seeds(
-    study: Study, plan: Plan, truth: xr.DataArray, repeats: int, count: bool
-) -> dict[str, float]:
-    """The root mean square of each error over the seeds, and the mean time."""
-    errors, seconds = [], 0.0
-    for repeat in range(repeats):
-        seeded, started = plan.with_options(seed=plan.options.seed + repeat), time.perf_counter()
-        errors.append(error_against(study.run(seeded).last_snapshot(), truth)._asdict())
-        seconds += (time.perf_counter() - started) / repeats
-        if count:
-            errors[-1]["empirical_l2"] = norms(truth - _counted(seeded).reshape(truth.shape)).l2
-    row = {name: float(np.sqrt(np.mean([e[name] ** 2 for e in errors]))) for name in errors[0]}
-    return row | {"seconds": seconds}
+def _one_run(truth: xr.DataArray, count: bool, solver: Solver, plan: Plan) -> dict[str, float]:
+    """Its errors and its time."""
+    started = time.perf_counter()
+    result = Run(plan, samples(plan, solver)).last_snapshot()
+    found = error_against(result, truth)._asdict() | {"seconds": time.perf_counter() - started}
+    if count:
+        found["empirical_l2"] = norms(truth - _counted(plan).reshape(truth.shape)).l2
+    return found
+
+
+def _over_seeds(runs: list[dict[str, float]]) -> dict[str, float]:
+    """The root mean square of each error, and the mean time."""
+    row = {name: float(np.sqrt(np.mean([run[name] ** 2 for run in runs]))) for name in runs[0]}
+    return row | {"seconds": float(np.mean([run["seconds"] for run in runs]))}
 
 
 def vary_sampling(
@@ -68,12 +74,13 @@ def vary_sampling(
         plan = plan.with_options(estimator="nadaraya-watson", correct=False)
         study.notes.append("The estimator is nadaraya-watson, since auto takes no bandwidth.")
     truth = _truth(study, plan, max(values) if of_samples else len(plan.draw), repeats)
-    found = []
-    for value in values:
-        found.append(
-            _over_seeds(study, plan.with_options(**{option: value}), truth, repeats, of_samples)
-        )
-        study.progress(len(found) / len(values))
+    seeds = range(plan.options.seed, plan.options.seed + repeats)
+    plans = [plan.with_options(**{option: value}, seed=seed) for value in values for seed in seeds]
+    work, runs = functools.partial(_one_run, truth, of_samples), []
+    for run in each_run(study.solver, work, plans, memory_of(plans[-1])):
+        runs.append(run)
+        study.progress(len(runs) / len(plans))
+    found = [_over_seeds(runs[first : first + repeats]) for first in range(0, len(runs), repeats)]
     sizes = values if of_samples else [1 / value for value in values]
     orders = observed_orders(sizes, [row["l2"] for row in found])
     for value, row, order in zip(values, found, orders, strict=True):

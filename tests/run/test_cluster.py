@@ -183,6 +183,28 @@ def test_studies_files_and_functions_travel(client, tmp_path):
         assert apart(spread, here) < 1e-9
 
 
+@pytest.mark.parametrize("fits", [True, False])
+def test_a_study_spreads_whole_runs_if_they_fit(client, monkeypatch, fits):
+    from gridcl._run.cluster import runs
+
+    def shared(*arguments, make=runs.ClusterSummation):
+        split.append(1)
+        return make(*arguments)
+
+    split = []
+    monkeypatch.setattr(runs, "ClusterSummation", shared)
+    monkeypatch.setattr(runs, "_SHARE", 0.5 * fits)
+    study = {"values": [16, 32], "repeats": 5 if fits else 1, "times": 0.1, "nx": 16, "nv": 64}
+    spread, here = (
+        gridcl.converge("case1", "samples", sampling="iid", scheduler=s, **study)
+        for s in (client, None)
+    )
+    assert len(split) == (0 if fits else 2)
+    np.testing.assert_allclose(
+        *(each.drop(columns="seconds") for each in (spread, here)), rtol=1e-6
+    )
+
+
 def test_a_scheduler_that_is_not_there_is_named(monkeypatch):
     monkeypatch.setattr("gridcl._run.cluster.session.PATIENCE", 0.5)
     with pytest.raises(gridcl.GridclError, match="Cannot reach a Dask scheduler"):
