@@ -9,6 +9,7 @@ from pathlib import Path
 
 import part_accuracy
 import part_cluster
+import part_cost
 import part_equations
 import part_files
 import part_problems
@@ -39,6 +40,7 @@ PARTS = {
     "equations": part_equations,
     "quantities": part_quantities,
     "files": part_files,
+    "cost": part_cost,
     "cluster": part_cluster,
 }
 PEERS = {
