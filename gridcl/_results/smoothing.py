@@ -48,7 +48,8 @@ def denoised(knots: Array, F: Array, noise: Array, deviation: Array) -> tuple[Ar
         detail = F - smoother
         size = _average(knots, detail**2, _DETAIL_POOLED * half)
         chance = _BEYOND_CHANCE * _average(knots, (noise - quieter) ** 2, _NOISE_POOLED * half)
-        gain = np.maximum(size - chance, 0) / (np.abs(size) + 1e-300)
+        # Rounding can leave either mean square below zero.
+        gain = np.maximum(size - chance.clip(0), 0) / (np.abs(size) + 1e-300)
         kept += gain * detail
         left += gain * (noise - quieter)
         F, noise = smoother, quieter

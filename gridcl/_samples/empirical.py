@@ -80,7 +80,8 @@ class Counter:
         products = sums[:, size:].reshape(-1, count + 1, count + 1)
         shift = products[:, 0, 1:]
         covariance = products[:, 1:, 1:] - shift[:, :, None] * shift[:, None]
-        return Counted(F.clip(0, 1), self._centres + shift, covariance)
+        F = np.where(F < 1 - _ROUNDING, F.clip(0), 1.0)
+        return Counted(F, self._centres + shift, covariance)
 
 
 def counted(
