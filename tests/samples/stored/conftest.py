@@ -16,4 +16,5 @@ def waves():
 def fine(waves):
     """u(sample, t, x) = (200, 25, 64), with t from 0 to 0.48."""
     times = np.linspace(0, 0.48, 25)
-    return gridcl.sample(waves, samples=200, sampling="iid", times=times, nx=64)["u"].drop_attrs()
+    options = {"samples": 200, "sampling": "iid", "source": "fd"}
+    return gridcl.sample(waves, times=times, nx=64, **options)["u"].drop_attrs()
