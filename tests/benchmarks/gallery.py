@@ -40,6 +40,7 @@ class Entry(NamedTuple):
 # A density suits a wide and smooth law, F one with atoms, and bands a narrow one.
 ENTRIES = {
     "case1": Entry("pdf", ""),
+    "dam-break": Entry("F"),
     "damped": Entry("pdf", ""),
     "field": Entry("pdf", "--nx 128 --nv 256"),
     "jump": Entry("F"),
