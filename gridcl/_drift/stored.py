@@ -19,9 +19,9 @@ from gridcl._typing import Array
 
 def coordinate(data: xr.DataArray, dim: str, name: str) -> Array:
     """The values along one dimension, which must be finite and rising."""
-    if dim not in data.indexes:
+    if (nodes := data.coords.variables.get(dim)) is None:
         raise GridclError(f"{name} has no coordinate values for {dim}. Give them in coords.")
-    values = np.array(data.indexes[dim], dtype=float)
+    values = np.array(nodes.values, dtype=float)
     if not (len(values) and np.isfinite(values).all() and np.all(np.diff(values) > 0)):
         raise GridclError(f'The {dim} of {name} must be finite and rising. Try .sortby("{dim}").')
     return values

@@ -1,4 +1,4 @@
-"""Sources, noise, two dimensions and two points, with the defaults and seed 0 unless stated.
+"""Sources, noise, more dimensions and two points, with the defaults and seed 0 unless stated.
 
 Errors of a one-point F are L2 in v, root mean square over space. Those of a joint F are the root
 mean square over its nodes. `noisy` and `plane` are set against a spectral solver that shares no
@@ -85,8 +85,20 @@ def _diagonal():
     return _l2(F - line[np.add.outer(np.arange(64), np.arange(64)) % 64])
 
 
-def _diagonal_memory(samples):
-    _diagonal_wave(times=0.1, nx=128, nv=256, samples=samples)
+def _box(**options):
+    turn = (0, "2*pi")
+    problem = gridcl.Problem(initial="sin(x + y + z) + xi", y=turn, z=turn, **CASE_I)
+    return gridcl.solve(problem, **options)["F"]
+
+
+def _box_error(correct):
+    F, i = _box(times=0.2, samples=100, correct=correct), np.arange(24)
+    line = gridcl.exact("case1", 0.6, F.x, F.v)["F"].values[0]
+    return _l2(F - line[(i[:, None, None] + i[:, None] + i) % 24])
+
+
+def _box_memory():
+    _box(times=0.02, nx=48, nv=128, samples=40)
     return peak_mib() / 2**10
 
 
@@ -143,7 +155,7 @@ def _field_pair(count):
 
 
 def run(quick, folder):
-    members, samples = (4000, 100) if quick else (40_000, 1000)
+    members = 4000 if quick else 40_000
     distance, sampling_error = _noisy(members)
     lines = {
         "`damped`, t = 0.5, against the closed form": verdict(_damped(), most=1e-4),
@@ -153,9 +165,9 @@ def run(quick, folder):
         ),
         "diagonal wave, t = 0.5, 64 × 64 × 192, 200 samples": verdict(_diagonal(), most=1e-3),
         "`plane`, t = 1, against 201 members at quantiles of ξ": {"measured": _plane()},
-        f"peak GiB of the diagonal wave, 128 × 128 × 256, {samples} samples": verdict(
-            fresh(_diagonal_memory, samples), most=4
-        ),
+        "wave in a box, t = 0.2, 24³ × 96, 100 samples": verdict(_box_error(True), most=3e-3),
+        "the same, uncorrected": verdict(_box_error(False), most=3e-3),
+        "peak GiB of that wave on 48³ × 128": verdict(fresh(_box_memory), most=8),
         "two points of Case I, t = 1, nx = 32, nv = 48, 500 samples": verdict(
             _case1_pair(), most=5e-3
         ),

@@ -20,6 +20,7 @@ import part_scaling
 import part_shocks
 import part_solve
 import part_startup
+import part_systems
 import part_targets
 import part_transport
 from harness import CORES, timed
@@ -39,6 +40,7 @@ PARTS = {
     "samples": part_samples,
     "equations": part_equations,
     "quantities": part_quantities,
+    "systems": part_systems,
     "files": part_files,
     "cost": part_cost,
     "cluster": part_cluster,
