@@ -14,6 +14,7 @@ import xarray as xr
 
 from gridcl._mesh.grid import Resampler
 from gridcl._problem.data import space_of
+from gridcl._problem.system import is_system
 from gridcl._results.joint import marginal_of
 from gridcl._run.effort import is_joined
 from gridcl._run.plan import Plan
@@ -31,7 +32,8 @@ _NEVER_CANCELS = 0.1  # of the bound: so few samples cannot show that less is le
 _LEVELS = np.linspace(0, 1, 9)
 # The error of a solver over its distance from the finer one: 1 at high order, and 2 at second.
 # A captured shock converges more slowly still.
-_UNSEEN, _UNSEEN_AT_SHOCKS = 1.4, 2.0
+# Those of a system, which any data may form, are not sharpened, and converge at first order.
+_UNSEEN, _UNSEEN_AT_SHOCKS, _UNSEEN_IN_SYSTEMS = 1.4, 2.0, _FINER / (_FINER - 1)
 
 
 def _typical(draw: Draw) -> Draw:
@@ -82,7 +84,8 @@ class SolverError:
                 bound = min(max(alike, 0) + _NEVER_CANCELS * bound, bound)
             # The error of a joint F is a mean over its nodes, and not an integral.
             square += bound / (np.ptp(v.bounds) if len(both) > 1 else 1.0)
-        return (_UNSEEN_AT_SHOCKS if plan.captures_shocks else _UNSEEN) * math.sqrt(square)
+        unseen = _UNSEEN_AT_SHOCKS if plan.captures_shocks else _UNSEEN
+        return (_UNSEEN_IN_SYSTEMS if is_system(plan.problem) else unseen) * math.sqrt(square)
 
     def of(self, piece: xr.Dataset) -> float:
         """For a snapshot on the plan's mesh. They come in the order of time."""

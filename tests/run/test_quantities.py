@@ -193,6 +193,13 @@ def test_a_tolerance_is_met_at_two_places():
     assert max(rms(result.F[0] - truth), result.error_estimate.item()) < 1.5e-3
 
 
+@pytest.mark.parametrize(("name", "of"), [("dam-break", "h"), ("sod", "rho")])
+def test_the_error_estimate_sees_the_smeared_shocks_of_a_system(name, of):
+    options = {"samples": 64, "nx": 64, "nv": 128, "source": gridcl.FiniteVolume(256)}
+    result = gridcl.solve(name, error_estimate=True, **options)
+    assert 0.8 < result.error_estimate.item() / systems.reference(name, of).error(result) < 1.6
+
+
 def test_a_transport_that_starts_from_an_atom_is_doubted():
     with pytest.warns(GridclWarning, match="contradicts the samples"):
         gridcl.solve("case1", of="u_x", correct=False, **COARSE)
