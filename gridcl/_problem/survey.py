@@ -79,7 +79,8 @@ class Survey:
     inner_sizes: `inner_cells` for every axis.
     inflow_step: the time in which Dirichlet values change.
     longest_step: what no step may exceed, however slowly u changes, as the data vary in time.
-    stride: how many times further apart than usual the levels are.
+    stride: how many times further apart than usual the levels come to be.
+    widening: the share of the time that a stride may make of a step. Early on, noise hides little.
     """
 
     sizes: tuple[int, ...]
@@ -98,6 +99,7 @@ class Survey:
     inflow_step: float = math.inf
     longest_step: float = math.inf
     stride: float = 1.0
+    widening: float = _GROWTH
 
     @property
     def cells(self) -> int:
@@ -160,15 +162,18 @@ class Survey:
         if self.horizon is not None and 0 < end < _SHORT_RUN * step:
             step = end / _STEPS_IF_SHORT
             decay = min(decay, step)
-        times, scale = [0.0], self.stride * math.sqrt(USUAL_NX / max(nx, _LEAST_NX))
+        times, scale = [0.0], math.sqrt(USUAL_NX / max(nx, _LEAST_NX))
+        spacing = 0.0
         while len(times) < 4 or times[-2] < end:
-            spacing = min(step, _GROWTH * (times[-1] + decay))
+            last, spacing = spacing, min(step, _GROWTH * (times[-1] + decay))
             if pace is not None and len(times) > 1:  # gradually, so that the cubics stay accurate
-                longest = (1 + _GROWTH) * (times[-1] - times[-2]) / scale
-                spacing = max(spacing, min(pace(times[-1]), longest))
+                spacing = max(spacing, min(pace(times[-1]), (1 + _GROWTH) * last))
             if times[-1] > _PATIENCE * max(self.settling, step) and spacing < _STALLED * times[-1]:
                 self.check_levels(end, (end - times[-1]) / spacing)
-            times.append(times[-1] + scale * spacing)
+            usual = scale * spacing
+            times.append(
+                times[-1] + min(self.stride * usual, max(usual, self.widening * times[-1]))
+            )
         return np.array(times)
 
 

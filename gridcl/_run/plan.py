@@ -42,6 +42,7 @@ _COARSER_WITH_SHOCKS = 4  # the drift is of first order there, so close levels w
 # this factor on the usual mesh, and in proportion to the cells on any other.
 _CLOSER = 0.5
 _THIN = 256  # cells that the samples need, beyond which a usual mesh of F does not resolve layers
+_WIDENING_IF_MEASURED = 0.3  # see Survey.widening
 
 
 @dataclass(frozen=True, eq=False)
@@ -260,6 +261,8 @@ class Plan:
         elif self.fitted and scales.fronts > _THIN:  # the drift no longer shows the layers
             scales = replace(scales, step=scales.on_cells(_THIN).step)
         scales = replace(scales, stride=self.stride)
+        if self.options.tolerance:  # its estimate measures what wide levels cost
+            scales = replace(scales, widening=_WIDENING_IF_MEASURED)
         nx = self.options.nx
         if self.observed and not self.captures_shocks:
             size = "nv" if self.layout.components > 1 else "nx"

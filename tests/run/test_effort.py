@@ -34,3 +34,9 @@ def test_a_coarse_transport_is_resumed_on_its_mesh(tmp_path):
     resumed = gridcl.solve(checkpoint=path, resume=True, times=later["times"])
     assert transport_mesh(resumed) == [16, 32]
     assert abs(resumed["F"] - gridcl.solve(BOUNDED, **later)["F"]).max() < 1e-6
+
+
+def test_wide_levels_cost_no_accuracy_where_the_transport_is_far_better_than_counting():
+    laws = {"a": stats.norm(0, 0.3), "b": stats.norm(0, 0.4)}  # whose sum is the ξ of Case I
+    result = gridcl.solve(burgers("sin(x) + a + b", random=laws), **MESH | {"samples": 1000})
+    assert rms(error_of(result, "case1")) < 1e-5

@@ -30,8 +30,7 @@ def gathered(samples, t, x):
 def test_samples_read_back_reproduce_the_direct_run(case, tmp_path):
     path, case = tmp_path / "samples.nc", replace(gridcl.load_case(case), run={"times": 0.2})
     gridcl.sample(case, samples=300, output=path).close()
-    # A scheme of one's own keeps every level, as the file does.
-    direct = gridcl.solve(case, samples=300, nv=192, scheme=gridcl.SemiLagrangian(), correct=True)
+    direct = gridcl.solve(case, samples=300, nv=192)
     for problem in (case, None):
         result = gridcl.solve(problem, source=path, nv=192)
         assert rms(result.F - direct.F) < 1e-4
