@@ -136,10 +136,10 @@ def measure(name, quick):
 
 
 def _best(rows):
-    """Those that are more accurate than every quicker one."""
+    """Those that are clearly more accurate than every quicker one."""
     found = []
     for row in sorted(rows, key=lambda row: row["seconds"]):
-        if not found or row["error"] < found[-1]["error"]:
+        if not found or row["error"] < 0.9 * found[-1]["error"]:
             found.append(row)
     return found
 

@@ -128,7 +128,7 @@ def test_heat_flow_of_a_gaussian_field():
 def test_samples_of_an_open_problem_read_back(tmp_path):
     laws = {"xi": stats.norm(0, 0.3), "eps": stats.uniform(0.2, 0.1)}
     problem = burgers("cos(x) + xi", "eps", (0, "pi"), boundary="outflow", random=laws)
-    gridcl.sample(problem, output=tmp_path / "s.nc", samples=100, seed=1).close()
+    gridcl.sample(problem, output=tmp_path / "s.nc", samples=100, seed=1, source="fd").close()
     direct = gridcl.solve(problem, **SMALL, seed=1)
     assert rms(gridcl.solve(problem, **SMALL, source=tmp_path / "s.nc").F - direct.F) < 1e-4
 
