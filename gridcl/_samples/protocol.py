@@ -72,7 +72,7 @@ class Sloped(Protocol):
 class Stateful(Protocol):
     """An ensemble that knows u_t. That of a scalar law follows from its equation."""
 
-    def states(self, t: float, x: Space) -> Iterator[State]: ...
+    def full_states(self, t: float, x: Space) -> Iterator[State]: ...
 
 
 @runtime_checkable

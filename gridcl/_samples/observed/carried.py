@@ -56,10 +56,10 @@ class _Carried:
     sloped: bool
 
     def blocks(self, t: float, x: Space) -> Iterator[Block]:
-        for rows, u, *_ in self.states(t, x):
+        for rows, u, *_ in self.full_states(t, x):
             yield Block(rows, u[0], np.zeros(u.shape[1:]))
 
-    def states(self, t: float, x: Space) -> Iterator[State]:
+    def full_states(self, t: float, x: Space) -> Iterator[State]:
         size = max(_VALUES_PER_BLOCK // len(x), 16)
         for first in range(0, len(self.draw), size):
             rows = np.arange(first, min(first + size, len(self.draw)))

@@ -24,7 +24,7 @@ class States:
     def __call__(self, t: float, x: Space, derived: bool) -> Iterator[State]:
         """The rates and the slopes may be left out, unless they are to be `derived`."""
         if isinstance(self.ensemble, Stateful):
-            yield from self.ensemble.states(t, x)
+            yield from self.ensemble.full_states(t, x)
         elif derived:
             yield from (self._with_rate(block, t, x) for block in self._sloped(t, x))
         else:

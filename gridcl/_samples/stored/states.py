@@ -67,7 +67,7 @@ class StatePlayback(Reader):
     def __reduce__(self) -> tuple[Any, ...]:
         return StatePlayback, (self.samples, self.problem, self.draw)
 
-    def states(self, t: float, x: Space) -> Iterator[State]:
+    def full_states(self, t: float, x: Space) -> Iterator[State]:
         samples, xi, onto = self.samples, _xi(self.problem, self.draw), self.onto(x)
         for rows, held, weights in self.around(t, samples.rates.measured):
             stored, *changes = (np.array([np.tensordot(w, a, 1) for a in held]) for w in weights)

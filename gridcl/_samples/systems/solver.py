@@ -93,7 +93,7 @@ class SystemSamples:
             for own, group in zip(rows, saved, strict=True)
         ]
 
-    def states(self, t: float, x: Space) -> Iterator[State]:
+    def full_states(self, t: float, x: Space) -> Iterator[State]:
         mesh, threads = self.mesh, min(numba.get_num_threads(), len(self.batches))
         position = (x.nodes - mesh.problem.x[0]) / mesh.dx
         position = position % mesh.cells if is_periodic(mesh.problem) else position
@@ -115,5 +115,5 @@ class SystemSamples:
 
     def blocks(self, t: float, x: Space) -> Iterator[Block]:
         """The first unknown."""
-        for rows, u, _, _ in self.states(t, x):
+        for rows, u, _, _ in self.full_states(t, x):
             yield Block(rows, u[0], np.zeros(u[0].shape))
