@@ -1,5 +1,6 @@
 """What users read from a result: values anywhere, quantiles, exceedance and moments."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -94,6 +95,10 @@ def exceedance(
 
     def read(snapshot: xr.Dataset, places: Places) -> xr.Dataset:
         found = of_each_component(beyond, snapshot, places)
+        if is_joint(snapshot) or component is not None:
+            atom, rounding = _atoms(snapshot, places)
+            exceeds = atom - rounding > xr.DataArray(levels, dims="threshold")
+            found["exceedance"] = found["exceedance"].where(atom.isnull(), exceeds)
         if is_placed(snapshot):
             found = xr.concat([found, _anywhere(snapshot, levels, found)], "component")
         found["exceedance"].attrs["long_name"] = f"P({subject_of(snapshot)} > threshold)"
@@ -101,6 +106,26 @@ def exceedance(
 
     found = of_each_time(result, read, t, (x, y, z), component)
     return dropped(found, {"threshold": thresholds})["exceedance"]
+
+
+def _atoms(snapshot: xr.Dataset, places: Places) -> tuple[xr.DataArray, xr.DataArray]:
+    """Of each component of a joint result: its one value, or NaN if it varies; and its rounding.
+
+    It warns of any that varies by less than its coarse axis can show.
+    """
+    found = of_each_component(moments_of, snapshot, places)
+    labels = components_of(snapshot) if is_joint(snapshot) else {"v": subject_of(snapshot)}
+    axes = [snapshot[dim].values for dim in labels]
+    span = xr.DataArray([np.ptp(v) for v in axes], dims="component").squeeze()
+    varies = found["std"] > CERTAIN * span
+    narrow = varies & (found["std"] < span / (len(axes[0]) - 1))
+    somewhere = narrow.any(set(narrow.dims) - {"component"}).values.ravel()
+    for label in itertools.compress(labels.values(), somewhere):
+        warn(
+            f"Where the deviation of {label} is less than a cell of its axis, its probabilities "
+            "and quantiles are rough. Raise nv, narrow v_range, or solve for it alone."
+        )
+    return found["mean"].where(~varies), CERTAIN * span
 
 
 def _anywhere(snapshot: xr.Dataset, levels: Array, each: xr.Dataset) -> xr.Dataset:
@@ -150,6 +175,9 @@ def quantiles(
 
     def read(snapshot: xr.Dataset, places: Places) -> xr.Dataset:
         found = of_each_component(invert, snapshot, places)
+        if is_joint(snapshot) or component is not None:
+            atom = _atoms(snapshot, places)[0]
+            found["quantile"] = found["quantile"].where(atom.isnull(), atom)
         found["quantile"].attrs["long_name"] = f"quantile of {subject_of(snapshot)}"
         return found
 

@@ -19,6 +19,8 @@ class Watch:
         anchored = bool(self.run.drift.describe().get("anchored"))
         anchored = anchored or plan.is_carried or plan.layout.components > 1
         found = doubts(moment.piece, F, plan.axis, moment.verdict, plan.options.correct, anchored)
+        if "range" in found and plan.begun:
+            found["range"] += " A resumed run keeps its range, so start it again."
         shock = plan.supply.first_shock(plan.options.times[-1])
         if shock < march.time and not plan.uses_samples and plan.options.drift is None:
             found["shock"] = (

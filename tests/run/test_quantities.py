@@ -91,6 +91,48 @@ def test_a_quantity_needs_no_condition_at_an_open_end():
     assert abs(result.F - truth).max() < 1e-3
 
 
+@pytest.mark.parametrize(
+    ("of", "stated", "exact"),
+    [
+        (
+            "u_x",
+            {"flux": "u", "source": "-u", "initial": "a*exp(-x)", "left": "a"}
+            | {"boundary": ["inflow", "outflow"]},
+            lambda x: -1.5 * np.exp(-x),
+        ),
+        (
+            "p_x",
+            {"flux": {"p": "w", "w": "p"}, "source": {"w": "-a"}, "boundary": "reflecting"}
+            | {"initial": {"p": "a*(1 - x)", "w": 0}},
+            lambda x: -1.5 + 0 * x,
+        ),
+    ],
+)
+def test_a_gradient_that_a_source_holds_up_reaches_the_ends(of, stated, exact):
+    problem = gridcl.Problem(viscosity=0, x=(0, 1), random={"a": uniform(1, 1)}, **stated)
+    result = gridcl.solve(problem, of=of, times=0.3, nx=129, nv=32, samples=16)
+    np.testing.assert_allclose(result["mean"][0], exact(result.x), rtol=0.05)
+
+
+def test_a_place_that_nothing_has_reached_is_certain():
+    problem = burgers(
+        "0*x",
+        0,
+        x=(0, 1),
+        flux="u",
+        boundary=["inflow", "outflow"],
+        left="a",
+        random={"a": uniform(1, 1)},
+    )
+    result = gridcl.solve(problem, at="0.1,0.9", times=0.3, nv=24, samples=32)
+    beyond = gridcl.exceedance(result, [-0.01, 0, 1.5], t=0.3)
+    np.testing.assert_allclose(beyond, [[1, 1, 0.5], [1, 0, 0], [1, 1, 0.5]], atol=0.01)
+    assert gridcl.quantiles(result, 0.95, t=0.3, component=2).item() == pytest.approx(0, abs=1e-9)
+    wide = gridcl.solve(problem, at="0.1,0.9", times=0.3, nv=24, samples=32, v_range=(-1, 20))
+    with pytest.warns(GridclWarning, match=r"u\(x=0.1\) is less than a cell"):
+        gridcl.exceedance(wide, 1.5)
+
+
 def test_rates_and_slopes_follow_the_chain_rule():
     random = {"xi": norm(scale=0.3), "k": uniform(1, 1), "b": {"covariance": "0.01*exp(-r^2)"}}
     problem = burgers("sin(x) + xi + b", 0.3, flux="k*u^2/2", source="cos(x) - u", random=random)

@@ -29,11 +29,14 @@ class _Jet(NamedTuple):
 class Observing:
     """Several quantities, or any at given `places`, are components. They are read on a mesh whose
     first axis counts them, place by place, and whose others are those of space, if any are left.
+
+    Within the `insets` of an open end, one for each axis, the inner slopes are not to be trusted.
     """
 
     inner: Source
     quantities: tuple[Quantity, ...]
     places: tuple[Place, ...] = ()
+    insets: tuple[float, ...] = ()
 
     def mesh_for(self, x: Space) -> Space:
         """The mesh on which to read the components at the nodes of x."""
@@ -74,7 +77,8 @@ class Observations:
         elif len(quantities) > 1:
             x = space_from(list(x.axes[1:]))
         along = {k for each in quantities for _, k in each.derivatives.values()}
-        around = Around(x, intervals(problem), along if derived else ())
+        insets = {k: inset for k, inset in enumerate(self.source.insets) if k in along}
+        around = Around(x, intervals(problem), along if derived else (), insets)
         for state in self.unknowns(t, around.wide, derived or bool(along)):
             jets = self._jets(state, around, t, derived)
             found = np.stack([self._chained(each, jets, state, x, t) for each in quantities], 1)
@@ -88,7 +92,9 @@ class Observations:
         for quantity in self.source.quantities:
             for name, i in quantity.unknowns.items():
                 more = (state.rates[i], *state.slopes[i]) if derived else ()
-                jets[name] = _Jet(around.centre(state.u[i]), tuple(map(around.centre, more)))
+                back = (d * around.centre(state.slopes[i, k]) for k, d in around.offsets.items())
+                value = sum(back, around.centre(state.u[i]))
+                jets[name] = _Jet(value, tuple(map(around.centre, more)))
             for name, (i, k) in quantity.derivatives.items():
                 more = (state.rates[i], *(state.slopes[i, j] for j in axes)) if derived else ()
                 slopes = tuple(around.slope(each, k) for each in more)

@@ -29,7 +29,9 @@ from gridcl._samples.observed.carried import Carrying, can_carry
 from gridcl._samples.observed.scouts import Report, report, scouts
 from gridcl._samples.observed.source import Observing
 from gridcl._samples.protocol import Ensemble, Source
+from gridcl._samples.solved.finite_volume import FiniteVolume
 from gridcl._samples.supply import Held, Lazy, Supply
+from gridcl._samples.systems.solver import SystemSolver
 from gridcl._typing import Array
 
 _LOOKS, _LOOKS_AT_PLACES = 16, 48  # a wave passes a place, but stays somewhere on a whole mesh
@@ -38,6 +40,7 @@ _PROBES = {1: 256, 2: 32, 3: 12}  # on each axis
 _MARGIN, _MARGIN_IF_STORED = 0.05, 0.25
 # The rarest scouts may have no solution, as where a normal depth is negative. Then they come in.
 _RADII = (TAIL, 4.0, 3.0)
+_BENT = 6  # cells
 _STORED_SCOUTS = 2048
 # A quadrature of the data has at most so many points along one variable, and so many values in all.
 _ALONG_ONE, _VALUES, _LEAST_POINTS = 2**14, 2**24, 2**12
@@ -114,7 +117,7 @@ class Observed:
         )
 
     def observing(self, source: Source) -> Observing:
-        return Observing(source, self.quantities, self.places)
+        return Observing(source, self.quantities, self.places, _insets(self.inner, source))
 
     def needs_samples(self, end: float) -> bool:
         return not _is_closed(self.inner, end)
@@ -176,6 +179,15 @@ def _is_closed(supply: Supply, end: float) -> bool:
     return not supply.scales(USUAL_NX).rough and supply.first_shock(end) >= end
 
 
+def _insets(supply: Supply, source: Source) -> tuple[float, ...]:
+    """A solver that captures shocks does not balance a source at an end, and so bends u there."""
+    if supply.problem.source is None or not isinstance(source, FiniteVolume | SystemSolver):
+        return ()
+    sizes = source.sizes(supply.scales(USUAL_NX))
+    lengths = np.ptp(intervals(supply.problem), axis=1)
+    return tuple(float(each) for each in lengths * np.minimum(_BENT / np.array(sizes), 0.25))
+
+
 def _carrying(quantities: Sequence[Quantity]) -> Carrying:
     return Carrying(sloped=any(each.derivatives for each in quantities))
 
@@ -202,7 +214,8 @@ class Scouting:
     def _report_of(self, draw: Draw) -> Report:
         supply, problem = self.supply, self.supply.problem
         inner = _carrying(self.quantities) if _is_closed(supply, self.end) else supply.source
-        source, axes = Observing(inner, self.quantities, self.places), len(intervals(problem))
+        source = Observing(inner, self.quantities, self.places, _insets(supply, inner))
+        axes = len(intervals(problem))
         looks = _LOOKS_AT_PLACES if self.places else _LOOKS
         times = np.unique(np.linspace(supply.start, self.end, looks + 1))
         x = source.mesh_for(space_of(problem, [_PROBES[axes]] * axes))
