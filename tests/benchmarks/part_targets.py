@@ -4,7 +4,7 @@ With one thread they are processor time. Counting solves 2¹⁵ Sobol' samples o
 them; gridcl's time for a tolerance is the whole call, and the median over three seeds. PyClaw's
 time for 1000 samples is scaled from 8, and py-pde's for 10,000 from 100, as if it used all cores
 without loss. The leads over them are set beside those of the earlier release, with 5% allowed for
-noise.
+noise. The two releases take turns, and each time is the least.
 """
 
 import functools
@@ -64,8 +64,13 @@ def pypde():
 
 def _rows(threads, repeats, claw_samples, claw_drift, drawing):
     ours = fresh(tolerances, range(repeats), threads=threads)
-    new = fresh(releases.seconds, repeats, threads=threads)
-    old = fresh(releases.seconds, repeats, threads=threads, PYTHONPATH=releases.path_of_earlier())
+    settings = [{}, {"PYTHONPATH": releases.path_of_earlier()}]
+    turns = [
+        [fresh(releases.seconds, 2, threads=threads, **s) for s in settings] for _ in range(repeats)
+    ]
+    new, old = (
+        {name: min(turn[k][name] for turn in turns) for name in turns[0][k]} for k in (0, 1)
+    )
 
     def faster(figure, own, other, least):
         times = {"gridcl (s)": own, "other (s)": other}
