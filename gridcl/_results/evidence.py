@@ -24,7 +24,7 @@ from gridcl._problem.laws import Law
 from gridcl._problem.scores import quantile, reach
 from gridcl._samples.agenda import Reading
 from gridcl._samples.empirical import rounding
-from gridcl._samples.summation import Members, Pass
+from gridcl._samples.summation import Members, Pass, Sums
 from gridcl._typing import Array
 from gridcl_solvers import distributions
 
@@ -186,12 +186,20 @@ def witness_team(
     return np.column_stack([weights, places]), Curve(values[chosen], law) if joined else None
 
 
+class Finer(NamedTuple):
+    """Some of the samples as a `team`, and the `sums` of the same from a finer solver."""
+
+    team: int
+    sums: Sums
+
+
 @dataclass(frozen=True, eq=False)
 class Witness:
     """Reads the evidence on the mesh (x, v), from a team made by `witness_team`.
 
     With `pairs`, the finding also has the `joint` F of each two columns, and its `joint_noise`.
-    `exact` says that the samples are all the values of discrete variables.
+    `exact` says that the samples are all the values of discrete variables. A count is corrected by
+    how that of a few changes when they are solved `finer`.
     """
 
     x: Space
@@ -201,6 +209,7 @@ class Witness:
     curve: Curve | None
     pairs: bool = False
     exact: bool = False
+    finer: Finer | None = None
 
     def __call__(self, t: float) -> Reading:
         u = yield Pass(Gather(self.gathered), self.x, self.team, final=self.curve is not None)
@@ -223,7 +232,11 @@ class Witness:
         else:
             centre = np.median(u, axis=1).clip(*self.v.bounds)
             count = _Count(upto, centre, self.v.bounds)
-            sums = yield Pass(count, self.x, self.team, final=not self.pairs)
+            sums = yield Pass(count, self.x, self.team, final=not (self.pairs or self.finer))
+            if self.finer is not None:
+                coarse = yield Pass(count, self.x, self.finer.team)
+                fine = self.finer.sums.sums(t, Pass(count, self.x, 0))
+                sums = sums + (fine - coarse) * sums[0, :-2].sum(axis=0) / fine[0, :-2].sum(axis=0)
             totals = sums[:, :-2].cumsum(axis=1)
             F, first, second = np.moveaxis(totals[:, :-1] / totals[:, -1:], -1, 0)
             shift, square = sums[:, -2:, 0].T / totals[:, -1, 0]

@@ -103,6 +103,10 @@ def _tuned(options: dict, chosen: dict) -> list[str]:
     if not (sizes := chosen.get("tolerance")):
         return []
     names = {"resolution": "the samples' resolution"}
+    if "fine_samples" in sizes:
+        names = {"resolution": "fine resolution"} | {
+            k: k.replace("_", " ") for k in sizes if "_" in k
+        }
     listed = ", ".join(f"{names.get(name, name)} = {size:g}" for name, size in sizes.items())
     return [f"Chosen for the tolerance {options['tolerance']:g}: {listed}"]
 

@@ -55,7 +55,7 @@ class Run:
     def _single(self, t: float) -> Moment:
         plan, transported = self.plan, stages.transported(self.plan, self.drift, self.march)
         verdict = self.evidence and check(
-            transported, self.evidence(t), plan.x, plan.v, plan.options.correct, plan.coarser > 1
+            transported, self.evidence(t), plan.x, plan.v, plan.options.correct, plan.overruled
         )
         piece = snapshot(t, transported, verdict, plan.layout, plan.x, plan.v, plan.has_quantiles)
         return Moment(named(piece, *plan.layout.quantities) if plan.observed else piece, verdict)

@@ -1,9 +1,9 @@
 """No more effort for a transport than the check against the samples will leave of it.
 
 The levels of the drift are close enough for an error near 1e-7, which counted samples are far from:
-so they move apart. And transport never regains what its mesh misses: a jump or a shock in x, or a
-kink or an atom in v. Where that exceeds the error of the samples, the check will overrule F on any
-mesh: so a coarse one is used.
+so they move apart, and half the nodes may do. And transport never regains what its mesh misses: a
+jump or a shock in x, or a kink or an atom in v. Where that exceeds the error of the samples, the
+check will overrule F on any mesh: so a coarse one is used.
 """
 
 from dataclasses import replace
@@ -26,6 +26,7 @@ _MANY = 2e-3
 _COLUMNS = 16  # in which G is looked at, in all
 _G_SAMPLES = 2**13
 _OVERRULED = 0.5  # of the samples' squared error, which lies in columns that the mesh cannot hold
+_UNNOTICED = 0.1  # of the samples' error
 _COARSER, _FEWEST = 4, 16  # times, and the nodes that any axis keeps
 
 
@@ -74,6 +75,16 @@ def _is_overruled(plan: Plan) -> bool:
     return bool(lost.any() and width[lost].sum() >= _OVERRULED * width.sum())
 
 
+def _half_will_do(plan: Plan) -> bool:
+    """Whether every second node of a mesh that nobody chose holds F far better than the samples."""
+    if plan.options.given & {"nx", "nv"} or plan.options.error_estimate or plan.layout.is_joint:
+        return False
+    if plan.following or plan.fitted or plan.survey.rough or max(plan.survey.sizes) > plan.sizes[0]:
+        return False
+    missed, width = _missed(plan.nested(2))
+    return bool(missed.sum() < (_UNNOTICED * _sample_error(plan)) ** 2 * width.sum())
+
+
 def economical(plan: Plan) -> Plan:
     """The plan, with the mesh and the levels of its transport that are worth having."""
     options = plan.options
@@ -82,7 +93,8 @@ def economical(plan: Plan) -> Plan:
         return plan
     coarser = min(_COARSER, min(*plan.sizes, options.nv) // _FEWEST)
     if coarser > 1 and not plan.layout.is_joint and _is_overruled(plan):
-        return replace(plan, given_v=plan.v, coarser=coarser // 2 * 2, stride=coarser**0.5)
+        plan = replace(plan, given_v=plan.v, overruled=True)
+        return replace(plan, coarser=coarser // 2 * 2, stride=coarser**0.5)
     # In a splitting the levels are also its steps, whose error is of second order.
     if not _is_counted(plan) or plan.equation.is_forced or len(plan.sizes) > 1:
         return plan
@@ -92,4 +104,4 @@ def economical(plan: Plan) -> Plan:
     if stride > 1:  # and in proportion to the nodes, where usual levels go with their root
         coarse = max(plan.layout.usual_mesh["nx"] / options.nx, 1)
         stride = min(stride * coarse**0.5, _WIDEST_IF_COARSE)
-    return replace(plan, given_v=plan.v, stride=float(stride))
+    return replace(plan, given_v=plan.v, stride=float(stride), coarser=1 + _half_will_do(plan))

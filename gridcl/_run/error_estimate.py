@@ -37,7 +37,7 @@ def companions(plan: Plan) -> list[Plan]:
     """Meshes a half and a quarter as fine; then, on the first, each half of the samples."""
     if min(*plan.sizes, plan.options.nv) < 16:
         raise GridclError("An error estimate needs at least 16 nodes on each axis.")
-    if plan.coarser > 1:  # the samples overrule the transport, and so measure its error
+    if plan.overruled:  # the samples overrule the transport, and so measure its error
         return []
     half, quarter = (plan.nested(k).transport_only() for k in (2, 4))
     if plan.uses_samples and not plan.supply.account:  # then the samples make no further stops

@@ -61,6 +61,7 @@ class Plan:
     finished: tuple[float, ...] = ()  # the times whose snapshots it has made
     tuned: dict[str, Any] | None = None  # what was chosen to meet a tolerance
     coarser: int = 1  # how many times coarser F is transported than the result holds it
+    overruled: bool = False  # whether that is because the samples will replace it
     stride: float = 1.0  # how many times further apart than usual the levels are
 
     # Variants
@@ -156,9 +157,19 @@ class Plan:
         options = self.options
         return self.supply.draw(options.samples, options.sampling, options.seed).part(*self.part)
 
+    @property
+    def usual_source(self) -> Source:
+        """The supply's, or a coarser one if a tolerance has left only a few samples to that."""
+        source, coarse = self.supply.source, (self.tuned or {}).get("coarse_resolution")
+        return (
+            replace(source, resolution=coarse)
+            if coarse and isinstance(source, MeshSolver)
+            else source
+        )
+
     def sampler(self, source: Source | None = None) -> Source:
-        """The source, or another, as one of the plan's quantities."""
-        source = source or self.supply.source
+        """The source of most of the samples, or another, as one of the plan's quantities."""
+        source = source or self.usual_source
         return self.observed.observing(source) if self.observed else source
 
     def ensemble(self) -> Ensemble:

@@ -14,6 +14,7 @@ from gridcl._run.effort import is_joined
 from gridcl._run.plan import Plan
 from gridcl._run.solver_error import SolverError
 from gridcl._run.tuning import with_sizes
+from gridcl._run.two_levels import on_two_levels
 from gridcl._samples.solved.batch import Unstable
 from gridcl._samples.solved.choice import MeshSolver
 
@@ -31,6 +32,7 @@ _SMOOTH, _WITH_SHOCKS = 4.0, 1.5
 _HIDDEN = 1.5  # times the samples' error: a mesh error below that may be their noise alone
 _WORTH_A_LOOK = 3e7  # cells times steps, from which the samples are tried on coarser meshes
 _CHEAP = 1e8  # and those that take about as long as the rest of a small trial
+_WORTH_TWO_LEVELS = 5e8  # a few seconds
 _SCOUTED_AMONG = 4096
 _DENOISED = 0.65  # the usual error of counted Sobol' samples, over the width and N^−_SOBOL
 _COARSER, _FEWEST_CELLS = 1.4, 24
@@ -172,10 +174,19 @@ def refined(trial: Trial, free: set[str], stuck: dict[str, str], tolerance: floa
         if size_of(finer, part) == size_of(plan, part):
             stuck[part] = "more would take too long or too much memory; give it yourself"
         plan = finer
-    if plan is trial.plan:
+    if all(size_of(plan, part) == size_of(trial.plan, part) for part in SHARES):
         return None
     many = plan.options.samples >= 4 * trial.plan.options.samples
     if many and "resolution" in free and sample_work(plan) > _WORTH_A_LOOK:
         resolution = (plan.tuned or {})["resolution"]
-        return _coarsest(plan, resolution, errors["solver"], _AIMS["solver"] * tolerance)
-    return plan
+        plan = _coarsest(plan, resolution, errors["solver"], _AIMS["solver"] * tolerance)
+    return on_two_levels(plan) if "resolution" in free and _suits_two_levels(plan) else plan
+
+
+def _suits_two_levels(plan: Plan) -> bool:
+    """Whether dear samples with shocks are counted. No fine ones are spread on workers."""
+    options = plan.options
+    alone = options.workers is None and options.scheduler is None
+    counted = not (is_joined(plan) or plan.draw.exhaustive or plan.layout.is_joint)
+    dear = plan.captures_shocks and sample_work(plan) > _WORTH_TWO_LEVELS
+    return alone and counted and dear and bool(options.correct)

@@ -29,6 +29,7 @@ _FINER = 1.4
 # Of so many samples, those next to each other in rank show how far their moves are alike.
 _ENOUGH, _NEIGHBOURS = 24, (1, 2, 3)
 _NEVER_CANCELS = 0.1  # of the bound: so few samples cannot show that less is left
+_LEAP = 0.02  # a move over this much probability is that of a shock
 _LEVELS = np.linspace(0, 1, 9)
 # The error of a solver over its distance from the finer one: 1 at high order, and 2 at second.
 # A captured shock converges more slowly still.
@@ -43,6 +44,19 @@ def _typical(draw: Draw) -> Draw:
         return draw[:count]
     shares, total = (np.arange(count) + 0.5) / count, draw.weights.cumsum()
     return draw[np.unique(np.searchsorted(total, shares * total[-1]))]
+
+
+def _shared(u: Array, leaps: Array) -> float:
+    """The mean over pairs of samples of the length in v that both leap over, signed by direction.
+
+    That is the square of the change in F. Shocks at different places add nothing to it.
+    """
+    ends = np.where(leaps[..., None], u, u[..., :1])
+    count, flat = u.shape[1], ends.reshape(len(u), -1)
+    order = flat.argsort(axis=1)
+    net = np.tile([1, -1], count)[order].cumsum(axis=1)[:, :-1]
+    whole = (net**2 * np.diff(np.take_along_axis(flat, order, 1))).sum(axis=1)
+    return float(np.mean(whole - np.abs(np.diff(ends)).sum(axis=(1, 2))) / (count * (count - 1)))
 
 
 class SolverError:
@@ -82,6 +96,10 @@ class SolverError:
                 ranked = np.take_along_axis(np.sign(moves) * squares**0.5, u[..., 1].argsort(), 1)
                 alike = np.mean([(ranked[:, k:] * ranked[:, :-k]).mean() for k in _NEIGHBOURS])
                 bound = min(max(alike, 0) + _NEVER_CANCELS * bound, bound)
+            elif u.shape[1] >= _ENOUGH and not is_joined(plan):
+                leaps = np.abs(np.diff(F)[..., 0]) > _LEAP
+                left = (squares * leaps).mean() / u.shape[1]  # so few samples cannot show less
+                bound = min((squares * ~leaps).mean() + max(_shared(u, leaps), 0) + left, bound)
             # The error of a joint F is a mean over its nodes, and not an integral.
             square += bound / (np.ptp(v.bounds) if len(both) > 1 else 1.0)
         unseen = _UNSEEN_AT_SHOCKS if plan.captures_shocks else _UNSEEN

@@ -26,6 +26,7 @@ from gridcl._results.joint_check import JointEvidence, JointWitness
 from gridcl._results.transported import Transported
 from gridcl._run import joint_stages
 from gridcl._run.plan import Plan
+from gridcl._run.two_levels import finer
 from gridcl._samples.agenda import Agenda, Reader
 from gridcl._samples.calibration import Calibration, exact_weights
 from gridcl._samples.solved.choice import MeshSolver
@@ -229,7 +230,7 @@ def transported(plan: Plan, drift: Table, march: March) -> Transported:
         return Transported.of_joint(march.F, plan.v, raw)
     own = plan.marching
     now = moved(own.x, [speed * t for speed in plan.carried])
-    F = Resampler(now, plan.x, _BACK if own is plan else 2)(march.F)
+    F = Resampler(now, plan.x, 2 if plan.overruled else _BACK)(march.F)
     m = None if plan.is_carried else drift.m(t) if drift.m else march.drift()
     found = Transported.of(F, own.axis, raw, m)
     if drift.frame is None:
@@ -258,7 +259,9 @@ def evidence(plan: Plan, samples: Agenda) -> Callable[[float], Any] | None:
     roles, curve = witness_team(weights, draw.xi.ravel(), law, len(plan.read_on))
     team, gathered = samples.enrol(draw, roles), int(roles[:, -1].max()) + 1
     pairs, several = plan.layout.places > 1, plan.layout.components > 1
-    witness: Reader = Witness(plan.x, plan.v, team, gathered, curve, pairs, exact is not None)
+    witness: Reader = Witness(
+        plan.x, plan.v, team, gathered, curve, pairs, exact is not None, finer(plan, samples)
+    )
     if several:
         witness = JointWitness(plan.read_on, plan.values, team, gathered, curve)
     find, kind = samples.book(witness, plan.times_left), JointEvidence if several else Evidence

@@ -20,6 +20,7 @@ def state_of(run: Run) -> dict[str, Any]:
         "plain": not (run.drift.shifts or any(run.plan.carried)),
         "sampled": run.plan.uses_samples,
         "coarser": run.plan.coarser,
+        "overruled": run.plan.overruled,
         "stride": run.plan.stride,
         "levels": run.drift.times,
         "loaded": march.window.loaded,
@@ -33,7 +34,8 @@ def state_of(run: Run) -> dict[str, Any]:
 def plan_from(plan: Plan, state: dict[str, Any]) -> Plan:
     """The plan on the stored v-axis, and with the levels that were begun, whatever its end time."""
     begun, plain = tuple(state["levels"][: state["loaded"]]), state.get("plain", True)
-    plan = replace(plan, coarser=state.get("coarser", 1), stride=state.get("stride", 1.0))
+    usual = {"coarser": 1, "overruled": False, "stride": 1.0}
+    plan = replace(plan, **{name: state.get(name, usual[name]) for name in usual})
     return replace(on_saved_axes(plan, state), begun=begun, plain=plain)
 
 
