@@ -12,6 +12,7 @@ from functools import cache
 import numpy as np
 
 from gridcl._errors import GridclError
+from gridcl._mesh.stencils import stencil
 from gridcl._problem.expression import parse
 from gridcl._problem.tree import FUNCTIONS, Tree, combine
 from gridcl._typing import Array
@@ -161,8 +162,6 @@ class CentralDifference:
         The roughness is the highest odd difference over the range of the values. It is taken on
         both sides, since symmetry can make a central one vanish.
         """
-        from gridcl._mesh.stencils import stencil  # findiff is slow to import
-
         mantissa, exponent = math.frexp(step)
         step = math.ldexp(round(mantissa * 2**_BITS), exponent - _BITS)
         radius = (self.order + 1) // 2 - 1 + _ACCURACY // 2

@@ -19,6 +19,7 @@ from gridcl._results.joint import marginal_of
 from gridcl._run.effort import is_joined
 from gridcl._run.plan import Plan
 from gridcl._samples.draw import Draw
+from gridcl._samples.empirical import gathered
 from gridcl._samples.protocol import Ensemble
 from gridcl._samples.solved.choice import MeshSolver
 from gridcl._typing import Array
@@ -72,17 +73,13 @@ class SolverError:
             if plan.captures_shocks and plan.layout.components == 1:
                 self.x = space_of(plan.problem, finer.sizes(plan.survey))
 
-    def _values(self, ensemble: Ensemble, t: float) -> Array:
-        u = np.empty((len(self.x), len(self.draw)))
-        for rows, values, _ in ensemble.blocks(t, self.x):
-            u[:, rows] = values
-        return u
-
     def _both(self, t: float) -> list[Array]:
         """Each component at the next times up to t, as (columns, samples, 2 meshes)."""
         while self.times and self.times[0] <= t:  # a resumed run makes the same stops
             stop = self.times.pop(0)
-            u = np.stack([self._values(each, stop) for each in self.ensembles], axis=-1)
+            u = np.stack(
+                [gathered(each, len(self.draw), stop, self.x) for each in self.ensembles], axis=-1
+            )
         return np.split(u, len(self.plan.values))
 
     def _error(self, both: list[Array], cdfs: Iterable[Array]) -> float:

@@ -6,10 +6,8 @@ from typing import Any
 from gridcl._run.plan import Plan
 from gridcl._samples.solved.choice import MeshSolver
 
-_SECOND_LEVEL = (
-    "coarse_resolution",
-    "fine_samples",
-)  # they suit only the sizes that they came with
+# These suit only the sizes that they came with.
+_SECOND_LEVEL = ("coarse_resolution", "fine_samples")
 
 
 def with_sizes(plan: Plan, sizes: dict[str, Any]) -> Plan:

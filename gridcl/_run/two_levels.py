@@ -19,6 +19,7 @@ from gridcl._problem.data import space_of
 from gridcl._results.evidence import Finer
 from gridcl._run.plan import Plan
 from gridcl._samples.agenda import Agenda
+from gridcl._samples.empirical import gathered
 from gridcl._samples.solved.choice import MeshSolver
 from gridcl._samples.summation import Recipe, Summation
 from gridcl._typing import Array
@@ -49,11 +50,7 @@ def _values(plan: Plan, source: MeshSolver, x: Space) -> Array:
     """Of a few samples, at each of the times."""
     few = plan.draw[:_SCOUTS]
     ensemble = plan.sampler(source).start(plan.problem, few)
-    u = np.empty((len(plan.options.times), len(x), len(few)))
-    for at_t, t in zip(u, plan.options.times, strict=True):
-        for rows, values, _ in ensemble.blocks(t, x):
-            at_t[:, rows] = values
-    return u
+    return np.array([gathered(ensemble, len(few), t, x) for t in plan.options.times])
 
 
 def on_two_levels(plan: Plan) -> Plan:

@@ -16,6 +16,14 @@ from gridcl._typing import Array
 _ROUNDING, _ULPS = 1e-12, 64  # of the range of v, and in its last digit
 
 
+def gathered(ensemble: Ensemble, count: int, t: float, x: Space) -> Array:
+    """The values of all `count` samples, as (columns, count) in the order of their draw."""
+    u = np.empty((len(x), count))
+    for rows, values, _ in ensemble.blocks(t, x):
+        u[:, rows] = values
+    return u
+
+
 def empirical_cdf(ensemble: Ensemble, weights: Array, t: float, x: Space, v: Array) -> Array:
     """The weighted share of samples with u ≤ v, as (nx, nv). v is (nv,) or (nx, nv)."""
     v = np.broadcast_to(v, (len(x), v.shape[-1]))

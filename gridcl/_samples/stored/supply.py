@@ -21,7 +21,7 @@ from gridcl._problem.survey import USUAL_NX, Survey
 from gridcl._problem.system import initial_formulas, is_system
 from gridcl._problem.values import PROBES
 from gridcl._samples.draw import Draw
-from gridcl._samples.empirical import empirical_cdf, empirical_joint
+from gridcl._samples.empirical import empirical_cdf, empirical_joint, gathered
 from gridcl._samples.plausibility import check_equation, check_grid, check_initial
 from gridcl._samples.protocol import Ensemble, Source
 from gridcl._samples.stored.ensemble import TIMES_PER_STENCIL
@@ -118,10 +118,7 @@ class Stored:
         """Without ξ, the file may be sorted or quasi-random. The split that suits it shows."""
         if draw.xi.size or len(draw) < 4:
             return draw.halves()
-        x = self._probes(_SPLIT_COLUMNS)
-        u = np.empty((len(x), len(draw)))
-        for rows, values, _ in self._ensemble(draw).blocks(end, x):
-            u[:, rows] = values
+        u = gathered(self._ensemble(draw), len(draw), end, self._probes(_SPLIT_COLUMNS))
 
         def apart(halves: list[Array]) -> float:
             means = (np.average(u[:, rows], 1, draw.weights[rows]) for rows in halves)
