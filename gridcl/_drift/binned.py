@@ -14,6 +14,7 @@ from gridcl._errors import check_positive
 from gridcl._mesh.axis import Axis
 from gridcl._typing import Array
 from gridcl_solvers import binning, regression
+from gridcl_solvers.rows import aligned
 
 _TRIED = 2.0 ** np.arange(2, -5, -1)  # half-widths, in standard deviations of u
 _COLUMNS_PER_TRIAL, _LEAST_TRIED, _MOST_TRIED = 4, 11, 31
@@ -29,9 +30,9 @@ class _Binned:
         return True
 
     def add(self, u: Array, a: Array, weights: Array, v: Axis, sums: Array | None) -> Array:
-        sums = np.zeros((len(u), len(v), binning.MOMENTS)) if sums is None else sums
-        binning.add_moments(u, a, weights, v.nodes, v.edges, v.is_uniform, sums)
-        return sums
+        found = aligned((len(u), len(v), binning.MOMENTS)) if sums is None else sums
+        binning.add_moments(u, a, weights, v.nodes, v.edges, v.is_uniform, found, sums is None)
+        return found
 
 
 @dataclass(frozen=True)

@@ -41,7 +41,7 @@ def add_fit(batch: Members, speeds: Array, x: Space, v: Axis, sums: Array | None
     # Each sample's own best speed is g′ − a·∇q/|∇q|², and it counts as |∇q|².
     terms = [steepness, *(speeds * steepness - batch.a * rises * cells)]
     for into, term in zip(sums, terms, strict=True):
-        binning.add_moments(batch.u, term, weights, v.nodes, v.edges, v.is_uniform, into)
+        binning.add_moments(batch.u, term, weights, v.nodes, v.edges, v.is_uniform, into, False)
     return sums
 
 
@@ -51,7 +51,7 @@ def add_means(batch: Members, x: Space, v: Axis, sums: Array | None) -> Array:
     sums = np.zeros((1 + len(x.axes), len(x), len(v), binning.MOMENTS)) if sums is None else sums
     weights = np.ascontiguousarray(batch.roles[:, 0])
     for into, term in zip(sums, (batch.a, *rises), strict=True):
-        binning.add_moments(batch.u, term, weights, v.nodes, v.edges, v.is_uniform, into)
+        binning.add_moments(batch.u, term, weights, v.nodes, v.edges, v.is_uniform, into, False)
     return sums
 
 

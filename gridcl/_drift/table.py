@@ -12,6 +12,7 @@ from gridcl._mesh.axis import Axis, Stencil
 from gridcl._mesh.grid import Resampler, Space
 from gridcl._mesh.lagrange import lagrange_weights, levels_around
 from gridcl._typing import Array
+from gridcl_solvers import stencil
 
 LEVELS_PER_STENCIL = 4
 # Of the nodes of v, from one level to the next. The levels cannot resolve an estimated drift that
@@ -61,8 +62,8 @@ class Window:
         self._in_x = Resampler(table.x, x)
         self._in_v = None if table.v.matches(v) else table.v.interpolation(v.nodes)
         moving = x.axes[len(x.axes) - table.shifts :]
-        self._cells: list[Any] = [v.widths, *(axis.spacing for axis in moving)]
-        self._cells += [1.0] * table.has_variance
+        even = [axis.spacing for axis in moving] + [1.0] * table.has_variance
+        self._cells = np.vstack([v.widths, np.outer(even, np.ones(len(v)))])
         # Level k is kept in slot k mod the width of the stencil.
         width = min(len(table.times), LEVELS_PER_STENCIL)
         self.slots = np.zeros((len(self._cells), width, len(x), len(v)))
@@ -78,12 +79,11 @@ class Window:
                 f"The drift is not finite at t = {self.table.times[k]:g}, "
                 f"x = {np.round(self.table.x.nodes[i], 6)}, v = {self.table.v.nodes[j]:g}."
             )
-        for values, cells, slots in zip(level, self._cells, self.slots, strict=True):
+        for n, (values, slots) in enumerate(zip(level, self.slots, strict=True)):
             on_mesh = self._in_x(values if self._in_v is None else self._in_v(values))
-            np.divide(on_mesh, cells, out=slots[k % len(slots)])
-        if self.table.estimated:
-            most, drift = self._fastest[k], self.slots[0, k % self.slots.shape[1]]
-            np.clip(drift, -most, most, out=drift)
+            most = self._fastest[k] if self.table.estimated and n == 0 else np.inf
+            on_mesh = np.require(on_mesh, float, ["C", "W"])
+            stencil.rescale(on_mesh, self._cells[n], most, slots[k % len(slots)])
         self.loaded = k + 1
 
     def over(self, start: float, end: float) -> Array:

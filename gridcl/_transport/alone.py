@@ -39,7 +39,8 @@ def transport(
     """
     look_up("boundary", boundary, CODES)
     x, v = _axes(F0, boundary == "periodic")
-    values = F0.variable.transpose("x", "v").values
+    plane = F0.drop_vars(F0.coords.keys() - {"x", "v"}).transpose("x", "v")
+    values = plane.values
     speeds = Formula(speed, ["v"], "speed")(v=v.nodes)
     for name, given in (("F0", values), ("speed", speeds)):
         if not np.isfinite(given).all():
@@ -49,8 +50,9 @@ def transport(
     line = Line(as_scheme(scheme), speeds / x.spacing, boundary, len(x))
     march = March(values, Window(as_table(drift, {"x": x, "v": v}), x, v), line)
     F = np.array([march.F.copy() for t in march.through(times) if t in times])
-    coords = {"t": list(times), "x": F0.coords["x"].variable, "v": F0.coords["v"].variable}
-    return xr.DataArray(F, coords, ("t", "x", "v"), name="F")
+    found = plane.expand_dims(t=list(times)).copy(deep=False, data=F)  # shares the indexes
+    found.name, found.attrs, found.encoding = "F", {}, {}
+    return found
 
 
 def _axes(F0: xr.DataArray, periodic: bool) -> tuple[Axis, Axis]:

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from gridcl_solvers.jit import Array, Share, inline, kernel, mine, serial, threaded
+from gridcl_solvers.jit import Array, Share, inline, kernel, mine, owning, serial, threaded
+from gridcl_solvers.rows import copy_row
 from gridcl_solvers.vectors import load8, store
 
 # The weighted sums in a bin, where d = u − (the bin's node) and a = ε u_xx.
@@ -38,12 +39,13 @@ def _count_below(edges: Array, uniform: bool, u: Array, out: Array) -> None:
         span -= span // 2
 
 
-@kernel
+@owning
 def _add_column(
     u: Array, a: Array, weights: Array, v: Array, edges: Array, uniform: bool, sums: Array
 ) -> None:
-    bins = np.empty(len(u), np.int32)
+    bins, values = np.empty(len(u), np.int32), np.empty(len(u))
     _count_below(edges, uniform, u, bins)
+    copy_row(a, values)  # into the cache: the processor cannot foresee the order below
     flat = sums.reshape(-1)
     # Neighbours in a sorted draw share a bin, and would each wait for the other's store.
     run = len(u) // 8
@@ -51,7 +53,7 @@ def _add_column(
         n = np.uint64(count % 8 * run + count // 8 if count < 8 * run else count)
         if 0 < bins[n] <= len(v):
             j = int(np.int64(np.uint32(bins[n] - 1)))
-            w, d, value = weights[n], u[n] - v[j], a[n]
+            w, d, value = weights[n], u[n] - v[j], values[n]
             left = load8(_PICK, 0) + d * load8(_PICK, 16) + value * load8(_PICK, 32)
             right = load8(_PICK, 8) + d * load8(_PICK, 24) + value * load8(_PICK, 40)
             terms = w * (left + w * load8(_PICK, 48)) * right
@@ -70,9 +72,13 @@ def add_moments(
     edges: Array,
     uniform: bool,
     sums: Array,
+    anew: bool,
 ) -> None:
-    """Add samples (nx, n) to sums (nx, nv, MOMENTS)."""
+    """Add samples (nx, n) to sums (nx, nv, MOMENTS), or to zero if they begin `anew`."""
     for i in mine(share, len(u)):
+        flat = sums[i].reshape(-1)
+        for k in range(len(flat) if anew else 0):  # which brings the column into the cache
+            flat[k] = 0.0
         _add_column(u[i], a[i], weights, v, edges, uniform, sums[i])
 
 
@@ -98,7 +104,7 @@ def _window(distance: float, shape: int) -> float:
     return math.exp(-4 * math.log(2) * distance * distance)
 
 
-@kernel
+@owning
 def _add_window_column(
     u: Array, a: Array, weights: Array, v: Array, uniform: bool, h: float, shape: int, sums: Array
 ) -> None:

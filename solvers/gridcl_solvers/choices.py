@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import lower_builtin, type_callable
 
 from gridcl_solvers.jit import inline
-from gridcl_solvers.vectors import Vector, _VectorType
+from gridcl_solvers.vectors import Vector, _repeated, _VectorType
 
 
 def if_less(a: Vector, b: Vector, then: Vector, otherwise: Vector) -> Vector:
@@ -20,6 +21,11 @@ def if_less(a: Vector, b: Vector, then: Vector, otherwise: Vector) -> Vector:
 def any_less(a: Vector, b: Vector) -> bool:
     """Whether a < b anywhere."""
     return bool((a < b).any())
+
+
+def count_equal(a: Vector, value: float) -> int:
+    """How many elements at the start of `a` equal the value."""
+    return int(np.cumprod(a == value).sum())
 
 
 def _define(function: Callable[..., Any], typer: Callable[..., Any], count: int) -> Any:
@@ -37,6 +43,17 @@ def _lower_any_less(context: Any, builder: Any, signature: Any, arguments: Any) 
     bits = ir.IntType(signature.args[0].size)
     mask = builder.bitcast(builder.fcmp_ordered("<", *arguments), bits)
     return builder.icmp_unsigned("!=", mask, bits(0))
+
+
+type_callable(count_equal)(lambda _: lambda a, value: types.intp)
+
+
+@lower_builtin(count_equal, _VectorType, types.Float)
+def _lower_count_equal(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    kind = signature.args[0]
+    others = builder.fcmp_unordered("!=", arguments[0], _repeated(builder, arguments[1], kind))
+    count = builder.cttz(builder.bitcast(others, ir.IntType(kind.size)), cgutils.false_bit)
+    return builder.zext(count, cgutils.intp_t)
 
 
 @inline

@@ -6,7 +6,7 @@ from typing import Any, cast
 import numpy as np
 
 from gridcl_solvers.binning import AA, DA, DD, WW, A, D, W
-from gridcl_solvers.jit import Array, inline, kernel
+from gridcl_solvers.jit import Array, inline, kernel, owning
 
 # The columns of an array of points: weighted means and (co)variances, and Σw and Σw².
 # They are numpy's integers: numba compiles a function again for each of Python's that it is given.
@@ -17,35 +17,42 @@ _TAIL = 0.01  # of the weight
 _WIDTH = 6  # points in each interpolating polynomial
 
 
+@inline
+def _merge(points: Array, k: int) -> None:
+    """Merge the point after k into it."""
+    point, other = points[k], points[k + 1]
+    point[WEIGHT] += other[WEIGHT]
+    point[WEIGHT_SQUARED] += other[WEIGHT_SQUARED]
+    new = other[WEIGHT] / point[WEIGHT]
+    du, da = other[MEAN_U] - point[MEAN_U], other[MEAN_A] - point[MEAN_A]
+    for row, between in ((VAR_U, du * du), (VAR_A, da * da), (COVARIANCE, du * da)):
+        point[row] = (1 - new) * (point[row] + new * between) + new * other[row]
+    point[MEAN_U] += new * du
+    point[MEAN_A] += new * da
+
+
 @kernel
-def collect(sums: Array, v: Array, widths: Array) -> Array:
-    """The points (count, 7) of one column of binned sums, in rising order of u."""
-    points, count = np.zeros((len(v), 7)), 0
+def collect(sums: Array, v: Array, widths: Array, points: Array) -> int:
+    """Write the points (≤ nv, 7) of one column of sums, in rising order of u, and count them."""
+    count, last = 0, 0.0
     for j in range(len(v)):
-        weight = sums[j, W]
-        if not weight > 0:
+        if not sums[j, W] > 0:
             continue
-        d, a = sums[j, D] / weight, sums[j, A] / weight
-        if count == 0 or v[j] + d - points[count - 1, MEAN_U] > _CLOSEST * widths[j]:
-            points[count, MEAN_U] = v[j] + d
-            count += 1
-        k = count - 1  # merge the bin into this point, which may be empty
-        points[k, WEIGHT] += weight
-        points[k, WEIGHT_SQUARED] += sums[j, WW]
-        new = weight / points[k, WEIGHT]
-        du, da = v[j] + d - points[k, MEAN_U], a - points[k, MEAN_A]
-        for row, own, between in (
-            (VAR_U, sums[j, DD] / weight - d * d, du * du),
-            (VAR_A, sums[j, AA] / weight - a * a, da * da),
-            (COVARIANCE, sums[j, DA] / weight - d * a, du * da),
-        ):
-            points[k, row] = (1 - new) * (points[k, row] + new * between) + new * own
-        points[k, MEAN_U] += new * du
-        points[k, MEAN_A] += new * da
-    return points[:count]
+        point, each = points[np.uint64(count)], 1 / sums[j, W]
+        d, a = sums[j, D] * each, sums[j, A] * each
+        point[MEAN_U], point[VAR_U] = v[j] + d, sums[j, DD] * each - d * d
+        point[MEAN_A], point[VAR_A] = a, sums[j, AA] * each - a * a
+        point[COVARIANCE] = sums[j, DA] * each - d * a
+        point[WEIGHT], point[WEIGHT_SQUARED] = sums[j, W], sums[j, WW]
+        if count == 0 or v[j] + d - last > _CLOSEST * widths[j]:
+            count, last = count + 1, v[j] + d
+        else:
+            _merge(points, count - 1)
+            last = points[count - 1, MEAN_U]
+    return count
 
 
-@kernel
+@owning
 def column(points: Array, which: int) -> Array:
     """One quantity of all the points, as a new contiguous array."""
     values = np.empty(len(points))
@@ -54,15 +61,16 @@ def column(points: Array, which: int) -> Array:
     return values
 
 
-@kernel
+@owning
 def divided_differences(u: Array, a: Array) -> Array:
     """table[k, i] = a[u_i, …, u_{i+k}], for as many k as one polynomial needs."""
-    table = np.zeros((min(_WIDTH, len(u)), len(u)))
+    table = np.empty((min(_WIDTH, len(u)), len(u)))
     for i in range(len(u)):
         table[0, i] = a[i]
     for k in range(1, len(table)):
-        for i in range(len(u) - k):
-            table[k, i] = (table[k - 1, i + 1] - table[k - 1, i]) / (u[i + k] - u[i])
+        own, lower, later = table[k], table[k - 1], u[k:]
+        for i in range(len(later)):
+            own[i] = (lower[i + 1] - lower[i]) / (later[i] - u[i])
     return table
 
 
@@ -86,19 +94,35 @@ def _polynomial(u: Array, table: Array, left: int, at: float) -> float:
     return value
 
 
+@inline
+def _centred(u: Array, table: Array, left: int, at: float) -> float:
+    """The same where both sides have points to spare."""
+    value = table[_WIDTH - 1, np.uint64(left - (_WIDTH - 1) // 2)]
+    for k in range(_WIDTH - 2, -1, -1):
+        added = left + (k + 1) // 2 if k % 2 else left - k // 2
+        value = table[k, np.uint64(left - k // 2)] + value * (at - u[np.uint64(added)])
+    return value
+
+
 @kernel
+def _evaluate(u: Array, table: Array, at: Array, out: Array) -> None:
+    left, last = 0, len(u) - 1
+    for n in range(len(at)):
+        if not u[0] < at[n] < u[last]:
+            out[n] = table[0, 0 if at[n] <= u[0] else last]
+            continue
+        while u[np.uint64(left + 1)] < at[n]:
+            left += 1
+        if _WIDTH // 2 <= left < last - _WIDTH // 2:
+            out[n] = _centred(u, table, left, at[n])
+        else:
+            out[n] = _polynomial(u, table, left, at[n])
+
+
+@owning
 def evaluate(u: Array, a: Array, at: Array, out: Array) -> None:
     """The curve through the points (u, a) at rising values; constant beyond the ends."""
-    table, left = divided_differences(u, a), 0
-    for n in range(len(at)):
-        if at[n] <= u[0]:
-            out[n] = a[0]
-        elif at[n] >= u[-1]:
-            out[n] = a[-1]
-        else:
-            while u[left + 1] < at[n]:
-                left += 1
-            out[n] = _polynomial(u, table, left, at[n])
+    _evaluate(u, divided_differences(u, a), at, out)
 
 
 @kernel
@@ -107,17 +131,17 @@ def continue_beyond(u: Array, a: Array, reach: float, v: Array, widths: Array, m
 
     Where the mesh grows finer m shrinks with it, so a guess never moves F across many cells.
     """
+    below = within = 0
+    for j in range(len(v)):
+        below, within = below + (v[j] < u[0]), within + (v[j] <= u[len(u) - 1])
     for side in (-1, 1):
-        end = 0 if side < 0 else len(u) - 1
+        end, first, last = (0, 0, below) if side < 0 else (len(u) - 1, within, len(v))
         slope = (a[end] - a[end - side]) / (u[end] - u[end - side]) if len(u) > 1 else 0.0
-        width = 0.0
-        for n in range(len(v)):
-            j = n if side > 0 else len(v) - 1 - n
-            distance = v[j] - u[end]
-            if side * distance > 0:
-                width = width or widths[j]
-                value = a[end] + slope * distance * reach / math.sqrt(reach**2 + distance**2)
-                m[j] = value * min(1.0, 2 * widths[j] / width)
+        start, level, width = u[end], a[end], widths[below - 1 if side < 0 else within % len(v)]
+        for k in range(np.uint64(first), np.uint64(last)):
+            distance = v[k] - start
+            value = level + slope * distance * reach / math.sqrt(reach**2 + distance**2)
+            m[k] = value * min(1.0, 2 * widths[k] / width)
 
 
 @kernel
@@ -142,7 +166,7 @@ def spacing(points: Array, total: float) -> float:
     return distance / total
 
 
-@kernel
+@owning
 def on_curve(points: Array) -> Array:
     """m at the points' mean u, if a = m(u): the mean of a, less m''·Var(u)/2."""
     u, a = column(points, MEAN_U), column(points, MEAN_A)
@@ -162,7 +186,7 @@ def scatter_within(points: Array, k: int, fitted: Array) -> float:
     return max(points[k, VAR_A] - slope * (2 * points[k, COVARIANCE] - slope * points[k, VAR_U]), 0)
 
 
-@kernel
+@owning
 def interpolation_error(points: Array, u: Array, a: Array, total: float) -> float:
     """The mean squared error when each sample is predicted from the curve (u, a) around it.
 

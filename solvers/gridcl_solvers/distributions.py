@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from gridcl_solvers.jit import Array, inline, kernel, serial
+from gridcl_solvers.jit import Array, Share, inline, kernel, mine, owning, serial, threaded
 
 _FIRST: Any = np.int64(0)  # for Python's 0, numba would compile each function a second time
 
@@ -19,14 +19,14 @@ def _first_from(knots: Array, value: float, guess: int) -> int:
     return guess
 
 
-@serial
-def add_counts(knots: Array, u: Array, weights: Array, sums: Array) -> None:
+@threaded
+def add_counts(share: Share, knots: Array, u: Array, weights: Array, sums: Array) -> None:
     """Add each of the weights (n, k) of samples (columns, n) at the first knot that is ≥ u.
 
     `sums` is (columns, knots + 1, k); its last entry takes what lies above all the knots.
     """
     places = np.empty(u.shape[1], np.int32)
-    for i in range(len(u)):
+    for i in mine(share, len(u)):
         own, span = knots[i], knots.shape[1] + 1
         for n in range(len(places)):
             places[n] = 0
@@ -57,7 +57,7 @@ def _slope(xi: Array, u: Array, k: int) -> float:
     return min(max(slope, -most), most)
 
 
-@kernel
+@owning
 def _join(xi: Array, u: Array, p: Array, knots: Array, F: Array, moments: Array) -> None:
     parts, passed = (len(p) - 1) // max(len(xi) - 1, 1), np.zeros(len(knots) + 1)
     centre, start, at = u[len(u) // 2], u[0], _first_from(knots, u[0], _FIRST)
@@ -90,27 +90,31 @@ def _join(xi: Array, u: Array, p: Array, knots: Array, F: Array, moments: Array)
         F[j] += running
 
 
-@serial
-def join(xi: Array, u: Array, p: Array, knots: Array, F: Array, moments: Array) -> None:
+@threaded
+def join(
+    share: Share, xi: Array, u: Array, p: Array, knots: Array, F: Array, moments: Array
+) -> None:
     """The law of monotone cubics through the samples u (columns, n) at the rising values xi.
 
     `p` is the law's distribution function at xi and at equally many even steps between each two;
     what lies beyond the ends counts there. F (columns, knots) must be zero. `moments`
     (columns, 2) receives the mean and the variance.
     """
-    for i in range(len(u)):
+    for i in mine(share, len(u)):
         _join(xi, u[i], p, knots[i], F[i], moments[i])
 
 
-@serial
-def interpolate(v: Array, scales: Array, F: Array, knots: Array, limited: bool, out: Array) -> None:
+@threaded
+def interpolate(
+    share: Share, v: Array, scales: Array, F: Array, knots: Array, limited: bool, out: Array
+) -> None:
     """F (columns, nv) at the knots, by local polynomials; constant beyond the ends of v.
 
     scales[j, k] is 1/Π(v[j + k] − v[j + l]) over l ≠ k. If `limited`, what rises at the nodes
     also rises at the knots.
     """
     width = scales.shape[1]
-    for i in range(len(F)):
+    for i in mine(share, len(F)):
         above = _FIRST
         for n in range(knots.shape[1]):
             z = min(max(knots[i, n], v[0]), v[-1])
@@ -151,11 +155,11 @@ def _average(knots: Array, values: Array, half: float, out: Array, area: Array) 
             out[j] += side * (area[below] + run * height) / (2 * half)
 
 
-@serial
-def average(knots: Array, values: Array, halves: Array, out: Array) -> None:
+@threaded
+def average(share: Share, knots: Array, values: Array, halves: Array, out: Array) -> None:
     """Moving averages of polylines (columns, knots), with a half-width for each column."""
     area = np.empty(knots.shape[1])
-    for i in range(len(knots)):
+    for i in mine(share, len(knots)):
         _average(knots[i], values[i], halves[i], out[i], area)
 
 

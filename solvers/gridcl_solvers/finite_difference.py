@@ -12,7 +12,7 @@ import numpy as np
 from gridcl_solvers.boundary import DIRICHLET, PERIODIC
 from gridcl_solvers.choices import any_less, greater, lesser
 from gridcl_solvers.flux import CENTRE, LANES, SCALE, FluxTable, evaluate, is_parabola
-from gridcl_solvers.jit import Array, Share, inline, kernel, mine, threaded
+from gridcl_solvers.jit import Array, Share, inline, kernel, mine, owning, threaded
 from gridcl_solvers.vectors import Vector, load4, load8, store
 
 RADIUS = 6  # of the stencils, which are of order 2·RADIUS
@@ -40,7 +40,7 @@ class Operator(NamedTuple):
     flux_ghosts: Array  # the same for g: that of an extrapolated u would magnify roughness
 
 
-@kernel
+@owning
 def _workspace(size: int) -> Array:
     """Five zeroed rows that start on cache lines, each at another place in its page.
 
@@ -208,11 +208,21 @@ def _differs(a: Vector, b: Vector, slack: Vector) -> bool:
     return any_less(slack, greater(a - b, b - a))
 
 
-@inline
+@owning
 def _from_line(pack: Array, line: int) -> Array:
     """A flat pack from the first node of a line on."""
     _, nodes, after, _ = pack.shape
     return pack.reshape(-1)[(line // after * nodes * after + line % after) * LANES :]
+
+
+@inline
+def _is_dealt(share: Share, job: int, count: int) -> bool:
+    """Whether a job is this thread's. They go round in runs, so that slow packs are shared out.
+
+    On a line, a pack thus stays in the cache of one core for all the kernels.
+    """
+    index, threads = share
+    return job // (_RUN if count >= 4 * _RUN * threads else 1) % threads == index
 
 
 @threaded
@@ -234,10 +244,9 @@ def advance(
     pieces, weights = table
     lines = before * after
     runs = (lines + _RUN - 1) // _RUN
-    tasks = min(packs * runs, max(packs * runs // 16, 64))
-    for task in mine(share, tasks):
-        work = _workspace(nodes * LANES + 2 * _PAD + _GROUP)
-        for job in range(task, packs * runs, tasks):  # strided, so that slow packs are shared out
+    work = _workspace(nodes * LANES + 2 * _PAD + _GROUP)
+    for job in range(packs * runs):
+        if _is_dealt(share, job, packs * runs):
             pack, first = job // runs, job % runs * _RUN
             for line in range(first, min(first + _RUN, lines) if steps[pack] else 0):
                 flat, held = _from_line(state[pack], line), ends[pack].reshape(-1)
@@ -255,7 +264,7 @@ def advance(
                         )  # fmt: skip
 
 
-@kernel
+@owning
 def _add_rates(
     pack: Array, lanes: Array, operator: Operator, pieces: Array, weights: Array, out: Array
 ) -> None:
@@ -300,7 +309,7 @@ def observe(
     size, second, runs = nodes * LANES, _in_registers(operator.second), (packs + _RUN - 1) // _RUN
     flat, lanes, width = state.reshape(-1), viscosity.reshape(-1), size + 2 * _PAD + _PAIR
     padded, rows = np.zeros(width), np.empty(_RUN * width)
-    for task in mine(share, after * runs):
+    for task in range(share[0], after * runs, share[1]):
         line, first = task // runs * LANES, task % runs * _RUN
         count = min(_RUN, packs - first)
         for k in range(count):
@@ -322,7 +331,9 @@ def observe(
 def extremes(share: Share, state: Array, out: Array) -> None:
     """The least and greatest u of each sample, (packs, 2, LANES); NaN if any is not finite."""
     size, flat, found = state.shape[1] * LANES, state.reshape(-1), out.reshape(-1)
-    for pack in mine(share, len(state)):
+    for pack in range(len(state)):
+        if not _is_dealt(share, pack, len(state)):
+            continue
         low = high = load4(flat, pack * size)
         poison = 0.0 * low
         for n in range(pack * size, (pack + 1) * size, LANES):

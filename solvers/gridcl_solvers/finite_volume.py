@@ -7,7 +7,7 @@ the drift, and differences of F alone enter, so a constant stays constant.
 
 import math
 
-from gridcl_solvers.jit import Array, Share, inline, kernel, mine, threaded
+from gridcl_solvers.jit import Array, Share, inline, kernel, mine, owning, threaded
 from gridcl_solvers.rows import (
     GHOSTS,
     copy_row,
@@ -45,7 +45,7 @@ def _update(nu: float, a: float, b: float, c: float, d: float, e: float, limited
     return c - abs(nu) * jump
 
 
-@inline
+@owning
 def _second_neighbour(
     F: Array, row: int, i: int, side: int, nx: int, boundary: int, spare: Array
 ) -> Array:

@@ -12,7 +12,7 @@ import numpy as np
 from gridcl_solvers.boundary import DIRICHLET, PERIODIC
 from gridcl_solvers.choices import any_less, greater, if_less, lesser
 from gridcl_solvers.flux import LANES, evaluate
-from gridcl_solvers.jit import Array, Share, inline, kernel, mine, threaded
+from gridcl_solvers.jit import Array, Share, inline, kernel, mine, owning, threaded
 from gridcl_solvers.vectors import Vector, load4, store
 
 COURANT = 0.85
@@ -185,11 +185,16 @@ def _advect(work: Array, sweep: Sweep, pack: np.int64, line: int, values: Array,
         store(u, n, load4(u, n) - ratio * (load4(flux, n) - load4(flux, n - LANES)))
 
 
+@inline
+def _largest(lanes: Array) -> float:
+    return max(lanes[0], lanes[1], lanes[2], lanes[3])
+
+
 @kernel
 def _diffuse(u: Array, sweep: Sweep, values: Array, viscosity: Array, dt: float) -> None:
     """By explicit steps, as many as keep it monotone."""
     whole, end = dt / sweep.spacing**2, sweep.cells * LANES
-    steps = math.ceil(viscosity.max() * whole / DIFFUSION_NUMBER)
+    steps = math.ceil(_largest(viscosity) * whole / DIFFUSION_NUMBER)
     for _ in range(steps):
         _fill_ghosts(u, end, sweep, values, 2.0)
         number, own = whole / steps * load4(viscosity, 0), load4(u, LANES)
@@ -205,7 +210,7 @@ def _diffuse(u: Array, sweep: Sweep, values: Array, viscosity: Array, dt: float)
 def _sweep(
     state: Array, work: Array, sweep: Sweep, pack: np.int64, step: int, viscosity: Array, dt: float
 ) -> None:
-    u, stride, viscous = work[0], sweep.stride * LANES, viscosity.max() > 0
+    u, stride, viscous = work[0], sweep.stride * LANES, _largest(viscosity) > 0
     for line in range(sweep.values.shape[2]):
         values = sweep.values[pack, min(step, sweep.values.shape[1] - 1), line].reshape(-1)
         start = line // sweep.stride * sweep.cells * stride + line % sweep.stride * LANES
@@ -228,7 +233,7 @@ def _escaped(state: Array, bounds: Array) -> bool:
     return found
 
 
-@kernel
+@owning
 def _workspace(size: int) -> Array:
     """Rows of u, g′, u below and above the faces, two of g, and zeros.
 

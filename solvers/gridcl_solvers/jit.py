@@ -47,13 +47,24 @@ def _compile(function: Callable[..., Any]) -> Any:
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that only other kernels call. It is cached as a part of them."""
-    return cast(Function, numba.njit(**_INTERNAL)(function))
+    """Compile a function that only other kernels call. It is cached as a part of them.
+
+    It counts no references to its arrays, which in a loop can take longer than the arithmetic.
+    """
+    return cast(Function, numba.njit(_nrt=False, **_INTERNAL)(function))
 
 
 def inline(function: Function) -> Function:
-    """Compile a small function that is merged into the kernels that call it."""
-    return cast(Function, numba.njit(forceinline=True, **_INTERNAL)(function))
+    """Compile a small `kernel` that is merged into those that call it."""
+    return cast(Function, numba.njit(_nrt=False, forceinline=True, **_INTERNAL)(function))
+
+
+def owning(function: Function) -> Function:
+    """Compile a `kernel` that makes an array, returns one, or has one returned to it.
+
+    Most of numpy's functions make one, even `max`.
+    """
+    return cast(Function, numba.njit(_nrt=True, **_INTERNAL)(function))
 
 
 def serial(function: Function) -> Function:
@@ -76,7 +87,7 @@ def _launcher(function: Any) -> Any:
     """A copy of `_launch` for one kernel, which the disk cache files under that kernel."""
     own = function.__code__
     code = _launch.__code__.replace(co_filename=own.co_filename, co_firstlineno=own.co_firstlineno)
-    names = {"__name__": function.__module__, "spread": spread, "_body": kernel(function)}
+    names = {"__name__": function.__module__, "spread": spread, "_body": owning(function)}
     launch = types.FunctionType(code, names)
     launch.__qualname__ = f"{function.__qualname__}_in_threads"
     return _compile(launch)

@@ -2,21 +2,24 @@
 
 import math
 
+import numpy as np
+
 from gridcl_solvers import curve
 from gridcl_solvers.curve import MEAN_A, MEAN_U, VAR_A, VAR_U
-from gridcl_solvers.jit import Array, Share, kernel, mine, threaded
+from gridcl_solvers.jit import Array, Share, mine, owning, threaded
 from gridcl_solvers.local_linear import regress
 
 _NO_SCATTER = 1e-5  # of the variance of a; below it a is plainly a function of u
 _CLEARLY_BETTER = 0.7  # scatter alone makes interpolation the worse predictor of the two
 
 
-@kernel
+@owning
 def _column(
     sums: Array, v: Array, widths: Array, halves: Array, relative: bool, choose: bool, m: Array,
     errors: Array,
 ) -> None:  # fmt: skip
-    points = curve.collect(sums, v, widths)
+    points = np.empty((len(v), 7))
+    points = points[: curve.collect(sums, v, widths, points)]
     if len(points) == 0:
         halves[0] = 0.0
         return

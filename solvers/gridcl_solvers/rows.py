@@ -16,12 +16,16 @@ GHOSTS = 3  # cells beyond each end of a padded row
 _LINE = 8  # numbers in a cache line
 
 
+def aligned(shape: tuple[int, ...], index: int = 0) -> Array:
+    """An empty array, whose element at this flat index begins a cache line."""
+    memory = np.empty(math.prod(shape) + _LINE)
+    skip = -(memory.ctypes.data // memory.itemsize + index) % _LINE
+    return memory[skip : skip - _LINE].reshape(shape)
+
+
 def workspace(nv: int) -> Array:
     """Six padded rows for each thread, whose first true cells each begin a cache line."""
-    shape = (numba.config.NUMBA_NUM_THREADS, 6, (nv // _LINE + 3) * _LINE)
-    memory = np.empty(math.prod(shape) + _LINE)
-    skip = -(memory.ctypes.data // memory.itemsize + GHOSTS) % _LINE
-    return memory[skip : skip - _LINE].reshape(shape)
+    return aligned((numba.config.NUMBA_NUM_THREADS, 6, (nv // _LINE + 3) * _LINE), GHOSTS)
 
 
 @inline

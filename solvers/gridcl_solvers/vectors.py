@@ -16,7 +16,7 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 from gridcl_solvers.jit import Array
 
 Vector = Any
-_FLAGS = ("contract", "reassoc", "nsz")
+_FLAGS = ("contract", "nsz")  # with "reassoc", LLVM would chain all the terms of a sum
 
 
 def load4(values: Array, start: int) -> Vector:
@@ -32,11 +32,6 @@ def load8(values: Array, start: int) -> Vector:
 def store(values: Array, start: int, vector: Vector) -> None:
     """Write a vector to values[start:]."""
     values[start : start + len(vector)] = vector
-
-
-def total(vector: Vector) -> float:
-    """The sum of a vector's elements."""
-    return float(vector.sum())
 
 
 class _VectorType(types.Type):
@@ -70,6 +65,11 @@ def _shuffled(builder: Any, vector: Any, order: list[int]) -> Any:
     return builder.shuffle_vector(vector, vector, mask)
 
 
+def _repeated(builder: Any, value: Any, kind: _VectorType) -> Any:
+    lone = builder.insert_element(kind.machine(ir.Undefined), value, cgutils.int32_t(0))
+    return _shuffled(builder, lone, [0] * kind.size)
+
+
 def _define_load(function: Callable[..., Any], kind: _VectorType) -> None:
     type_callable(function)(lambda _: lambda values, start: kind if _is_flat(values) else None)
 
@@ -84,12 +84,11 @@ def _define_arithmetic(function: Callable[..., Any], instruction: str) -> None:
         return vectors.pop() if [type(kind) for kind in vectors] == [_VectorType] else None
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        kind, operands = signature.return_type, []
-        for value, given in zip(arguments, signature.args, strict=True):
-            if given != kind:
-                lone = builder.insert_element(kind.machine(ir.Undefined), value, cgutils.int32_t(0))
-                value = _shuffled(builder, lone, [0] * kind.size)
-            operands.append(value)
+        kind = signature.return_type
+        operands = [
+            value if given == kind else _repeated(builder, value, kind)
+            for value, given in zip(arguments, signature.args, strict=True)
+        ]
         return getattr(builder, instruction)(*operands, flags=_FLAGS)
 
     type_callable(function)(lambda _: result)
@@ -105,7 +104,6 @@ _define_arithmetic(operator.mul, "fmul")
 type_callable(store)(
     lambda _: lambda values, start, vector: types.none if _is_flat(values) else None
 )
-type_callable(total)(lambda _: lambda vector: types.float64)
 
 
 @lower_builtin(store, types.Array, types.Integer, _VectorType)
@@ -113,12 +111,3 @@ def _lower_store(context: Any, builder: Any, signature: Any, arguments: Any) -> 
     address = _address(context, builder, signature, arguments, signature.args[2])
     builder.store(arguments[2], address, align=8)
     return context.get_dummy_value()
-
-
-@lower_builtin(total, _VectorType)
-def _lower_total(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    vector, size = arguments[0], signature.args[0].size
-    while size := size // 2:
-        halves = (_shuffled(builder, vector, list(range(k, k + size))) for k in (0, size))
-        vector = builder.fadd(*halves)
-    return builder.extract_element(vector, cgutils.int32_t(0))

@@ -1,8 +1,11 @@
+import ast
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
+import gridcl_solvers
 from gridcl_solvers.jit import threaded
 
 PROGRAM = """
@@ -57,3 +60,19 @@ def test_each_item_is_done_once_in_threads_and_forks(layer, tmp_path, monkeypatc
 def test_a_kernel_without_a_share_is_refused():
     with pytest.raises(TypeError, match="must take `share` first"):
         threaded(lambda values: None)
+
+
+def test_only_owning_kernels_make_or_receive_arrays():
+    """Any other counts no references, and would never free them."""
+    functions = [
+        node
+        for path in Path(gridcl_solvers.__file__).parent.rglob("*.py")
+        for node in ast.parse(path.read_text(encoding="utf-8")).body
+        if isinstance(node, ast.FunctionDef) and node.decorator_list
+    ]
+    kinds = {node: ast.unparse(node.decorator_list[0]) for node in functions}
+    givers = {node.name for node in functions if "Array" in ast.unparse(node.returns)}
+    assert {"_workspace", "regress"} <= givers
+    for node in (node for node in functions if kinds[node] in ("kernel", "inline")):
+        calls = (ast.unparse(each.func) for each in ast.walk(node) if isinstance(each, ast.Call))
+        assert not givers & {node.name, *(name.split(".")[-1] for name in calls)}, node.name
