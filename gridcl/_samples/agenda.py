@@ -5,13 +5,13 @@ asks first takes the samples through all earlier bookings, whose findings wait t
 """
 
 import bisect
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
 from gridcl._samples.draw import Draw
-from gridcl._samples.summation import Pass, Sums
+from gridcl._samples.summation import Pass, Request, Sums
 from gridcl._typing import Array
 
 Finding = dict[str, Any]  # of arrays and plain values, so that a checkpoint can hold it
@@ -63,8 +63,7 @@ class Agenda:
 
     def _take(self, wanted: Booking) -> Finding:
         while wanted not in self._found:
-            booking = self._waiting.pop(0)
-            self._found[booking] = self._read(booking)
+            self._read_next()
         return self._found.pop(wanted)
 
     def _open(self, booking: Booking) -> tuple[Reading, Pass]:
@@ -73,24 +72,33 @@ class Agenda:
             self._opened[booking] = reading, next(reading)
         return self._opened[booking]
 
-    def _read(self, booking: Booking) -> Finding:
+    def _coming(self) -> Iterator[Request]:
+        """The first pass of each waiting reading, until one may be followed by another."""
+        for booking in self._waiting:
+            first = self._open(booking)[1]
+            yield booking[0], first
+            if not first.final:
+                return
+
+    def _read_next(self, look_ahead: bool = True) -> None:
+        booking = self._waiting.pop(0)
         (reading, wanted), t, past = self._open(booking), booking[0], self.summation.past
         del self._opened[booking]
         if past and t < past[-1]:  # a resumed run asks for a time that its samples have passed
             self.summation.restore(None, past[: bisect.bisect(past, t)])
-        while True:
-            then = None
-            if wanted.final and self._waiting:
-                then = self._waiting[0][0], self._open(self._waiting[0])[1]
+        while booking not in self._found:
+            then = self._coming() if wanted.final and look_ahead else ()
             sums = self.summation.sums(t, wanted, then)
             try:
                 wanted = reading.send(sums)
             except StopIteration as ended:
-                return ended.value
+                self._found[booking] = ended.value
 
     def state(self) -> dict[str, Any] | None:
         if self._summation is None:
             return None
+        while len(self._opened) > 1:  # the samples may have gone on to the last of these
+            self._read_next(look_ahead=False)
         samples, found = self.summation.state(), list(self._found.items())
         return {"samples": samples, "past": self.summation.past, "found": found}
 

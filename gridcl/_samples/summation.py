@@ -1,7 +1,7 @@
 """Sums over the samples of one process. All that a run learns from its samples is such a sum."""
 
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Protocol
 
@@ -47,6 +47,9 @@ class Pass:
     final: bool = True
 
 
+Request = tuple[float, Pass]
+
+
 class Tally(Protocol):
     def add(self, batch: Members, sums: Array | None) -> Array:
         """Add to `sums`, which is None at first. Those of two batches must add up."""
@@ -59,8 +62,8 @@ class Sums(Protocol):
     def past(self) -> list[float]:
         """The times that the samples have been taken to."""
 
-    def sums(self, t: float, wanted: Pass, then: tuple[float, Pass] | None = None) -> Any:
-        """`then` is the pass that will be asked for next, if that is known."""
+    def sums(self, t: float, wanted: Pass, then: Iterable[Request] = ()) -> Any:
+        """`then` gives the passes that will be asked for next, as far as they are known."""
 
     def state(self) -> Saved | None:
         """The samples as they are now; None if their source cannot save them."""
@@ -139,10 +142,10 @@ class Summation:
                 yield block
         self._kept = replace(kept, unfinished=not wanted.final) if again else None
 
-    def sums(self, t: float, wanted: Pass, then: tuple[float, Pass] | None = None) -> Any:
+    def sums(self, t: float, wanted: Pass, then: Iterable[Request] = ()) -> Any:
         """The sums of a pass; 0 if none of its team is among these samples."""
         team, sums = self.recipe.teams[wanted.team], None
-        again = not wanted.final or (then is not None and then[0] == t)
+        again = not wanted.final or next(iter(then), (None,))[0] == t
         for rows, *values in self._seen(t, wanted, again):
             if not (members := team[rows, 0] > 0).all():
                 rows, values = rows[members], [each.compress(members, -1) for each in values]

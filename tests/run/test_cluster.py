@@ -11,6 +11,10 @@ import numpy as np
 import pytest
 
 import gridcl
+from gridcl._results.evidence import Gather
+from gridcl._run import stages
+from gridcl._run.choice import plan_for
+from gridcl._samples.summation import Pass, Summation
 from support import SMALL, burgers, python
 
 distributed = pytest.importorskip("distributed", reason="needs the extra `dask`")
@@ -142,20 +146,22 @@ def test_the_client_receives_one_sum_however_many_workers_there_are(monkeypatch)
     received, remembered = [], []
     monkeypatch.setattr(tasks, "results", results)
     monkeypatch.setattr(summation, "_LONGEST_CHAIN", 1)
+    monkeypatch.setattr(summation, "_MOST_PASSES", 2)
     options = {"nx": 32, "nv": 96, "samples": 50, "times": 1.5}
     with in_this_process(workers=6) as cluster:
         spread = gridcl.solve("case1", scheduler=cluster.scheduler_address, **options)
-    assert len(received) > 10
+    assert len(received) > 8
     assert all(replies == [[0, 1, 2, 3, 4, 5]] for replies in received)
-    assert max(remembered) <= 4 * (6 + 3)  # of four passes: a task for each part, and three to add
+    assert max(remembered) <= 4 * (6 + 3)  # of four jobs: a task for each part, and three to add
     assert apart(spread, gridcl.solve("case1", **options)) < 1e-9
 
 
-def test_a_killed_worker_changes_nothing(client):
+def test_a_killed_worker_changes_nothing(client, monkeypatch):
+    monkeypatch.setattr("gridcl._run.cluster.summation._MOST_PASSES", 2)  # so that work is left
     victims = list(client.run(os.getpid).values())[:1]
 
     def kill(share):
-        if share > 0.5 and victims:
+        if share > 0.2 and victims:
             os.kill(victims.pop(), signal.SIGKILL)
 
     found = gridcl.solve("field", scheduler=client, progress=kill, **OPTIONS)
@@ -170,6 +176,43 @@ def test_checkpoints_move_between_a_cluster_and_one_process(client, tmp_path):
     gridcl.solve("field", resume=True, scheduler=client, **saving | {"times": [0.1, 0.2]})
     found = gridcl.solve("field", resume=True, **saving | {"times": [0.1, 0.2, 0.4]})
     assert apart(found, gridcl.solve("field", **OPTIONS | {"times": [0.1, 0.2, 0.4]})) < 1e-9
+
+
+def test_a_run_that_stops_while_the_workers_are_ahead_resumes(client, tmp_path, monkeypatch):
+    def stop(share):
+        if share > 0.3:
+            raise RuntimeError("stopped")
+
+    def restore(self, saved, past, own=Summation.restore):
+        restored.append(saved is not None)
+        own(self, saved, past)
+
+    options, restored = OPTIONS | {"times": [1.0, 3.0], "checkpoint": tmp_path / "c.zip"}, []
+    with pytest.raises(RuntimeError, match="stopped"):
+        gridcl.solve("case1", scheduler=client, progress=stop, checkpoint_every=0, **options)
+    monkeypatch.setattr(Summation, "restore", restore)
+    found = gridcl.solve("case1", resume=True, **options)
+    assert restored == [True]  # no sample is solved again
+    assert apart(found, gridcl.solve("case1", **options | {"checkpoint": None})) < 1e-9
+
+
+def test_a_reader_that_comes_between_the_passes_under_way_gets_its_own_time(client):
+    from gridcl._run.cluster.session import solver_for
+
+    plan, found = plan_for("case1", OPTIONS | {"scheduler": client}), []
+    with solver_for(plan.options, needed=True) as cluster:
+        for solver in cluster, Summation:
+            samples = stages.samples(plan, solver)
+            team = samples.enrol(plan.draw, np.c_[plan.draw.weights, np.arange(len(plan.draw))])
+
+            def read(t, team=team):
+                return {"u": (yield Pass(Gather(len(plan.draw)), plan.x, team))}
+
+            first = samples.book(read, times := np.arange(1, 9) / 10)
+            early = [first(t)["u"] for t in times[:3]]
+            between = samples.book(read, [0.35])(0.35)["u"]
+            found.append([*early, between, *(first(t)["u"] for t in times[3:])])
+    np.testing.assert_allclose(*found, atol=1e-12)
 
 
 def test_studies_files_and_functions_travel(client, tmp_path):
@@ -237,7 +280,7 @@ def test_a_task_that_outlives_its_session_leaves_no_samples(monkeypatch):
 
     def task(session, meanwhile):
         part = SimpleNamespace(restore=lambda *_: None, sums=lambda t: meanwhile())
-        serve((session, "run", 0), ("run",), [], (0.0,), (lambda: part, None))
+        serve((session, "run", 0), ("run",), [], ((0.0,),), (lambda: part, None))
 
     task("going on", lambda: None)
     task("ending", lambda: forget("ending", worker))

@@ -26,9 +26,6 @@ _LOCAL_SETTINGS = {
     "distributed.admin.system-monitor.gil.enabled": False,
     "distributed.admin.tick.interval": "1s",
     "distributed.scheduler.work-stealing": False,
-    # By Dask's default each freed array goes back to the system, and the next must be paged in.
-    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**28,
-    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**25,
 }
 
 
@@ -51,9 +48,7 @@ def solver_for(options: Settings, needed: bool) -> Iterator[Solver]:
         if workers is not None:
             scheduler = stack.enter_context(_local_cluster(distributed, workers))
         if not isinstance(scheduler, distributed.Client):
-            scheduler = stack.enter_context(
-                _connect(distributed, scheduler, direct=workers is not None)
-            )
+            scheduler = stack.enter_context(_connect(distributed, scheduler))
         session = Session(scheduler)
         try:
             yield Cluster(session)
@@ -107,10 +102,8 @@ def _local_cluster(distributed: Any, workers: int) -> Iterator[Any]:
         numba.set_num_threads(threads)
 
 
-def _connect(distributed: Any, scheduler: Any, direct: bool) -> Any:
+def _connect(distributed: Any, scheduler: Any) -> Any:
     try:
-        return distributed.Client(
-            scheduler, timeout=PATIENCE, set_as_default=False, direct_to_workers=direct
-        )
+        return distributed.Client(scheduler, timeout=PATIENCE, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise GridclError(f"Cannot reach a Dask scheduler at {scheduler}: {error}") from None

@@ -45,7 +45,10 @@ def workers_of(client: Any) -> list[str]:
 
 def results(client: Any, futures: list[Any]) -> list[Any]:
     """With a time limit: Dask would wait for ever for a cluster that has lost its workers."""
-    fetch, limit = functools.partial(client.gather, futures, asynchronous=True), PATIENCE
+    # Other workers may be out of reach, so their results come by way of the scheduler.
+    direct = isinstance(client.cluster, distributed.LocalCluster) or None
+    fetch = functools.partial(client.gather, futures, direct=direct, asynchronous=True)
+    limit = PATIENCE
     while True:
         try:
             return client.sync(fetch, callback_timeout=limit)

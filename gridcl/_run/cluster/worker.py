@@ -4,6 +4,7 @@ import contextlib
 import functools
 import operator
 import threading
+import time
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -14,11 +15,12 @@ import numba
 
 from gridcl._errors import GridclWarning
 from gridcl._resources import memory_limit
+from gridcl._run.cluster.heap import keep_freed_memory
 from gridcl._samples.protocol import Saved
-from gridcl._samples.summation import Pass, Summation
+from gridcl._samples.summation import Request, Summation
 
 Key = tuple[str, str, int]  # session, run, part
-Request = tuple[float, Pass] | None  # a pass at a time, or else the state
+Job = tuple[Request, ...]  # passes, one after another; with none, it asks for the state
 
 
 @dataclass(frozen=True)
@@ -26,15 +28,18 @@ class Reply:
     workers: dict[int, str]  # which holds each part that has gone into the value
     value: Any
     warnings: list[str]
+    seconds: float = 0.0  # that the slowest part took
 
 
 def added(*given: Reply | None) -> Reply:
-    """The sum of those parts that were found."""
+    """The sums of each pass over those parts that were found."""
     replies = [reply for reply in given if reply is not None]
+    passes = zip(*(reply.value for reply in replies), strict=True)
     return Reply(
         {part: worker for reply in replies for part, worker in reply.workers.items()},
-        functools.reduce(operator.add, [reply.value for reply in replies] or [0.0]),
+        [functools.reduce(operator.add, parts) for parts in passes],
         list(dict.fromkeys(text for reply in replies for text in reply.warnings)),
+        max((reply.seconds for reply in replies), default=0.0),
     )
 
 
@@ -42,6 +47,7 @@ def added(*given: Reply | None) -> Reply:
 def _working(worker: Any) -> Iterator[list[str]]:
     """With the worker's threads. The list receives gridcl's warnings at the end."""
     numba.set_num_threads(min(worker.state.nthreads, numba.config.NUMBA_NUM_THREADS))
+    keep_freed_memory(True)
     said: list[str] = []
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", GridclWarning)
@@ -81,13 +87,14 @@ def forget(session: str, dask_worker: Any) -> None:
     """End a session. A task of it that is still running will keep nothing either."""
     _ended(dask_worker).add(session)
     _drop(dask_worker, session)
+    keep_freed_memory(bool(_held(dask_worker)))
 
 
 def serve(
     key: Key,
     runs: tuple[str, ...],
     past: list[float],
-    request: Request,
+    job: Job,
     recipe: tuple[Callable[[], Summation], Saved | None] | None,
     *_before: Any,
 ) -> Reply | None:
@@ -106,15 +113,16 @@ def serve(
             summation.restore(recipe[1], past)
         elif summation is None or summation.past[-1:] != past[-1:]:
             return None
-        value = summation.state() if request is None else summation.sums(*request)
+        start = time.perf_counter()
+        value = [summation.sums(*request) for request in job] if job else summation.state()
     _held(worker)[key] = summation
     if key[0] in _ended(worker):
-        _drop(worker, key[0])
-    return Reply({key[2]: worker.address}, value, said)
+        forget(key[0], worker)
+    return Reply({key[2]: worker.address}, value, said, time.perf_counter() - start)
 
 
 def serve_aside(*arguments: Any) -> Reply | None:
-    """`serve`, outside the worker's slots, or the sums of one pass would wait for the next pass."""
+    """`serve`, outside the worker's slots, or the sums of one job would wait for the next job."""
     worker = distributed.get_worker()
     turns = vars(worker).setdefault("gridcl_turns", threading.Semaphore(worker.state.nthreads))
     distributed.secede()
