@@ -50,7 +50,8 @@ class Agenda:
         """Make a team of some of the samples, and return the number by which passes name it."""
         keys, roles = self._draw().keys, roles.reshape(len(members), -1)
         order, team = np.argsort(keys), np.zeros((len(keys), roles.shape[1]))
-        team[order[np.searchsorted(keys, members.keys, sorter=order)]] = roles
+        own = np.argsort(members.keys)  # sorted values are much quicker to look up
+        team[order[np.searchsorted(keys[order], members.keys[own])]] = roles[own]
         self._teams.append(team)
         return len(self._teams) - 1
 

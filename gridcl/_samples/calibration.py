@@ -105,15 +105,14 @@ def _basis(p: Array, widths: Array, terms: list[tuple[float, Term]], scale: Arra
     """Each term at each sample, times its scale. A term follows the one without its last factor."""
     values = np.empty((len(terms), len(p)))
     rows: dict[Term, Array] = {(): values[0]}
-    waves: dict[tuple[int, int], Array] = {}
-    values[0] = scale
+    cosines = [[np.ones(len(p)), np.cos(np.pi * own)] for own in p.T]
+    values[0], atomic = scale, widths.any(axis=0)
     for row, (_, term) in zip(values[1:], terms[1:], strict=True):
         k, degree = term[-1], term.count(term[-1])
-        if (k, degree) not in waves:
-            waves[k, degree] = np.sqrt(2) * np.cos(np.pi * degree * p[:, k])
-            if widths[:, k].any():
-                waves[k, degree] *= np.sinc(degree * widths[:, k] / 2)
-        rows[term] = np.multiply(rows[term[:-degree]], waves[k, degree], out=row)
+        if degree == len(known := cosines[k]):  # by Chebyshev's recurrence
+            known.append(2 * known[1] * known[-1] - known[-2])
+        rows[term] = np.multiply(rows[term[:-degree]], known[degree], out=row)
+        row *= np.sqrt(2) * (np.sinc(degree * widths[:, k] / 2) if atomic[k] else 1.0)
     return values
 
 

@@ -1,7 +1,8 @@
 """Case I on one-thread Dask workers, and killed at random moments.
 
-The running cluster has Dask's defaults. "Two processes" each solve a run of their own at the same
-time, with no Dask: that is the most that this machine's second core can give.
+The running clusters have Dask's defaults. They take turns, and each figure is the median of five.
+"Two processes" each solve a run of their own at the same time, with no Dask: that is the most that
+this machine's second core can give.
 """
 
 import concurrent.futures
@@ -83,20 +84,27 @@ def run(quick, folder):
     many = 10_000 if quick else 100_000
     with tempfile.TemporaryDirectory() as scratch:
         worst = killed(1 if quick else 3, scratch)
-    running = {n: fresh(on_a_running_cluster, n, many, threads=1) for n in (1, 2)}
+    turns = [
+        {n: fresh(on_a_running_cluster, n, many, threads=1) for n in (1, 2)}
+        for _ in range(1 if quick else 5)
+    ]
+    seconds = {n: float(np.median([turn[n][0] for turn in turns])) for n in (1, 2)}
+    gains = [turn[1][0] / turn[2][0] for turn in turns]
     ceiling = gain_of_two_processes(many // 5)
     whole = timed(lambda: command("case1", "--samples", many, "--workers", 2))[0]
-    apart = running[2][1].items()
+    apart = turns[0][2][1].items()
     targets = {
         **{f"two workers against one process, {k}": verdict(d, most=1e-9) for k, d in apart},
         "resumed after SIGKILL against the whole run": verdict(worst, most=1e-12),
-        "two workers over one, on a running cluster": verdict(running[1][0] / running[2][0], 1.7),
+        "two workers over one, on a running cluster": verdict(float(np.median(gains)), 1.7),
+        "the least of those": {"measured": min(gains)},
+        "the greatest": {"measured": max(gains)},
         "two processes over one": {"measured": float(ceiling)},
     }
     return {
         "Targets": [{"figure": name, **judged} for name, judged in targets.items()],
         f"{many} samples to t = 2": [
-            *({"run": f"running cluster of {n}", "seconds": running[n][0]} for n in running),
+            *({"run": f"running cluster of {n}", "seconds": seconds[n]} for n in seconds),
             {"run": "whole command with --workers 2", "seconds": whole},
         ],
         "Received": [{"case": c, "MB a level": megabytes_received(c)} for c in ("case1", "field")],
