@@ -57,14 +57,18 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
 
 def evaluate(tree: Tree, values: Mapping[str, Array]) -> Array:
     """The value of a tree. It may be infinite or NaN: the caller checks."""
+    with np.errstate(all="ignore"):
+        return _value(tree, values)
+
+
+def _value(tree: Tree, values: Mapping[str, Array]) -> Array:
     if isinstance(tree, str):
         return values[tree]
     if not isinstance(tree, tuple):
         return np.asarray(tree, dtype=np.float64)
     function = OPERATORS.get(tree[0]) or FUNCTIONS[tree[0]]
-    operands = [evaluate(operand, values) for operand in tree[1:]]
-    with np.errstate(all="ignore"):
-        return np.asarray(function(*operands), dtype=np.float64)
+    operands = [_value(operand, values) for operand in tree[1:]]
+    return np.asarray(function(*operands), dtype=np.float64)
 
 
 def combine(operation: str, *operands: Tree) -> Tree:

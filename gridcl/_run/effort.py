@@ -21,6 +21,7 @@ from gridcl._typing import Array
 _COUNTED, _JOINED = -0.75, -2.0
 _LEVEL_ERROR = 1.5e-4  # of the width: what the usual levels add, with a wide margin
 _WIDEST_STRIDE, _WIDEST_IF_COARSE = 2.5, 3.5
+_IF_MEASURED = 1.4  # that margin is not needed where an estimate shows what the levels cost
 # Counting that is better than this takes longer than any transport, and needs its whole mesh.
 _MANY = 2e-3
 _COLUMNS = 16  # in which G is looked at, in all
@@ -104,4 +105,5 @@ def economical(plan: Plan) -> Plan:
     if stride > 1:  # and in proportion to the nodes, where usual levels go with their root
         coarse = max(plan.layout.usual_mesh["nx"] / options.nx, 1)
         stride = min(stride * coarse**0.5, _WIDEST_IF_COARSE)
+        stride *= _IF_MEASURED if options.tolerance else 1
     return replace(plan, given_v=plan.v, stride=float(stride), coarser=1 + _half_will_do(plan))

@@ -42,7 +42,7 @@ _COARSER_WITH_SHOCKS = 4  # the drift is of first order there, so close levels w
 # this factor on the usual mesh, and in proportion to the cells on any other.
 _CLOSER = 0.5
 _THIN = 256  # cells that the samples need, beyond which a usual mesh of F does not resolve layers
-_WIDENING_IF_MEASURED = 0.3  # see Survey.widening
+_WIDENING_IF_MEASURED = 0.5  # see Survey.widening
 
 
 @dataclass(frozen=True, eq=False)

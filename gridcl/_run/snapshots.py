@@ -26,9 +26,7 @@ def snapshots(plan: Plan, progress: Progress | None) -> Pieces:
             yield from checkpoint.finished()
         if not plan.times_left:
             return
-        samples = stages.samples(
-            plan, stack.enter_context(solver_for(plan.options, plan.uses_samples))
-        )
+        samples = stages.samples(plan, stack.enter_context(solver_for(plan, plan.uses_samples)))
         plans = [plan, *(companions(plan) if plan.options.error_estimate else ())]
         runs = checkpoint.runs(plans, samples) if checkpoint else [Run(p, samples) for p in plans]
         steps = _steps(*runs)

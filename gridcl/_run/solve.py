@@ -12,6 +12,7 @@ from gridcl._run.choice import inputs_of, warn_of_ignored
 from gridcl._run.cost import check_cost
 from gridcl._run.options import SolveOptions, documented
 from gridcl._run.snapshots import snapshots
+from gridcl._run.threads import one_pool
 from gridcl._run.tolerance import within_tolerance
 from gridcl._storage.files import check_distinct, check_writable
 from gridcl._typing import PathLike, Progress
@@ -53,7 +54,8 @@ def solve(
         inputs_of(plan, problem) | {"checkpoint": plan.options.checkpoint, "result": output}
     )
     check_writable(output)
-    if plan.options.tolerance is not None and not is_resumed(plan):
-        return collect(within_tolerance(plan, progress), output)
-    check_cost(plan, snapshots=1 if output else len(plan.options.times))
-    return collect(snapshots(plan, progress), output)
+    with one_pool(plan.supply.source):
+        if plan.options.tolerance is not None and not is_resumed(plan):
+            return collect(within_tolerance(plan, progress), output)
+        check_cost(plan, snapshots=1 if output else len(plan.options.times))
+        return collect(snapshots(plan, progress), output)

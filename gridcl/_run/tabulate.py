@@ -40,7 +40,7 @@ def drift_table(
     warn_of_ignored(plan, options)
     check_cost(plan)
     refuse_options(plan, "drift_table", "checkpoint", "error_estimate", "tolerance")
-    with solver_for(plan.options, plan.uses_samples) as solver:
+    with solver_for(plan, plan.uses_samples) as solver:
         table, m, anchors = _tabulated(plan, plan.levels(), solver)
         if anchors:  # some time needs them, so all the levels get them
             levels = _through(table.times, plan.options.times)

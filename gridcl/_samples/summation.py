@@ -13,6 +13,7 @@ from gridcl._problem.problem import Problem
 from gridcl._samples.draw import Draw
 from gridcl._samples.kept import Kept
 from gridcl._samples.protocol import Ensemble, Restorable, Savable, Saved, Sloped, Source
+from gridcl._samples.solved.choice import MeshSolver
 from gridcl._typing import Array
 
 _VALUES_KEPT = 2**22  # of u, between two passes at one time; more are read from the source again
@@ -136,9 +137,10 @@ class Summation:
             anywhere = not wanted.sloped or isinstance(self.ensemble, Sloped)
             kept = Kept(t, wanted.x, wanted.sloped, anywhere)
             again = again and len(wanted.x) * len(self.recipe.draw) <= _VALUES_KEPT
+            own = isinstance(self.recipe.source, MeshSolver)  # another may use its arrays again
             for block in self._blocks(t, wanted.x, wanted.sloped):
-                if again:  # as copies, since a source may use its arrays again
-                    kept.blocks.append(tuple(map(np.array, block)))
+                if again:
+                    kept.blocks.append(block if own else tuple(map(np.array, block)))
                 yield block
         self._kept = replace(kept, unfinished=not wanted.final) if again else None
 

@@ -54,7 +54,7 @@ def error_budget(problem: Problem | PathLike, **options: Unpack[RunOptions]) -> 
     check_cost(plan, snapshots=len(plan.options.times) + 10)
     refuse_options(plan, "error_budget", "checkpoint", "error_estimate", "tolerance")
     uncorrected = plan.transport_only()
-    with solver_for(plan.options, needed=True) as solver:
+    with solver_for(plan, needed=True) as solver:
         if plan.layout.is_joint or exact_for(plan) is None:
             return _by_refinement(plan if corrects(plan, options) else uncorrected, solver)
         return _budget(replace(uncorrected, plain=True), solver)

@@ -83,7 +83,7 @@ def converge(
         check_cost(plan.with_options(samples=values[-1]) if vary == "samples" else plan)
 
     plan = plan.with_options(times=plan.options.times[-1:])
-    with solver_for(plan.options, plan.uses_samples) as solver:
+    with solver_for(plan, plan.uses_samples) as solver:
         study = Study(progress or (lambda share: None), solver)
         if vary == "mesh":
             schemes[0] = plan.options.scheme

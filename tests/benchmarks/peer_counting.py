@@ -6,6 +6,7 @@ import numpy as np
 
 import gridcl
 from gridcl._run.choice import plan_for
+from gridcl._run.threads import one_pool
 
 
 def tally(u, v, weights=None):
@@ -28,12 +29,10 @@ def counted(problem, times, nx, v, cells, samples, sampling="auto"):
     options = {"times": times, "nx": nx, "samples": samples, "sampling": sampling}
     with warnings.catch_warnings(action="ignore", category=gridcl.GridclWarning):  # of few cells
         plan = plan_for(problem, options | {"source": solver(problem, cells)})
-        ensemble, weights, F = (
-            plan.ensemble(),
-            plan.draw.weights,
-            np.zeros((len(times), nx, len(v))),
-        )
-        for level, t in zip(F, times, strict=True):
-            for rows, u, _ in ensemble.blocks(t, plan.x):
-                level += tally(u, v, weights[rows] if np.ptp(weights) else None)
+        with one_pool(plan.supply.source):
+            ensemble, weights = plan.ensemble(), plan.draw.weights
+            F, even = np.zeros((len(times), nx, len(v))), np.ptp(weights) == 0
+            for level, t in zip(F, times, strict=True):
+                for rows, u, _ in ensemble.blocks(t, plan.x):
+                    level += tally(u, v, None if even else weights[rows])
     return F / weights.sum()

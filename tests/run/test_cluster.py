@@ -200,7 +200,7 @@ def test_a_reader_that_comes_between_the_passes_under_way_gets_its_own_time(clie
     from gridcl._run.cluster.session import solver_for
 
     plan, found = plan_for("case1", OPTIONS | {"scheduler": client}), []
-    with solver_for(plan.options, needed=True) as cluster:
+    with solver_for(plan, needed=True) as cluster:
         for solver in cluster, Summation:
             samples = stages.samples(plan, solver)
             team = samples.enrol(plan.draw, np.c_[plan.draw.weights, np.arange(len(plan.draw))])

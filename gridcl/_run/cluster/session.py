@@ -14,6 +14,7 @@ from gridcl._run.cluster.hiding import reveal_dask
 from gridcl._run.cluster.shared import PATIENCE, Session
 from gridcl._run.plan import Plan
 from gridcl._run.settings import Settings
+from gridcl._run.threads import one_pool
 from gridcl._samples.summation import Recipe, Summation, Sums
 
 Solver = Callable[[Recipe], Sums]
@@ -30,8 +31,14 @@ _LOCAL_SETTINGS = {
 
 
 @contextlib.contextmanager
-def solver_for(options: Settings, needed: bool) -> Iterator[Solver]:
+def solver_for(plan: Plan, needed: bool) -> Iterator[Solver]:
     """What sums the samples: the cluster that the options name, or else this process."""
+    with one_pool(plan.supply.source), _solver(plan.options, needed) as found:
+        yield found
+
+
+@contextlib.contextmanager
+def _solver(options: Settings, needed: bool) -> Iterator[Solver]:
     workers, scheduler = options.workers, options.scheduler
     if (workers is None and scheduler is None) or not needed:
         yield Summation
