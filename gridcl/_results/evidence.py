@@ -230,7 +230,7 @@ class Witness:
                 joint, *halves = (self.curve.joint(*version, nodes) for version in versions)
                 joint_noise = np.sqrt(np.abs((halves[0] - joint) * (halves[1] - joint)))
         else:
-            centre = np.median(u, axis=1).clip(*self.v.bounds)
+            centre = u[:, u.shape[1] // 2].clip(*self.v.bounds)
             count = _Count(upto, centre, self.v.bounds)
             sums = yield Pass(count, self.x, self.team, final=not (self.pairs or self.finer))
             if self.finer is not None:

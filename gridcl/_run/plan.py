@@ -19,9 +19,10 @@ from gridcl._problem.casefile import problem_to_dict
 from gridcl._problem.data import ends_vary_in_time, laws_of, space_of
 from gridcl._problem.equation import Equation, equation_of
 from gridcl._problem.problem import Problem, is_periodic
-from gridcl._problem.survey import USUAL_NX, Survey
+from gridcl._problem.survey import Survey
 from gridcl._problem.system import is_system
 from gridcl._problem.values import value_axis
+from gridcl._run.levels import THIN, levels_of
 from gridcl._run.settings import Settings
 from gridcl._samples.cole_hopf import ColeHopf
 from gridcl._samples.draw import Draw
@@ -37,12 +38,6 @@ from gridcl._typing import Array
 
 _NARROW = 0.4  # of the range of all values, which the widest distribution spans
 _LEAST_DEVIATION = 0.01  # of the typical initial one, for a mesh that follows
-_COARSER_WITH_SHOCKS = 4  # the drift is of first order there, so close levels would gain nothing
-# The whole rate of a quantity is in its drift, which so needs closer levels than ε u_xx does: by
-# this factor on the usual mesh, and in proportion to the cells on any other.
-_CLOSER = 0.5
-_THIN = 256  # cells that the samples need, beyond which a usual mesh of F does not resolve layers
-_WIDENING_IF_MEASURED = 0.5  # see Survey.widening
 
 
 @dataclass(frozen=True, eq=False)
@@ -256,31 +251,8 @@ class Plan:
         return self.layout.columns(self.x, *self.values)
 
     def levels(self) -> Array:
-        """The times of the drift table, beginning with any that a resumed run has read."""
-        begun = self.begun
-        levels = self._own_levels() if self.given_levels is None else self.given_levels
-        if np.array_equal(begun, levels[: len(begun)]):
-            return levels
-        return np.append(begun, levels[levels - np.gradient(levels) / 3 > begun[-1]])
-
-    def _own_levels(self) -> Array:
-        scales, end = self.survey, self.options.times[-1]
-        if any(scales.carried) and not any(self.carried):
-            scales = replace(scales, step=scales.step_at_rest)
-        if self.captures_shocks:
-            scales = scales.on_cells(self.layout.usual_mesh["nx"] // _COARSER_WITH_SHOCKS)
-        elif self.fitted and scales.fronts > _THIN:  # the drift no longer shows the layers
-            scales = replace(scales, step=scales.on_cells(_THIN).step)
-        scales = replace(scales, stride=self.stride)
-        if self.options.tolerance:  # its estimate measures what wide levels cost
-            scales = replace(scales, widening=_WIDENING_IF_MEASURED)
-        nx = self.options.nx
-        if self.observed and not self.captures_shocks:
-            size = "nv" if self.layout.components > 1 else "nx"
-            share = _CLOSER * self.layout.usual_mesh[size] / self.options[size]
-            nx, step = USUAL_NX, share * scales.step
-            scales = replace(scales, step=step, decay=share * scales.decay)
-        return self.supply.levels(scales, end, nx, paced=self.is_paced)
+        """The times of the drift table."""
+        return levels_of(self)
 
     # The method
 
@@ -325,7 +297,7 @@ class Plan:
     @property
     def fitted(self) -> bool:
         """Whether the speed is fitted to the samples."""
-        thin = self.captures_shocks or self.survey.fronts > _THIN
+        thin = self.captures_shocks or self.survey.fronts > THIN
         unknown = self.supply.fits_speed or not self.equation.has_plain_flux
         return self._adaptable and (thin or unknown)
 

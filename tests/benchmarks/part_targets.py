@@ -29,7 +29,7 @@ def tolerances(seeds):
     """The seconds and the true errors of gridcl, and the seconds of counting."""
     field, sine, exact = gridcl.load_case("field"), truth.of("inviscid-sine"), histograms.field()
     count = functools.partial(counted, field, exact.times, 64, np.linspace(*exact.bounds, 128), 64)
-    solve = functools.partial(gridcl.solve, "field", tolerance=1e-3)
+    solve = functools.partial(gridcl.solve, field, tolerance=1e-3)
     solve_sine = functools.partial(gridcl.solve, sine.problem, tolerance=2e-3)
     count(64), solve(), solve_sine()
     ours, theirs = [], []
