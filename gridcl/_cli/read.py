@@ -41,7 +41,7 @@ def probe(
     output: Annotated[Path | None, flag("A CSV file to write.", "FILE", "--output", "-o")] = None,
 ) -> None:
     """Tabulate F, the density and the drift at any x and v, or statistics of u at any x."""
-    from gridcl._results.table import check_printable, structure_table, table_of
+    from gridcl._results.table import check_printable, printed, structure_table, table_of
     from gridcl._storage.files import check_writable
     from gridcl._storage.tables import check_table, save_table
 
@@ -62,7 +62,7 @@ def probe(
     else:
         table = structure_table(result, structure, t)
     if output is None:
-        typer.echo(table.to_string(index=False, float_format="{:.7g}".format, col_space=9))
+        typer.echo(printed(table, result))
         return
     save_table(table, output)
     typer.echo(f"Wrote {output}: {len(table)} × {len(table.columns)} values.")

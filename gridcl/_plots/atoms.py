@@ -7,8 +7,9 @@ from matplotlib.lines import Line2D
 from matplotlib.typing import ColorType
 
 from gridcl._mesh.axis import Axis
-from gridcl._plots.labels import legend_below, number
+from gridcl._plots.labels import legend_below
 from gridcl._plots.pixels import Lumps
+from gridcl._results.digits import number
 from gridcl._typing import Array
 
 _COLOUR = "#2fdc8a"  # in none of the colour maps, and visible on black and on white

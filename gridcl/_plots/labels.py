@@ -61,10 +61,3 @@ def value_label(fields: xr.Dataset, more: str = "") -> str:
 
 def density_label(fields: xr.Dataset) -> str:
     return in_units("density ∂F/∂v", fields, (quantity_of(fields), -1))
-
-
-def number(value: float, span: Any, digits: int = 4) -> str:
-    """With more than `digits` where the value is far larger than the `span` of its like."""
-    size = float(np.ptp(span))
-    more = int(np.log10(abs(value) / size)) if abs(value) > size > 0 else 0
-    return f"{value:.{min(digits + more, 15)}g}"

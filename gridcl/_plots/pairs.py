@@ -9,8 +9,9 @@ from matplotlib.ticker import LogLocator, NullFormatter
 
 from gridcl._errors import GridclError
 from gridcl._plots.joints import Joint, JointPicture
-from gridcl._plots.labels import in_units, legend_below, number
+from gridcl._plots.labels import in_units, legend_below
 from gridcl._plots.panel import Panel, View
+from gridcl._results.digits import number
 from gridcl._results.naming import applied, quantity_of
 from gridcl._results.pairs import DIMS
 from gridcl._results.reading import axis_of

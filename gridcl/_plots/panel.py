@@ -9,7 +9,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from gridcl._errors import GridclError
-from gridcl._plots.labels import number
+from gridcl._results.digits import number
 from gridcl._results.selection import read_points
 
 

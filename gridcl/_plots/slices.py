@@ -8,11 +8,12 @@ from matplotlib.axes import Axes
 
 from gridcl._errors import GridclError
 from gridcl._plots.atoms import TALLEST, draw_stems
-from gridcl._plots.labels import density_label, legend_below, number, value_label
+from gridcl._plots.labels import density_label, legend_below, value_label
 from gridcl._plots.pixels import Pixels
 from gridcl._plots.scales import Scales
 from gridcl._problem.casefile import problem_from_dict
 from gridcl._problem.exact import exact
+from gridcl._results.digits import number
 from gridcl._results.fields import mean_and_std
 from gridcl._results.naming import quantity_of
 from gridcl._results.reading import is_of_system

@@ -1,11 +1,12 @@
 """A result in a few lines."""
 
-import math
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from gridcl._results.components import by_quantity, components_of, is_joint, is_placed
+from gridcl._results.digits import finest_span, number
 from gridcl._results.naming import SPACE, quantity_of
 from gridcl._storage.formats import record_of
 
@@ -18,12 +19,6 @@ _FIGURES = {
     "correction": "corrected",
     "error_estimate": "error",
 }
-
-
-def _time(t: float, span: float) -> str:
-    """With the digits that tell it from other times within the span."""
-    far = math.log10(abs(t) / span) if 0 < span < abs(t) else 0
-    return f"{t:.{min(6 + int(far), 16)}g}"
 
 
 def _equation(equation: dict, found: dict) -> str:
@@ -70,8 +65,8 @@ def _understood(record: dict) -> list[str]:
     return [
         f"Read {found['variable']}({', '.join(found['axes'])}) in {found['source']}{start}: "
         f"{found['samples']} sample{'s' * (found['samples'] > 1)}{weighted}",
-        f"  {found['times']} times from {_time(first, last - first)} to "
-        f"{_time(last, last - first)}; {points} {found['grid']} on {region}"
+        f"  {found['times']} times from {number(first, (first, last), 6)} to "
+        f"{number(last, (first, last), 6)}; {points} {found['grid']} on {region}"
         f"{', periodic' if found['periodic'] else ends}",
         f"  {_equation(record['problem']['equation'], found)}; G from {found['G_from']}",
         *(f"  {note}" for note in notes),
@@ -114,15 +109,19 @@ def _tuned(options: dict, chosen: dict) -> list[str]:
 def _ranges(result: xr.Dataset) -> str:
     """Of the values of each quantity."""
     axes = by_quantity(result) if is_joint(result) else {quantity_of(result): ["v"]}
-    ends = {"v" if axes == {"u": ["v"]} else name: result[dims[0]] for name, dims in axes.items()}
-    return ", ".join(f"{name} in [{v[0]:.3g}, {v[-1]:.3g}]" for name, v in ends.items())
+    ends = {
+        "v" if axes == {"u": ["v"]} else name: result[dims[0]].values for name, dims in axes.items()
+    }
+    return ", ".join(
+        f"{name} in [{number(v[0], v, 3)}, {number(v[-1], v, 3)}]" for name, v in ends.items()
+    )
 
 
-def _spanned(values: xr.DataArray) -> str:
+def _spanned(values: xr.DataArray, span: Any = 0) -> str:
     """A number, or its range over space."""
     ends = np.array([values.min(), values.max()])
     ends[np.abs(ends) < _ROUNDING * np.abs(ends).max()] = 0
-    return " to ".join(dict.fromkeys(f"{end:.4g}" for end in ends))
+    return " to ".join(dict.fromkeys(number(end, span) for end in ends))
 
 
 def _aligned(rows: list[dict[str, str]]) -> list[str]:
@@ -134,21 +133,22 @@ def _aligned(rows: list[dict[str, str]]) -> list[str]:
 
 def _moments(row: xr.Dataset) -> dict[str, str]:
     return {
-        f"mean of {quantity_of(row)}": _spanned(row["mean"]),
+        f"mean of {quantity_of(row)}": _spanned(row["mean"], finest_span(row)),
         "largest std": f"{row['std'].max().item():.4g}",
     }
 
 
 def _of_components(row: xr.Dataset) -> list[dict[str, str]]:
     labels, rows = list(components_of(row).values()), []
-    for k, label in enumerate(labels):
+    for k, (dim, label) in enumerate(components_of(row).items()):
         own = row[["mean", "std", "covariance"]].isel(component=k)
         std = {"std" if is_placed(row) else "largest std": f"{own['std'].max().item():.4g}"}
         others = {
             f"cov[{other}]": own["covariance"].isel(other=j) for j, other in enumerate(labels)
         }
         covariances = {name: _spanned(values) for name, values in others.items()}
-        rows.append({"component": label, "mean": _spanned(own["mean"]), **std, **covariances})
+        mean = _spanned(own["mean"], row[dim].values)
+        rows.append({"component": label, "mean": mean, **std, **covariances})
     return rows
 
 
@@ -165,11 +165,11 @@ def summary(result: xr.Dataset) -> str:
         f"Drift: {_drift(options, chosen, 'understood' in record, inviscid)}",
         *_tuned(options, chosen),
     ]
-    span = float(np.ptp(record.get("understood", {}).get("t_range", 0)))
+    span = record.get("understood", {}).get("t_range", 0)
     by_time, by_component = [], []
     for k in np.unique(np.linspace(0, result.sizes["t"] - 1, _MOST_ROWS).round().astype(int)):
         row = result.isel(t=k)
-        time = {"t": _time(row["t"].item(), span)}
+        time = {"t": number(row["t"].item(), span, 6)}
         figures = {
             text: f"{row[name].item():.1e}" for name, text in _FIGURES.items() if name in row
         }

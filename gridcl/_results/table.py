@@ -1,6 +1,8 @@
 """Several readings of a result side by side."""
 
+import functools
 import math
+import re
 from typing import Any
 
 import pandas as pd
@@ -9,11 +11,13 @@ import xarray as xr
 from gridcl._errors import GridclError
 from gridcl._results import statistics
 from gridcl._results.components import by_quantity, components_of, is_joint, narrowed
+from gridcl._results.digits import finest_span, number
 from gridcl._results.naming import SPACE, quantity_of
 from gridcl._results.pairs import structure_function
 from gridcl._results.selection import Result, is_pair, opened, read_points, snapshots
 
-_MOST_AXES = 3
+_MOST_AXES, _DIGITS = 3, 7
+_VALUE = re.compile(r"v\d*|q\d.*|mean")  # the headings of columns that hold values of a quantity
 
 
 def table_of(
@@ -41,6 +45,20 @@ def table_of(
     first = [dim for dim in ("t", *SPACE) if dim in merged.dims]
     dims = [*first, *sorted({*map(str, merged.dims)} - {*first})]
     return merged.to_dataframe(dims).reset_index()[[*dims, *columns]]
+
+
+def printed(table: pd.DataFrame, result: Result) -> str:
+    """With seven digits; and more of times, places and values that lie far from zero."""
+    with opened(result) as whole:
+        spans: dict[Any, Any] = {
+            dim: whole[dim].values for dim in ("t", *SPACE) if dim in whole.dims
+        }
+        spans |= dict.fromkeys(filter(_VALUE.fullmatch, table), finest_span(whole))
+    formats: Any = {
+        name: functools.partial(number, span=spans.get(name, 0), digits=_DIGITS)
+        for name in table.select_dtypes("float")
+    }
+    return table.to_string(index=False, formatters=formats, col_space=9)
 
 
 def check_printable(result: Result, where: dict[str, Any]) -> None:

@@ -106,7 +106,7 @@ def _basis(p: Array, widths: Array, terms: list[tuple[float, Term]], scale: Arra
     values = np.empty((len(terms), len(p)))
     rows: dict[Term, Array] = {(): values[0]}
     cosines = [[np.ones(len(p)), np.cos(np.pi * own)] for own in p.T]
-    values[0], atomic = scale, widths.any(axis=0)
+    values[0], atomic = scale, widths.max(axis=0) > 0
     for row, (_, term) in zip(values[1:], terms[1:], strict=True):
         k, degree = term[-1], term.count(term[-1])
         if degree == len(known := cosines[k]):  # by Chebyshev's recurrence

@@ -53,3 +53,15 @@ def test_plot_writes_what_the_suffix_names(cli, path, name, start):
 def test_run_refuses_a_picture_before_it_solves(cli):
     assert "must end in" in cli("run", "case1", "-o", "out.nc", "--plot", "p.doc").err
     assert not list(Path().iterdir())
+
+
+def test_a_small_spread_on_a_large_value_keeps_its_digits(cli):
+    Path("far.toml").write_text(
+        '[equation]\nviscosity = 0.1\nflux = "0"\n[domain]\nx = [0, 1]\n[initial]\n'
+        'u = "100000.125 + xi"\n[random.xi]\ndistribution = "norm"\nscale = 0.02\n'
+    )
+    said = cli("run", "far.toml", "--nx", 16, "--times", 0.01, "--samples", 64, "-o", "far.nc").out
+    assert "v in [100000.0" in said
+    assert " 100000.125 " in said
+    row = cli("probe", "far.nc", "--x", 0.5, "--quantiles", 0.975).out.splitlines()[-1]
+    assert float(row.split()[-1]) == pytest.approx(100000.125 + 1.96 * 0.02, abs=1e-4)
