@@ -22,7 +22,7 @@ def coordinate(data: xr.DataArray, dim: str, name: str) -> Array:
     if (nodes := data.coords.variables.get(dim)) is None:
         raise GridclError(f"{name} has no coordinate values for {dim}. Give them in coords.")
     values = np.array(nodes.values, dtype=float)
-    if not (len(values) and np.isfinite(values).all() and np.all(np.diff(values) > 0)):
+    if not (len(values) and np.isfinite(values).all() and (values[1:] > values[:-1]).all()):
         raise GridclError(f'The {dim} of {name} must be finite and rising. Try .sortby("{dim}").')
     return values
 

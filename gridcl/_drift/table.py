@@ -92,7 +92,7 @@ class Window:
         No level may divide the interval.
         """
         times, middle, width = self.table.times, (start + end) / 2, self.slots.shape[1]
-        used = levels_around(times, middle, width)
+        used = levels_around(times, middle, width) if len(times) > 1 else range(1)
         for k in range(max(self.loaded, used.start), used.stop):
             self._load(k)
         if len(times) == 1:

@@ -39,8 +39,9 @@ def transport(
     """
     look_up("boundary", boundary, CODES)
     x, v = _axes(F0, boundary == "periodic")
-    plane = F0.drop_vars(F0.coords.keys() - {"x", "v"}).transpose("x", "v")
-    values = plane.values
+    if F0.dims != ("x", "v") or len(F0.coords) > 2:
+        F0 = F0.reset_coords(drop=True).transpose("x", "v")
+    values = F0.values
     speeds = Formula(speed, ["v"], "speed")(v=v.nodes)
     for name, given in (("F0", values), ("speed", speeds)):
         if not np.isfinite(given).all():
@@ -50,7 +51,7 @@ def transport(
     line = Line(as_scheme(scheme), speeds / x.spacing, boundary, len(x))
     march = March(values, Window(as_table(drift, {"x": x, "v": v}), x, v), line)
     F = np.array([march.F.copy() for t in march.through(times) if t in times])
-    found = plane.expand_dims(t=list(times)).copy(deep=False, data=F)  # shares the indexes
+    found = F0.expand_dims(t=list(times)).copy(deep=False, data=F)  # shares the indexes
     found.name, found.attrs, found.encoding = "F", {}, {}
     return found
 

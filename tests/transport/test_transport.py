@@ -100,3 +100,15 @@ def test_bad_input_is_named():
     ]:
         with pytest.raises(GridclError, match=message):
             gridcl.transport(*arguments, times=[1])
+
+
+def test_the_result_takes_only_the_axes_of_F0_and_leaves_it_alone():
+    x, v = np.arange(8.0), np.linspace(-1, 1, 9)
+    plane = xr.DataArray(np.add.outer(x, v), {"x": x, "v": v}, name="G", attrs={"mine": 1})
+    plane["x"].attrs["units"] = "m"
+    for F0 in plane, plane.T.assign_coords(t=5.0, label=("x", -x)):
+        F = gridcl.transport(F0, "0", 0 * plane, [0, 1])
+        assert (F.name, F.attrs, F.dims, set(F.coords)) == ("F", {}, ("t", "x", "v"), {*"txv"})
+        assert F["x"].attrs == {"units": "m"}
+        np.testing.assert_allclose(F, [plane, plane], atol=1e-12)
+        assert (F0.name, F0.attrs) == ("G", {"mine": 1})

@@ -59,7 +59,7 @@ def advance_split(F: Array, flow: Flow, duration: float, courant: float, *, limi
     if steps == 0:
         return current.reshape(F.shape)
     dt = float(duration) / steps
-    following, work = np.empty_like(current), rows.workspace(nv)
+    spares, work = [rows.aligned(current.shape) for _ in range(2)], rows.workspace(nv)
     ends = current.reshape(F.shape).take([0, -1], axis=1)
     for n in range(steps + 1):
         begin, end = max(n - 0.5, 0), min(n + 0.5, steps)  # of the sweep in v, in steps
@@ -68,7 +68,7 @@ def advance_split(F: Array, flow: Flow, duration: float, courant: float, *, limi
         dt_ends = dt / 2 if n < steps else 0.0
         timing = dt_x, dt_v, dt_ends, begin / steps, when
         finite_volume.sweep(
-            current, ends, speed, shift, drift, nx, code, limited, *timing, work, following
+            current, ends, speed, shift, drift, nx, code, limited, *timing, work, spares[n % 2]
         )
-        current, following = following, current
+        current = spares[n % 2]
     return current.reshape(F.shape)
