@@ -1,5 +1,6 @@
 import gc
 import os
+import platform
 import signal
 import socket
 import subprocess
@@ -285,3 +286,20 @@ def test_a_task_that_outlives_its_session_leaves_no_samples(monkeypatch):
     task("going on", lambda: None)
     task("ending", lambda: forget("ending", worker))
     assert list(worker.gridcl_samples) == [("going on", "run", 0)]
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="Dask's setting is one of glibc")
+def test_freed_memory_is_kept_during_a_run_and_given_back_after_it():
+    code = """
+import numpy, psutil
+from gridcl._run.cluster.heap import keep_freed_memory
+start = psutil.Process().memory_info().rss
+for keep in True, False:
+    keep_freed_memory(keep)
+    numpy.ones(3 * 2**20)
+    print((psutil.Process().memory_info().rss - start) / 2**20)
+"""
+    said = python(code, env=os.environ | {"MALLOC_TRIM_THRESHOLD_": "65536"})
+    during, after = map(float, said.split())
+    assert during > 20
+    assert after < 4
