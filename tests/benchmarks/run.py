@@ -12,6 +12,7 @@ import part_cluster
 import part_cost
 import part_equations
 import part_files
+import part_levels
 import part_problems
 import part_quantities
 import part_rivals
@@ -30,6 +31,7 @@ from report import table
 PARTS = {
     "targets": part_targets,
     "rivals": part_rivals,
+    "levels": part_levels,
     "startup": part_startup,
     "transport": part_transport,
     "solve": part_solve,
