@@ -5,9 +5,7 @@ Courant number ν. For |ν| ≤ 1 that lies between the cell and its upwind neig
 the drift, and differences of F alone enter, so a constant stays constant.
 """
 
-import math
-
-from gridcl_solvers.jit import Array, Share, inline, kernel, mine, owning, threaded
+from gridcl_solvers.jit import Array, Share, inline, kernel, mine, threaded
 from gridcl_solvers.rows import (
     GHOSTS,
     copy_row,
@@ -18,6 +16,9 @@ from gridcl_solvers.rows import (
     speed_row,
 )
 
+Three = tuple[float, float, float]
+Rows = tuple[Array, Array, Array]
+
 
 @inline
 def _lesser(a: float, b: float) -> float:
@@ -26,44 +27,47 @@ def _lesser(a: float, b: float) -> float:
 
 
 @inline
-def _half_slope(a: float, b: float) -> float:
-    """Half the MC slope between the differences a ≥ 0 and b: minmod(a, b, (a + b)/4)."""
-    slope = _lesser(_lesser(a, b), 0.25 * (a + b))
-    return slope if slope > 0 else 0.0
+def _greater(a: float, b: float) -> float:
+    return a if a > b else b
 
 
 @inline
-def _update(nu: float, a: float, b: float, c: float, d: float, e: float, limited: bool) -> float:
-    """The new value of the middle cell of a, b, c, d, e."""
-    far, near, ahead = (a, b, d) if nu > 0 else (e, d, b)
-    jump = c - near
-    if limited:
-        # Both slopes have the sign of the jump: taking it out halves the comparisons.
-        sign, size = math.copysign(1.0, jump), abs(jump)
-        bend = _half_slope(size, sign * (ahead - c)) - _half_slope(size, sign * (near - far))
-        jump += sign * (1 - abs(nu)) * bend
-    return c - abs(nu) * jump
+def _half_slope(before: float, here: float, after: float) -> float:
+    """Half the MC slope of a cell: minmod(a, b, (a + b)/4) of the differences on its two sides."""
+    a, b = here - before, after - here
+    least, most = _lesser(_greater(a, b), 0.0), _greater(_lesser(a, b), 0.0)
+    return _lesser(_greater(0.25 * (after - before), least), most)
 
 
-@owning
-def _second_neighbour(
-    F: Array, row: int, i: int, side: int, nx: int, boundary: int, spare: Array
-) -> Array:
-    """The row two nodes to one side. Beyond a held end it is extrapolated, for second order."""
-    if not is_held(i + side, nx, boundary):
-        return F[neighbour(row, i, 2 * side, nx, boundary)]
-    end, inner = F[row + side], F[row]
-    for j in range(end.size):
-        spare[j] = 2 * end[j] - inner[j]
-    return spare
+@inline
+def _update(nu: float, values: Three, slopes: Three, limited: bool) -> float:
+    """The new value of the middle one of three cells, given their half slopes."""
+    jump = values[1] - (values[0] if nu > 0 else values[2])
+    upwind = values[1] - abs(nu) * jump
+    if not limited:
+        return upwind
+    return upwind - nu * (1 - abs(nu)) * (slopes[1] - (slopes[0] if nu > 0 else slopes[2]))
 
 
 @kernel
-def _sweep_x(
-    a: Array, b: Array, c: Array, d: Array, e: Array, courant: Array, limited: bool, out: Array
-) -> None:
+def _slopes_x(F: Array, row: int, nx: int, boundary: int, out: Array) -> None:
+    """The half slopes of a row. Those of a held end are one-sided, for second order."""
+    i = row % nx
+    before, after = F[neighbour(row, i, -1, nx, boundary)], F[neighbour(row, i, 1, nx, boundary)]
+    here = F[row]
+    if is_held(i, nx, boundary):
+        for j in range(here.size):
+            out[j] = 0.5 * (after[j] - before[j])
+        return
+    for j in range(here.size):
+        out[j] = _half_slope(before[j], here[j], after[j])
+
+
+@kernel
+def _sweep_x(rows: Rows, slopes: Rows, courant: Array, limited: bool, out: Array) -> None:
+    (b, c, d), (p, q, r) = rows, slopes
     for j in range(c.size):
-        out[j] = _update(courant[j], a[j], b[j], c[j], d[j], e[j], limited)
+        out[j] = _update(courant[j], (b[j], c[j], d[j]), (p[j], q[j], r[j]), limited)
 
 
 @inline
@@ -73,13 +77,16 @@ def _at_midpoint(below: float, nu: float, above: float) -> float:
 
 
 @kernel
-def _sweep_v(padded: Array, courant: Array, limited: bool, out: Array) -> None:
+def _sweep_v(padded: Array, courant: Array, limited: bool, slopes: Array, out: Array) -> None:
+    for j in range(out.size if limited else 0):
+        k = j + GHOSTS
+        slopes[k] = _half_slope(padded[k - 1], padded[k], padded[k + 1])
+    slopes[GHOSTS - 1] = slopes[GHOSTS + out.size] = 0.0
     for j in range(out.size):
         k = j + GHOSTS
         nu = _at_midpoint(courant[k - 1], courant[k], courant[k + 1]) if limited else courant[k]
-        out[j] = _update(
-            nu, padded[k - 2], padded[k - 1], padded[k], padded[k + 1], padded[k + 2], limited
-        )
+        values = padded[k - 1], padded[k], padded[k + 1]
+        out[j] = _update(nu, values, (slopes[k - 1], slopes[k], slopes[k + 1]), limited)
 
 
 @threaded
@@ -97,7 +104,9 @@ def sweep(
     own = work[share[0]]
     padded, courant, spare = own[0], own[1], own[2]
     left, across, right = own[3], own[4], own[5]
+    slopes = own[6, GHOSTS:], own[7, GHOSTS:], own[8, GHOSTS:]
     speed_row(speed, shift, 0, when_x, dt_x, across)
+    last = -2  # the row that the slopes were last made around
     for row in mine(share, len(F)):
         i = row % nx
         held = is_held(i, nx, boundary)
@@ -106,17 +115,21 @@ def sweep(
         elif dt_x == 0:
             copy_row(F[row], padded[GHOSTS:])
         else:
-            # With nx ≥ 4 no row is next to both ends, so one spare row is enough.
-            a = _second_neighbour(F, row, i, -1, nx, boundary, spare)
-            e = _second_neighbour(F, row, i, 1, nx, boundary, spare)
             before, after = neighbour(row, i, -1, nx, boundary), neighbour(row, i, 1, nx, boundary)
             if len(shift):
                 for near, into in ((before, left), (row, across), (after, right)):
                     speed_row(speed, shift, near, when_x, dt_x, into)
                 for j in range(speed.size if limited else 0):
                     across[j] = _at_midpoint(left[j], across[j], right[j])
-            _sweep_x(a, F[before], F[row], F[after], e, across, limited, padded[GHOSTS:])
+            if limited:
+                slopes = slopes[1], slopes[2], slopes[0]
+                if i == 0 or last != row - 1:
+                    _slopes_x(F, before, nx, boundary, slopes[0])
+                    _slopes_x(F, row, nx, boundary, slopes[1])
+                _slopes_x(F, after, nx, boundary, slopes[2])
+                last = row
+            _sweep_x((F[before], F[row], F[after]), slopes, across, limited, padded[GHOSTS:])
         courant_row(drift, row, when, dt_ends if held else dt_v, courant[GHOSTS:])
         fill_ghosts(padded, speed.size)
         fill_ghosts(courant, speed.size)
-        _sweep_v(padded, courant, limited, out[row])
+        _sweep_v(padded, courant, limited, spare, out[row])

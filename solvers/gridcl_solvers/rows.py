@@ -24,8 +24,8 @@ def aligned(shape: tuple[int, ...], index: int = 0) -> Array:
 
 
 def workspace(nv: int) -> Array:
-    """Six padded rows for each thread, whose first true cells each begin a cache line."""
-    return aligned((numba.config.NUMBA_NUM_THREADS, 6, (nv // _LINE + 3) * _LINE), GHOSTS)
+    """Nine padded rows for each thread, whose first true cells each begin a cache line."""
+    return aligned((numba.config.NUMBA_NUM_THREADS, 9, (nv // _LINE + 3) * _LINE), GHOSTS)
 
 
 @inline
