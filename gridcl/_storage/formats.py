@@ -5,6 +5,7 @@ import json
 from importlib.metadata import version
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from gridcl._errors import GridclError
@@ -32,7 +33,7 @@ def kind_of(data: xr.Dataset | xr.DataArray, name: str) -> str | None:
     if maker != "gridcl" or kind not in VERSIONS:
         return None
     try:
-        found = int(data.attrs.get("format_version", 1))
+        found = int(np.asarray(data.attrs.get("format_version", 1)).item())  # HDF5 gives an array
     except (TypeError, ValueError):  # another program has since written its own
         return kind
     check_version(kind, found, name)

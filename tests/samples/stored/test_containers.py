@@ -95,6 +95,12 @@ def test_the_format_of_another_program_is_not_ours(kind, version):
     assert_clean(beside_a_grid({"u": U}, format=kind, format_version=version), CLEAN)
 
 
+@pytest.mark.parametrize("version", [99, [99]])
+def test_samples_of_a_later_release_are_refused(version):
+    with pytest.raises(GridclError, match="version 99"):
+        read_back(beside_a_grid({"u": U}, format="gridcl samples", format_version=version))
+
+
 def test_a_missing_filter_is_named():
     with h5py.File(path := beside_a_grid({}), "a") as file:
         options = {"chunks": U.shape, "compression": 32999, "allow_unknown_filter": True}
