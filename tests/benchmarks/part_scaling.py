@@ -43,6 +43,7 @@ def run(quick, folder):
 
         repeats = 1 if quick else 2
         sizes = {n: [row(few, 1, repeats, n), row(many, 1, repeats, n)] for n in THREADS}
+        row(1000, 10, 1, CORES)  # the check at a late time may need one more kernel
         short, long = row(1000, 1, 1, CORES), row(1000, 10, 1, CORES)
     targets = {
         f"time at N = {many} over N = {few}, {threads} thread(s)": verdict(
