@@ -4,7 +4,8 @@ Errors of F are L2 in v and root mean square over x, against the references of t
 "Counting" is the empirical CDF of 1000 exact samples at evenly spaced probabilities; for `stirred`,
 of 1000 independent paths, in expectation. Seconds are CPU time without compiling, and the times in
 a ratio are the best of three (one if quick), taken in turn. The mesh study gives the mean of
-|u − exact| over x and 16 samples.
+|u − exact| over x and 16 samples. Its orders are those of the scheme, before characteristics are
+traced: that leaves a fan no error but the root finder's.
 
 The shock of `inviscid-sine` lies on a node in every sample. There the reference takes the limit
 of vanishing viscosity, and "off the shock" is the error over the other nodes.
@@ -15,12 +16,14 @@ import time
 import warnings
 from pathlib import Path
 from typing import NamedTuple
+from unittest import mock
 
 import numpy as np
 import xarray as xr
 from scipy import stats
 
 import gridcl
+from gridcl._samples.solved import finite_volume
 from report import verdict
 
 sys.path.append(str(Path(__file__).parents[1]))  # the tests share the references
@@ -77,16 +80,21 @@ def _shocks():
         yield row | verdict(row["error"], most=most)
 
 
+def _sample_error(reference, cells):
+    options = {"times": [reference.time], "nx": 4096, "samples": 16, "sampling": "sobol"}
+    found = gridcl.sample(reference.problem, source=gridcl.FiniteVolume(cells), **options)
+    exact = reference.u(found["x"].values, found["xi"].values[:, 0])
+    return float(np.abs(found["u"].values[:, -1].T - exact).mean())
+
+
 def _mesh_study(quick):
     meshes = [128, 256, 512] if quick else [128, 256, 512, 1024, 2048]
     for name, wave in WAVES.items():
-        reference, errors = truth.of(name), {}
-        options = {"times": [reference.time], "nx": 4096, "samples": 16, "sampling": "sobol"}
-        for cells in meshes:
-            found = gridcl.sample(reference.problem, source=gridcl.FiniteVolume(cells), **options)
-            exact = reference.u(found["x"].values, found["xi"].values[:, 0])
-            errors[f"{cells} cells"] = float(np.abs(found["u"].values[:, -1].T - exact).mean())
+        reference = truth.of(name)
+        with mock.patch.object(finite_volume, "can_trace", return_value=False):
+            errors = {f"{cells} cells": _sample_error(reference, cells) for cells in meshes}
         order = -np.polyfit(np.log(meshes), np.log(list(errors.values())), 1)[0]
+        errors["the last, traced"] = _sample_error(reference, meshes[-1])
         yield {"problem": name, "wave": wave} | errors | verdict(float(order), least=LEAST_ORDER)
 
 

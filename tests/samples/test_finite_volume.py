@@ -61,9 +61,10 @@ def test_a_transonic_fan_opens():
     assert fine < min(coarse / 3, 2e-3)
 
 
-def test_characteristics_make_a_fan_exact():
-    ensemble, k = started(100, boundary="outflow", initial="-k if x < 0.5 else k")
-    x = Axis.uniform((0, 1), 77)
+@pytest.mark.parametrize("cells", [100, 4000])
+def test_characteristics_make_a_fan_exact(cells):
+    ensemble, k = started(cells, boundary="outflow", initial="-k if x < 0.5 else k")
+    x = Axis.uniform((0, 1), 7777)
     (block,) = ensemble.blocks(0.3, x)
     assert np.abs(block.u - np.clip((x.nodes[:, None] - 0.5) / 0.3, -k, k)).max() < 2e-6
 

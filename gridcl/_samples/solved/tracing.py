@@ -11,8 +11,8 @@ from gridcl._problem.equation import equation_of
 from gridcl._problem.problem import Problem, is_periodic, variables_of
 from gridcl._typing import Array
 
-_NEAR = 4.0  # of a sample's range of u, over the cells: more than the scheme's error at a kink
-_BISECTIONS = 16  # which leave a few 1e-7 of that range
+_ORDER_AT_A_KINK = 2 / 3  # the scheme's error there is under a sample's range of u over cells^this
+_BISECTIONS = 17  # which leave a few 1e-7 of that range
 
 
 def can_trace(problem: Problem) -> bool:
@@ -45,7 +45,7 @@ def traced(
     values = {name: each[:, 0] for name, each in variables_of(problem).values(xi).items()}
     points, samples = np.nonzero(_carried(problem, values, t, x[:, None], u) != u)
     given, x = {name: each[samples] for name, each in values.items()}, x[points]
-    own, reach = u[points, samples], _NEAR / cells * np.ptp(ranges, axis=0)[samples]
+    own, reach = u[points, samples], np.ptp(ranges, axis=0)[samples] / cells**_ORDER_AT_A_KINK
     low, high = own - reach, own + reach
     # Beyond the range, the flux may not be defined.
     at_low, at_high = (
