@@ -1,4 +1,7 @@
-"""Comparisons of short vectors, element by element and without branches."""
+"""Comparisons of short vectors, element by element and without branches.
+
+The choices take floats too. Each is one instruction, which `min` is not, with its rules for NaN.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -33,6 +36,7 @@ def _define(function: Callable[..., Any], typer: Callable[..., Any], count: int)
     return lower_builtin(function, *[_VectorType] * count)
 
 
+@lower_builtin(if_less, *[types.Float] * 4)
 @_define(if_less, lambda a, b, then, otherwise: a, 4)
 def _lower_if_less(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.select(builder.fcmp_ordered("<", *arguments[:2]), *arguments[2:])
@@ -66,3 +70,10 @@ def lesser(a: Vector, b: Vector) -> Vector:
 def greater(a: Vector, b: Vector) -> Vector:
     """The maximum; b where either is NaN."""
     return if_less(b, a, a, b)
+
+
+@inline
+def bounded(wanted: Vector, first: Vector, second: Vector, zero: Vector) -> Vector:
+    """`wanted`, kept between zero and each of two bounds."""
+    least, most = lesser(greater(first, second), zero), greater(lesser(first, second), zero)
+    return lesser(greater(wanted, least), most)

@@ -5,6 +5,7 @@ Courant number ν. For |ν| ≤ 1 that lies between the cell and its upwind neig
 the drift, and differences of F alone enter, so a constant stays constant.
 """
 
+from gridcl_solvers.choices import bounded
 from gridcl_solvers.jit import Array, Share, inline, kernel, mine, threaded
 from gridcl_solvers.rows import (
     GHOSTS,
@@ -21,22 +22,9 @@ Rows = tuple[Array, Array, Array]
 
 
 @inline
-def _lesser(a: float, b: float) -> float:
-    """One vector instruction, which `min` is not, because of its rules for NaN."""
-    return a if a < b else b
-
-
-@inline
-def _greater(a: float, b: float) -> float:
-    return a if a > b else b
-
-
-@inline
 def _half_slope(before: float, here: float, after: float) -> float:
     """Half the MC slope of a cell: minmod(a, b, (a + b)/4) of the differences on its two sides."""
-    a, b = here - before, after - here
-    least, most = _lesser(_greater(a, b), 0.0), _greater(_lesser(a, b), 0.0)
-    return _lesser(_greater(0.25 * (after - before), least), most)
+    return bounded(0.25 * (after - before), here - before, after - here, 0.0)
 
 
 @inline
@@ -102,12 +90,12 @@ def sweep(
     from `rows.workspace`.
     """
     own = work[share[0]]
-    padded, courant, spare = own[0], own[1], own[2]
+    padded, courant, slopes_v = own[0], own[1], own[2]
     left, across, right = own[3], own[4], own[5]
     slopes = own[6, GHOSTS:], own[7, GHOSTS:], own[8, GHOSTS:]
     speed_row(speed, shift, 0, when_x, dt_x, across)
-    last = -2  # the row that the slopes were last made around
-    for row in mine(share, len(F)):
+    rows = mine(share, len(F))
+    for row in rows:
         i = row % nx
         held = is_held(i, nx, boundary)
         if held:
@@ -123,13 +111,12 @@ def sweep(
                     across[j] = _at_midpoint(left[j], across[j], right[j])
             if limited:
                 slopes = slopes[1], slopes[2], slopes[0]
-                if i == 0 or last != row - 1:
+                if row == rows.start or i <= 1:  # the row before may have made no slopes
                     _slopes_x(F, before, nx, boundary, slopes[0])
                     _slopes_x(F, row, nx, boundary, slopes[1])
                 _slopes_x(F, after, nx, boundary, slopes[2])
-                last = row
             _sweep_x((F[before], F[row], F[after]), slopes, across, limited, padded[GHOSTS:])
         courant_row(drift, row, when, dt_ends if held else dt_v, courant[GHOSTS:])
         fill_ghosts(padded, speed.size)
         fill_ghosts(courant, speed.size)
-        _sweep_v(padded, courant, limited, spare, out[row])
+        _sweep_v(padded, courant, limited, slopes_v, out[row])

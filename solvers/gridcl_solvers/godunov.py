@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridcl_solvers.boundary import DIRICHLET, PERIODIC
-from gridcl_solvers.choices import any_less, greater, if_less, lesser
+from gridcl_solvers.choices import any_less, bounded, greater, if_less, lesser
 from gridcl_solvers.flux import LANES, evaluate
 from gridcl_solvers.jit import Array, Share, inline, kernel, mine, owning, threaded
 from gridcl_solvers.vectors import Vector, load4, store
@@ -40,13 +40,6 @@ class Sweep(NamedTuple):
 
 
 @inline
-def _limited(wanted: Vector, first: Vector, second: Vector, zero: Vector) -> Vector:
-    """`wanted`, kept between zero and each of two bounds."""
-    least, most = lesser(greater(first, second), zero), greater(lesser(first, second), zero)
-    return lesser(greater(wanted, least), most)
-
-
-@inline
 def _is_level(u: Array, n: int) -> bool:
     """Whether a cell equals both its neighbours, in every lane."""
     a, b, c = load4(u, n - LANES), load4(u, n), load4(u, n + LANES)
@@ -68,7 +61,7 @@ def _fill_ghosts(u: Array, last: int, sweep: Sweep, values: Array, reach: float)
 def _continue_outwards(u: Array, speeds: Array, edge: int, out: int, zero: Vector) -> None:
     """Where waves leave, the ghost continues the slope within, so that the order holds."""
     own, inner = load4(u, edge), load4(u, edge - out)
-    rise = _limited(own - inner, own - inner, inner - load4(u, edge - 2 * out), zero)
+    rise = bounded(own - inner, own - inner, inner - load4(u, edge - 2 * out), zero)
     outwards = float(out) * load4(speeds, edge)
     store(u, edge + out, if_less(zero, outwards, own + rise, load4(u, edge + out)))
 
@@ -112,12 +105,12 @@ def _predict(
         up = (1.0 + minus) * ahead + (2.0 * behind if n == held[0] else plus * behind)
         down = (1.0 + plus) * behind + (2.0 * ahead if n == held[1] else minus * ahead)
         if bends:
-            near, gentle = load4(nearness, n), 3.0 * _limited(ahead, ahead, behind, zero)
+            near, gentle = load4(nearness, n), 3.0 * bounded(ahead, ahead, behind, zero)
             up, down = if_less(zero, near, gentle, up), if_less(zero, near, gentle, down)
             largest = if_less(near, zero + 1.0, largest, zero + COURANT)
         room = (1.0 - largest) * (2.0 - largest)  # at most 1/ν − 1
-        store(below, n, own + _limited((1 / 6) * minus * up, ahead, room * behind, zero))
-        store(above, n - LANES, own - _limited((1 / 6) * plus * down, behind, room * ahead, zero))
+        store(below, n, own + bounded((1 / 6) * minus * up, ahead, room * behind, zero))
+        store(above, n - LANES, own - bounded((1 / 6) * plus * down, behind, room * ahead, zero))
 
 
 @kernel
