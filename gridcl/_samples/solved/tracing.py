@@ -11,7 +11,9 @@ from gridcl._problem.equation import equation_of
 from gridcl._problem.problem import Problem, is_periodic, variables_of
 from gridcl._typing import Array
 
-_ORDER_AT_A_KINK = 2 / 3  # the scheme's error there is under a sample's range of u over cells^this
+# Roots are sought within a sample's range of u over cells^this. That covers the scheme's error at a
+# kink, unless the kink is much slower than the fastest wave.
+_ORDER_AT_A_KINK = 2 / 3
 _BISECTIONS = 17  # which leave a few 1e-7 of that range
 
 
