@@ -1,37 +1,23 @@
 """Refuse at once a run that cannot fit in memory, or that would never end."""
 
 import contextlib
-from collections.abc import Iterator
-from pathlib import Path
 
 import psutil
 
 from gridcl._errors import GridclError, warn
+from gridcl_solvers import quotas
 
-_OWN_GROUPS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+_OWN_GROUPS, _GROUPS = quotas.OWN_GROUPS, quotas.GROUPS
 _WORKER_BYTES, _WORKERS_PER_CORE = 2**28, 4
 _CELL_STEPS_PER_SECOND = 2e8  # of the sampler, on one core
 _LONG, _ENDLESS = 3600.0, 1e8  # seconds on one core
 
 
-def _limit_files() -> Iterator[Path]:
-    """Of the control group of this process and each one around it, as a batch system nests them."""
-    try:
-        groups = [line.split(":", 2) for line in _OWN_GROUPS.read_text().splitlines()]
-    except OSError:
-        return
-    for _, controllers, name in groups:
-        for group in (own := Path(name.lstrip("/")), *own.parents):
-            if not controllers:
-                yield _GROUPS / group / "memory.max"
-            elif "memory" in controllers.split(","):
-                yield _GROUPS / "memory" / group / "memory.limit_in_bytes"
-
-
 def memory_limit() -> float:
     """The bytes that this process may use: by the machine, its container or its own limit."""
     limits = [psutil.virtual_memory().total]
-    for path in _limit_files():
+    for version, folder in quotas.control_groups("memory", _OWN_GROUPS, _GROUPS):
+        path = folder / ("memory.max" if version == 2 else "memory.limit_in_bytes")
         with contextlib.suppress(ValueError, OSError):
             limits.append(int(path.read_text()))
     with contextlib.suppress(ImportError):
