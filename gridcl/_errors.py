@@ -1,10 +1,12 @@
 """The one error and the one warning that gridcl raises."""
 
+import contextlib
 import difflib
 import inspect
 import numbers
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextvars import ContextVar
 from math import inf
 from pathlib import Path
 from typing import TypeVar
@@ -20,8 +22,28 @@ class GridclWarning(UserWarning):
     """A result that exists but should not be trusted as it stands."""
 
 
+_held: ContextVar[list[str] | None] = ContextVar("gridcl's warnings", default=None)
+
+
+@contextlib.contextmanager
+def warnings_held() -> Iterator[list[str]]:
+    """The list receives gridcl's warnings from this thread, in place of the user.
+
+    `warnings.catch_warnings` would take those of every thread and of every library.
+    """
+    messages: list[str] = []
+    token = _held.set(messages)
+    try:
+        yield messages
+    finally:
+        _held.reset(token)
+
+
 def warn(message: str) -> None:
     """Issue a `GridclWarning` that points at the caller's own line."""
+    if (messages := _held.get()) is not None:
+        messages.append(message)
+        return
     package = str(Path(__file__).parent)
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(package):

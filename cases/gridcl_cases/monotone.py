@@ -8,7 +8,6 @@ the density of ξ,
 Where u falls, F = 1 − P(ξ*).
 """
 
-import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
@@ -84,10 +83,8 @@ def _quantiles(law: Any, scores: np.ndarray) -> np.ndarray:
     if not hasattr(law, "pdf"):
         raise NoExactSolution("the exact distribution needs a continuous scipy.stats law.")
     lower, upper = scores[scores < 0], scores[scores >= 0]
-    with warnings.catch_warnings():
-        # scipy may stop short of full accuracy far in a tail; all we need is checked below.
-        warnings.simplefilter("ignore", RuntimeWarning)
-        xi = np.concatenate([law.ppf(ndtr(lower)), law.isf(ndtr(-upper))])
+    # scipy may stop short of full accuracy far in a tail; all we need is checked below.
+    xi = np.concatenate([law.ppf(ndtr(lower)), law.isf(ndtr(-upper))])
     if not (np.isfinite(xi).all() and law.cdf(xi[0]) + law.sf(xi[-1]) < 1e-7):
         raise NoExactSolution("the law has no finite range of quantiles. Check its parameters.")
     return xi

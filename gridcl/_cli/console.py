@@ -5,6 +5,7 @@ import contextlib
 import io
 import sys
 import unicodedata
+import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -39,6 +40,22 @@ def complain(kind: str, message: str) -> None:
 
 def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     complain("Warning", str(message))
+
+
+@contextlib.contextmanager
+def warnings_counted() -> Iterator[list[str]]:
+    """The list receives each warning that is shown. It suits only a process that gridcl owns."""
+    shown, messages = warnings.showwarning, list[str]()
+
+    def show(message: Warning | str, *more: Any, **keywords: Any) -> None:
+        messages.append(str(message))
+        shown(message, *more, **keywords)
+
+    warnings.showwarning = show
+    try:
+        yield messages
+    finally:
+        warnings.showwarning = shown
 
 
 @contextlib.contextmanager

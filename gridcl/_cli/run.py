@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from gridcl._cli import flags
-from gridcl._cli.console import progress_bar
+from gridcl._cli.console import progress_bar, warnings_counted
 from gridcl._cli.starting import compiling_ahead, loading
 from gridcl._run.options import SampleOptions, SolveOptions
 
@@ -20,10 +20,13 @@ def run(
         Path | None, flags.flag("The netCDF file to write.", "FILE", "--output", "-o")
     ] = None,
     plot: Annotated[Path | None, flags.flag("Also draw the result.", "PICTURE")] = None,
+    dry_run: Annotated[
+        bool, flags.flag("Only print the method, its reasons and its cost.", None, "--dry-run")
+    ] = False,
 ) -> None:
     """Compute F(t, x, v), its density and its moments."""
     with loading():
-        from gridcl._results.summary import summary
+        from gridcl._results.summary import conclusion, summary
         from gridcl._run.solve import solve
         from gridcl._storage.files import check_distinct
 
@@ -33,10 +36,14 @@ def run(
         check_picture(plot)
         check_distinct({"result": output, "picture": plot})
     started = time.perf_counter()
-    with progress_bar("Solving") as progress, compiling_ahead():
+    with progress_bar("Solving") as progress, compiling_ahead(), warnings_counted() as doubts:
         result = solve(case, progress=progress, **flags.options_of(context, "case", "plot"))
+    if dry_run:
+        typer.echo(result.attrs["method"])
+        return
     with result:
         typer.echo(summary(result))
+        typer.echo(conclusion(len(doubts), "error_estimate" in result))
         took = f"in {time.perf_counter() - started:.1f} s"
         typer.echo(f"Wrote {output} {took}." if output else f"Done {took}. -o FILE would keep it.")
         if plot is not None:

@@ -22,8 +22,8 @@ from gridcl._drift.terms import with_own_terms, with_variance
 from gridcl._mesh.axis import Axis
 from gridcl._mesh.grid import Space, moved
 from gridcl._problem.equation import Equation
-from gridcl._samples.agenda import Reading
-from gridcl._samples.summation import Members, Pass
+from gridcl._samples.schedule import Reading
+from gridcl._samples.summation import Pass, Weighted
 from gridcl._typing import Array
 from gridcl_solvers import binning
 
@@ -32,21 +32,21 @@ _SCORES_SPANNED = 6.0  # the range of w that most samples lie in
 
 @dataclass(frozen=True, eq=False)
 class Estimation:
-    """How levels are estimated on the mesh (x, v), from one team of the samples.
+    """How levels are estimated on the mesh (x, v), with one weight `matrix`.
 
-    With `following`, v is the axis of w, and the whole speed is a shift. With `carried`, the
-    columns move at that speed along each axis. An `observed` quantity has its rates only together
-    with its slopes, and no condition at an open end, so its speed vanishes there.
+    With `following`, v is the axis of w, and the whole speed is a shift. The columns move at
+    `frame_speed` along each axis. An `observed` quantity has its rates only together with its
+    slopes, and no condition at an open end, so its speed vanishes there.
     """
 
     equation: Equation
     estimator: Estimator
     x: Space
     v: Axis
-    team: int
+    matrix: int
     following: Following | None = None
     fitted: bool = False
-    carried: tuple[float, ...] = ()
+    frame_speed: tuple[float, ...] = ()
     observed: bool = False
 
     @property
@@ -55,21 +55,20 @@ class Estimation:
         return len(self.x.axes) if self.following or self.fitted else 0
 
     def __call__(self, t: float) -> Reading:
-        if not any(self.carried):
+        if not any(self.frame_speed):
             return self._read(t)
-        x = moved(self.x, [speed * t for speed in self.carried])
-        return replace(self, x=x, following=self.following and replace(self.following, x=x))._read(
-            t
-        )
+        x = moved(self.x, [speed * t for speed in self.frame_speed])
+        following = self.following and replace(self.following, x=x)
+        return replace(self, x=x, following=following)._read(t)
 
     def _read(self, t: float) -> Reading:
-        level, x, team = _Level(self, t), self.x, self.team
+        level, x, matrix = _Level(self, t), self.x, self.matrix
         if self.following is not None:
-            level = replace(level, frame=(yield from self.following.frame(t, team)))
+            level = replace(level, frame=(yield from self.following.frame(t, matrix)))
         shifts = np.zeros((self.shifts, len(x), len(self.v)))
         if self.fitted:
             bins = bins_for(self.v)
-            sums = yield Pass(_Fit(level, bins), x, team, sloped=True, final=False)
+            sums = yield Pass(_Fit(level, bins), x, matrix, sloped=True, final=False)
             if self.observed:
                 sums = about_means(sums[0], sums[1], x)
             spread = _SCORES_SPANNED if self.following else float(np.ptp(self.v.bounds))
@@ -80,24 +79,21 @@ class Estimation:
             level = replace(level, shifts=shifts)
         if self.following is not None:
             shifts = shifts + level.speeds(self.v.nodes[None])
-        sloped, noisy = (
-            bool(self.shifts) or self.observed or not self.equation.has_plain_flux,
-            self.equation.has_random_noise,
-        )
-        m, notes = self.estimator.drift((yield Pass(level, x, team, sloped, not noisy)), self.v)
+        sloped = bool(self.shifts) or self.observed or not self.equation.has_plain_flux
+        noisy = self.equation.has_random_noise
+        m, notes = self.estimator.drift((yield Pass(level, x, matrix, sloped, not noisy)), self.v)
         fields = [m, *shifts]
         if noisy:
-            fields.append(self.estimator.drift((yield Pass(_Variance(self), x, team)), self.v)[0])
+            fields.append(self.estimator.drift((yield Pass(_Variance(self), x, matrix)), self.v)[0])
         return {"level": np.array(fields) if len(fields) > 1 else m[None], "notes": notes}
 
-    def summed(self, batch: Members, sums: Array | None) -> Array:
-        weights = np.ascontiguousarray(batch.roles[:, 0])
-        return self.estimator.add(batch.u, batch.a, weights, self.v, sums)
+    def summed(self, batch: Weighted, sums: Array | None) -> Array:
+        return self.estimator.add(batch.u, batch.a, batch.weights, self.v, sums)
 
 
 @dataclass(frozen=True, eq=False)
 class _Level:
-    """What is known of one level so far. As a tally, it makes the estimator's sums."""
+    """What is known of one level so far. As an accumulator, it makes the estimator's sums."""
 
     how: Estimation
     t: float
@@ -110,7 +106,7 @@ class _Level:
             return self.how.following.speeds(self.frame.values(q))
         return self.how.equation.speeds(q)
 
-    def seen(self, batch: Members) -> Members:
+    def seen(self, batch: Weighted) -> Weighted:
         """The samples in this level's frame, and moving at its speed."""
         if self.how.following is not None and self.frame is not None:
             batch = self.how.following.standardised(batch, self.t, self.frame)
@@ -118,7 +114,7 @@ class _Level:
             batch = with_own_terms(batch, self.how.equation, self.how.x.nodes, self.t)
         return batch if self.shifts is None else shifted(batch, self.shifts, self.how.v)
 
-    def add(self, batch: Members, sums: Array | None) -> Array:
+    def add(self, batch: Weighted, sums: Array | None) -> Array:
         return self.how.summed(self.seen(batch), sums)
 
 
@@ -126,7 +122,7 @@ class _Level:
 class _Variance:
     how: Estimation
 
-    def add(self, batch: Members, sums: Array | None) -> Array:
+    def add(self, batch: Weighted, sums: Array | None) -> Array:
         return self.how.summed(with_variance(batch, self.how.equation, self.how.x.nodes), sums)
 
 
@@ -135,7 +131,7 @@ class _Fit:
     level: _Level
     bins: Axis
 
-    def add(self, batch: Members, sums: Array | None) -> Array:
+    def add(self, batch: Weighted, sums: Array | None) -> Array:
         seen, how = self.level.seen(batch), self.level.how
         speeds = self.level.speeds(seen.u)
         if not how.observed:
@@ -148,7 +144,7 @@ class _Fit:
 
 
 @dataclass(eq=False)
-class Ledger:
+class Levels:
     """Hands on levels, and keeps the totals of what the estimator says about them."""
 
     find: Callable[[int], dict[str, Any]]

@@ -19,18 +19,31 @@ from gridcl._drift.terms import with_own_terms
 from gridcl._mesh.axis import Axis
 from gridcl._mesh.grid import Space
 from gridcl._problem.equation import Equation
-from gridcl._samples.agenda import Reader, Reading
-from gridcl._samples.summation import Members, Pass
+from gridcl._samples.schedule import Reader, Reading
+from gridcl._samples.summation import Pass, Weighted
 from gridcl._typing import Array
 
-# Cells are even within about two standard deviations, and then grow. Beside a shock, the few
-# samples that it has passed lie tens of standard deviations out.
-_EVEN, _FURTHEST = 2.0, 40.0
+
+@dataclass(frozen=True)
+class FrameRules:
+    """
+    even: cells are even within about so many standard deviations, and then grow,
+    furthest: out to so many. Beside a shock, the few samples that it has passed lie far out.
+    least_deviation: the least σ of the frame, as a share of the typical initial one.
+    """
+
+    even: float = 2.0
+    furthest: float = 40.0
+    least_deviation: float = 0.01
+
+
+FRAME = FrameRules()
 
 
 def following_axis(size: int) -> Axis:
     """The nodes of w."""
-    return Axis(_EVEN * np.sinh(np.linspace(-1, 1, size) * np.arcsinh(_FURTHEST / _EVEN)))
+    reach = np.arcsinh(FRAME.furthest / FRAME.even)
+    return Axis(FRAME.even * np.sinh(np.linspace(-1, 1, size) * reach))
 
 
 class Frame(NamedTuple):
@@ -63,15 +76,15 @@ class Following:
         """g′(u) along each axis. Far out in w, u may leave the values for which g is defined."""
         return self.equation.speeds(np.clip(u, *self.bounds))
 
-    def rate(self, batch: Members, t: float) -> Array:
+    def rate(self, batch: Weighted, t: float) -> Array:
         """Du of each sample."""
         a = with_own_terms(batch, self.equation, self.x.nodes, t).a
         if self.equation.source is None:
             return a
         return a + self.equation.at(self.x.nodes).source_at(batch.u, t)
 
-    def frame(self, t: float, team: int, final: bool = False) -> Generator[Pass, Array, Frame]:
-        sums = yield Pass(_Moments(self, t), self.x, team, sloped=True, final=final)
+    def frame(self, t: float, matrix: int, final: bool = False) -> Generator[Pass, Array, Frame]:
+        sums = yield Pass(_Moments(self, t), self.x, matrix, sloped=True, final=final)
         means, products = sums[1:] / sums[0, 0]
         covariances = products - means * means[0]
         deviation = np.sqrt(np.maximum(covariances[0], 0) + self.least**2)
@@ -79,21 +92,21 @@ class Following:
         means[0] += np.mean(self.bounds)
         return Frame(means[..., None], deviations[..., None])
 
-    def reader(self, team: int) -> Reader:
+    def reader(self, matrix: int) -> Reader:
         """Of the frame alone."""
 
         def read(t: float) -> Reading:
-            return (yield from self.frame(t, team, final=True))._asdict()
+            return (yield from self.frame(t, matrix, final=True))._asdict()
 
         return read
 
-    def standardised(self, batch: Members, t: float, frame: Frame) -> Members:
+    def standardised(self, batch: Weighted, t: float, frame: Frame) -> Weighted:
         """The samples as w, Dw and ∇w."""
         w, sigma = frame.scores(batch.u), frame.deviation[0]
         in_time, *in_space = frame.mean[1:] + w * frame.deviation[1:]
-        carried = in_time + (self.speeds(batch.u) * in_space).sum(axis=0)
-        rate = (self.rate(batch, t) - carried) / sigma
-        return Members(w, rate, (batch.slopes - in_space) / sigma, batch.roles)
+        of_frame = in_time + (self.speeds(batch.u) * in_space).sum(axis=0)
+        rate = (self.rate(batch, t) - of_frame) / sigma
+        return Weighted(w, rate, (batch.slopes - in_space) / sigma, batch.matrix)
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,8 +116,8 @@ class _Moments:
     following: Following
     t: float
 
-    def add(self, batch: Members, sums: Array | None) -> Array:
-        following, weights = self.following, batch.roles[:, 0]
+    def add(self, batch: Weighted, sums: Array | None) -> Array:
+        following, weights = self.following, batch.weights
         u = batch.u - np.mean(following.bounds)  # which saves digits in the variance
         u_t = following.rate(batch, self.t) - (following.speeds(batch.u) * batch.slopes).sum(axis=0)
         terms = np.array([u, u_t, *batch.slopes])

@@ -22,16 +22,11 @@ class Estimator(Protocol):
         """m of shape (nx, nv), and any figures about it that the result should average."""
 
 
-@runtime_checkable
-class Calibrated(Protocol):
-    """An estimator that may ask for weights that are calibrated to the laws."""
-
-    calibrate: bool
+def is_calibrated(estimator: Estimator | None) -> bool:
+    """Whether it asks, by `calibrate`, for weights that are calibrated to the laws."""
+    return bool(getattr(estimator, "calibrate", False))
 
 
-@runtime_checkable
-class ScaleFree(Protocol):
-    """An estimator that may be given another quantity than u, if nothing in it has u's units."""
-
-    @property
-    def scale_free(self) -> bool: ...
+def is_scale_free(estimator: Estimator | None) -> bool:
+    """Whether, by `scale_free`, nothing in it has u's units, so that it serves any quantity."""
+    return bool(getattr(estimator, "scale_free", False))

@@ -10,7 +10,7 @@ from scipy.ndimage import gaussian_filter
 
 from gridcl._mesh.axis import Axis
 from gridcl._mesh.grid import Space
-from gridcl._samples.summation import Members
+from gridcl._samples.summation import Weighted
 from gridcl._typing import Array
 from gridcl_solvers import binning
 
@@ -32,11 +32,11 @@ def on_nodes(shifts: Array, v: Axis) -> Array:
     return Axis.uniform((0, 1), shifts.shape[-1]).interpolation(np.linspace(0, 1, len(v)))(shifts)
 
 
-def add_fit(batch: Members, speeds: Array, x: Space, v: Axis, sums: Array | None) -> Array:
+def add_fit(batch: Weighted, speeds: Array, x: Space, v: Axis, sums: Array | None) -> Array:
     """Binned sums for a fit, where `batch.a` is q_t + speeds·∇q."""
     sums = np.zeros((1 + len(speeds), len(x), len(v), binning.MOMENTS)) if sums is None else sums
     slopes, cells = batch.slopes, np.array([axis.spacing for axis in x.axes])[:, None, None]
-    rises, weights = slopes * cells, np.ascontiguousarray(batch.roles[:, 0])
+    rises, weights = slopes * cells, batch.weights
     steepness = (rises**2).sum(axis=0)
     # Each sample's own best speed is g′ − a·∇q/|∇q|², and it counts as |∇q|².
     terms = [steepness, *(speeds * steepness - batch.a * rises * cells)]
@@ -45,11 +45,11 @@ def add_fit(batch: Members, speeds: Array, x: Space, v: Axis, sums: Array | None
     return sums
 
 
-def add_means(batch: Members, x: Space, v: Axis, sums: Array | None) -> Array:
+def add_means(batch: Weighted, x: Space, v: Axis, sums: Array | None) -> Array:
     """Binned sums of `batch.a`, and then of the rise of q over a cell of each axis."""
     rises = (slope * axis.spacing for slope, axis in zip(batch.slopes, x.axes, strict=True))
     sums = np.zeros((1 + len(x.axes), len(x), len(v), binning.MOMENTS)) if sums is None else sums
-    weights = np.ascontiguousarray(batch.roles[:, 0])
+    weights = batch.weights
     for into, term in zip(sums, (batch.a, *rises), strict=True):
         binning.add_moments(batch.u, term, weights, v.nodes, v.edges, v.is_uniform, into, False)
     return sums
@@ -94,7 +94,7 @@ def at_rest_on_ends(speeds: Array, x: Space) -> Array:
     return grid.reshape(speeds.shape)
 
 
-def shifted(batch: Members, shifts: Array, v: Axis) -> Members:
+def shifted(batch: Weighted, shifts: Array, v: Axis) -> Weighted:
     """The samples with q_t + c·∇q for the fitted c."""
     a = batch.a.copy()
     for shift, slope in zip(shifts, batch.slopes, strict=True):

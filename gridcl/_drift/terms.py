@@ -10,25 +10,25 @@ and the mean of that, given u, is the drift.
 import numpy as np
 
 from gridcl._problem.equation import Equation
-from gridcl._samples.summation import Members
+from gridcl._samples.summation import Weighted
 from gridcl._typing import Array
 
 
-def with_own_terms(members: Members, typical: Equation, points: Array, t: float) -> Members:
-    """The samples with the right side above. Their roles are the weight and then ξ."""
+def with_own_terms(batch: Weighted, typical: Equation, points: Array, t: float) -> Weighted:
+    """The samples with the right side above. Their weight matrix holds ξ after the weight."""
     if typical.has_plain_flux and not typical.has_random_source:
-        return members
-    u, a, own = members.u, members.a, typical.at(points, members.roles[:, 1:])
+        return batch
+    u, a, own = batch.u, batch.a, typical.at(points, batch.matrix[:, 1:])
     if not typical.has_plain_flux:
         within = np.clip(u, *typical.within)
         excess = own.speeds(within) - typical.speeds(u)
-        a = a - (excess * members.slopes).sum(axis=0) - own.divergence(within)
+        a = a - (excess * batch.slopes).sum(axis=0) - own.divergence(within)
     if typical.has_random_source:
         a = a + own.source_at(u, t) - typical.at(points).source_at(u, t)
-    return members._replace(a=a)
+    return batch._replace(a=a)
 
 
-def with_variance(members: Members, typical: Equation, points: Array) -> Members:
+def with_variance(batch: Weighted, typical: Equation, points: Array) -> Weighted:
     """The samples with Σσ² in place of their rate."""
-    sigma = typical.at(points, members.roles[:, 1:]).noise_at()
-    return members._replace(a=np.ascontiguousarray(np.broadcast_to(sigma**2, members.u.shape)))
+    sigma = typical.at(points, batch.matrix[:, 1:]).noise_at()
+    return batch._replace(a=np.ascontiguousarray(np.broadcast_to(sigma**2, batch.u.shape)))

@@ -40,8 +40,18 @@ class Layout:
         return self.places * self.components
 
     @property
+    def is_pairs(self) -> bool:
+        """Whether F is of one quantity at each two nodes."""
+        return self.places > 1
+
+    @property
     def is_joint(self) -> bool:
         return self.values > 1
+
+    @property
+    def single(self) -> "Layout":
+        """That of a marginal: one quantity, at each node."""
+        return Layout(self.axes)
 
     @property
     def _ranging(self) -> tuple[str, ...]:

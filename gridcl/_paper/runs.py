@@ -2,7 +2,6 @@
 
 import functools
 import math
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gridcl._errors import GridclWarning
+from gridcl._errors import warnings_held
 from gridcl._problem.exact import exact as exact_solution
 from gridcl._results.norms import norms
 from gridcl._run.sample import sample
@@ -77,7 +76,7 @@ class Runs:
     def solve(self, case: str, **options: Any) -> xr.Dataset:
         """F as transported. Few samples make it far from monotone, which the figures show."""
         options = {"times": TIMES[case], "nx": self.effort.nx, "nv": self.effort.nv, **options}
-        with warnings.catch_warnings(action="ignore", category=GridclWarning):
+        with warnings_held():
             result = solve(case, **{"raw": True, **options})
         return _at_place(result, case)
 

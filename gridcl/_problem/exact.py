@@ -14,6 +14,7 @@ from gridcl._problem.data import laws_of
 from gridcl._problem.equation import equation_of
 from gridcl._problem.probes import Probes
 from gridcl._problem.problem import Problem
+from gridcl._problem.quiet import scipy_quiet
 from gridcl._storage.labels import labelled
 from gridcl._typing import Array
 
@@ -66,7 +67,7 @@ def exact_fields(problem: Problem, t: float, x: Array, v: Array) -> Any:
     def initial(y: Array, xi: Array) -> Array:
         return problem.initial_values(y, xi[:, None])
 
-    with closed_form(problem) as viscosity:
+    with closed_form(problem) as viscosity, scipy_quiet():
         return exact_distribution(initial, laws[0], problem.x, viscosity, t, x, v)
 
 

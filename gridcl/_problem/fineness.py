@@ -22,7 +22,9 @@ class Fineness(NamedTuple):
     worth_resolving: layers that need more cells are as thin as a captured shock.
     halvings: the least and the usual number of finer meshes on which rough data start.
     volumes, per_detail: the usual finite volumes, and those for each cell that the data need.
-    looks: nodes at which a few samples are searched for their extremes.
+    if_counted: the share of the cells for samples of several variables or of noise. Even 100,000
+        of them leave 1e-4 in F, and smooth data then about 1e-6, for a third of the work.
+    probes: nodes at which the pilot samples are searched for their extremes.
     rays: characteristics that are followed to see where they cross.
     counted: the most samples of u0 in which G is counted, where it has no closed form.
     thinning: by which the survey divides its probes, since a box has so many of them.
@@ -39,7 +41,8 @@ class Fineness(NamedTuple):
     halvings: tuple[int, int]
     volumes: int
     per_detail: float
-    looks: int
+    if_counted: float
+    probes: int
     rays: int
     counted: int
     thinning: int
@@ -57,13 +60,14 @@ _LINE = Fineness(
     halvings=(2, 4),
     volumes=384,
     per_detail=4.5,
-    looks=256,
+    if_counted=0.65,
+    probes=256,
     rays=512,
     counted=2**18,
     thinning=1,
 )
 _PLANE = _LINE._replace(
-    tick=1 / 2, worth_resolving=400, halvings=(2, 2), volumes=96, per_detail=1.0, looks=64, rays=40
+    tick=1 / 2, worth_resolving=400, halvings=(2, 2), volumes=96, per_detail=1.0, probes=32, rays=40
 )
 _BOX = Fineness(
     per_layer=1.0,
@@ -77,7 +81,8 @@ _BOX = Fineness(
     halvings=(0, 0),
     volumes=50,
     per_detail=1.0,
-    looks=32,
+    if_counted=1.0,
+    probes=12,
     rays=24,
     counted=2**15,
     thinning=3,

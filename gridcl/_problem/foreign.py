@@ -4,7 +4,6 @@ Each is read once, into a law of a kind that gridcl holds. The object itself is 
 some do not pickle, and a pickled `scipy.stats.Normal` can come back as the standard one.
 """
 
-import warnings
 from collections.abc import Callable, Sized
 from typing import Any
 
@@ -14,6 +13,7 @@ from scipy.special import ndtr
 
 from gridcl._errors import GridclError
 from gridcl._problem.atoms import NEGLIGIBLE, Atoms
+from gridcl._problem.quiet import scipy_quiet
 from gridcl._problem.tabulated import Functions, tabulate
 from gridcl._typing import Array
 
@@ -40,7 +40,7 @@ def adopted(source: Any, label: str) -> Any:
             "state their dependence in [correlation]."
         )
     law, p = _functions(source, label), ndtr(_SCORES)
-    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+    with scipy_quiet():
         x = law.at_scores(_SCORES)
         if not np.isfinite(x).all() or np.diff(x).min() < -_CONSISTENT * np.ptp(x):
             raise GridclError(f"{label} has no finite, rising quantiles. Check its parameters.")

@@ -5,7 +5,6 @@ which are these times the Cholesky factor of the correlations.
 """
 
 import functools
-import warnings
 from typing import Any
 
 import numpy as np
@@ -19,6 +18,7 @@ from gridcl._problem.correlation import matrix_of
 from gridcl._problem.data import laws_of
 from gridcl._problem.laws import family_of
 from gridcl._problem.problem import Problem, variables_of
+from gridcl._problem.quiet import scipy_quiet
 from gridcl._problem.tabulated import Tabulated
 from gridcl._typing import Array
 
@@ -45,8 +45,7 @@ def quantile(law: Any, scores: Array) -> Array:
         mean, deviation = _moments(law)
         return mean + deviation * scores
     values, upper = np.empty(scores.shape), scores > 0
-    # Far out in a tail scipy's root finders can give up. A quantile never falls as its score rises.
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+    with scipy_quiet():  # and where it gives up, a quantile never falls as its score rises
         for side, sign, inverse in ((upper, 1, law.isf), (~upper, -1, law.ppf)):
             found, outwards = (
                 sign * inverse(ndtr(-np.abs(scores[side]))),

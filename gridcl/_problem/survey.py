@@ -73,7 +73,7 @@ class Survey:
     least_viscosity: the ε that nearly all samples exceed.
     extent: the range of u, with what forcing adds to it within the horizon.
     horizon: with forcing, the time in which the solution changes altogether.
-    carried: along each axis, the speed of a frame in which u changes far more slowly, or 0.
+    frame_speed: along each axis, that of a frame in which u changes far more slowly, or 0.
         `step` and `horizon` hold in that frame.
     step_at_rest: the step for one who does not move with it.
     inner_sizes: `inner_cells` for every axis.
@@ -93,7 +93,7 @@ class Survey:
     least_viscosity: float = 0.0
     extent: float = 0.0
     horizon: float | None = None
-    carried: tuple[float, ...] = (0.0,)
+    frame_speed: tuple[float, ...] = (0.0,)
     step_at_rest: float = math.inf
     inner_sizes: tuple[int, ...] = ()
     inflow_step: float = math.inf
@@ -246,7 +246,7 @@ def _boundary_cells(probes: Probes, axis: int) -> int:
     return _enough(probes, cells_for_boundary_layers(speeds, probes.viscosity, length, axes))
 
 
-def _carried(probes: Probes, axis: int) -> float:
+def _frame_speed(probes: Probes, axis: int) -> float:
     problem = probes.problem
     at_ends = any(
         end is not None and AXES[axis] in end.names for end in (problem.left, problem.right)
@@ -304,7 +304,7 @@ def _measure(problem: Problem) -> Survey:
         return min(by_advection, duration / STEPS_PER_HORIZON, entering.step)
 
     step = at_rest = step_within(duration, distance)
-    probes.frame = tuple(_carried(probes, axis) for axis in range(len(sizes)))
+    probes.frame = tuple(_frame_speed(probes, axis) for axis in range(len(sizes)))
     if any(probes.frame):
         duration, distance = _forcing(probes)
         step = step_within(duration, distance)
@@ -330,7 +330,7 @@ def _measure(problem: Problem) -> Survey:
         least_viscosity=least,
         extent=float(np.ptp(probes.ends)) + 2 * distance,
         horizon=duration if probes.equation.is_forced or duration < ENDLESS else None,
-        carried=probes.frame,
+        frame_speed=probes.frame,
         step_at_rest=at_rest,
         inner_sizes=sizes,
         inflow_step=entering.step,

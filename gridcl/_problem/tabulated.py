@@ -6,7 +6,6 @@ pickle whatever they were made from.
 """
 
 import functools
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -15,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
+from gridcl._problem.quiet import scipy_quiet
 from gridcl._typing import Array
 
 _FARTHEST = 8.25  # score, beyond which a probability rounds to 1
@@ -109,8 +109,7 @@ class Tabulated:
 
 def tabulate(law: Functions, ends: tuple[float, float], name: str) -> Tabulated:
     """The table of a law whose support has these ends."""
-    # Far out in a tail scipy's root finders and integrals can give up, and say so.
-    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+    with scipy_quiet():
         x = law.at_scores(_FIRST_SCORES)
         median = float(x[len(x) // 2])
         x = np.append(x, ends)

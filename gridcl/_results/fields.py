@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from gridcl._errors import warn
+from gridcl._results.diagnosis import DOUBTS
 from gridcl._results.distribution import Distribution
 from gridcl._results.naming import quantity_of
 from gridcl._results.reading import axis_of, is_raw
@@ -11,7 +12,6 @@ from gridcl._results.selection import FIELDS
 from gridcl._results.transported import mean_and_deviation, outside_probability, rearranged
 from gridcl._typing import Array
 
-_CUT_OFF = 1e-3
 MOMENTS = {
     "mean": "mean of {0}",
     "variance": "variance of {0}",
@@ -28,7 +28,7 @@ def check_range(fields: xr.Dataset, points: Array) -> None:
 
 
 def _warn_if_cut_off(F: Array, consequence: str) -> None:
-    if (outside := outside_probability(rearranged(F))) > _CUT_OFF:
+    if (outside := outside_probability(rearranged(F))) > DOUBTS.cut_off:
         warn(
             f"A probability of {outside:.2g} lies outside the v-range, so {consequence}. "
             "Widen v_range."

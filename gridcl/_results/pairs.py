@@ -20,9 +20,10 @@ from gridcl._typing import Array, PathLike
 DIMS = Layout(places=2).dims
 
 
-def pair_snapshot(one_point: xr.Dataset, F: Array, x: Axis, v: Axis, raw: bool) -> xr.Dataset:
+def pair_snapshot(
+    one_point: xr.Dataset, F: Array, x: Axis, v: Axis, raw: bool, figures: dict[str, float]
+) -> xr.Dataset:
     """One time of a two-point result, from the snapshot of its marginal."""
-    F = F.reshape(len(x), len(v), len(x), len(v))
     single = rearranged(one_point["F"].values[0])
     # Within Fréchet's bounds for these marginals, and rising in each of v1 and v2.
     first = single[:, :, None, None]
@@ -38,7 +39,7 @@ def pair_snapshot(one_point: xr.Dataset, F: Array, x: Axis, v: Axis, raw: bool) 
         "pdf": (("t", *DIMS), (pdf if raw else np.maximum(pdf, 0))[None]),
         "covariance": (("t", "x1", "x2"), covariance[None]),
         "monotonicity_defect": ("t", [np.abs(valid - F).max()]),
-    }
+    } | {name: ("t", [figure]) for name, figure in figures.items()}
     piece = one_point.rename(F="marginal").assign(data)
     piece = labelled(piece.assign_coords({dim: (x if dim[0] == "x" else v).nodes for dim in DIMS}))
     piece["F"].attrs["long_name"] = "P(u(x1) ≤ v1 and u(x2) ≤ v2)"

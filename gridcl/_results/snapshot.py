@@ -1,4 +1,4 @@
-"""From the transported F at one time to what a result holds."""
+"""From the distribution of one quantity at one time to what a result holds."""
 
 from typing import Any
 
@@ -7,11 +7,8 @@ import xarray as xr
 from scipy.ndimage import maximum_filter1d
 
 from gridcl._mesh.axis import Axis
-from gridcl._mesh.grid import Space
-from gridcl._mesh.layout import Layout
-from gridcl._results.check import Verdict, levels_for
-from gridcl._results.pairs import pair_snapshot
-from gridcl._results.transported import Transported, outside_probability, rearranged
+from gridcl._results.check import levels_for
+from gridcl._results.transported import outside_probability, rearranged
 from gridcl._storage.labels import labelled
 from gridcl._typing import Array
 
@@ -31,32 +28,23 @@ def density(F: Array, v: Axis, raw: bool) -> Array:
 
 def snapshot(
     t: float,
-    transported: Transported,
-    verdict: Verdict | None,
-    layout: Layout,
-    x: Space,
-    v: Axis,
-    with_quantiles: bool,
+    mesh: dict[str, Axis],
+    fields: dict[str, Array | None],
+    figures: dict[str, float],
+    raw: bool,
 ) -> xr.Dataset:
-    """One time of a result."""
-    F, (mean, variance), joint = transported.at(v.nodes), transported.moments(), transported.joint
-    if verdict is not None:
-        F, mean, variance, joint = verdict.F, verdict.mean, verdict.variance, verdict.joint
-    place = {dim: axis.nodes for dim, axis in zip(layout.axes, x.axes, strict=True)}
-    coords = {"t": [t], **place, "v": v.nodes}
-    fields = {"F": F, "pdf": density(F, v, transported.raw), "m": transported.m}
-    fields |= {"mean": mean, "std": np.sqrt(variance)}
-    if verdict is not None and with_quantiles:
-        fields["quantiles"], coords["level"] = verdict.quantiles, levels_for(v)
+    """One time of a result, on a `mesh` whose last axis is v.
+
+    `fields` are F, `mean` and `std`, and perhaps `m` and `quantiles`, with a row for each column.
+    """
+    (*place, _), (*space, v) = mesh, mesh.values()
+    coords = {"t": [t]} | {dim: axis.nodes for dim, axis in mesh.items()}
+    given = {name: values for name, values in fields.items() if values is not None}
     data: dict[str, Any] = {}
-    for name, values in fields.items():
-        if values is not None:
-            last = ("level",) if name == "quantiles" else ("v",) * (values.ndim - 1)
-            data[name] = ("t", *place, *last), values.reshape(1, *x.shape, *values.shape[1:])
-    figures = {
-        "monotonicity_defect": transported.defect,
-        "outside_probability": outside_probability(rearranged(F)),
-        **(verdict.figures if verdict else {}),
-    }
-    piece = labelled(xr.Dataset(data | {k: ("t", [each]) for k, each in figures.items()}, coords))
-    return piece if joint is None else pair_snapshot(piece, joint, x.axes[0], v, transported.raw)
+    for name, values in ({"F": given["F"], "pdf": density(given["F"], v, raw)} | given).items():
+        last = ("level",) if name == "quantiles" else ("v",) * (values.ndim - 1)
+        data[name] = ("t", *place, *last), values.reshape(1, *map(len, space), *values.shape[1:])
+    if "quantiles" in given:
+        coords["level"] = levels_for(v)
+    figures = figures | {"outside_probability": outside_probability(rearranged(given["F"]))}
+    return labelled(xr.Dataset(data | {k: ("t", [each]) for k, each in figures.items()}, coords))

@@ -6,19 +6,13 @@ import numpy as np
 import xarray as xr
 
 from gridcl._results.components import by_quantity, components_of, is_joint, is_placed
+from gridcl._results.diagnosis import DOUBTS
 from gridcl._results.digits import finest_span, number
 from gridcl._results.naming import SPACE, quantity_of
 from gridcl._storage.formats import record_of
 
 _MOST_ROWS = 8
 _ROUNDING = 1e-10  # of the larger end of a range
-_FIGURES = {
-    "monotonicity_defect": "defect",
-    "outside_probability": "outside",
-    "sample_distance": "to samples",
-    "correction": "corrected",
-    "error_estimate": "error",
-}
 
 
 def _equation(equation: dict, found: dict) -> str:
@@ -73,37 +67,61 @@ def _understood(record: dict) -> list[str]:
     ]
 
 
-def _drift(options: dict, chosen: dict, stored: bool, inviscid: bool) -> str:
+def _method(options: dict, chosen: dict) -> str:
+    """What gave F. An older record gives no reason."""
+    reason = chosen.get("decisions", {}).get("method", {}).get("reason", "as given")
+    because = "" if reason == "as given" else f", since {reason}"
+    if chosen.get("method") == "samples":
+        return f"Method: F is estimated from the samples, with no transport{because}."
+    return f"Method: F is transported ({options['scheme']}){because}."
+
+
+def _samples(options: dict, chosen: dict, stored: bool, inviscid: bool) -> str:
     if options["drift"] is not None:
-        return "from a stored table"
+        anchored = chosen.get("anchored", 0)
+        anchors = f"; {anchored:.1%} of F is as its samples corrected it" if anchored else ""
+        return f"Drift: from a stored table{anchors}"
     if inviscid and not stored and "estimator" not in chosen and "solver" not in chosen:
-        return "no viscosity and no shock yet, so no samples"
+        return "Drift: no viscosity and no shock yet, so no samples"
     if options["estimator"] in ("exact", "none"):
-        return options["estimator"]
-    origin = (
-        "stored"
-        if stored
-        else f"{chosen.get('solver', options['source'])}, {options['sampling']} sampling"
-    )
-    estimator = chosen.get("estimator", options["estimator"])
-    text = f"{options['samples']} sample{'s' * (options['samples'] > 1)} ({origin}), {estimator}"
+        return f"Drift: {options['estimator']}"
+    solver = chosen.get("solver", options["source"])
+    origin = "stored" if stored else f"{solver}, {options['sampling']} sampling"
+    text = f"{options['samples']} sample{'s' * (options['samples'] > 1)} ({origin})"
+    if chosen.get("method") == "samples":
+        return f"Samples: {text}"
+    text += f", {(estimator := chosen.get('estimator', options['estimator']))}"
     if "bandwidth" in chosen and estimator != "interpolate":
         text += f", bandwidth {chosen['bandwidth']:.3g}"
-    if chosen.get("anchored"):
-        text += f"; {chosen['anchored']:.1%} of the probability, at steps, read from the samples"
-    return text + ("; speed fitted" if chosen.get("speed") == "fitted" else "")
+    return f"Drift: {text}" + ("; speed fitted" if chosen.get("speed") == "fitted" else "")
 
 
 def _tuned(options: dict, chosen: dict) -> list[str]:
     if not (sizes := chosen.get("tolerance")):
         return []
     names = {"resolution": "the samples' resolution"}
-    if "fine_samples" in sizes:
-        names = {"resolution": "fine resolution"} | {
-            k: k.replace("_", " ") for k in sizes if "_" in k
-        }
     listed = ", ".join(f"{names.get(name, name)} = {size:g}" for name, size in sizes.items())
     return [f"Chosen for the tolerance {options['tolerance']:g}: {listed}"]
+
+
+def _check(result: xr.Dataset, options: dict, chosen: dict) -> list[str]:
+    """What the samples say of F, at the time when that matters most."""
+    if "sample_error" not in result or result["sample_error"].isnull().all():
+        return ["Check: no samples were compared with F."]
+    names = "sample_distance", "sample_error", "correction"
+    distance, error, correction = (result[name].max().item() for name in names)
+    if chosen.get("method") == "samples":
+        return [f"Check: halves of the samples put the sampling error at {error:.1e} or less."]
+    measured = f"up to {distance:.1e} from their own estimate, which is good to {error:.1e}"
+    if correction > error:
+        return [
+            f"Check: the transported F was {measured}.",
+            f"  The samples corrected it by {correction:.1e} where the mesh fell short, so the "
+            "result no longer has that error.",
+        ]
+    if options.get("correct") or distance <= DOUBTS.beyond_chance * error:
+        return [f"Check: F agrees with the samples. It is {measured}."]
+    return [f"Check: F is not corrected by the samples. It is {measured}."]
 
 
 def _ranges(result: xr.Dataset) -> str:
@@ -153,16 +171,16 @@ def _of_components(row: xr.Dataset) -> list[dict[str, str]]:
 
 
 def summary(result: xr.Dataset) -> str:
-    """What was solved and how, then the range of the moments and the diagnostics by time."""
+    """What was solved and how, the range of the moments by time, and what checks them."""
     record = record_of(result)
     options, chosen = record["options"], record["chosen"]
     inviscid = record["problem"]["equation"]["viscosity"] == 0
     mesh = " × ".join(str(size) for size in result["F"].shape[1:])
     lines = [
         *_understood(record),
-        f"{record['name'] or 'Problem'}: {mesh} nodes, {_ranges(result)} "
-        f"({chosen['v_mesh']}), {options['scheme']}",
-        f"Drift: {_drift(options, chosen, 'understood' in record, inviscid)}",
+        f"{record['name'] or 'Problem'}: {mesh} nodes, {_ranges(result)} ({chosen['v_mesh']})",
+        _method(options, chosen),
+        _samples(options, chosen, "understood" in record, inviscid),
         *_tuned(options, chosen),
     ]
     span = record.get("understood", {}).get("t_range", 0)
@@ -170,9 +188,20 @@ def summary(result: xr.Dataset) -> str:
     for k in np.unique(np.linspace(0, result.sizes["t"] - 1, _MOST_ROWS).round().astype(int)):
         row = result.isel(t=k)
         time = {"t": number(row["t"].item(), span, 6)}
-        figures = {
-            text: f"{row[name].item():.1e}" for name, text in _FIGURES.items() if name in row
-        }
+        figures = (
+            {"error": f"{row['error_estimate'].item():.1e}"} if "error_estimate" in row else {}
+        )
         by_time.append(time | ({} if is_joint(row) else _moments(row)) | figures)
         by_component += [time | each for each in _of_components(row)] if is_joint(row) else []
-    return "\n".join(lines + _aligned(by_time) + (_aligned(by_component) if by_component else []))
+    for table in (by_time, by_component):
+        lines += _aligned(table) if table and len(table[0]) > 1 else []
+    return "\n".join(lines + _check(result, options, chosen))
+
+
+def conclusion(warnings: int, has_estimate: bool) -> str:
+    """Whether to worry about a result that came with so many warnings."""
+    if warnings:
+        which = "the warning" if warnings == 1 else f"the {warnings} warnings"
+        return f"Read {which} above before you rely on this result."
+    more = "" if has_estimate else " --error-estimate would measure the whole error."
+    return f"No check gives a reason to worry.{more}"

@@ -1,7 +1,6 @@
 """F as the transport holds it: on the axis of v, or on a mesh that follows the distribution."""
 
-import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -44,7 +43,6 @@ class Transported:
     """F (columns, nodes) at the values origin + scale · axis.nodes, where each is (columns, 1).
 
     Unless it is `raw`, it is a distribution function, for which it had to change by `defect`.
-    `m` is its drift at the nodes of v. If it is the marginal of a `joint` F, it has none.
     """
 
     F: Array
@@ -53,19 +51,11 @@ class Transported:
     origin: Array | float = 0.0
     scale: Array | float = 1.0
     defect: float = 0.0
-    m: Array | None = None
-    joint: Array | None = None
 
     @classmethod
-    def of(cls, F: Array, axis: Axis, raw: bool, m: Array | None = None) -> "Transported":
+    def of(cls, F: Array, axis: Axis, raw: bool) -> "Transported":
         valid = rearranged(F)
-        return cls(F if raw else valid, axis, raw, defect=float(np.abs(valid - F).max()), m=m)
-
-    @classmethod
-    def of_joint(cls, F: Array, v: Axis, raw: bool) -> "Transported":
-        size = math.isqrt(F.size) // len(v)
-        joint = F.reshape(size, len(v), size, len(v))
-        return replace(cls.of(joint[..., -1].mean(axis=-1), v, raw), joint=joint)
+        return cls(F if raw else valid, axis, raw, defect=float(np.abs(valid - F).max()))
 
     def at(self, values: Array) -> Array:
         """F at rising values: (k,), or (columns, k)."""

@@ -1,166 +1,291 @@
-"""From a problem and options, as a user gives them, to the plan that fits."""
+"""The one place where a method is chosen. Each rule gives a decision, and the reason for it."""
 
-import os
-from collections.abc import Mapping
-from dataclasses import replace
+import math
+from dataclasses import dataclass, replace
 from typing import Any
 
-from gridcl._errors import GridclError, warn
+import numpy as np
+
+from gridcl._drift.frame import FRAME, following_axis
+from gridcl._drift.names import as_estimator
+from gridcl._drift.protocol import Estimator, is_calibrated, is_scale_free
+from gridcl._errors import GridclError
 from gridcl._mesh.layout import Layout
-from gridcl._problem.arguments import AXES
-from gridcl._problem.casefile import as_problem
-from gridcl._problem.data import axes_of
-from gridcl._problem.end_laws import check_inflows
-from gridcl._problem.problem import Problem
-from gridcl._problem.quantity import check_places, read_quantities
+from gridcl._problem.data import ends_vary_in_time, laws_of
+from gridcl._problem.initial_cdf import ENSEMBLE
 from gridcl._problem.system import is_system
-from gridcl._resources import check_workers
+from gridcl._results.transported import Transported
+from gridcl._run.cost import check_mesh, check_samples
+from gridcl._run.levels import SPACING, levels_for
+from gridcl._run.method import Decision, Drift, Estimate, Method, SampleEstimate
 from gridcl._run.plan import Plan
-from gridcl._run.settings import FILE_OPTIONS, OPTIONS, Settings
-from gridcl._samples.names import as_source, is_stored
-from gridcl._samples.observed.supply import Observed
-from gridcl._samples.stored.paths import files_of
-from gridcl._samples.stored.supply import Stored
-from gridcl._samples.stored.understanding import Hints, understand
-from gridcl._samples.supply import Solved, Supply
+from gridcl._run.settings import OPTIONS
+from gridcl._samples.calibration import exact_weights
+from gridcl._samples.draw import is_countable
 from gridcl._transport.names import as_scheme, takes_shift
-
-_MOST_COMPONENTS = 4
-
-
-def plan_for(problem: Any, given: Mapping[str, Any]) -> Plan:
-    """The plan for a problem, a source of stored samples, or both."""
-    case = None if problem is None else as_problem(problem)
-    run = case.run if case else {}
-    options = Settings.merge(run, given)
-    if options.workers is not None:
-        check_workers(options.workers)
-    if is_stored(options.source):
-        return _stored_plan(case, options, given)
-    if case is None:
-        raise GridclError("Give a case, or a file of samples with --source FILE, or both.")
-    if unused := [name for name in FILE_OPTIONS if name in options.given]:
-        raise GridclError(
-            f"{unused[0]} describes stored samples. Give --source FILE, or leave it out."
-        )
-    return _plan(Solved(case, as_source(options.source, case)), run, given)
+from gridcl._transport.schemes.protocol import Scheme
 
 
-def _plan(
-    supply: Supply, run: Mapping[str, Any], given: Mapping[str, Any], **defaults: Any
-) -> Plan:
-    problem, asked = supply.problem, Settings.merge(run, given, **defaults)
-    quantities, at = read_quantities(asked.of, problem), asked.at or ()
-    check_places(at, problem)
-    layout = Layout(axes_of(problem), asked.points, tuple(map(str, quantities)), at)
-    _check_layout(layout, problem)
-    if is_system(problem) or layout.quantities != ("u",) or at:
-        supply = Observed.of(supply, quantities, at, asked.times[-1])
-    plan = Plan(supply, Settings.merge(run, given, **layout.usual_mesh, **defaults), layout)
-    for axis in AXES[len(layout.axes) :]:
-        if plan.options[f"n{axis}"]:
-            raise GridclError(f"n{axis} is for a problem whose [domain] has {axis}. Leave it out.")
-    # A wrong stage is refused at once, even one that the run would never come to.
-    as_scheme(plan.options.scheme)
-    plan.estimator(spread=1.0)
-    if not (supply.counts_G or is_system(problem)):
-        check_inflows(problem, plan.options.times[-1])
-    if len(plan.options.v_range or ()) not in (0, 2, 2 * len(quantities)):
-        raise GridclError("v_range takes one pair LO,HI, or a pair for each quantity of --of.")
-    if plan.observed:
-        _check_observable(plan)
-    return plan
+@dataclass(frozen=True)
+class Thresholds:
+    """A transport never regains what its mesh misses of G. So G is interpolated on the usual axis
+    of v, and what is missed is compared with the error that a thousand samples have by themselves.
+    Errors are shares of the width √∫F(1 − F) dv.
+
+    missed_if_joined: the error that a column may have, where a curve joins the samples.
+    missed_if_counted: the same where they are counted.
+    lost_share: the transport is skipped if columns with more hold this share of the squared width.
+    columns, trial_samples: in how many columns G is tried, and how many samples it is counted in.
+    narrow: the mesh follows distributions whose widest spans less than this share of all values.
+    G_per_sample: under a tolerance, G is counted in so many samples for each that is solved.
+    """
+
+    missed_if_joined: float = 2e-5
+    missed_if_counted: float = 1e-2
+    lost_share: float = 0.5
+    columns: int = 16
+    trial_samples: int = 2**13
+    narrow: float = 0.4
+    G_per_sample: int = 32
 
 
-def _check_layout(layout: Layout, problem: Problem) -> None:
-    if layout.at and layout.components == 1:
-        raise GridclError("--at takes two to four places. For one, solve without it and probe.")
-    if layout.components > _MOST_COMPONENTS:
-        raise GridclError(
-            f"--of and --at ask for the joint law of {layout.components} values, and F would have "
-            f"an axis for each. Ask for at most {_MOST_COMPONENTS}."
-        )
-    if layout.places > 1 and layout.components > 1:
-        raise GridclError("--points 2 is of one quantity, at all the nodes. Use --at, or one --of.")
-    if layout.places > 1 and len(layout.axes) > 1:
-        raise GridclError(
-            "Two points in two dimensions is not supported: F would have six axes. Use --at."
-        )
-    if layout.places > 1 and problem.noise:
-        raise GridclError("Two points with noise is not supported: it would couple their planes.")
+THRESHOLDS = Thresholds()
+_GIVEN, _DEFAULT = "as given", "the default"
 
 
-def _check_observable(plan: Plan) -> None:
-    """Refuse what is known only for u itself."""
-    options, what = plan.options, "a system" if is_system(plan.problem) else "--of or --at"
-    if plan.problem.noise:
-        raise GridclError(
-            f"Noise with {what} is not supported. Count the `gridcl sample`s instead."
-        )
-    if options.drift is not None:
-        raise GridclError(f"A drift table is of u alone, and does not serve {what}. Leave it out.")
-    if options.estimator in ("exact", "none") and plan.supply.needs_samples(options.times[-1]):
-        raise GridclError(
-            f'The estimator "{options.estimator}" uses no samples, but with {what} this problem '
-            "needs them. Leave it out."
-        )
-    if plan.layout.components > 1 and options.v_mesh not in ("auto", "uniform"):
-        raise GridclError(
-            f'The axes of a joint law are uniform. Leave out v_mesh "{options.v_mesh}".'
-        )
-    if plan.layout.components > 1 and not takes_shift(as_scheme(options.scheme)):
-        raise GridclError("A joint law needs a scheme with `takes_shift`, as gridcl's own are.")
+def choose(plan: Plan, plain: bool = False) -> Method:
+    """The method for a plan. One that no machine could afford is refused on the way.
 
+    If `plain`, F is transported on the mesh of the result, and with the speed g′(v).
+    """
+    options, decisions = plan.options, dict[str, Decision]()
 
-def _stored_plan(case: Problem | None, options: Settings, given: Mapping[str, Any]) -> Plan:
-    """The number of stored samples and their last time are now the defaults."""
-    found = understand(
-        options.source, case, Hints(**{name: options[name] for name in (*FILE_OPTIONS, "of")})
+    def decide(name: str, value: Any, reason: str, choice: str | None = None) -> Any:
+        decisions[name] = Decision(choice or str(value), reason)
+        return value
+
+    check_mesh(plan)
+    drift, about_drift = _drift(plan)
+    if sampled := drift == "estimated":
+        check_samples(plan)
+    scheme, estimator = as_scheme(options.scheme), _estimator(plan) if sampled else None
+    adaptable = is_scale_free(estimator) and takes_shift(scheme)
+    adaptable = adaptable and not (plain or plan.layout.is_joint)
+    following, about_mesh = _following(plan, adaptable, plain)
+    sample_estimate, about_estimate = _sample_estimate(plan) if sampled else (None, "")
+    estimate: Estimate = decide("method", *_estimate(plan, drift, sample_estimate, following))
+    transports, solver = estimate == "transport", plan.traits if sampled else None
+    if solver is not None:
+        cells = f", {' × '.join(map(str, solver.cells))} cells" if solver.cells else ""
+        decide("solver", solver.name + cells, plan.solver_and_reason[1])
+        decide("sample estimate", sample_estimate or "none", about_estimate)
+    decide("drift", drift, about_drift)
+    calibrated = is_calibrated(estimator)
+    if estimator is not None:
+        weights = ", with calibrated weights" * calibrated
+        decide("estimator", options.to_dict()["estimator"] + weights, _origin(plan, "estimator"))
+    method = Method(
+        estimate=estimate,
+        drift=drift,
+        solver=solver,
+        sample_estimate=sample_estimate,
+        corrected=bool(options.correct),
+        has_m=not (plan.layout.is_joint or drift == "traced"),
+        scheme=scheme,
+        estimator=estimator,
+        calibrated=calibrated,
+        following=following and transports,
+        fitted=False,
+        frame_speed=(0.0,) * len(plan.sizes),
+        table_sizes=plan.sizes,
+        G_samples=_G_samples(plan, sampled),
+        paced=sampled and _settles(plan),
+        levels=np.zeros(1),
+        decisions=decisions,
     )
-    run, supply = dict(found.problem.run), Stored(found, found.samples)
-    if case is None:
-        run.pop("times", None)
-    if given.get("source") is not None:  # the case's count is meant for its own source
-        run.pop("samples", None)
-    plan = _plan(supply, run, given, times=found.samples.times[-1], samples=len(found.draw))
-    of_u = replace(plan, supply=supply).with_options(v_range=None) if plan.observed else plan
-    supply.check(plan.options.times, plan.options.samples, lambda: of_u.v.bounds)
-    return plan
+    if transports and drift != "traced":
+        decide("scheme", options.to_dict()["scheme"], _origin(plan, "scheme"))
+        if sample_estimate is not None:
+            decide("correction", *_correction(plan))
+        decide("mesh in v", "following" if following else "fixed", about_mesh)
+        frame_speed, reason = _frame_speed(plan, drift, scheme, plain)
+        decide("mesh in x", "moving" if any(frame_speed) else "fixed", reason)
+        fitted, reason = _fitted(plan, adaptable)
+        decide("speed", "fitted" if fitted else "g′(v)", reason)
+        method = replace(method, fitted=fitted, frame_speed=frame_speed)
+        if sampled and not plan.layout.is_joint:
+            sizes, reason = _table_sizes(plan, following)
+            decide("drift table", f"{' × '.join(map(str, sizes))} nodes in space", reason)
+            method = replace(method, table_sizes=sizes)
+    levels, reason = levels_for(plan, method, plain)
+    if len(levels) > 1:
+        decide("levels" if transports else "stops", len(levels), reason)
+    return replace(method, levels=levels)
 
 
-def inputs_of(plan: Plan, problem: Any) -> dict[str, object]:
-    """The files that a run reads, by their roles."""
-    source = plan.options.source
-    named = is_stored(source) and isinstance(source, str | os.PathLike | list | tuple)
-    samples = files_of(source) if named else None
-    return {"case file": problem, "samples": samples, "drift table": plan.options.drift}
+def uses_samples(plan: Plan) -> bool:
+    """Whether its method will, whatever its sizes."""
+    return _drift(plan)[0] == "estimated"
 
 
-def refuse_options(plan: Plan, caller: str, *names: str) -> None:
-    """Refuse options of `solve` that another call would silently ignore."""
-    for name in names:
-        if plan.options[name] and name not in plan.problem.run:
-            raise GridclError(f"{caller} takes no {name}. Leave it out.")
+def _origin(plan: Plan, option: str) -> str:
+    return _DEFAULT if plan.options[option] == OPTIONS[option].default else _GIVEN
 
 
-def warn_of_ignored(plan: Plan, given: Mapping[str, Any]) -> None:
-    """Of options of this call that others make pointless. A case's [run] table may hold more."""
-    options, stored, unused = plan.options, plan.supply.account is not None, {}
-    of_samples = ["workers", "scheduler", "sampling"]
-    of_samples += [] if stored else ["source", "samples", "seed"]  # stored ones may still give G
+def _drift(plan: Plan) -> tuple[Drift, str]:
+    options, supply, observed = plan.options, plan.supply, plan.observed
     if options.drift is not None:
-        unused["the drift is given"] = [*of_samples, "estimator", "bandwidth", "kernel"]
-    elif options.estimator in ("exact", "none"):
-        unused[f'the estimator "{options.estimator}" uses no samples'] = of_samples
-    elif stored:
-        unused["the samples are stored, and not drawn"] = ["sampling"]
-    if options.at:
-        unused["--at reads the samples at its places alone"] = ["nx", "ny", "nz"]
-    if options.checkpoint is None:
-        unused["there is no checkpoint"] = ["checkpoint_every"]
-    plain = options.to_dict()  # a record, given back whole, holds every default too
-    asked = [k for k, x in given.items() if x is not None and plain[k] != OPTIONS[k].default]
-    for reason, names in unused.items():
-        if found := [name for name in names if name in asked]:
-            verb = "has" if len(found) == 1 else "have"
-            warn(f"{', '.join(found)} {verb} no effect, since {reason}.")
+        return "given", "a table was given"
+    if options.method != "samples":
+        unbroken = "there is no viscosity, and no shock forms"
+        if observed and observed.is_traced(plan.end):
+            return "traced", unbroken
+        if options.estimator in ("exact", "none"):
+            viscous = options.estimator == "exact" and plan.problem.viscosity != 0
+            return "exact" if viscous else "zero", _GIVEN
+        if not observed and supply.is_unbroken(plan.end) and supply.has_smooth_G:
+            return "zero", unbroken
+    return "estimated", "only the samples tell it"
+
+
+def _estimator(plan: Plan) -> Estimator | None:
+    options = plan.options
+    bandwidth = (plan.spread or float(np.ptp(plan.v.bounds)) / 10) * options.samples**-0.2
+    given = {"bandwidth": options.bandwidth, "kernel": options.kernel}
+    return as_estimator(options.estimator, bandwidth, **given)
+
+
+def _sample_estimate(plan: Plan) -> tuple[SampleEstimate | None, str]:
+    problem, laws = plan.problem, laws_of(plan.problem)
+    if is_countable(problem) and exact_weights(problem, plan.draw) is not None:
+        return "enumeration", "the samples take every value of the discrete variables"
+    single = plan.options.samples <= 2 and len(plan.draw) == 1
+    if single and plan.is_random and plan.options.method != "samples":
+        return None, "one random sample says nothing of its own error"
+    if not plan.has_one_variable:
+        return "count", "there is noise" if problem.noise else f"there are {len(laws)} variables"
+    if laws and plan.draw.xi.shape[1] and len(np.unique(plan.draw.xi)) > 2:
+        return "curve", "u is a function of one random variable"
+    return "count", "no random variable is known along which to join the samples"
+
+
+def _estimate(
+    plan: Plan, drift: Drift, sample_estimate: SampleEstimate | None, following: bool
+) -> tuple[Estimate, str]:
+    """The transport, unless the samples would reject it nearly everywhere, on any usual mesh."""
+    options, counted = plan.options, sample_estimate == "count" and not plan.has_one_variable
+    if options.method != "auto":
+        return options.method, _GIVEN
+    if drift != "estimated":
+        return "transport", "the equation for F is closed without samples"
+    if not options.correct or _GIVEN in (_origin(plan, "scheme"), _origin(plan, "estimator")):
+        return "transport", "the options ask for it"
+    if sample_estimate is None:
+        return "transport", "one sample gives no estimate of its own"
+    if plan.supply.counts_G:
+        return "samples", "G is known only from these samples, so a transport would add nothing"
+    if counted and (plan.problem.noise or ends_vary_in_time(plan.law)):
+        return "transport", "randomness enters over time, and the samples can only be counted"
+    if plan.survey.rough:
+        return "samples", "the data have jumps or kinks, which a transport would smear"
+    if plan.traits.captures_shocks:
+        return "samples", "shocks or thin layers form, which a transport would smear"
+    if plan.layout.is_joint and not counted:
+        return "samples", "with one random variable a joint F has a ridge, which no mesh holds"
+    if not plan.layout.is_joint and not _holds_G(plan, following, counted):
+        return "samples", "G has kinks or atoms in v, which a transport would smear"
+    return "transport", "the mesh holds G, and the solutions stay smooth"
+
+
+def _holds_G(plan: Plan, following: bool, counted: bool) -> bool:
+    """It does not depend on the sizes that were asked for, so it is the same in a whole study."""
+    options = plan.options
+
+    def measure() -> bool:
+        each = max(round(THRESHOLDS.columns ** (1 / len(plan.sizes))), 4)
+        sizes = {f"n{dim}": each for dim in plan.layout.axes} | {"nv": Layout().usual_mesh["nv"]}
+        few, size = replace(plan.with_options(**sizes), given_values=None), THRESHOLDS.trial_samples
+        found = Transported(few.initial_cdf(few.v.nodes, size), few.v)
+        for _ in range(2 if following else 0):  # close in on a narrow distribution
+            mean, variance = (each[:, None] for each in found.moments())
+            scale = np.sqrt(variance + (FRAME.least_deviation * plan.spread) ** 2)
+            axis = following_axis(len(few.v))
+            G = few.initial_cdf(mean + scale * axis.nodes, size)
+            found = Transported(G, axis, origin=mean, scale=scale)
+        faces = found.origin + found.scale * found.axis.edges[1:-1]
+        G, cells = few.initial_cdf(faces, size), found.scale * np.diff(found.axis.nodes)
+        missed, width = (np.sum(a * cells, axis=1) for a in ((found.at(faces) - G) ** 2, G - G**2))
+        allowed = THRESHOLDS.missed_if_counted if counted else THRESHOLDS.missed_if_joined
+        lost = missed > allowed**2 * width
+        return not (lost.any() and width[lost].sum() >= THRESHOLDS.lost_share * width.sum())
+
+    key = "holds G", plan.layout, plan.end, options.v_range, options.v_mesh, following, counted
+    return plan.supply.once(key, measure)
+
+
+def _correction(plan: Plan) -> tuple[str, str]:
+    if plan.options.correct:
+        return "on", "the samples move F in the columns where they reject it"
+    return "off", "the options ask for F as transported"
+
+
+def _following(plan: Plan, adaptable: bool, plain: bool) -> tuple[bool, str]:
+    """Whether the mesh follows the distribution."""
+    kind, steady = plan.options.v_mesh, not (plan.problem.noise or ends_vary_in_time(plan.law))
+    if not (adaptable and steady and plan.spread > 0):
+        if kind == "following" and not plain:
+            raise GridclError(
+                'v_mesh "following" needs samples, random initial data, one point, no noise, ends '
+                "that do not vary in time, and a scheme and an estimator of gridcl's own with no "
+                'bandwidth. Use "auto".'
+            )
+        return False, "the problem or the stages allow no other"
+    if kind != "auto":
+        return kind == "following", _GIVEN
+    if plan.survey.rough or plan.traits.captures_shocks:
+        return False, "the mean and the deviation jump, so no mesh could follow them"
+    share = np.ptp(plan.quantiles, axis=1).max() / (np.ptp(plan.quantiles) or math.inf)
+    reason = f"the widest distribution spans {share:.0%} of the values"
+    return bool(0 < share < THRESHOLDS.narrow), reason
+
+
+def _fitted(plan: Plan, adaptable: bool) -> tuple[bool, str]:
+    if not adaptable:
+        return False, "the problem or the stages allow no other"
+    if plan.observed or plan.supply.fits_speed or not plan.equation.has_plain_flux:
+        return True, "the samples have no one speed g′(v)"
+    if plan.traits.captures_shocks or plan.survey.fronts > SPACING.thin:
+        return True, "with g′(v) the drift would be too large within shocks or thin layers"
+    return False, "the mesh resolves the viscous layers"
+
+
+def _frame_speed(
+    plan: Plan, drift: Drift, scheme: Scheme, plain: bool
+) -> tuple[tuple[float, ...], str]:
+    speeds = plan.survey.frame_speed
+    if not any(speeds):
+        return (0.0,) * len(plan.sizes), "there is no fast mean flow round a periodic axis"
+    anywhere = drift == "zero" or (drift == "estimated" and not plan.solver.is_external)
+    if plain or plan.layout.is_joint or plan.observed or not (anywhere and takes_shift(scheme)):
+        return (0.0,) * len(speeds), "the problem or the stages allow no other"
+    return speeds, f"the mean flow, {', '.join(f'{s:.3g}' for s in speeds)}, is far above the rest"
+
+
+def _table_sizes(plan: Plan, following: bool) -> tuple[tuple[int, ...], str]:
+    """Where F is nowhere near a step, m is as smooth in x as the samples are."""
+    equation = plan.equation
+    rough = plan.survey.rough or plan.traits.captures_shocks or not plan.v.is_uniform
+    if rough or following or plan.observed or equation.is_forced or not equation.has_plain_flux:
+        return plan.sizes, "the drift may have all the detail of F"
+    return tuple(map(min, plan.survey.sizes, plan.sizes)), "the drift is as smooth as the samples"
+
+
+def _G_samples(plan: Plan, sampled: bool) -> int:
+    if plan.options.tolerance is None or not sampled:
+        return ENSEMBLE
+    return min(ENSEMBLE, THRESHOLDS.G_per_sample * 2 ** (plan.options.samples - 1).bit_length())
+
+
+def _settles(plan: Plan) -> bool:
+    """Whether viscosity may calm the solutions, in a way that a pilot run can measure."""
+    return not (plan.traits.captures_shocks or plan.supply.stored or is_system(plan.problem))

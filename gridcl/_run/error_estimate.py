@@ -2,49 +2,69 @@
 finer sample solver."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from gridcl._errors import GridclError
+from gridcl._results.check import Checked
 from gridcl._results.norms import Field
-from gridcl._run import stages
-from gridcl._run.driver import Moment, Run
+from gridcl._run.driver import Moment, Run, TransportRun
+from gridcl._run.levels import levels_for
+from gridcl._run.method import Method
 from gridcl._run.plan import Plan
 from gridcl._run.solver_error import SolverError
 from gridcl._storage.formats import record_of
 from gridcl._storage.labels import labelled
 from gridcl._typing import Array
 
-# How much further a half of the samples is from the whole than the whole is from the truth:
-# 1 for errors like N^(−1/2) and 1.7 for N^(−1). Interpolation between evenly spaced samples is of
-# high order, and measures 7 to 23.
-_SCATTERED, _EVENLY_SPACED = 1.3, 12.0
-# And for the curve through the samples: up to 15 if it is smooth, and least across a jump.
-_JOINED, _JOINED_AT_SHOCKS = 3.0, 1.3
-_WITH_BIAS = 1.2  # the error of denoised counting, over the noise that is left in it
-_GAINS = (1.7, 32.0)  # the credible ratios of the errors on a mesh and on one twice as fine
+
+@dataclass(frozen=True)
+class Extrapolation:
+    """The first four say how much further a half of the samples is from the whole than the whole
+    is from the truth: 1 for errors like N^(−1/2), and 1.7 for N^(−1).
+
+    scattered, evenly_spaced: for the transport. Interpolation between evenly spaced samples is of
+        high order, and measures 7 to 23.
+    joined, joined_at_shocks: for their curve; up to 15 if it is smooth, and least across a jump.
+    with_bias: the error of denoised counting, over the noise that is left in it.
+    gains: the credible ratios of the errors on a mesh and on one twice as fine.
+    """
+
+    scattered: float = 1.3
+    evenly_spaced: float = 12.0
+    joined: float = 3.0
+    joined_at_shocks: float = 1.3
+    with_bias: float = 1.2
+    gains: tuple[float, float] = (1.7, 32.0)
+
+
+EXTRAPOLATION = Extrapolation()
 
 
 def halves(plan: Plan) -> list[Plan]:
-    return [replace(plan, part=(k, 2)) for k in range(2)] if plan.uses_samples else []
+    return [replace(plan, part=(k, 2)) for k in range(2)]
 
 
-def companions(plan: Plan) -> list[Plan]:
-    """Meshes a half and a quarter as fine; then, on the first, each half of the samples."""
+def companions(plan: Plan, method: Method) -> list[tuple[Plan, Method]]:
+    """Transports on meshes a half and a quarter as fine; then, on the first, with each half of the
+    samples. The sample estimate measures its own error, and needs none."""
     if min(*plan.sizes, plan.options.nv) < 16:
         raise GridclError("An error estimate needs at least 16 nodes on each axis.")
-    if plan.overruled:  # the samples overrule the transport, and so measure its error
+    if not method.transports:
         return []
-    half, quarter = (plan.nested(k).transport_only() for k in (2, 4))
-    if plan.uses_samples and not plan.supply.account:  # then the samples make no further stops
-        levels = plan.levels()
-        half = replace(half, given_levels=_thinned(levels, 2))
-        quarter = replace(quarter, given_levels=_thinned(levels, 4))
-    return [half, quarter, *halves(half)]
+
+    def coarser(k: int) -> tuple[Plan, Method]:
+        # With some of the same levels, the samples make no further stops. Stored ones make none.
+        nested, stored = plan.nested(k), plan.supply.stored
+        levels = levels_for(nested, method)[0] if stored else _thinned(method.levels, k)
+        return nested, replace(method.transport_only(), levels=levels)
+
+    half, quarter = coarser(2), coarser(4)
+    return [half, quarter, *((part, half[1]) for part in halves(half[0]) if method.uses_samples)]
 
 
 def _thinned(levels: Array, k: int) -> Array:
@@ -65,13 +85,13 @@ def _distance(coarse: Field, fine: Field, weight: Field | None) -> float:
 
 
 def _sampling_error(
-    plan: Plan, chosen: dict[str, Any], runs: Sequence[Field], weight: Field | None
+    plan: Plan, notes: dict[str, Any], runs: Sequence[Field], weight: Field | None
 ) -> float:
     """The run with all the samples comes first."""
     # The geometric mean, since one half may lack the outermost samples on both sides.
     apart = math.sqrt(math.prod(_distance(part, runs[0], weight) for part in runs[1:]))
-    interpolated = chosen.get("estimator") == "interpolate"
-    return apart / (_EVENLY_SPACED if interpolated and plan.draw.in_order else _SCATTERED)
+    even = notes.get("estimator") == "interpolate" and plan.draw.in_order
+    return apart / (EXTRAPOLATION.evenly_spaced if even else EXTRAPOLATION.scattered)
 
 
 def _mesh_error(runs: Sequence[Field], weight: Field | None) -> float:
@@ -80,58 +100,35 @@ def _mesh_error(runs: Sequence[Field], weight: Field | None) -> float:
     gain = far / near if near else math.inf
     if gain > 2:  # a scheme of high order is still gaining order on meshes this coarse
         gain = 2 * (gain / 2) ** 1.4
-    return near / (float(np.clip(gain, *_GAINS)) - 1)
+    return near / (float(np.clip(gain, *EXTRAPOLATION.gains)) - 1)
 
 
-def _field(run: Run, t: float) -> Field:
+def _field(run: TransportRun, t: float) -> Field:
     """F of a companion. A whole snapshot would take longer than its transport."""
     plan = run.plan
     if plan.layout.is_joint:
         return Field.of(run.moment(t).piece)
     run.march.to(t)
-    F = stages.transported(plan, run.drift, run.march).at(plan.v.nodes)
-    return Field(F.reshape(*plan.x.shape, -1), plan.layout.mesh(plan.x, plan.v), plan.options.raw)
+    F = run.transported().at(plan.v.nodes)
+    return Field(F.reshape(*plan.x.shape, -1), plan.mesh, plan.options.raw)
 
 
-class _Estimate:
-    """Of the snapshots of one plan, given the runs of its companions."""
+class ErrorEstimate:
+    """Of the snapshots of one run, given the runs of its `companions`."""
 
-    def __init__(self, plan: Plan, others: Sequence[Run]) -> None:
-        self.plan, self.others, self.solver = plan, others, SolverError(plan)
+    def __init__(self, run: Run, others: Sequence[TransportRun]) -> None:
+        self.plan, self.method, self.others = run.plan, run.method, others
+        self.solver = SolverError(run.plan) if run.method.uses_samples else None
 
     def added_to(self, moment: Moment) -> xr.Dataset:
-        plan, piece, verdict = self.plan, moment.piece, moment.verdict
-        t, kept, mesh, sampling = piece["t"].item(), None, 0.0, 0.0
-        others = [_field(run, t) for run in self.others]
-        if verdict is not None and "marginal" not in piece:
-            # A corrected column has the error of the samples in place of that of the transport.
-            axes = zip(plan.layout.axes, plan.x.axes, strict=True)
-            space = {dim: axis for dim, axis in axes if dim in piece.dims}
-            kept = Field(1 - verdict.shares.reshape([*map(len, space.values())]), space)
-        if others:
-            mesh = _mesh_error([Field.of(piece), *others[:2]], kept)
-        if others[2:]:
-            chosen = self.others[0].drift.describe()
-            sampling = _sampling_error(plan, chosen, [others[0], *others[2:]], kept)
-        if verdict is not None:
-            own = piece["sample_error"].item()
-            apart = math.sqrt(verdict.remaining.mean())
-            if kept is None:
-                apart = max(piece["sample_distance"].item() - piece["correction"].item(), 0)
-            error = verdict.comparison.error * (verdict.shares if others else 1)
-            quieter = min(_WITH_BIAS * verdict.quieter, 1.0)
-            gain = _JOINED_AT_SHOCKS if plan.captures_shocks else _JOINED
-            taken = math.sqrt(error.mean()) * (1 / gain if verdict.joined else quieter)
-            # F cannot be much nearer the truth, or much further, than it is from the samples.
-            mesh = float(np.clip(mesh, apart - 2 * own, apart + own)) if others else 0.0
-            sampling = math.hypot(min(sampling, apart + own) if others else apart, taken)
-            # Coarse samples can mislead the drift, which no companion shows. More would correct it.
-            if verdict.joined and plan.options.correct and apart - own / gain > 2 * mesh:
-                sampling = max(sampling, apart - own / gain)
-        solver = self.solver.of(piece)
+        piece, checked = moment
+        mesh, sampling = self._of_transport(piece, checked) if self.others else (0.0, 0.0)
+        if checked is not None:
+            mesh, sampling = self._with_samples(mesh, sampling, checked)
+        solver = self.solver.of(piece) if self.solver else 0.0
         errors = {
             # Runs on two meshes also differ by some of the sampling error, so these do not add.
-            "error_estimate": math.hypot(max(mesh, sampling), solver),
+            "error_estimate": np.hypot(np.maximum(mesh, sampling), solver),
             "error_from_mesh": mesh,
             "error_from_samples": sampling,
             "error_from_solver": solver,
@@ -139,13 +136,29 @@ class _Estimate:
         figures = labelled(xr.Dataset({name: ("t", [value]) for name, value in errors.items()}))
         return piece.assign(figures)
 
+    def _of_transport(self, piece: xr.Dataset, checked: Checked | None) -> tuple[float, float]:
+        """The parts of the mesh and of the samples, in the columns that were not corrected."""
+        kept, fields = None, [_field(run, piece["t"].item()) for run in self.others]
+        if checked is not None and not self.plan.layout.is_pairs:
+            space = {dim: axis for dim, axis in self.plan.mesh.items() if dim[0] != "v"}
+            kept = Field(1 - checked.shares.reshape([*map(len, space.values())]), space)
+        mesh = _mesh_error([Field.of(piece), *fields[:2]], kept)
+        if not fields[2:]:
+            return mesh, 0.0
+        notes = self.others[0].notes()
+        return mesh, _sampling_error(self.plan, notes, [fields[0], *fields[2:]], kept)
 
-def with_error_estimates(
-    steps: Iterator[tuple[float, Moment | None]], plan: Plan, others: Sequence[Run]
-) -> Iterator[tuple[float, Moment | None]]:
-    """The steps of a plan's run, while the runs of its companions keep up with it."""
-    estimate = _Estimate(plan, others)
-    for t, moment in steps:
-        for other in others:
-            other.march.catch_up(t, plan.times_left)
-        yield t, moment and moment._replace(piece=estimate.added_to(moment))
+    def _with_samples(self, mesh: float, sampling: float, checked: Checked) -> tuple[float, float]:
+        """A corrected column has the error of the sample estimate in place of the transport's."""
+        method, joined = self.method, self.method.sample_estimate != "count"
+        own, apart = (math.sqrt(a.mean()) for a in (checked.comparison.error, checked.remaining))
+        gain = EXTRAPOLATION.joined_at_shocks if method.captures_shocks else EXTRAPOLATION.joined
+        share = 1 / gain if joined else min(EXTRAPOLATION.with_bias * checked.noise_left, 1.0)
+        taken = share * math.sqrt(np.mean(checked.comparison.error * checked.shares))
+        # F cannot be much nearer the truth, or much further, than it is from the sample estimate.
+        mesh = float(np.clip(mesh, apart - 2 * own, apart + own))
+        sampling = math.hypot(np.minimum(sampling, apart + own), taken)
+        # Coarse samples can mislead the drift, which no companion shows. More would correct it.
+        if joined and method.corrected and apart - own / gain > 2 * mesh:
+            sampling = float(np.maximum(sampling, apart - own / gain))
+        return mesh, sampling

@@ -1,52 +1,99 @@
-"""The times at which a plan tabulates its drift."""
+"""The times at which a run tabulates its drift."""
 
-from dataclasses import replace
-from typing import TYPE_CHECKING
+import functools
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gridcl._drift.table import LEVELS_PER_STENCIL
-from gridcl._problem.survey import USUAL_NX
+from gridcl._problem.survey import USUAL_NX, Survey
+from gridcl._run.method import Method
+from gridcl._run.plan import Plan
 from gridcl._typing import Array
 
-if TYPE_CHECKING:
-    from gridcl._run.plan import Plan
 
-THIN = 256  # cells that the samples need, beyond which a usual mesh of F does not resolve layers
-_COARSER_WITH_SHOCKS = 4  # the drift is of first order there, so close levels would gain nothing
-# The whole rate of a quantity is in its drift, which so needs closer levels than ε u_xx does: by
-# this factor on the usual mesh, and in proportion to the cells on any other.
-_CLOSER = 0.5
-_WIDENING_IF_MEASURED = 0.5  # see Survey.widening
+@dataclass(frozen=True)
+class Spacing:
+    """The usual levels are about a cell of the fastest wave apart, for an error near 1e-7.
+
+    thin: the cells that the samples need, beyond which a usual mesh of F does not resolve layers.
+    with_shocks: how many times further apart they are where the drift is of first order.
+    for_quantities: their spacing, on the usual mesh, for a quantity whose whole rate is its drift.
+    for_stops: the nx whose levels serve as stops, where nothing is transported.
+    level_error: what the usual levels add to F, over its width and with a wide margin.
+    sobol_order, independent_order: the error of N counted samples is about N to minus these.
+    widest, widest_if_coarse: the most times further apart that this error lets them be.
+    if_measured, widening: under a tolerance no margin is needed, since the estimate shows what the
+        levels cost. They are so much wider again, up to this share of the time.
+    """
+
+    thin: int = 256
+    with_shocks: int = 4
+    for_quantities: float = 0.5
+    for_stops: int = 32
+    level_error: float = 1.5e-4
+    sobol_order: float = 0.75
+    independent_order: float = 0.5
+    widest: float = 2.5
+    widest_if_coarse: float = 3.5
+    if_measured: float = 1.4
+    widening: float = 0.5
 
 
-def levels_of(plan: "Plan") -> Array:
-    """They begin with any that a resumed run has read."""
-    begun = plan.begun
-    levels = _own(plan) if plan.given_levels is None else plan.given_levels
-    if np.array_equal(begun, levels[: len(begun)]):
-        return levels
-    return np.append(begun, levels[levels - np.gradient(levels) / 3 > begun[-1]])
+SPACING = Spacing()
 
 
-def _own(plan: "Plan") -> Array:
-    options, scales, end = plan.options, plan.survey, plan.options.times[-1]
-    if any(scales.carried) and not any(plan.carried):
+def levels_for(plan: Plan, method: Method, plain: bool = False) -> tuple[Array, str]:
+    """The levels of a method whose other decisions are made, and what sets them."""
+    is_split = method.drift != "traced" and (plan.equation.is_forced or len(plan.columns.axes) > 1)
+    if method.drift in ("zero", "traced") and not is_split:
+        return np.zeros(1), "there is no drift"
+    scales, nx, reason = _scales(plan, method)
+    moving = any(method.frame_speed) or not method.transports
+    pace = functools.partial(plan.pilot.spacing, moving=moving) if method.paced else None
+    if not method.transports:
+        stops = plan.supply.levels(scales, plan.end, SPACING.for_stops, pace)
+        return stops[stops < plan.end], "they let the run show its progress, and be saved"
+    if not plain and (stride := _stride(plan, method)) > 1:
+        scales = replace(scales, stride=stride)
+        reason = f"the sampling error lets them be {stride:.2g} times further apart than usual"
+    if not plan.options.tolerance or plan.supply.stored:
+        return plan.supply.levels(scales, plan.end, nx, pace), reason
+    levels = plan.supply.levels(replace(scales, widening=SPACING.widening), plan.end, nx, pace)
+    before = levels[levels + np.gradient(levels) / 3 < plan.end]
+    return np.append(before, plan.end) if len(before) >= 2 * LEVELS_PER_STENCIL else levels, reason
+
+
+def _scales(plan: Plan, method: Method) -> tuple[Survey, int, str]:
+    """The scales in time that the drift shows, and the nx that the levels are to suit."""
+    scales, usual = plan.survey, plan.layout.usual_mesh
+    if method.transports and any(scales.frame_speed) and not any(method.frame_speed):
         scales = replace(scales, step=scales.step_at_rest)
-    if plan.captures_shocks:
-        scales = scales.on_cells(plan.layout.usual_mesh["nx"] // _COARSER_WITH_SHOCKS)
-    elif plan.fitted and scales.fronts > THIN:  # the drift no longer shows the layers
-        scales = replace(scales, step=scales.on_cells(THIN).step)
-    scales, nx = replace(scales, stride=plan.stride), options.nx
-    if plan.observed and not plan.captures_shocks:
-        size = "nv" if plan.layout.components > 1 else "nx"
-        share = _CLOSER * plan.layout.usual_mesh[size] / options[size]
-        nx, step = USUAL_NX, share * scales.step
-        scales = replace(scales, step=step, decay=share * scales.decay)
-    if not options.tolerance or plan.supply.account:
-        return plan.supply.levels(scales, end, nx, paced=plan.is_paced)
-    # The estimate measures what it costs to have wide levels, and none beyond the end.
-    scales = replace(scales, widening=_WIDENING_IF_MEASURED)
-    levels = plan.supply.levels(scales, end, nx, paced=plan.is_paced)
-    before = levels[levels + np.gradient(levels) / 3 < end]
-    return np.append(before, end) if len(before) >= 2 * LEVELS_PER_STENCIL else levels
+    if method.captures_shocks:
+        scales = scales.on_cells(usual["nx"] // SPACING.with_shocks)
+        return scales, plan.options.nx, "a shock crosses a few cells between two"
+    if scales.fronts > SPACING.thin and (method.fitted or not method.transports):
+        scales = replace(scales, step=scales.on_cells(SPACING.thin).step)
+    if not (plan.observed and method.transports):
+        return scales, plan.options.nx, "a fast wave crosses about a cell between two"
+    size = "nv" if plan.layout.components > 1 else "nx"
+    share = SPACING.for_quantities * usual[size] / plan.options[size]
+    scales = replace(scales, step=share * scales.step, decay=share * scales.decay)
+    return scales, USUAL_NX, "the whole rate of the quantity is in its drift"
+
+
+def _stride(plan: Plan, method: Method) -> float:
+    """How many times further apart than usual the error of counted samples lets the levels be."""
+    options = plan.options
+    counted = method.sample_estimate == "count" and not plan.has_one_variable
+    # In a splitting the levels are also its steps, whose error is of second order.
+    simple = plan.layout.dims == ("x", "v") and not (plan.observed or plan.equation.is_forced)
+    if not (counted and simple and method.corrected) or plan.supply.stored:
+        return 1.0
+    independent = plan.supply.is_independent(options.sampling)
+    error = options.samples ** -(SPACING.independent_order if independent else SPACING.sobol_order)
+    if (stride := min((error / SPACING.level_error) ** 0.25, SPACING.widest)) <= 1:  # for cubics
+        return 1.0
+    coarse = max(plan.layout.usual_mesh["nx"] / options.nx, 1)  # usual levels go with its root
+    stride = min(stride * coarse**0.5, SPACING.widest_if_coarse)
+    return stride * (SPACING.if_measured if options.tolerance else 1)

@@ -66,7 +66,7 @@ class SampleOptions(TypedDict, total=False):
         "Path | Source | Callable[..., Any] | np.ndarray | xr.DataArray | xr.Dataset | None",
         Option(
             SAMPLES,
-            "any",
+            "stage",
             "NAME|FILE",
             "auto; fd or fv, finite differences or volumes; exact, Cole–Hopf; or stored samples.",
             "auto",
@@ -124,6 +124,16 @@ class StageOptions(SampleOptions, total=False):
     ]
     v_mesh: Annotated[
         str | None, Option(MESH, "any", "NAME", "auto, uniform, stretched or following.", "auto")
+    ]
+    method: Annotated[
+        str | None,
+        Option(
+            TRANSPORT,
+            "any",
+            "NAME",
+            "What gives F: transport; samples, their own estimate; or auto, whichever suits.",
+            "auto",
+        ),
     ]
     raw: Annotated[
         bool | None,
@@ -222,7 +232,11 @@ class RunOptions(StageOptions, total=False):
     scheme: Annotated[
         "str | Scheme | None",
         Option(
-            TRANSPORT, "any", "NAME", "semi-lagrangian, upwind, muscl or weno5.", "semi-lagrangian"
+            TRANSPORT,
+            "stage",
+            "NAME",
+            "semi-lagrangian, upwind, muscl or weno5.",
+            "semi-lagrangian",
         ),
     ]
 

@@ -8,19 +8,16 @@ import numpy as np
 import xarray as xr
 
 from gridcl._errors import GridclError
-from gridcl._mesh.layout import Layout
-from gridcl._problem.data import axes_of
 from gridcl._problem.problem import Problem, variables_of
 from gridcl._problem.survey import USUAL_NX
 from gridcl._problem.system import is_system, unknowns_of
 from gridcl._progress import shown_in_ipython
 from gridcl._resources import check_memory
 from gridcl._results.collecting import Pieces, collect
-from gridcl._run.choice import plan_for, refuse_options
-from gridcl._run.cost import sample_needs
+from gridcl._run.cost import check_solver, sample_needs
 from gridcl._run.options import RunOptions
 from gridcl._run.plan import Plan
-from gridcl._samples.observed.states import States
+from gridcl._run.planning import plan_for, refuse_options
 from gridcl._storage.files import check_distinct
 from gridcl._storage.formats import stamp
 from gridcl._storage.labels import labelled
@@ -47,13 +44,12 @@ def sample(
     `u`. `output` and `progress` are as in `solve`.
     """
     plan = plan_for(problem, options)
-    if plan.supply.account:
+    if plan.supply.stored:
         raise GridclError("These samples are stored already. Give them to solve() or to `run`.")
     refuse_options(plan, "sample", "workers", "scheduler", "checkpoint", "tolerance", "of", "at")
     if taken := set(unknowns_of(plan.problem)).intersection(_OWN_NAMES):
         raise GridclError(f'A file of samples has its own "{min(taken)}". Rename that unknown.')
-    if plan.observed:
-        plan = replace(plan, supply=plan.observed.inner, layout=Layout(axes_of(plan.problem)))
+    plan = replace(plan, observed=None, layout=plan.layout.single)
     check_distinct({"case file": problem, "samples": output})
     dense: dict[str, Any] = {}
     if options.get("nx") is None:
@@ -73,12 +69,13 @@ def sample(
     check_memory(
         {"the stored values: lower samples or nx, or give output=": held} | sample_needs(plan)
     )
+    check_solver(plan)
     return collect(_slices(plan, progress), output)
 
 
 def _slices(plan: Plan, progress: Progress | None) -> Pieces:
     draw, unknowns, times = plan.draw, unknowns_of(plan.problem), plan.options.times
-    states = States(plan.ensemble(), plan.problem, draw)
+    states = plan.ensemble().states
     fixed: dict[str, Any] = {"xi": (("sample", "variable"), draw.xi)}
     place = {dim: axis.nodes for dim, axis in zip(plan.layout.axes, plan.x.axes, strict=True)}
     coords = {

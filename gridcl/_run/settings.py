@@ -1,5 +1,6 @@
 """The values of the options for one run, read and checked."""
 
+import ast
 import itertools
 import os
 from collections.abc import Callable, Mapping
@@ -13,9 +14,13 @@ from gridcl._mesh.v_mesh import KINDS
 from gridcl._problem.numbers import read_places, read_range, read_ranges, read_times, read_whole
 from gridcl._run.options import FILES, SolveOptions, declared
 from gridcl._samples.draw import SAMPLINGS
+from gridcl._samples.names import SOURCES
+from gridcl._transport.names import SCHEMES
 
 OPTIONS = declared(SolveOptions)
 FILE_OPTIONS = tuple(name for name, option in OPTIONS.items() if option.group == FILES)
+METHODS = ("auto", "transport", "samples")
+_STAGES = {kind.__name__: kind for kind in (*SOURCES.values(), *SCHEMES.values()) if kind}
 
 
 def _positive(name: str, value: Any) -> Any:
@@ -46,6 +51,20 @@ def _formulas(name: str, value: Any) -> tuple[Any, ...]:
     return tuple(each.strip() if isinstance(each, str) else each for each in found)
 
 
+def _stage(name: str, value: Any) -> Any:
+    """One of gridcl's own stages may be given as a record holds it: "Muscl(courant=0.5)"."""
+    if not isinstance(value, str) or (kind := _STAGES.get(value.partition("(")[0])) is None:
+        return value
+    try:
+        call: Any = ast.parse(value, mode="eval").body
+        keywords = {each.arg: ast.literal_eval(each.value) for each in call.keywords}
+        return kind(*map(ast.literal_eval, call.args), **keywords)
+    except GridclError:
+        raise
+    except (SyntaxError, ValueError, TypeError, AttributeError):
+        raise GridclError(f"Cannot read the {name} {value}. Write it like {kind()}.") from None
+
+
 READERS: dict[str, Callable[[str, Any], Any]] = {
     "any": lambda name, value: value,
     "formulas": _formulas,
@@ -54,6 +73,7 @@ READERS: dict[str, Callable[[str, Any], Any]] = {
     "range": read_range,
     "ranges": read_ranges,
     "seconds": lambda name, value: value if value == 0 else _positive(name, value),
+    "stage": _stage,
     "switch": _switch,
     "times": lambda name, value: read_times(value),
     "whole": lambda name, value: read_whole(name, value, OPTIONS[name].least),
@@ -81,7 +101,8 @@ class Settings:
         values = {k: x for k, x in (*run.items(), *given.items()) if x is not None}
         # Who names a stage, or asks for raw values, wants to see the transport.
         shown = values.get("raw") or "scheme" in values or values.get("estimator", "auto") != "auto"
-        return cls({"correct": not shown, **defaults, **values}, frozenset(values))
+        correct = not shown or values.get("method") == "samples"
+        return cls({"correct": correct, **defaults, **values}, frozenset(values))
 
     def __getattr__(self, name: str) -> Any:
         if name not in OPTIONS:
@@ -105,6 +126,19 @@ class Settings:
             raise GridclError(f"points must be 1 or 2, not {self.points}.")
         look_up("sampling", self.sampling, SAMPLINGS)
         look_up("v_mesh", self.v_mesh, dict.fromkeys(KINDS))
+        look_up("method", self.method, dict.fromkeys(METHODS))
+        if self.method == "samples":
+            of_transport = {
+                "raw": self.raw,
+                "correct = false": not self.correct,
+                "a given drift": self.drift is not None,
+                f'the estimator "{self.estimator}"': self.estimator in ("exact", "none"),
+            }
+            for name in (name for name, asked in of_transport.items() if asked):
+                raise GridclError(
+                    f'The method "samples" transports nothing, so {name} does not go with it. '
+                    "Leave out one of them."
+                )
 
     def to_dict(self) -> dict[str, Any]:
         """As JSON holds them: an object stands as its description."""

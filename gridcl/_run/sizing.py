@@ -1,41 +1,76 @@
 """The sizes of the trials for a tolerance: the first, and the next from the errors of the last."""
 
 import math
-import warnings
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import xarray as xr
 
-from gridcl._errors import GridclError, GridclWarning
+from gridcl._errors import GridclError, warnings_held
 from gridcl._problem.problem import is_periodic
+from gridcl._run.choice import choose, uses_samples
 from gridcl._run.cost import check_cost, sample_work
-from gridcl._run.effort import is_joined
 from gridcl._run.plan import Plan
 from gridcl._run.solver_error import SolverError
-from gridcl._run.tuning import with_sizes
-from gridcl._run.two_levels import on_two_levels
 from gridcl._samples.solved.batch import Unstable
-from gridcl._samples.solved.choice import MeshSolver
 
-# Of the tolerance. The estimate is the larger of the first two, and the third in quadrature.
-SHARES = {"mesh": 0.85, "samples": 0.85, "solver": 0.5}
-_AIMS = {"mesh": 0.65, "samples": 0.8, "solver": 0.4}  # so that the next trial is likely the last
-_FIRST_MESH = {2: (64, 128), 3: (32, 96), 4: (16, 24)}  # by the number of axes of F
-_FIRST_RESOLUTION = 0.5
-_MOST_NODES, _MOST_SAMPLES, _MOST_RESOLUTION = 2**23, 2**20, 4.0
-_MOST_WORK = 6e10  # cells times steps for a trial's samples: some minutes of one core
-_MOST_GROWTH = 64  # of the samples, from one trial to the next
-# The orders of the estimate in the number of samples, and in their cells.
-_JOINED, _JOINED_AT_SHOCKS, _SOBOL, _INDEPENDENT = 2.0, 1.0, 0.7, 0.55
-_SMOOTH, _WITH_SHOCKS = 4.0, 1.5
-_HIDDEN = 1.5  # times the samples' error: a mesh error below that may be their noise alone
-_WORTH_A_LOOK = 3e7  # cells times steps, from which the samples are tried on coarser meshes
-_CHEAP = 1e8  # and those that take about as long as the rest of a small trial
-_WORTH_TWO_LEVELS = 5e8  # a few seconds
-_SCOUTED_AMONG = 4096
-_DENOISED = 0.65  # the usual error of counted Sobol' samples, over the width and N^−_SOBOL
-_COARSER, _FEWEST_CELLS = 1.4, 24
+
+class Parts(NamedTuple):
+    """A figure for each part of the error."""
+
+    mesh: float
+    samples: float
+    solver: float
+
+
+@dataclass(frozen=True)
+class Search:
+    """Work is counted in cells times steps of the samples.
+
+    shares: of the tolerance. The estimate is the larger of two, and the third in quadrature.
+    aims: what a refinement aims at, so that the next trial is likely the last.
+    first_mesh: nx and nv of the first trial, by the number of axes of F.
+    first_joined, first_counted, first_resolution: its samples, and the resolution of their solver.
+    most_nodes, most_samples, most_resolution, most_work: the limits; that work takes some minutes.
+    most_growth: of the samples, from one trial to the next.
+    joined, joined_at_shocks, sobol, independent: the orders of the error in the number of samples.
+    hidden: a mesh error below so many times the samples' may be their noise alone.
+    cheap: the work of samples that take about as long as the rest of a small trial.
+    sized_for: the number of samples for which pilot samples size such a trial at once.
+    denoised: the usual error of N counted Sobol' samples, over the width and N to minus `sobol`.
+    coarser, fewest_cells: the steps by which their solver is made coarser, and its limit.
+    stalled: a refinement that leaves more than this share of an error has not helped.
+    most_trials: after which the best one is returned.
+    """
+
+    shares: Parts = Parts(0.85, 0.85, 0.5)  # noqa: RUF009
+    aims: Parts = Parts(0.65, 0.8, 0.4)  # noqa: RUF009
+    first_mesh: dict[int, tuple[int, int]] = field(
+        default_factory=lambda: {2: (64, 128), 3: (32, 96), 4: (16, 24)}
+    )
+    first_joined: int = 64
+    first_counted: int = 256
+    first_resolution: float = 0.5
+    most_nodes: int = 2**23
+    most_samples: int = 2**20
+    most_resolution: float = 4.0
+    most_work: float = 6e10
+    most_growth: int = 64
+    joined: float = 2.0
+    joined_at_shocks: float = 1.0
+    sobol: float = 0.7
+    independent: float = 0.55
+    hidden: float = 1.5
+    cheap: float = 1e8
+    sized_for: int = 4096
+    denoised: float = 0.65
+    coarser: float = 1.4
+    fewest_cells: int = 24
+    stalled: float = 0.9
+    most_trials: int = 10
+
+
+SEARCH = Search()
 
 
 @dataclass(frozen=True)
@@ -43,32 +78,37 @@ class Trial:
     plan: Plan
     errors: dict[str, float]  # the worst over the times, of each part and of the "estimate"
     pieces: list[xr.Dataset] | None = None
-    doubts: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
-def free_sizes(plan: Plan) -> set[str]:
-    """The sizes that may be chosen."""
-    sizes = {"nx", "nv"}
-    if plan.uses_samples and not plan.supply.account:
-        sizes.add("samples")
-        if plan.options.source in ("auto", "fd", "fv"):
-            sizes.add("resolution")
-    return sizes - plan.options.given
+def with_sizes(plan: Plan, sizes: dict[str, Any]) -> Plan:
+    """They are options, but for the `resolution`, which goes into the option `source`."""
+    options = {name: size for name, size in sizes.items() if name != "resolution"}
+    if "resolution" in sizes and plan.solver.chooses_cells:
+        options["source"] = plan.solver.at_resolution(sizes["resolution"])
+    if plan.tuned:  # one trial hands its axes on to the next
+        same = options.get("nv", plan.options.nv) == plan.options.nv
+        plan = replace(plan, given_values=plan.values if same else None)
+    return replace(plan.with_options(**options), tuned=(plan.tuned or {}) | sizes)
 
 
-def first(plan: Plan, free: set[str]) -> Plan:
-    nx, nv = _FIRST_MESH.get(plan.layout.rank, (16, 16))
+def first(plan: Plan) -> tuple[Plan, set[str]]:
+    """The first trial, and the sizes that may be chosen."""
+    options = plan.options
+    nx, nv = SEARCH.first_mesh.get(plan.layout.rank, (16, 16))
     if plan.layout.components > 1:
         nx, nv = (max(size // 2, 16) for size in plan.layout.usual_mesh.values())
     # An open axis gets one more node, so that it holds those of a mesh half as fine.
     sizes: dict[str, Any] = {"nx": nx + (not is_periodic(plan.problem)), "nv": nv}
-    sizes |= {"samples": 64 if is_joined(plan) else 256, "resolution": _FIRST_RESOLUTION}
-    trying = plan.with_options(error_estimate=True, checkpoint=None, resume=False)
-    trying = with_sizes(trying, {name: size for name, size in sizes.items() if name in free})
-    evenly = not (is_joined(plan) or plan.supply.is_independent(plan.options.sampling))
-    if evenly and {"samples", "resolution"} <= free:
-        return _at_once(trying, plan.options.tolerance)
-    return trying
+    if uses_samples(plan) and not plan.supply.stored:
+        sizes["samples"] = SEARCH.first_joined if plan.has_one_variable else SEARCH.first_counted
+        if options.source in ("auto", "fd", "fv"):
+            sizes["resolution"] = SEARCH.first_resolution
+    sizes = {name: size for name, size in sizes.items() if name not in options.given}
+    plan = with_sizes(plan.with_options(error_estimate=True, checkpoint=None, resume=False), sizes)
+    evenly = not (plan.has_one_variable or plan.supply.is_independent(options.sampling))
+    at_once = evenly and {"samples", "resolution"} <= sizes.keys()
+    return _at_once(plan) if at_once else plan, set(sizes)
 
 
 def size_of(plan: Plan, part: str) -> float:
@@ -82,14 +122,15 @@ def size_of(plan: Plan, part: str) -> float:
 
 def _more_samples(plan: Plan, excess: float) -> int:
     """A few times a power of two: Sobol' points are most even in such runs."""
-    independent = plan.supply.is_independent(plan.options.sampling)
-    order = _INDEPENDENT if independent else _SOBOL
-    if is_joined(plan):
-        order = _JOINED_AT_SHOCKS if plan.captures_shocks else _JOINED
-    growth = min(max(min(excess, 1e9) ** (1 / order), 2), _MOST_GROWTH)
+    order = (
+        SEARCH.independent if plan.supply.is_independent(plan.options.sampling) else SEARCH.sobol
+    )
+    if plan.has_one_variable:
+        order = SEARCH.joined_at_shocks if plan.traits.captures_shocks else SEARCH.joined
+    growth = min(max(min(excess, 1e9) ** (1 / order), 2), SEARCH.most_growth)
     wanted = growth * plan.options.samples
     run = 2 ** max(int(math.log2(wanted)) - 2, 1)
-    return min(run * math.ceil(wanted / run), _MOST_SAMPLES)
+    return min(run * math.ceil(wanted / run), SEARCH.most_samples)
 
 
 def _finer(plan: Plan, part: str, excess: float, free: set[str]) -> dict[str, Any]:
@@ -100,27 +141,26 @@ def _finer(plan: Plan, part: str, excess: float, free: set[str]) -> dict[str, An
     elif part == "samples":
         sizes = {"samples": _more_samples(plan, excess)}
     elif "resolution" in (tuned := plan.tuned or {}):
-        order = _WITH_SHOCKS if plan.captures_shocks else _SMOOTH
-        factor = 1.5 if excess == math.inf else min(max(excess ** (1 / order), 1.25), 2)
-        sizes = {"resolution": min(round(factor * tuned["resolution"], 2), _MOST_RESOLUTION)}
+        factor = 1.5 if excess == math.inf else min(max(excess ** (1 / plan.traits.order), 1.25), 2)
+        sizes = {"resolution": min(round(factor * tuned["resolution"], 2), SEARCH.most_resolution)}
     return {name: size for name, size in sizes.items() if name in free}
 
 
-def _affordable(plan: Plan) -> bool:
+def _affordable(plan: Plan, held: int) -> bool:
+    if size_of(plan, "mesh") > SEARCH.most_nodes:
+        return False
     try:
-        with warnings.catch_warnings(action="ignore", category=GridclWarning):
-            check_cost(plan)
+        with warnings_held():
+            check_cost(plan, method := choose(plan), held)
     except GridclError:
         return False
-    work = sample_work(plan) / (plan.options.workers or 1) if plan.uses_samples else 0
-    return size_of(plan, "mesh") <= _MOST_NODES and work <= _MOST_WORK
+    return method.uses_samples * sample_work(plan) / (plan.options.workers or 1) <= SEARCH.most_work
 
 
-def _scouted(plan: Plan, resolution: float) -> tuple[float, float]:
+def _pilot_error(plan: Plan, resolution: float) -> tuple[float, float]:
     """The solver's error at this resolution, and the width of the distribution."""
     trying = with_sizes(plan, {"resolution": resolution})
-    source = trying.supply.source
-    if not isinstance(source, MeshSolver) or min(source.sizes(plan.survey)) < _FEWEST_CELLS:
+    if min(trying.traits.cells) < SEARCH.fewest_cells:
         return math.inf, 0.0
     try:
         return SolverError(trying).alone()
@@ -128,65 +168,49 @@ def _scouted(plan: Plan, resolution: float) -> tuple[float, float]:
         return math.inf, 0.0
 
 
-def _coarsest(plan: Plan, resolution: float, error: float, aim: float) -> Plan:
-    """The plan with as few cells as a few samples show to be enough, from one known error."""
+def _at_once(plan: Plan) -> Plan:
+    """Where samples cost less than a trial does: as many as counting would be likely to need, with
+    as few cells as the pilot samples show to be enough."""
+    tolerance, resolution = plan.options.tolerance, SEARCH.first_resolution / SEARCH.coarser
+    many = with_sizes(plan, {"samples": SEARCH.sized_for, "resolution": resolution})
+    if plan.traits.captures_shocks or plan.layout.is_joint or sample_work(many) > SEARCH.cheap:
+        return plan
+    (error, width), aim = _pilot_error(many, resolution), SEARCH.aims.solver * tolerance
+    expected = SEARCH.denoised * width * plan.options.samples**-SEARCH.sobol
+    if not (error <= aim and expected >= tolerance):
+        return plan
+    samples = _more_samples(plan, expected / tolerance / SEARCH.aims.samples)
+    many = with_sizes(many, {"samples": samples})
     while error < aim:
-        found = _scouted(plan, resolution / _COARSER)[0]
+        found = _pilot_error(many, resolution / SEARCH.coarser)[0]
         share = 1.0 if found <= aim else 0.0
         if 0 < error < aim < found < math.inf:
             share = math.log(aim / error) / math.log(found / error)
-        resolution, error = resolution / _COARSER**share, found
-    return with_sizes(plan, {"resolution": math.ceil(100 * resolution - 1e-6) / 100})
+        resolution, error = resolution / SEARCH.coarser**share, found
+    many = with_sizes(many, {"resolution": math.ceil(100 * resolution - 1e-6) / 100})
+    return many if sample_work(many) <= SEARCH.cheap else plan
 
 
-def _at_once(plan: Plan, tolerance: float) -> Plan:
-    """Where samples cost less than a trial does, as many as counting would be likely to need."""
-    resolution, aim = _FIRST_RESOLUTION / _COARSER, _AIMS["solver"] * tolerance
-    many = with_sizes(plan, {"samples": _SCOUTED_AMONG, "resolution": resolution})
-    if plan.captures_shocks or plan.layout.is_joint or sample_work(many) > _CHEAP:
-        return plan
-    error, width = _scouted(many, resolution)
-    expected = _DENOISED * width * plan.options.samples**-_SOBOL
-    if error > aim or expected < tolerance:
-        return plan
-    samples = _more_samples(plan, expected / tolerance / _AIMS["samples"])
-    many = _coarsest(with_sizes(many, {"samples": samples}), resolution, error, aim)
-    return many if sample_work(many) <= _CHEAP else plan
-
-
-def refined(trial: Trial, free: set[str], stuck: dict[str, str], tolerance: float) -> Plan | None:
+def refined(trial: Trial, free: set[str], stuck: dict[str, str], held: int) -> Plan | None:
     """The next plan, or None if nothing more is worth refining. It adds to `stuck`."""
     plan, errors = trial.plan, trial.errors
-    for part in sorted(SHARES, key=lambda part: -errors[part] / (_HIDDEN if part == "mesh" else 1)):
+    shares, aims = SEARCH.shares._asdict(), SEARCH.aims._asdict()
+    for part in sorted(shares, key=lambda k: -errors[k] / (SEARCH.hidden if k == "mesh" else 1)):
         # Nothing is refined far below an error that has to stay.
-        goal = max([tolerance, *(errors[each] for each in stuck)])
-        if part in stuck or errors[part] <= SHARES[part] * goal or goal == math.inf:
+        goal = max([plan.options.tolerance, *(errors[each] for each in stuck)])
+        if part in stuck or errors[part] <= shares[part] * goal or goal == math.inf:
             continue
         more_samples = plan.options.samples > trial.plan.options.samples
-        if part == "mesh" and more_samples and errors[part] < _HIDDEN * errors["samples"]:
+        if part == "mesh" and more_samples and errors[part] < SEARCH.hidden * errors["samples"]:
             continue
-        excess = errors[part] / goal / _AIMS[part]
+        excess = errors[part] / goal / aims[part]
         if not _finer(plan, part, excess, free):
             stuck[part] = "you have fixed it"
             continue
         steps = (with_sizes(plan, _finer(plan, part, each, free)) for each in (excess, 2, 1))
-        finer = next((each for each in steps if _affordable(each)), plan)
+        finer = next((each for each in steps if _affordable(each, held)), plan)
         if size_of(finer, part) == size_of(plan, part):
             stuck[part] = "more would take too long or too much memory; give it yourself"
         plan = finer
-    if all(size_of(plan, part) == size_of(trial.plan, part) for part in SHARES):
-        return None
-    many = plan.options.samples >= 4 * trial.plan.options.samples
-    if many and "resolution" in free and sample_work(plan) > _WORTH_A_LOOK:
-        resolution = (plan.tuned or {})["resolution"]
-        plan = _coarsest(plan, resolution, errors["solver"], _AIMS["solver"] * tolerance)
-    return on_two_levels(plan) if "resolution" in free and _suits_two_levels(plan) else plan
-
-
-def _suits_two_levels(plan: Plan) -> bool:
-    """Whether dear samples with shocks are counted. No fine ones are spread on workers."""
-    options = plan.options
-    alone = options.workers is None and options.scheduler is None
-    counted = not (is_joined(plan) or plan.draw.exhaustive or plan.layout.is_joint)
-    dear = plan.captures_shocks and sample_work(plan) > _WORTH_TWO_LEVELS
-    return alone and counted and dear and bool(options.correct)
+    unchanged = all(size_of(plan, part) == size_of(trial.plan, part) for part in shares)
+    return None if unchanged else plan

@@ -8,11 +8,11 @@ from gridcl._problem.problem import Problem
 from gridcl._progress import shown_in_ipython
 from gridcl._results.collecting import collect
 from gridcl._run.checkpoint.checkpoint import is_resumed, plan_to_resume
-from gridcl._run.choice import inputs_of, warn_of_ignored
-from gridcl._run.cost import check_cost
+from gridcl._run.dry_run import without_solving
 from gridcl._run.options import SolveOptions, documented
+from gridcl._run.planning import inputs_of, warn_of_ignored
+from gridcl._run.sizing import first
 from gridcl._run.snapshots import snapshots
-from gridcl._run.threads import one_pool
 from gridcl._run.tolerance import within_tolerance
 from gridcl._storage.files import check_distinct, check_writable
 from gridcl._typing import PathLike, Progress
@@ -25,12 +25,14 @@ def solve(
     *,
     output: PathLike | None = None,
     progress: Progress | None = None,
+    dry_run: bool = False,
     **options: Unpack[SolveOptions],
 ) -> xr.Dataset:
     """The distribution F(t, x, v) = P(u(t, x) ≤ v) of a problem, a shipped case or a case file.
 
     F solves  Fₜ + g′(v) Fₓ + m Fᵥ = 0,  where the drift m = E[ε uₓₓ | u = v] is estimated from
-    solved samples. The result holds `F`, `pdf` and `m` over (t, x, v), as point values at exactly
+    solved samples. Where that transport would smear F, the samples' own estimate is taken instead.
+    The result holds `F`, `pdf` and `m` over (t, x, v), as point values at exactly
     the times asked for; `mean` and `std`; and `monotonicity_defect` and `outside_probability`.
     A periodic x has the nodes lo + i·(hi − lo)/nx.
 
@@ -46,6 +48,10 @@ def solve(
     from there on demand. `progress` is called with the share of the time span that is done;
     in IPython and in notebooks the default is a bar.
 
+    With `dry_run`, nothing is solved but a pilot run, and nothing is written. The result has only
+    its coordinates and its record, and `attrs["method"]` says in words what a run would do, why,
+    and at what cost.
+
     A `GridclWarning` says when F is cut off, contradicts the samples, or misses the tolerance.
     """
     plan = plan_to_resume(problem, dict(options))
@@ -54,8 +60,8 @@ def solve(
         inputs_of(plan, problem) | {"checkpoint": plan.options.checkpoint, "result": output}
     )
     check_writable(output)
-    with one_pool(plan.supply.source):
-        if plan.options.tolerance is not None and not is_resumed(plan):
-            return collect(within_tolerance(plan, progress), output)
-        check_cost(plan, snapshots=1 if output else len(plan.options.times))
-        return collect(snapshots(plan, progress), output)
+    held = 1 if output else len(plan.options.times)
+    searches = plan.options.tolerance is not None and not is_resumed(plan)
+    if dry_run:
+        return without_solving(first(plan)[0] if searches else plan, held)
+    return collect((within_tolerance if searches else snapshots)(plan, progress, held), output)

@@ -1,50 +1,50 @@
 """The part of the error of F that comes from the mesh of the samples.
 
-A few typical samples are solved twice. If sample i moves by δᵢ, and F between its two values
+A few pilot samples are solved twice. If sample i moves by δᵢ, and F between its two values
 rises by ΔFᵢ, the square of the error of F is at most the mean of δᵢ ΔFᵢ. With several
 variables it is less, since samples with about the same value move in different directions.
 """
 
 import math
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
 from gridcl._mesh.grid import Resampler
 from gridcl._problem.data import space_of
-from gridcl._problem.system import is_system
 from gridcl._results.joint import marginal_of
-from gridcl._run.effort import is_joined
 from gridcl._run.plan import Plan
-from gridcl._samples.draw import Draw
 from gridcl._samples.empirical import gathered
-from gridcl._samples.protocol import Ensemble
-from gridcl._samples.solved.choice import MeshSolver
+from gridcl._samples.pilot import pilot_samples
+from gridcl._samples.solver import Solutions
 from gridcl._typing import Array
 
-_SOLVED_AGAIN = 12, 48  # the least and the most; between them, one in _ONE_IN
-_ONE_IN = 128
-_FINER = 1.4
-# Of so many samples, those next to each other in rank show how far their moves are alike.
-_ENOUGH, _NEIGHBOURS = 24, (1, 2, 3)
-_NEVER_CANCELS = 0.1  # of the bound: so few samples cannot show that less is left
-_LEAP = 0.02  # a move over this much probability is that of a shock
-_LEVELS = np.linspace(0, 1, 9)
-# The error of a solver over its distance from the finer one: 1 at high order, and 2 at second.
-# A captured shock converges more slowly still.
-# Those of a system, which any data may form, are not sharpened, and converge at first order.
-_UNSEEN, _UNSEEN_AT_SHOCKS, _UNSEEN_IN_SYSTEMS = 1.4, 2.0, _FINER / (_FINER - 1)
+
+@dataclass(frozen=True)
+class Refinement:
+    """
+    fewest, most, one_in: how many pilot samples are solved twice: one for so many of the run's.
+    finer: the ratio of the two meshes.
+    enough, neighbours: of so many, those this near in rank show how far their moves are alike.
+    never_cancels: the least share of the bound that is left, as so few samples cannot show less.
+    leap: a move over this much probability is that of a shock.
+    levels: the quantiles that stand in for F before there is a snapshot.
+    """
+
+    fewest: int = 12
+    most: int = 48
+    one_in: int = 128
+    finer: float = 1.4
+    enough: int = 24
+    neighbours: tuple[int, ...] = (1, 2, 3)
+    never_cancels: float = 0.1
+    leap: float = 0.02
+    levels: int = 9
 
 
-def _typical(draw: Draw) -> Draw:
-    """The first few, which are evenly spread, unless their order or their weights forbid it."""
-    count = int(np.clip(len(draw) // _ONE_IN, *_SOLVED_AGAIN))
-    if not (draw.in_order or draw.exhaustive):
-        return draw[:count]
-    shares, total = (np.arange(count) + 0.5) / count, draw.weights.cumsum()
-    return draw[np.unique(np.searchsorted(total, shares * total[-1]))]
+REFINEMENT = Refinement()
 
 
 def _shared(u: Array, leaps: Array) -> float:
@@ -61,17 +61,20 @@ def _shared(u: Array, leaps: Array) -> float:
 
 
 class SolverError:
+    """It is 0 for a solver that cannot be refined."""
+
     def __init__(self, plan: Plan) -> None:
         self.plan, self.times, self.x = plan, list(plan.options.times), plan.read_on
-        self.ensembles: list[Ensemble] = []
-        if plan.uses_samples and isinstance(source := plan.supply.source, MeshSolver):
-            self.draw = _typical(plan.draw)
-            finer = replace(source, resolution=_FINER * source.resolution)
-            samplers = map(plan.sampler, (source, finer))
+        self.ensembles: list[Solutions] = []
+        if (finer := plan.solver.refined(REFINEMENT.finer)) is not None:
+            count = plan.options.samples // REFINEMENT.one_in
+            count = min(max(count, REFINEMENT.fewest), REFINEMENT.most)
+            self.draw = pilot_samples(plan.problem, count)
+            samplers = map(plan.sampler, (plan.solver, finer))
             self.ensembles = [each.start(plan.problem, self.draw) for each in samplers]
             # So few shocks would pass between the nodes of F.
-            if plan.captures_shocks and plan.layout.components == 1:
-                self.x = space_of(plan.problem, finer.sizes(plan.survey))
+            if plan.traits.captures_shocks and plan.layout.components == 1:
+                self.x = space_of(plan.problem, finer.traits(plan.survey).cells)
 
     def _both(self, t: float) -> list[Array]:
         """Each component at the next times up to t, as (columns, samples, 2 meshes)."""
@@ -84,23 +87,24 @@ class SolverError:
 
     def _error(self, both: list[Array], cdfs: Iterable[Array]) -> float:
         """Given F at the values of each component."""
-        plan, square = self.plan, 0.0
+        plan, traits, square = self.plan, self.plan.traits, 0.0
         for v, u, F in zip(plan.values, both, cdfs, strict=True):
             moves = np.diff(u)[..., 0]
             squares = np.abs(moves * np.diff(F)[..., 0])
             bound = squares.mean()
-            if u.shape[1] >= _ENOUGH and not (is_joined(plan) or plan.captures_shocks):
+            may_cancel = u.shape[1] >= REFINEMENT.enough and not plan.has_one_variable
+            if may_cancel and not traits.captures_shocks:
                 ranked = np.take_along_axis(np.sign(moves) * squares**0.5, u[..., 1].argsort(), 1)
-                alike = np.mean([(ranked[:, k:] * ranked[:, :-k]).mean() for k in _NEIGHBOURS])
-                bound = min(max(alike, 0) + _NEVER_CANCELS * bound, bound)
-            elif u.shape[1] >= _ENOUGH and not is_joined(plan):
-                leaps = np.abs(np.diff(F)[..., 0]) > _LEAP
+                near = REFINEMENT.neighbours
+                alike = np.mean([(ranked[:, k:] * ranked[:, :-k]).mean() for k in near])
+                bound = min(max(alike, 0) + REFINEMENT.never_cancels * bound, bound)
+            elif may_cancel:
+                leaps = np.abs(np.diff(F)[..., 0]) > REFINEMENT.leap
                 left = (squares * leaps).mean() / u.shape[1]  # so few samples cannot show less
                 bound = min((squares * ~leaps).mean() + max(_shared(u, leaps), 0) + left, bound)
             # The error of a joint F is a mean over its nodes, and not an integral.
             square += bound / (np.ptp(v.bounds) if len(both) > 1 else 1.0)
-        unseen = _UNSEEN_AT_SHOCKS if plan.captures_shocks else _UNSEEN
-        return (_UNSEEN_IN_SYSTEMS if is_system(plan.problem) else unseen) * math.sqrt(square)
+        return math.sqrt(square) / (1 - REFINEMENT.finer**-traits.order)  # by Richardson
 
     def of(self, piece: xr.Dataset) -> float:
         """For a snapshot on the plan's mesh. They come in the order of time."""
@@ -119,14 +123,14 @@ class SolverError:
     def alone(self) -> tuple[float, float]:
         """Before there is a snapshot: the worst error, with F from the few samples themselves, and
         the largest width √∫F(1 − F) dv."""
-        errors, widths = [], []
+        errors, widths, levels = [], [], np.linspace(0, 1, REFINEMENT.levels)
         for t in list(self.times):
             both, cdfs = self._both(t), []
             for u in both:
                 ranked = np.sort(u[..., 1])
                 F = np.arange(1, u.shape[1]) / u.shape[1]
                 widths.append(math.sqrt(np.mean(np.diff(ranked) @ (F * (1 - F)))))
-                pairs = zip(u, np.quantile(ranked, _LEVELS, axis=1).T, strict=True)
-                cdfs.append(np.array([np.interp(row, own, _LEVELS) for row, own in pairs]))
+                pairs = zip(u, np.quantile(ranked, levels, axis=1).T, strict=True)
+                cdfs.append(np.array([np.interp(row, own, levels) for row, own in pairs]))
             errors.append(self._error(both, cdfs))
         return max(errors), max(widths)

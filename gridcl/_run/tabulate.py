@@ -10,15 +10,18 @@ import xarray as xr
 from gridcl._drift.table import Table
 from gridcl._errors import GridclError
 from gridcl._mesh.grid import Resampler
+from gridcl._problem.equation import equation_of
 from gridcl._problem.problem import Problem
 from gridcl._resources import check_memory
 from gridcl._run import stages
-from gridcl._run.choice import plan_for, refuse_options, warn_of_ignored
-from gridcl._run.cluster.session import solver_for
+from gridcl._run.choice import choose
+from gridcl._run.cluster.session import summing_for
 from gridcl._run.cost import check_cost
-from gridcl._run.driver import Run
+from gridcl._run.driver import TransportRun
+from gridcl._run.method import Method
 from gridcl._run.options import RunOptions
 from gridcl._run.plan import Plan
+from gridcl._run.planning import plan_for, refuse_options, warn_of_ignored, with_transport
 from gridcl._storage.formats import stamp
 from gridcl._storage.labels import labelled
 from gridcl._typing import Array, PathLike
@@ -32,20 +35,20 @@ def drift_table(
     It takes the options of `solve`. Pass it, or the file that `save` makes of it, as `drift` to
     `solve` or `transport`, on any mesh and with any scheme; no sample is solved again.
     """
-    plan = replace(plan_for(problem, options), plain=True)
+    plan = with_transport(plan_for(problem, options), "drift_table")
     if plan.observed:
         raise GridclError("A drift table is of the u of a scalar law, with no --of or --at.")
-    if plan.equation.has_random_noise:
+    if equation_of(plan.problem).has_random_noise:
         raise GridclError("A drift table cannot hold the variance of a random noise. Use solve().")
     warn_of_ignored(plan, options)
-    check_cost(plan)
     refuse_options(plan, "drift_table", "checkpoint", "error_estimate", "tolerance")
-    with solver_for(plan, plan.uses_samples) as solver:
-        table, m, anchors = _tabulated(plan, plan.levels(), solver)
+    check_cost(plan, method := choose(plan, plain=True))
+    with summing_for(plan, method.uses_samples) as summing:
+        table, m, anchors = _tabulated(plan, method, summing)
         if anchors:  # some time needs them, so all the levels get them
             levels = _through(table.times, plan.options.times)
-            every = replace(plan.with_options(times=levels), given_v=plan.v)
-            table, m, anchors = _tabulated(every, levels, solver)
+            every = replace(plan.with_options(times=levels), given_values=plan.values)
+            table, m, anchors = _tabulated(every, replace(method, levels=levels), summing)
     columns, chosen = table.x, table.describe()
     if anchors:  # they are on the mesh of F
         columns, m = plan.columns, np.array([*map(Resampler(table.x, plan.columns), m)])
@@ -67,14 +70,14 @@ def _through(levels: Array, times: tuple[float, ...]) -> Array:
 
 
 def _tabulated(
-    plan: Plan, levels: Array, solver: stages.Solver
+    plan: Plan, method: Method, summing: stages.Summing
 ) -> tuple[Table, Array, dict[float, Array]]:
     """The table, all its levels, and F at the plan's times in the columns that were corrected.
 
     A stored table has no samples to check F with, so it keeps their corrections as anchors.
     """
-    samples = stages.samples(plan, solver)
-    table = stages.drift_table(plan, samples, levels)
+    samples = stages.samples(plan, summing)
+    table = stages.drift_table(plan, method, samples)
     check_memory({"the table: lower nx, nv or the last time": 2 * math.prod(table.shape)})
     m: list[Array] = []
 
@@ -83,10 +86,10 @@ def _tabulated(
         return m[k]
 
     anchors = {}
-    if plan.is_checked and plan.options.correct and not plan.layout.is_joint:
-        run = Run(plan, samples, replace(table, level=level))
+    if method.sample_estimate and method.corrected and not plan.layout.is_joint:
+        run = TransportRun(plan, method, samples, replace(table, level=level))
         for t in plan.options.times:
-            if (verdict := run.moment(t).verdict) is not None and verdict.is_contradiction:
-                anchors[t] = np.where(verdict.shares[:, None] > 0, verdict.F, np.nan)
+            if (checked := run.moment(t).checked) is not None and checked.is_contradiction:
+                anchors[t] = np.where(checked.shares[:, None] > 0, checked.F, np.nan)
     level(len(table.times) - 1)
     return table, np.array(m), anchors

@@ -9,28 +9,29 @@ import numpy as np
 from gridcl._mesh.grid import Space
 from gridcl._problem.exact import closed_form
 from gridcl._problem.problem import Problem
+from gridcl._problem.survey import Survey
 from gridcl._samples.draw import Draw
-from gridcl._samples.protocol import Block, Saved, SlopedBlock
+from gridcl._samples.protocol import Block, SlopedBlock
+from gridcl._samples.solver import Solutions, Solver, Traits
 from gridcl._typing import Array
 
 _BLOCK = 1000
 
 
 @dataclass(frozen=True)
-class ColeHopf:
+class ColeHopf(Solver):
     """Exact samples for the flux u²/2 and smooth periodic data."""
 
-    def start(self, problem: Problem, draw: Draw) -> "_Solutions":
-        return _Solutions(problem, draw)
+    def traits(self, scales: Survey) -> Traits:
+        return Traits("exact")
+
+    def start(self, problem: Problem, draw: Draw) -> Solutions:
+        return _ClosedForms(problem, draw)
 
 
-@dataclass(frozen=True)
-class _Solutions:
-    problem: Problem
-    draw: Draw
-
-    def state(self) -> Saved:
-        return []
+class _ClosedForms(Solutions):
+    def advance(self, t: float, x: Space) -> None:
+        """Nothing is kept from one time to the next."""
 
     def _fields(self, t: float, x: Space, sloped: bool) -> Iterator[tuple[Array, Array]]:
         from gridcl_cases.cole_hopf import cole_hopf_fields

@@ -1,5 +1,6 @@
 """The empirical CDF of samples: what plain Monte Carlo makes of them."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,7 +10,6 @@ import numpy as np
 
 from gridcl._mesh.axis import Axis
 from gridcl._mesh.grid import Space
-from gridcl._problem.joint import counted_joint
 from gridcl._samples.protocol import Ensemble
 from gridcl._typing import Array
 
@@ -34,13 +34,6 @@ def empirical_cdf(ensemble: Ensemble, weights: Array, t: float, x: Space, v: Arr
     return counts.cumsum(axis=1)[:, :-1] / weights.sum()
 
 
-def empirical_joint(ensemble: Ensemble, weights: Array, t: float, x: Space, v: Array) -> Array:
-    """The same for each two points, as (nx, nv, nx, nv)."""
-    blocks = ensemble.blocks(t, x)
-    parts = (weights[rows].sum() * counted_joint(u, weights[rows], v) for rows, u, _ in blocks)
-    return sum(parts, np.zeros(1)) / weights.sum()
-
-
 class Counted(NamedTuple):
     """The law of K components: F (columns, v1, …, vK), the mean (columns, K) and the covariance."""
 
@@ -51,9 +44,14 @@ class Counted(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Counter:
-    """Counts components in the cells of their axes. Its sums add up, and also give the moments."""
+    """Counts components in the cells of their axes. Its sums add up, and also give the moments.
+
+    The rows of the samples are the components, each in all the columns. With `pairs` they are one
+    quantity at each node, and each two nodes are a column.
+    """
 
     values: Sequence[Axis]
+    pairs: bool = False
 
     @property
     def _shape(self) -> tuple[int, ...]:
@@ -63,20 +61,19 @@ class Counter:
     def _centres(self) -> Array:
         return np.array([np.mean(axis.bounds) for axis in self.values])
 
-    def add(self, q: Array, weights: Array, sums: Array | None) -> Array:
-        """Of samples (components · columns, n)."""
-        count, size = len(self.values), math.prod(self._shape)
-        q = q.reshape(count, -1, q.shape[-1])
-        sums = np.zeros((q.shape[1], size + (count + 1) ** 2)) if sums is None else sums
-        cells = np.zeros(q.shape[1:], np.intp)
+    def add(self, u: Array, weights: Array, sums: Array | None) -> Array:
+        q = [u[:, None], u[None]] if self.pairs else np.split(u, len(self.values))
+        cells: Array = np.zeros(1, np.intp)
+        size = math.prod(self._shape)
         for axis, own in zip(self.values, q, strict=True):
             cells = cells * (len(axis) + 1) + np.searchsorted(axis.nodes + rounding(axis), own)
+        shape, cells = cells.shape[:-1], cells.reshape(-1, len(weights))
+        sums = np.zeros((len(cells), size + (len(q) + 1) ** 2)) if sums is None else sums
         cells += sums.shape[1] * np.arange(len(sums))[:, None]
         np.add.at(sums.reshape(-1), cells.ravel(), np.tile(weights, len(sums)))
-        away = np.concatenate([np.ones_like(q[:1]), q - self._centres[:, None, None]]).swapaxes(
-            0, 1
-        )
-        sums[:, size:] += ((away * weights) @ away.mT).reshape(len(sums), -1)
+        away = [np.ones(len(weights)), *map(np.subtract, q, self._centres)]
+        for k, (first, second) in enumerate(itertools.product(away, repeat=2)):
+            sums[:, size + k] += np.broadcast_to(np.vecdot(first * weights, second), shape).ravel()
         return sums
 
     def law(self, sums: Array) -> Counted:
@@ -92,15 +89,23 @@ class Counter:
         return Counted(F, self._centres + shift, covariance)
 
 
-def counted(
-    ensemble: Ensemble, weights: Array, t: float, x: Space, values: Sequence[Axis]
-) -> Counted:
+def counted(ensemble: Ensemble, weights: Array, t: float, x: Space, counter: Counter) -> Counted:
     """The joint law of the components, which the first axis of x counts if there are several."""
-    counter, sums = Counter(values), None
+    sums = None
     for rows, q, _ in ensemble.blocks(t, x):
         sums = counter.add(q, weights[rows], sums)
     assert sums is not None
     return counter.law(sums)
+
+
+def by_points(F: Array, nx: int) -> Array:
+    """Of two points: F over (x1 · x2, v1, v2) as one over (x1, v1, x2, v2)."""
+    return np.ascontiguousarray(F.reshape(nx, nx, *F.shape[-2:]).swapaxes(1, 2))
+
+
+def empirical_joint(ensemble: Ensemble, weights: Array, t: float, x: Space, v: Axis) -> Array:
+    """The empirical CDF of each two points, as (nx, nv, nx, nv)."""
+    return by_points(counted(ensemble, weights, t, x, Counter([v, v], pairs=True)).F, len(x))
 
 
 def rounding(v: Axis) -> float:

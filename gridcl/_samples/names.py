@@ -1,4 +1,4 @@
-"""The sources by name. A new one is one file and one line here."""
+"""The solvers by name, and which of them suits a problem. A new one is one file and one line."""
 
 import os
 from collections.abc import Callable
@@ -9,21 +9,26 @@ import numpy as np
 import xarray as xr
 
 from gridcl._errors import GridclError, check_stage, look_up
+from gridcl._problem.data import laws_of
+from gridcl._problem.fineness import fineness_of
 from gridcl._problem.problem import Problem
+from gridcl._problem.survey import survey
 from gridcl._problem.system import is_system
 from gridcl._samples.cole_hopf import ColeHopf
+from gridcl._samples.draw import is_countable
 from gridcl._samples.own_solver import OwnSolver
+from gridcl._samples.own_source import OwnSource
 from gridcl._samples.protocol import Source
-from gridcl._samples.solved.choice import MeshSolver, solver_for
 from gridcl._samples.solved.finite_difference import FiniteDifference
 from gridcl._samples.solved.finite_volume import FiniteVolume
+from gridcl._samples.solver import MeshSolver, Solver
 from gridcl._samples.systems.solver import SystemSolver
 
-SOURCES: dict[str, Callable[[Problem], Source]] = {
-    "auto": solver_for,
-    "fd": lambda problem: FiniteDifference(),
-    "fv": lambda problem: FiniteVolume(),
-    "exact": lambda problem: ColeHopf(),
+SOURCES: dict[str, Callable[[], Solver] | None] = {
+    "auto": None,
+    "fd": FiniteDifference,
+    "fv": FiniteVolume,
+    "exact": ColeHopf,
 }
 
 
@@ -37,28 +42,43 @@ def is_stored(source: Any) -> bool:
     return isinstance(source, os.PathLike | np.ndarray | xr.DataArray | xr.Dataset)
 
 
-def _of_system(source: Any) -> Source:
-    """There is one solver of systems, for which the others stand."""
-    if isinstance(source, str) and source in ("auto", "fd", "fv"):
-        return SystemSolver()
-    if isinstance(source, MeshSolver):
-        return SystemSolver(source.nx, resolution=source.resolution)
-    name = source if isinstance(source, str) else type(source).__name__
-    raise GridclError(
-        f'The source "{name}" does not solve systems. Leave it out, or store your own samples in '
-        "a file or an xarray.Dataset with an array for each unknown."
-    )
-
-
-def as_source(source: Any, problem: Problem) -> Source:
-    """Of anything that solves samples."""
+def default_solver(problem: Problem) -> tuple[MeshSolver, str]:
+    """The solver that suits a problem, and why."""
     if is_system(problem):
-        return _of_system(source)
+        return SystemSolver(), "the problem is a system"
+    if problem.viscosity == 0:
+        return FiniteVolume(), "there is no viscosity"
+    scales, fineness = survey(problem), fineness_of(problem)
+    held = problem.left is not None or problem.right is not None
+    # The layer at an outflow end comes and goes, but in a box even that is too dear.
+    cells = max(scales.sizes) if held or problem.z is not None else scales.fronts
+    if cells > fineness.worth_resolving:
+        return FiniteVolume(), f"it would take {cells:,} cells to resolve the viscous layers"
+    counted = problem.noise is not None or len(laws_of(problem)) > 1
+    if counted and not (is_countable(problem) or scales.rough):
+        reason = "they resolve the viscous layers to well below the sampling error"
+        return FiniteDifference(resolution=fineness.if_counted), reason
+    return FiniteDifference(), "they resolve the viscous layers"
+
+
+def as_solver(source: Any, problem: Problem) -> tuple[Solver, str]:
+    """The solver that the option `source` stands for, and why."""
+    given = source
     if isinstance(source, str):
-        source = look_up("source", source, SOURCES)(problem)
+        if (named := look_up("source", source, SOURCES)) is None:
+            return default_solver(problem)
+        source = named()
+    if is_system(problem):
+        if not isinstance(source, MeshSolver):
+            name = given if isinstance(given, str) else type(given).__name__
+            raise GridclError(
+                f'The source "{name}" does not solve systems. Leave it out, or store your own '
+                "samples in a file or an xarray.Dataset with an array for each unknown."
+            )
+        return SystemSolver(source.nx, resolution=source.resolution), "the problem is a system"
     if isinstance(source, FiniteDifference) and problem.viscosity == 0:
-        return FiniteVolume(source.nx, resolution=source.resolution)
+        return FiniteVolume(source.nx, resolution=source.resolution), "there is no viscosity"
     if callable(source) and not isinstance(source, Source):
-        return OwnSolver(source)
+        source = OwnSolver(source)
     check_stage("source", source, Source, SOURCES, "start()")
-    return source
+    return source if isinstance(source, Solver) else OwnSource(source), "as given"

@@ -1,7 +1,7 @@
 """The user's own solver, a function, as a source."""
 
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,11 +13,12 @@ from gridcl._mesh.grid import Space
 from gridcl._problem.data import ends_vary_in_time, intervals, space_axis, with_ends
 from gridcl._problem.equation import equation_of
 from gridcl._problem.problem import Problem
-from gridcl._problem.survey import survey
+from gridcl._problem.survey import Survey, survey
 from gridcl._samples.draw import Draw
 from gridcl._samples.plausibility import check_samples
 from gridcl._samples.protocol import Block, Saved, SlopedBlock
 from gridcl._samples.resampling import resampling
+from gridcl._samples.solver import Solutions, Solver, Traits
 from gridcl._samples.stored.ensemble import viscosity_of
 from gridcl._typing import Array
 
@@ -51,13 +52,17 @@ def _check_bounded(u: Array, bound: float, rows: Array, t: float) -> None:
 
 
 @dataclass(frozen=True)
-class OwnSolver:
+class OwnSolver(Solver):
     """`function(u0, x, times)` takes u0 (n, nx) at times[0], and returns u (n, len(times), nx).
 
     It is called from one level of the drift table to the next, so no history is kept.
     """
 
     function: Callable[[Array, Array, Array], Any]
+    is_external = True
+
+    def traits(self, scales: Survey) -> Traits:
+        return Traits("function")
 
     def solve(self, u0: Array, x: Axis, times: Array, rows: Array) -> Array:
         u = np.asarray(self.function(u0.copy(), x.nodes.copy(), times.copy()))
@@ -90,36 +95,40 @@ class OwnSolver:
         return OwnSolutions(self, problem, draw, x)
 
 
-class OwnSolutions:
+class OwnSolutions(Solutions):
     """The solutions of one draw, all at one time."""
 
     def __init__(self, solver: OwnSolver, problem: Problem, draw: Draw, grid: Axis) -> None:
+        super().__init__(problem, draw)
         self.solver, self.grid, self.viscosity = solver, grid, viscosity_of(problem, draw)
         size = max(_VALUES_PER_BLOCK // len(grid), 1)
         self.parts = np.split(np.arange(len(draw)), range(size, len(draw), size))
-        self.states = [_initial_values(problem, grid, draw.xi[rows]) for rows in self.parts]
+        self.values = [_initial_values(problem, grid, draw.xi[rows]) for rows in self.parts]
         self.times = [0.0] * len(self.parts)
-        largest = np.array([np.abs(u).max() for u in self.states])
+        largest = np.array([np.abs(u).max() for u in self.values])
         self.bound = functools.partial(_bound, problem, survey(problem).extent, largest)
 
-    def state(self) -> Saved:
+    def save(self) -> Saved:
         return [
-            {"rows": rows, "values": u} for rows, u in zip(self.parts, self.states, strict=True)
+            {"rows": rows, "values": u} for rows, u in zip(self.parts, self.values, strict=True)
         ]
 
-    def restore(self, saved: Saved, t: float) -> None:
-        self.parts, self.states = ([group[name] for group in saved] for name in ("rows", "values"))
-        self.times = [t] * len(saved)
+    def restore(self, saved: Saved | None, stops: Sequence[float], x: Space) -> None:
+        if saved is None:
+            super().restore(saved, stops, x)
+            return
+        self.parts, self.values = ([group[name] for group in saved] for name in ("rows", "values"))
+        self.times = [max(stops, default=0.0)] * len(saved)
 
     def _parts_at(self, t: float) -> Iterator[tuple[Array, Array]]:
-        bound = self.bound(np.array([np.abs(u).max() for u in self.states]))
+        bound = self.bound(np.array([np.abs(u).max() for u in self.values]))
         for part, rows in enumerate(self.parts):
             if t > self.times[part]:
                 span = np.array([self.times[part], t])
-                u = self.solver.solve(self.states[part], self.grid, span, rows)
+                u = self.solver.solve(self.values[part], self.grid, span, rows)
                 _check_bounded(u[:, -1], bound, rows, t)
-                self.states[part], self.times[part] = u[:, -1].copy(), t
-            yield rows, self.states[part].T
+                self.values[part], self.times[part] = u[:, -1].copy(), t
+            yield rows, self.values[part].T
 
     def blocks(self, t: float, x: Space) -> Iterator[Block]:
         onto = resampling(self.grid, x.nodes)

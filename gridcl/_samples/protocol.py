@@ -1,4 +1,4 @@
-"""What a source of samples must do."""
+"""What a source of samples must do, as users see it."""
 
 from collections.abc import Iterator
 from typing import NamedTuple, Protocol, runtime_checkable
@@ -25,11 +25,7 @@ class Block(NamedTuple):
 
 
 class SlopedBlock(NamedTuple):
-    """A block with `slopes` of shape (axes, nx, n): u_x, and in two dimensions u_y.
-
-    gridcl's own ensembles yield these from `sloped_blocks(t, x)`. They differentiate on their own
-    mesh, so the slopes are right also where x does not resolve a layer.
-    """
+    """A block with `slopes` of shape (axes, nx, n): the gradient of u."""
 
     rows: Array
     u: Array
@@ -59,33 +55,6 @@ class Ensemble(Protocol):
 
         In two dimensions `x.nodes` is (nx, 2), and a = ε Δu.
         """
-
-
-@runtime_checkable
-class Sloped(Protocol):
-    """An ensemble that knows the gradient of u. Of any other, it is found by differences."""
-
-    def sloped_blocks(self, t: float, x: Space) -> Iterator[SlopedBlock]: ...
-
-
-@runtime_checkable
-class Stateful(Protocol):
-    """An ensemble that knows u_t. That of a scalar law follows from its equation."""
-
-    def full_states(self, t: float, x: Space) -> Iterator[State]: ...
-
-
-@runtime_checkable
-class Savable(Protocol):
-    """An ensemble for checkpoints. Any other is solved again up to where it was."""
-
-    def state(self) -> Saved:
-        """Empty, if it keeps nothing from one time to the next."""
-
-
-@runtime_checkable
-class Restorable(Protocol):
-    def restore(self, saved: Saved, t: float) -> None: ...
 
 
 @runtime_checkable

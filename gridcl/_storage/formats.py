@@ -10,7 +10,7 @@ import xarray as xr
 
 from gridcl._errors import GridclError
 
-VERSIONS = {"result": 1, "samples": 1, "drift": 1, "checkpoint": 2}
+VERSIONS = {"result": 1, "samples": 1, "drift": 1, "checkpoint": 3}
 
 
 @functools.cache

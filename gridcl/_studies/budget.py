@@ -3,6 +3,7 @@
 import functools
 import math
 import operator
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Unpack
 
@@ -17,15 +18,15 @@ from gridcl._problem.initial_cdf import initial_cdf
 from gridcl._problem.problem import Problem
 from gridcl._results.norms import difference, distance, norms
 from gridcl._run import stages
-from gridcl._run.choice import plan_for, refuse_options
-from gridcl._run.cluster.session import solver_for
+from gridcl._run.choice import choose, uses_samples
+from gridcl._run.cluster.session import summing_for
 from gridcl._run.cost import check_cost
-from gridcl._run.driver import Run
+from gridcl._run.driver import TransportRun
+from gridcl._run.method import Method
 from gridcl._run.options import RunOptions
 from gridcl._run.plan import Plan
-from gridcl._samples.cole_hopf import ColeHopf
-from gridcl._samples.solved.choice import MeshSolver
-from gridcl._studies.study import corrects, exact_for, norm_of
+from gridcl._run.planning import plan_for, refuse_options, with_transport
+from gridcl._studies.study import corrects, exact_for, norm_of, with_exact_drift
 from gridcl._typing import Array, PathLike
 
 _MORE = 4
@@ -48,44 +49,51 @@ def error_budget(problem: Problem | PathLike, **options: Unpack[RunOptions]) -> 
     stage alone is refined, `total` is that of the three changes added up, and there is no `bound`.
     A system, `of` and `at` are then taken as the samples correct them, unless `correct` is False.
     """
-    plan = plan_for(problem, options)
-    if not plan.uses_samples:
+    plan = with_transport(plan_for(problem, options), "An error budget")
+    if not uses_samples(plan):
         raise GridclError("An error budget needs a drift that is estimated from samples.")
-    check_cost(plan, snapshots=len(plan.options.times) + 10)
     refuse_options(plan, "error_budget", "checkpoint", "error_estimate", "tolerance")
-    uncorrected = plan.transport_only()
-    with solver_for(plan, needed=True) as solver:
+    _method(plan)  # refuses one that is too large
+    with summing_for(plan, needed=True) as summing:
         if plan.layout.is_joint or exact_for(plan) is None:
-            return _by_refinement(plan if corrects(plan, options) else uncorrected, solver)
-        return _budget(replace(uncorrected, plain=True), solver)
+            return _by_refinement(plan.with_options(correct=corrects(plan, options)), summing)
+        return _budget(plan.with_options(correct=False), summing)
+
+
+def _method(plan: Plan, plain: bool = False) -> Method:
+    check_cost(plan, method := choose(plan, plain), snapshots=len(plan.options.times) + 10)
+    return method if method.corrected else method.transport_only()
+
+
+def _runs(plans: Sequence[Plan], summing: stages.Summing, plain: bool) -> list[TransportRun]:
+    """Each with samples of its own."""
+    return [TransportRun(p, _method(p, plain), stages.samples(p, summing)) for p in plans]
 
 
 def _refinements(plan: Plan) -> dict[str, Plan]:
     """The plan with one stage refined. Its nodes stay among the finer ones."""
-    if plan.supply.account:
+    if plan.supply.stored:
         raise GridclError(
             "Without an exact solution a budget solves more samples and finer ones, which stored "
             "samples do not allow. Use --error-estimate with `gridcl run`."
         )
-    size, options, source = len(plan.v), plan.options, plan.supply.source
+    size, options = len(plan.v), plan.options
     between = Axis(np.arange(size, dtype=float)).interpolation(np.arange(2 * size - 1) / 2, width=2)
     axes = zip(plan.layout.axes, plan.x.axes, strict=True)
     sizes = {f"n{dim}": 2 * len(axis) - (not axis.periodic) for dim, axis in axes}
     finer = plan.with_options(**sizes, nv=2 * size - 1)
     found = {
-        "mesh": replace(finer, given_v=Axis(between(plan.v.nodes))),
+        "mesh": replace(finer, given_values=tuple(Axis(between(v.nodes)) for v in plan.values)),
         "estimator": plan.with_options(samples=_MORE * options.samples, seed=options.seed + 1),
     }
-    if isinstance(source, MeshSolver):
-        found["solver"] = plan.solved_by(replace(source, resolution=2 * source.resolution))
+    if (solver := plan.solver.refined(2)) is not None:
+        found["solver"] = plan.with_options(source=solver)
     return found
 
 
-def _by_refinement(plan: Plan, solver: stages.Solver) -> pd.DataFrame:
+def _by_refinement(plan: Plan, summing: stages.Summing) -> pd.DataFrame:
     plans = _refinements(plan)
-    for each in plans.values():
-        check_cost(each, snapshots=len(plan.options.times) + 10)
-    own, *runs = (Run(each, stages.samples(each, solver)) for each in (plan, *plans.values()))
+    own, *runs = _runs([plan, *plans.values()], summing, plain=False)
     rows = []
     for t in plan.options.times:
         piece = own.moment(t).piece
@@ -102,10 +110,11 @@ def _by_refinement(plan: Plan, solver: stages.Solver) -> pd.DataFrame:
     return table
 
 
-def _budget(plan: Plan, solver: stages.Solver) -> pd.DataFrame:
+def _budget(plan: Plan, summing: stages.Summing) -> pd.DataFrame:
     truth = exact(plan.problem, plan.options.times, plan.x.nodes, plan.v.nodes)
-    ideal = plan.with_exact_drift()
-    runs = [Run(p, stages.samples(p, solver)) for p in (ideal, plan.solved_by(ColeHopf()), plan)]
+    if not plan.draw.xi.size:
+        raise GridclError("These samples cannot be solved again: their ξ is not known.")
+    runs = _runs([with_exact_drift(plan), plan.with_options(source="exact"), plan], summing, True)
     x, v = plan.x.nodes, plan.v.nodes
 
     def steepest(field: Array) -> float:

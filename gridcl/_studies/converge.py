@@ -8,11 +8,18 @@ from gridcl._errors import GridclError, check_positive, look_up
 from gridcl._problem.numbers import read_numbers, read_whole
 from gridcl._problem.problem import Problem
 from gridcl._progress import shown_in_ipython
-from gridcl._run.choice import inputs_of, plan_for, refuse_options, warn_of_ignored
-from gridcl._run.cluster.session import solver_for
+from gridcl._run.choice import choose, uses_samples
+from gridcl._run.cluster.session import summing_for
 from gridcl._run.cost import check_cost
 from gridcl._run.options import StageOptions
 from gridcl._run.plan import Plan
+from gridcl._run.planning import (
+    inputs_of,
+    plan_for,
+    refuse_options,
+    warn_of_ignored,
+    with_transport,
+)
 from gridcl._storage.files import check_distinct, check_writable
 from gridcl._storage.tables import check_table, save_table
 from gridcl._studies.mesh import SMALLEST, refined, usual_sizes, vary_mesh
@@ -80,14 +87,15 @@ def converge(
         check_picture(plot)
     if vary in ("samples", "bandwidth"):
         seeds = _read_repeats(vary, repeats, len(values))
-        check_cost(plan.with_options(samples=values[-1]) if vary == "samples" else plan)
-
+        largest = plan.with_options(samples=values[-1]) if vary == "samples" else plan
+        check_cost(largest, choose(largest))
     plan = plan.with_options(times=plan.options.times[-1:])
-    with solver_for(plan, plan.uses_samples) as solver:
-        study = Study(progress or (lambda share: None), solver)
+    plan = with_transport(plan, "A mesh study") if vary == "mesh" else plan
+    with summing_for(plan, uses_samples(plan)) as summing:
+        study = Study(progress or (lambda share: None), summing)
         if vary == "mesh":
             schemes[0] = plan.options.scheme
-            studied = plan if corrects(plan, options) else plan.transport_only()
+            studied = plan.with_options(correct=corrects(plan, options))
             vary_mesh(study, studied, values, schemes, axis)
         elif vary == "viscosity":
             vary_viscosity(study, plan, values)
@@ -142,7 +150,7 @@ def _check(plan: Plan, vary: str, several_schemes: bool, axis: str, repeats: int
         raise GridclError(f"repeats belongs to a study of samples or bandwidth, not of {vary}.")
     if axis == "x" and plan.layout.at:
         raise GridclError("At given places F has no axis x to refine. Leave out axis.")
-    if vary == "viscosity" and plan.supply.account:
+    if vary == "viscosity" and plan.supply.stored:
         raise GridclError("A study of viscosity with stored samples is not supported.")
-    if vary in ("samples", "bandwidth") and not plan.uses_samples:
+    if vary in ("samples", "bandwidth") and not uses_samples(plan):
         raise GridclError(f"A study of {vary} needs a drift that is estimated from samples.")

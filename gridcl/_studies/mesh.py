@@ -1,6 +1,5 @@
 """The error against the size of the mesh, from one set of samples."""
 
-import functools
 import tempfile
 import time
 from collections.abc import Sequence
@@ -13,20 +12,23 @@ import xarray as xr
 from gridcl._drift.table import Table
 from gridcl._results.norms import Norms, distance
 from gridcl._run import stages
+from gridcl._run.choice import choose
 from gridcl._run.cost import check_cost
+from gridcl._run.driver import Run
 from gridcl._run.error_estimate import halves, sampling_error
+from gridcl._run.method import Method
 from gridcl._run.plan import Plan
-from gridcl._studies.study import Study, error_against, exact_for, observed_orders
+from gridcl._studies.study import Study, error_against, exact_for, observed_orders, with_exact_drift
 from gridcl._transport.names import as_scheme, order_of, takes_shift
 
 SMALLEST = 8  # nodes on an axis
 _SHARES = (1 / 4, 3 / 8, 1 / 2)
 
 
-def _tabulate(plans: dict[int, Plan], study: Study) -> dict[int, Table]:
+def _tabulate(plans: dict[int, Plan], methods: dict[int, Method], study: Study) -> dict[int, Table]:
     """The drift table of each mesh, from one pass over the samples. They wait on disk."""
-    samples = stages.samples(next(iter(plans.values())), study.solver)
-    tables = {size: stages.drift_table(plan, samples) for size, plan in plans.items()}
+    samples = stages.samples(next(iter(plans.values())), study.summing)
+    tables = {size: stages.drift_table(plans[size], methods[size], samples) for size in plans}
     stores = {}
     for size, table in tables.items():
         with tempfile.TemporaryFile() as file:
@@ -35,16 +37,13 @@ def _tabulate(plans: dict[int, Plan], study: Study) -> dict[int, Table]:
     for done, (_, size, k) in enumerate(levels):
         stores[size][k] = tables[size].level(k).reshape(tables[size].shape[1:])
         study.progress(done / len(levels) / 2)
-    return {
-        size: replace(table, level=stores[size].__getitem__, m=table.m and functools.cache(table.m))
-        for size, table in tables.items()
-    }
+    return {size: replace(tables[size], level=stores[size].__getitem__) for size in tables}
 
 
-def _warm_up(study: Study, plan: Plan, table: Table) -> None:
+def _warm_up(run: Run) -> None:
     """A short run, so that loading the kernels is not timed."""
-    soon = plan.supply.start + (plan.options.times[-1] - plan.supply.start) / 1000
-    next(study.run(plan, table).march.through([soon]))
+    start = run.plan.supply.start
+    next(run.through((start + (run.plan.end - start) / 1000,)))
 
 
 def refined(plan: Plan, axis: str) -> str:
@@ -68,37 +67,45 @@ def _sized(plan: Plan, size: int, axis: str) -> Plan:
     return plan.with_options(**{f"n{axis}": size})
 
 
+def _method(plan: Plan, plain: bool) -> Method:
+    """Only F is measured, and it is checked only to be corrected."""
+    check_cost(plan, method := choose(plan, plain))
+    return replace(method, has_m=False) if method.corrected else method.transport_only()
+
+
 def vary_mesh(
     study: Study, plan: Plan, values: Sequence[int], schemes: list[Any], axis: str
 ) -> None:
     """Rows nx, …, nv, l1, l2, linf, order, seconds; and scheme, if there are several."""
     orders = [order_of(as_scheme(scheme)) for scheme in schemes]
-    plan = replace(plan, plain=not all(takes_shift(as_scheme(s)) for s in schemes))
+    plain = not all(takes_shift(as_scheme(scheme)) for scheme in schemes)
     plans = {size: _sized(plan, size, axis) for size in values}
-    check_cost(plans[values[-1]])
+    _method(plans[values[-1]], plain)  # refuses one that is too large
     truths = {size: exact_for(plans[size]) for size in values}
     if any(truth is None for truth in truths.values()):
         truths.clear()
         plans |= {2 * size: _sized(plan, 2 * size, axis) for size in values}
-        check_cost(plans[2 * values[-1]])
         study.notes.append(
             "There is no exact solution, so this is self-convergence: each error is the distance "
             "to the run on a mesh twice as fine."
         )
-    if plan.is_carried:
+    methods = {size: _method(plans[size], plain) for size in sorted(plans, reverse=True)}
+    finest = values[-1]
+    if methods[finest].drift == "traced":
         study.notes.append(
             "Before a shock, F comes from the characteristics and has no error from the mesh. "
             "These distances are those of interpolating it."
         )
-    elif plan.is_checked:
+    elif methods[finest].sample_estimate:
         study.notes.append("The samples correct F. For the transport alone, add --no-correct.")
-    tables = _tabulate(plans, study)
+    tables = _tabulate(plans, methods, study)
     for number, (scheme, order) in enumerate(zip(schemes, orders, strict=True)):
         plans = {size: each.with_options(scheme=scheme) for size, each in plans.items()}
-        _warm_up(study, plans[values[0]], tables[values[0]])
+        methods = {size: replace(each, scheme=as_scheme(scheme)) for size, each in methods.items()}
+        _warm_up(study.run(plans[values[0]], methods[values[0]], tables[values[0]]))
         results, seconds = {}, {}
         for size in plans:
-            run, started = study.run(plans[size], tables[size]), time.perf_counter()
+            run, started = study.run(plans[size], methods[size], tables[size]), time.perf_counter()
             results[size], seconds[size] = run.last_snapshot(), time.perf_counter() - started
         errors = [_error(results, truths.get(size), size) for size in values]
         observed = observed_orders(values, [error.l2 for error in errors])
@@ -110,9 +117,9 @@ def vary_mesh(
             mesh = ({} if plan.layout.at else mesh) | {"nv": len(plans[size].v)}
             row = {**mesh, **error._asdict(), "order": rate, "seconds": seconds[size]}
             study.rows.append(row | ({"scheme": name} if len(schemes) > 1 else {}))
-        if plan.uses_samples and not (truths and observed[-1] > 0.75 * order):
-            finest = values[-1]
-            floor = _error_from_samples(study, plans[finest], results[finest], bool(truths))
+        if methods[finest].uses_samples and not (truths and observed[-1] > 0.75 * order):
+            given = plans[finest], methods[finest], results[finest]
+            floor = _error_from_samples(study, *given, bool(truths))
             if floor > errors[-1].l2 / 2:
                 study.notes.append(
                     f"With {name}, sampling error (about {floor:.1e}) has stopped the convergence "
@@ -127,8 +134,10 @@ def _error(results: dict[int, xr.Dataset], truth: xr.DataArray | None, size: int
     return error_against(results[size], truth)
 
 
-def _error_from_samples(study: Study, plan: Plan, result: xr.Dataset, has_exact: bool) -> float:
+def _error_from_samples(
+    study: Study, plan: Plan, method: Method, result: xr.Dataset, has_exact: bool
+) -> float:
     if has_exact:
-        return distance(result, study.run(plan.with_exact_drift()).last_snapshot()).l2
-    parts = [study.run(half).last_snapshot() for half in halves(plan)]
+        return distance(result, study.run(with_exact_drift(plan)).last_snapshot()).l2
+    parts = [study.run(half, method).last_snapshot() for half in halves(plan)]
     return sampling_error(plan, result, parts)

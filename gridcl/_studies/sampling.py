@@ -9,12 +9,14 @@ import numpy as np
 import xarray as xr
 
 from gridcl._results.norms import norms
+from gridcl._run.choice import choose
 from gridcl._run.cluster.session import each_run
-from gridcl._run.cost import memory_of
-from gridcl._run.driver import Run
+from gridcl._run.cost import needs_of
+from gridcl._run.driver import run_of
 from gridcl._run.plan import Plan
-from gridcl._run.stages import Solver, samples
-from gridcl._samples.empirical import counted, empirical_cdf, empirical_joint
+from gridcl._run.planning import with_transport
+from gridcl._run.stages import Summing, samples
+from gridcl._samples.empirical import Counter, counted, empirical_cdf, empirical_joint
 from gridcl._studies.study import Study, error_against, exact_for, observed_orders
 from gridcl._typing import Array
 
@@ -32,6 +34,7 @@ def _truth(study: Study, plan: Plan, most: int, repeats: int) -> xr.DataArray:
         bandwidth=None,
         kernel=None,
         correct=True,
+        method="auto",
     )
     study.notes.append(
         "There is no exact solution, so this is self-convergence: each error is the distance to "
@@ -44,15 +47,16 @@ def _counted(plan: Plan) -> Array:
     """The empirical CDF of the plan's samples at its last time."""
     t, ensemble, weights = plan.options.times[-1], plan.ensemble(), plan.draw.weights
     if plan.layout.components > 1:
-        return counted(ensemble, weights, t, plan.read_on, plan.values).F
-    count = empirical_joint if plan.layout.is_joint else empirical_cdf
-    return count(ensemble, weights, t, plan.x, plan.v.nodes)
+        return counted(ensemble, weights, t, plan.read_on, Counter(plan.values)).F
+    if plan.layout.is_pairs:
+        return empirical_joint(ensemble, weights, t, plan.x, plan.v)
+    return empirical_cdf(ensemble, weights, t, plan.x, plan.v.nodes)
 
 
-def _one_run(truth: xr.DataArray, count: bool, solver: Solver, plan: Plan) -> dict[str, float]:
+def _one_run(truth: xr.DataArray, count: bool, summing: Summing, plan: Plan) -> dict[str, float]:
     """Its errors and its time."""
     started = time.perf_counter()
-    result = Run(plan, samples(plan, solver)).last_snapshot()
+    result = run_of(plan, choose(plan), samples(plan, summing)).last_snapshot()
     found = error_against(result, truth)._asdict() | {"seconds": time.perf_counter() - started}
     if count:
         found["empirical_l2"] = norms(truth - _counted(plan).reshape(truth.shape)).l2
@@ -71,13 +75,15 @@ def vary_sampling(
     """Rows `option`, l1, l2, linf, order, seconds; and empirical_l2, against the samples."""
     of_samples = option == "samples"
     if not of_samples and plan.options.estimator == "auto":
+        plan = with_transport(plan, "A study of bandwidth")
         plan = plan.with_options(estimator="nadaraya-watson", correct=False)
         study.notes.append("The estimator is nadaraya-watson, since auto takes no bandwidth.")
     truth = _truth(study, plan, max(values) if of_samples else len(plan.draw), repeats)
     seeds = range(plan.options.seed, plan.options.seed + repeats)
     plans = [plan.with_options(**{option: value}, seed=seed) for value in values for seed in seeds]
     work, runs = functools.partial(_one_run, truth, of_samples), []
-    for run in each_run(study.solver, work, plans, memory_of(plans[-1])):
+    size = 8 * sum(needs_of(plans[-1], choose(plans[-1])).values())
+    for run in each_run(study.summing, work, plans, size):
         runs.append(run)
         study.progress(len(runs) / len(plans))
     found = [_over_seeds(runs[first : first + repeats]) for first in range(0, len(runs), repeats)]

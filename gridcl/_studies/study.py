@@ -14,7 +14,9 @@ from gridcl._problem.scores import variables_at
 from gridcl._results.norms import Norms, norms
 from gridcl._results.pairs import DIMS
 from gridcl._run import stages
-from gridcl._run.driver import Run
+from gridcl._run.choice import choose
+from gridcl._run.driver import Run, TransportRun, run_of
+from gridcl._run.method import Method
 from gridcl._run.plan import Plan
 
 
@@ -23,12 +25,16 @@ class Study:
     """Rows by column name, remarks on how to read them, and what makes its runs."""
 
     progress: Callable[[float], None]
-    solver: stages.Solver
+    summing: stages.Summing
     rows: list[dict[str, Any]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
-    def run(self, plan: Plan, drift: Table | None = None) -> Run:
-        return Run(plan, stages.samples(plan, self.solver), drift)
+    def run(self, plan: Plan, method: Method | None = None, drift: Table | None = None) -> Run:
+        """By default with the method that suits the plan."""
+        method, samples = method or choose(plan), stages.samples(plan, self.summing)
+        return (
+            TransportRun(plan, method, samples, drift) if drift else run_of(plan, method, samples)
+        )
 
 
 def subject_of(plan: Plan) -> str:
@@ -44,6 +50,10 @@ def corrects(plan: Plan, given: Mapping[str, Any]) -> bool:
     Other quantities than u can owe most of their accuracy to that, so they are taken as solved.
     """
     return bool(plan.options.correct and (plan.observed or given.get("correct")))
+
+
+def with_exact_drift(plan: Plan) -> Plan:
+    return plan.with_options(estimator="exact", bandwidth=None, kernel=None)
 
 
 def norm_of(plan: Plan) -> str:

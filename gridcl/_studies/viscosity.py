@@ -9,11 +9,9 @@ import xarray as xr
 from gridcl._errors import GridclError
 from gridcl._results.norms import distance
 from gridcl._results.reading import axis_of
+from gridcl._run.choice import choose
 from gridcl._run.cost import check_cost
 from gridcl._run.plan import Plan
-from gridcl._run.watch import Watch
-from gridcl._samples.names import as_source
-from gridcl._samples.supply import Solved
 from gridcl._studies.study import Study, error_against, exact_for
 
 
@@ -22,12 +20,8 @@ def vary_viscosity(study: Study, plan: Plan, values: Sequence[float]) -> None:
 
     The values fall.
     """
-    problems = {value: replace(plan.problem, viscosity=value) for value in values}
-    plans = {
-        value: plan.supplied_by(Solved(each, as_source(plan.options.source, each)))
-        for value, each in problems.items()
-    }
-    check_cost(plans[values[-1]])
+    plans = {value: plan.of_problem(replace(plan.problem, viscosity=value)) for value in values}
+    check_cost(plans[values[-1]], choose(plans[values[-1]]))
     if plan.observed or plan.layout.is_joint:
         _approach(study, plans)
     else:
@@ -39,7 +33,7 @@ def _solved(study: Study, plan: Plan) -> tuple[xr.Dataset, float]:
     started, run = time.perf_counter(), study.run(plan)
     moment = run.moment(plan.options.times[-1])
     seconds = time.perf_counter() - started
-    Watch(run).passed(moment)
+    run.warn_of(moment)
     return moment.piece, seconds
 
 
@@ -51,11 +45,10 @@ def _approach(study: Study, plans: dict[float, Plan]) -> None:
         )
     *others, least = plans
     last = plans[least]
-    ranges = [end for v in last.values[: len(last.layout.quantities)] for end in v.bounds]
     reference, _ = _solved(study, last)
     for done, viscosity in enumerate(others, 1):
         study.progress(done / len(plans))
-        varied = replace(plans[viscosity].with_options(v_range=ranges), given_v=last.v)
+        varied = replace(plans[viscosity], given_values=last.values)
         result, seconds = _solved(study, varied)
         errors = distance(result, reference)._asdict()
         study.rows.append({"viscosity": viscosity, **errors, "seconds": seconds})

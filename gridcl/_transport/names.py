@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from gridcl._errors import check_stage, look_up
 from gridcl._transport.schemes.muscl import Muscl
-from gridcl._transport.schemes.protocol import Ordered, Scheme, Shifting
+from gridcl._transport.schemes.protocol import Scheme
 from gridcl._transport.schemes.semi_lagrangian import SemiLagrangian
 from gridcl._transport.schemes.upwind import Upwind
 from gridcl._transport.schemes.weno5 import Weno5
@@ -25,8 +25,10 @@ def as_scheme(scheme: str | Scheme) -> Scheme:
 
 
 def order_of(scheme: Scheme) -> int:
-    return scheme.order if isinstance(scheme, Ordered) else 1
+    """The `order` of convergence that it states, when the step shrinks with the mesh."""
+    return getattr(scheme, "order", 1)
 
 
 def takes_shift(scheme: Scheme) -> bool:
-    return isinstance(scheme, Shifting) and scheme.takes_shift
+    """Whether it states that it takes a speed that varies in t and x."""
+    return bool(getattr(scheme, "takes_shift", False))

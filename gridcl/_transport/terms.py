@@ -77,7 +77,7 @@ class WithEnds:
 class FromTheData:
     """One semi-Lagrangian step back to the start, where all the characteristics are known."""
 
-    carried_to: Callable[[float], Array]
+    traced_to: Callable[[float], Array]
 
     def step(self, F: Array, drift: Array, start: float, end: float, *shifts: Array) -> Array:
-        return self.carried_to(end).reshape(F.shape)
+        return self.traced_to(end).reshape(F.shape)

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 import harness  # noqa: F401 (it puts `truth` on the path)
-from gridcl._run.choice import plan_for
+from gridcl._run.planning import plan_for
 from peer_counting import tally
 from truth.cache import cached
 

@@ -15,7 +15,7 @@ import numpy as np
 
 import gridcl
 from gridcl._mesh.axis import Axis
-from gridcl._run.choice import plan_for
+from gridcl._run.planning import plan_for
 from gridcl._samples.empirical import Counter, counted
 from gridcl_cases.cole_hopf import cole_hopf_fields
 

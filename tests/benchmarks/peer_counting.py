@@ -3,10 +3,10 @@
 import warnings
 
 import numpy as np
+from gridcl._run.threads import one_pool
 
 import gridcl
-from gridcl._run.choice import plan_for
-from gridcl._run.threads import one_pool
+from gridcl._run.planning import plan_for
 
 
 def tally(u, v, weights=None):

@@ -7,7 +7,7 @@ import xarray as xr
 from scipy.interpolate import make_interp_spline
 
 import gridcl
-from gridcl._run.choice import plan_for
+from gridcl._run.planning import plan_for
 from gridcl._samples.calibration import calibrated_weights
 from gridcl._samples.draw import Draw
 

@@ -7,12 +7,13 @@ import re
 from importlib import metadata
 from pathlib import Path
 
+import part_levels
+
 import part_accuracy
 import part_cluster
 import part_cost
 import part_equations
 import part_files
-import part_levels
 import part_problems
 import part_quantities
 import part_rivals

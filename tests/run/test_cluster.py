@@ -10,11 +10,11 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from gridcl._results.evidence import Gather
 
 import gridcl
-from gridcl._results.evidence import Gather
 from gridcl._run import stages
-from gridcl._run.choice import plan_for
+from gridcl._run.planning import plan_for
 from gridcl._samples.summation import Pass, Summation
 from support import SMALL, burgers, python
 

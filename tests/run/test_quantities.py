@@ -8,7 +8,7 @@ from scipy.stats import norm, uniform
 import gridcl
 from gridcl import GridclError, GridclWarning
 from gridcl._mesh.axis import Axis
-from gridcl._run.choice import plan_for
+from gridcl._run.planning import plan_for
 from gridcl._samples.empirical import counted
 from support import burgers, record
 from truth import normal_wave, systems

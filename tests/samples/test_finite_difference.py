@@ -9,7 +9,7 @@ from scipy.special import erfc
 
 import gridcl
 from gridcl._mesh.axis import Axis
-from gridcl._run.choice import plan_for
+from gridcl._run.planning import plan_for
 from gridcl._samples.solved.batch import Unstable
 from support import burgers, shared_data
 

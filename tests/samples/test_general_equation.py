@@ -4,13 +4,13 @@ import copy
 
 import numpy as np
 import pytest
+from gridcl._samples.solved.pace import Pace
 from scipy import stats
 
 import gridcl
 from gridcl._problem.survey import survey
-from gridcl._run.choice import plan_for
+from gridcl._run.planning import plan_for
 from gridcl._samples.solved.forcing import brownian_increments
-from gridcl._samples.solved.pace import Pace
 from support import burgers
 
 K = {"k": stats.uniform(0.5, 1)}

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import gridcl
-from gridcl._run.choice import plan_for
+from gridcl._run.planning import plan_for
 from support import burgers
 
 

@@ -3,6 +3,7 @@
 import io
 import json
 import os
+import re
 import tempfile
 import time
 from collections.abc import Generator, Iterator
@@ -17,13 +18,14 @@ from gridcl._interrupts import interrupts_deferred
 from gridcl._problem.casefile import check_same_problem, problem_from_dict
 from gridcl._run.checkpoint.archive import read_archive, read_snapshots, write_archive
 from gridcl._run.checkpoint.fingerprint import agree, fingerprint
-from gridcl._run.checkpoint.migration import completed
-from gridcl._run.checkpoint.state import on_saved_axes, plan_from, restore, state_of
-from gridcl._run.choice import plan_for
+from gridcl._run.checkpoint.migration import completed, upgraded, upgraded_options, upgraded_record
+from gridcl._run.checkpoint.state import method_to_go_on, on_saved_axes, resumed
+from gridcl._run.choice import choose
 from gridcl._run.driver import Run
+from gridcl._run.method import Method
 from gridcl._run.plan import Plan
-from gridcl._run.tuning import with_sizes
-from gridcl._samples.agenda import Agenda
+from gridcl._run.planning import plan_for
+from gridcl._run.sizing import with_sizes
 from gridcl._storage.files import append, check_writable
 from gridcl._storage.formats import record_of, stamp
 
@@ -43,13 +45,17 @@ def plan_to_resume(problem: Any, options: dict[str, Any]) -> Plan:
     path = options.get("checkpoint")
     if not (options.get("resume") and isinstance(path, str | os.PathLike) and Path(path).is_file()):
         return plan_for(problem, options)
-    record = read_archive(Path(path), arrays=False)["record"]
+    record = upgraded_record(read_archive(Path(path), arrays=False))
     if problem is None and "initial" in record["problem"]:
         problem = problem_from_dict(record["problem"], record["name"])
     saved = {name: value for name, value in record["options"].items() if name not in _OF_ONE_CALL}
-    if "correct" not in saved and saved["scheme"] == "semi-lagrangian":
-        del saved["scheme"]  # version 1 does not say whether it was named
     given = {name: value for name, value in options.items() if value is not None}
+    for name, value in saved.items():
+        if name not in given and name != "of" and re.fullmatch(r"<\w+>", str(value)):
+            raise GridclError(
+                f"The checkpoint {path} was made with a Python object as its {name}, which a file "
+                f"cannot hold. Give the same {name} again."
+            )
     plan, tuned = plan_for(problem, saved | given), record["chosen"].get("tolerance")
     return with_sizes(plan, tuned) if tuned else plan
 
@@ -57,33 +63,34 @@ def plan_to_resume(problem: Any, options: dict[str, Any]) -> Plan:
 class Checkpoint:
     """One run's checkpoint file, and the finished snapshots that go into it.
 
-    `plan` is what remains to be done.
+    `plan` and `method` are those of what remains to be done.
     """
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Plan, method: Method) -> None:
         self.path, self.every = Path(plan.options.checkpoint), plan.options.checkpoint_every
-        self.head: dict[str, Any] = {"record": plan.record(), "fingerprint": fingerprint(plan)}
+        self.head: dict[str, Any] = {
+            "record": plan.record(),
+            "fingerprint": fingerprint(plan, method),
+        }
         self._states: list[dict[str, Any]] = []
-        self._agenda: dict[str, Any] | None = None
+        self._samples: dict[str, Any] | None = None
         check_writable(self.path)
         saved = self._saved(plan)
         # Snapshots wait on disk, in a file that vanishes with the process.
         self._spool = tempfile.TemporaryFile(dir=self.path.parent)  # noqa: SIM115
         self._places: dict[float, tuple[int, int]] = {}
         if saved is not None:
-            self._states, finished = saved["runs"], saved["finished"]
-            # Version 1 drew other samples of bounded laws, so they are solved again.
-            self._agenda = saved.get("agenda")
+            finished, first = saved["finished"], saved["runs"][0]
             for t, content in zip(finished, read_snapshots(self.path, len(finished)), strict=True):
                 self._keep(t, content)
             done = tuple(t for t in plan.options.times if t in self._places)
-            first = self._states[0]
-            if first.get("sampled", "past" in first) == plan.uses_samples:
-                plan = plan_from(plan, first)
-            else:  # shocks form before the new times, so the march begins again with samples
-                plan, self._states = on_saved_axes(plan, first), []
-            plan = replace(plan, finished=done)
-        self.plan, self._last = plan, time.monotonic()
+            plan = replace(on_saved_axes(plan, first), finished=done)
+            if (same := method_to_go_on(plan, first)) is None:
+                method = choose(plan)
+            else:
+                self._states, self._samples = saved["runs"], saved["samples"]
+                plan, method = resumed(plan, same, first)
+        self.plan, self.method, self._last = plan, method, time.monotonic()
 
     def _saved(self, plan: Plan) -> dict[str, Any] | None:
         if not self.path.exists():
@@ -93,7 +100,7 @@ class Checkpoint:
                 )
             return None
         saved = read_archive(self.path, arrays=plan.options.resume)
-        reached, record = saved["runs"][0]["time"], saved["record"]
+        reached, record = saved["runs"][0]["time"], upgraded_record(saved)
         if not plan.options.resume:
             if reached < record["options"]["times"][-1]:
                 raise GridclError(
@@ -101,19 +108,19 @@ class Checkpoint:
                     "Add --resume to go on with it, or delete it."
                 )
             return None
-        self._check_same(saved)
+        self._check_same(saved, plan)
         if missed := [t for t in plan.options.times if t < reached and t not in saved["finished"]]:
             raise GridclError(
                 f"The checkpoint {self.path} is at t = {reached:g} and has no snapshot at "
                 f"t = {missed[0]:g}. Ask for later times, or start the run again."
             )
-        return saved
+        return upgraded(saved, plan)
 
-    def _check_same(self, saved: dict[str, Any]) -> None:
+    def _check_same(self, saved: dict[str, Any], plan: Plan) -> None:
         ours = self.head["record"]
         theirs, name = saved["record"], f"The checkpoint {self.path}"
         check_same_problem(theirs["problem"], ours["problem"], name, "Name another checkpoint.")
-        for option, value in (dict.fromkeys(["of", "at"]) | theirs["options"]).items():
+        for option, value in upgraded_options(saved, plan).items():
             given = ours["options"][option]
             if option not in _FREE and json.loads(json.dumps(given)) != value:
                 raise GridclError(f"{name} was made with {option} = {value}, not {given}.")
@@ -132,19 +139,20 @@ class Checkpoint:
         for t in self.plan.finished:
             done = xr.load_dataset(io.BytesIO(self._content(t)), engine="h5netcdf").drop_encoding()
             record = self.plan.record(**record_of(done)["chosen"])
-            yield completed(done, self.plan).assign_attrs(stamp("result", **record))
+            yield completed(done, self.plan, self.method).assign_attrs(stamp("result", **record))
 
-    def runs(self, plans: list[Plan], samples: Agenda) -> list[Run]:
-        """The runs of these plans, from where they were if they were saved."""
-        if not self._states:
-            return [Run(plan, samples) for plan in plans]
-        runs = [Run(plan, samples) for plan in map(plan_from, plans, self._states)]
-        for run in runs:
-            restore(run, self._states.pop(0))
-        if self._agenda is not None:
-            samples.restore(self._agenda)
-        self._agenda = None
-        return runs
+    def resumed(self, companions: list[tuple[Plan, Method]]) -> list[tuple[Plan, Method]]:
+        """Those of an error estimate, with their own axes and levels if they were saved."""
+        saved = zip(companions, self._states[1:], strict=bool(self._states))
+        return [resumed(*each, state) for each, state in saved] or companions
+
+    def restore(self, runs: list[Run]) -> None:
+        """Put the run and its companions where they were, if they were saved."""
+        for run in runs if self._states else ():
+            run.restore(self._states.pop(0))
+        if self._samples is not None:
+            runs[0].samples.restore(self._samples)
+        self._samples = None
 
     def saving(self, steps: Iterator[Step], runs: list[Run]) -> Generator[Step, None, None]:
         """The same steps, saved when it is time to. Ctrl-C waits for a state that can be saved."""
@@ -163,8 +171,8 @@ class Checkpoint:
                     raise interrupt
 
     def _save(self, runs: list[Run]) -> None:
-        state = {**self.head, "finished": list(self._places), "runs": [*map(state_of, runs)]}
-        state["agenda"] = runs[0].samples.state()
+        state = {**self.head, "finished": list(self._places), "runs": [run.state() for run in runs]}
+        state["samples"] = runs[0].samples.state()
         write_archive(self.path, state, map(self._content, self._places))
         self._last = time.monotonic()
 

@@ -1,29 +1,27 @@
 """Numbers that tell apart Python functions of one name, and files or arrays of one name."""
 
 import math
-import warnings
 from collections.abc import Iterator
 from dataclasses import fields
 
 import numpy as np
 
 from gridcl._drift.stored import as_table
-from gridcl._errors import GridclWarning
+from gridcl._errors import warnings_held
 from gridcl._problem.data import laws_of, probe_points, source_probes, viscosities, with_ends
 from gridcl._problem.equation import equation_of
 from gridcl._problem.problem import formulas_in
 from gridcl._problem.scores import sobol_scores, variables_at
+from gridcl._run.method import Method
 from gridcl._run.plan import Plan
-from gridcl._samples.cole_hopf import ColeHopf
-from gridcl._samples.solved.choice import MeshSolver
 from gridcl._typing import Array
 
 _FEW, _SOME_TIME = 8, 0.37
 
 
-def fingerprint(plan: Plan) -> list[float]:
+def fingerprint(plan: Plan, method: Method) -> list[float]:
     """One number for each input of a run."""
-    parts = _probes_of_quantities(plan) if plan.observed else _probes(plan)
+    parts = _probes_of_quantities(plan) if plan.observed else _probes(plan, method)
     return [float(np.sum((part.ravel() + np.linspace(0, 1, part.size)) ** 2)) for part in parts]
 
 
@@ -32,7 +30,7 @@ def agree(saved: list[float], ours: list[float]) -> bool:
     return all(math.isclose(a, b, rel_tol=1e-9) for a, b in zip(saved, ours, strict=False))
 
 
-def _probes(plan: Plan) -> Iterator[Array]:
+def _probes(plan: Plan, method: Method) -> Iterator[Array]:
     """Some values of each input. Files keep this order, so a new one goes last."""
     problem, options, bulk = plan.problem, plan.options, plan.supply.quantiles[:, 1:-1]
     points = probe_points(problem, 256)
@@ -47,9 +45,9 @@ def _probes(plan: Plan) -> Iterator[Array]:
     if plan.supply.start == 0:
         yield np.array(list(source_probes(problem, bulk, points).values()))
     if options.drift is not None:
-        table = as_table(options.drift, plan.layout.mesh(plan.x, plan.v), problem)
+        table = as_table(options.drift, plan.mesh, problem)
         yield table.level(len(table.times) // 2)
-    elif plan.uses_samples and plan.supply.account:
+    elif method.uses_samples and plan.supply.stored:
         yield next(plan.ensemble().blocks(plan.supply.start, plan.x)).a
     else:
         yield _solved(plan)
@@ -70,22 +68,21 @@ def _probes_of_quantities(plan: Plan) -> Iterator[Array]:
         values = np.random.default_rng(0).uniform(0.5, 1.5, (len(names), _FEW))
         yield np.nan_to_num(formula(**dict(zip(names, values, strict=True))), posinf=0, neginf=0)
     yield variables_at(problem, sobol_scores(16, len(laws_of(problem)), 0))
-    if plan.supply.account:
+    if plan.supply.stored:
         yield next(plan.ensemble().blocks(plan.supply.start, plan.read_on)).u
     yield _solved(plan)
 
 
 def _solved(plan: Plan) -> Array:
     """A few samples of the user's own solver, a little later. Nothing if they do not repeat."""
-    source = plan.supply.source
-    if isinstance(source, MeshSolver | ColeHopf) or plan.supply.account:
+    if plan.supply.stored or not plan.solver.is_external:
         return np.zeros(0)
     few = plan.draw[np.arange(min(len(plan.draw), _FEW))]
     later = min(plan.survey.step, plan.survey.decay)
 
     def solve() -> Array:
-        with warnings.catch_warnings(action="ignore", category=GridclWarning):
-            _, u, _ = next(iter(source.start(plan.problem, few).blocks(later, plan.x)))
+        with warnings_held():
+            _, u, _ = next(plan.solver.start(plan.problem, few).blocks(later, plan.x))
         return u
 
     first = solve()

@@ -1,58 +1,41 @@
-"""The whole state of some runs, as arrays and plain values."""
+"""The whole state of a run, as arrays and plain values."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from gridcl._mesh.axis import Axis
-from gridcl._run import stages
-from gridcl._run.driver import Run
+from gridcl._run.choice import choose
+from gridcl._run.method import Method
 from gridcl._run.plan import Plan
 
-
-def state_of(run: Run) -> dict[str, Any]:
-    march = run.march
-    return {
-        "time": march.time,
-        "F": march.F,
-        "v": run.plan.v.nodes,
-        "plain": not (run.drift.shifts or any(run.plan.carried)),
-        "sampled": run.plan.uses_samples,
-        "coarser": run.plan.coarser,
-        "overruled": run.plan.overruled,
-        "stride": run.plan.stride,
-        "levels": run.drift.times,
-        "loaded": march.window.loaded,
-        "window": march.window.slots,
-        "anchors": list(run.drift.anchors.items()),
-        "tally": run.drift.totals,
-        "scouted": run.plan.observed.scouting.end if run.plan.observed else None,
-    }
+State = dict[str, Any]
 
 
-def plan_from(plan: Plan, state: dict[str, Any]) -> Plan:
-    """The plan on the stored v-axis, and with the levels that were begun, whatever its end time."""
-    begun, plain = tuple(state["levels"][: state["loaded"]]), state.get("plain", True)
-    usual = {"coarser": 1, "overruled": False, "stride": 1.0}
-    plan = replace(plan, **{name: state.get(name, usual[name]) for name in usual})
-    return replace(on_saved_axes(plan, state), begun=begun, plain=plain)
+def on_saved_axes(plan: Plan, state: State) -> Plan:
+    """Its end time may have changed, and with it the range that it would choose."""
+    return replace(plan, given_values=tuple(map(Axis, state["values"])))
 
 
-def on_saved_axes(plan: Plan, state: dict[str, Any]) -> Plan:
-    if (observed := plan.observed) and observed.scouting.end != state["scouted"]:
-        scouting = replace(observed.scouting, end=state["scouted"])
-        plan = replace(plan, supply=replace(observed, scouting=scouting))
-    return replace(plan, given_v=Axis(state["v"]))
+def method_to_go_on(plan: Plan, state: State) -> Method | None:
+    """One that gives the state its meaning; None if the run must start again, as after a shock."""
+
+    def candidates() -> Iterator[Method]:
+        yield choose(plan)
+        if plan.options.method in ("auto", saved := state["signature"][0]):
+            yield from (choose(plan.with_options(method=saved), plain) for plain in (False, True))
+
+    return next((each for each in candidates() if each.signature == state["signature"]), None)
 
 
-def restore(run: Run, state: dict[str, Any]) -> None:
-    """Put a run of `plan_from` where the saved one was."""
-    run.march = stages.march(run.plan.marching, run.drift, state["F"], state["time"])
-    window = run.march.window
-    window.loaded, window.slots = (
-        state["loaded"],
-        np.array(state["window"]).reshape(window.slots.shape),
+def resumed(plan: Plan, method: Method, state: State) -> tuple[Plan, Method]:
+    """With the levels that were read, whatever those are that its end time would give."""
+    read, levels = np.asarray(state["levels"][: state["loaded"]]), method.levels
+    if not np.array_equal(read, levels[: len(read)]):
+        clear = np.gradient(levels) / 3 if len(levels) > 1 else 0
+        levels = np.append(read, levels[levels - clear > read[-1]])
+    return replace(on_saved_axes(plan, state), levels_read=len(read)), replace(
+        method, levels=levels
     )
-    run.drift.anchors.update(state["anchors"])
-    run.drift.totals.update({k: x for k, x in state.get("tally", {}).items() if k != "anchored"})

@@ -2,22 +2,18 @@
 
 import contextlib
 import logging
-import os
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
-import numba
-
 from gridcl._errors import GridclError
 from gridcl._run.cluster.hiding import reveal_dask
-from gridcl._run.cluster.shared import PATIENCE, Session
+from gridcl._run.cluster.shared import CONFIGURING, PATIENCE, Session
 from gridcl._run.plan import Plan
-from gridcl._run.settings import Settings
-from gridcl._run.threads import one_pool
-from gridcl._samples.summation import Recipe, Summation, Sums
+from gridcl._run.stages import Summing
+from gridcl._samples.summation import Summation
+from gridcl_solvers.threads import at_most, usable_cores
 
-Solver = Callable[[Recipe], Sums]
 Found = TypeVar("Found")
 
 # With no dashboard, nobody would see what Dask's monitors cost the workers to find out.
@@ -27,19 +23,15 @@ _LOCAL_SETTINGS = {
     "distributed.admin.system-monitor.gil.enabled": False,
     "distributed.admin.tick.interval": "1s",
     "distributed.scheduler.work-stealing": False,
+    # By default Dask has glibc hand back each freed array, and the next must then be paged in.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
 }
 
 
 @contextlib.contextmanager
-def solver_for(plan: Plan, needed: bool) -> Iterator[Solver]:
+def summing_for(plan: Plan, needed: bool) -> Iterator[Summing]:
     """What sums the samples: the cluster that the options name, or else this process."""
-    with one_pool(plan.supply.source), _solver(plan.options, needed) as found:
-        yield found
-
-
-@contextlib.contextmanager
-def _solver(options: Settings, needed: bool) -> Iterator[Solver]:
-    workers, scheduler = options.workers, options.scheduler
+    workers, scheduler = plan.options.workers, plan.options.scheduler
     if (workers is None and scheduler is None) or not needed:
         yield Summation
         return
@@ -48,14 +40,18 @@ def _solver(options: Settings, needed: bool) -> Iterator[Solver]:
         import distributed
     except ImportError:
         raise GridclError('workers and scheduler need Dask: pip install ".[dask]"') from None
+    from gridcl._run.cluster.installation import check_installations
     from gridcl._run.cluster.runs import Cluster
     from gridcl._run.cluster.worker import forget
 
     with contextlib.ExitStack() as stack:
         if workers is not None:
             scheduler = stack.enter_context(_local_cluster(distributed, workers))
+            stack.enter_context(at_most(usable_cores() - workers))
         if not isinstance(scheduler, distributed.Client):
             scheduler = stack.enter_context(_connect(distributed, scheduler))
+        if workers is None:
+            check_installations(scheduler)
         session = Session(scheduler)
         try:
             yield Cluster(session)
@@ -66,28 +62,25 @@ def _solver(options: Settings, needed: bool) -> Iterator[Solver]:
 
 
 def each_run(
-    solver: Solver, work: Callable[[Solver, Plan], Found], plans: Sequence[Plan], size: float
+    summing: Summing, work: Callable[[Summing, Plan], Found], plans: Sequence[Plan], size: float
 ) -> Iterator[Found]:
-    """work(solver, plan) for each plan in turn. A cluster may do several at once.
+    """work(summing, plan) for each plan in turn. A cluster may do several at once.
 
     `size` is the bytes that the largest run needs.
     """
-    if whole := getattr(solver, "each_run", None):
+    if whole := getattr(summing, "each_run", None):
         return whole(work, plans, size)
-    return (work(solver, replace(plan)) for plan in plans)  # a copy takes its caches with it
+    return (work(summing, replace(plan)) for plan in plans)  # a copy takes its caches with it
 
 
 @contextlib.contextmanager
 def _local_cluster(distributed: Any, workers: int) -> Iterator[Any]:
-    """One-thread workers on loopback. This process keeps to the cores that they leave."""
+    """One-thread workers on loopback."""
     import dask
 
-    threads = numba.get_num_threads()
-    numba.set_num_threads(max(min(threads, (os.cpu_count() or 1) - workers), 1))
     try:
-        with (
-            dask.config.set(_LOCAL_SETTINGS),
-            distributed.LocalCluster(
+        with CONFIGURING, dask.config.set(_LOCAL_SETTINGS):
+            cluster = distributed.LocalCluster(
                 n_workers=workers,
                 threads_per_worker=1,
                 host="127.0.0.1",
@@ -96,17 +89,15 @@ def _local_cluster(distributed: Any, workers: int) -> Iterator[Any]:
                 memory_limit=0,  # the samples cannot be spilled, and their size has been checked
                 preload=["gridcl._run.cluster.preload"],
                 silence_logs=logging.CRITICAL,
-            ) as cluster,
-        ):
-            yield cluster
+            )
     except RuntimeError as error:
         if "failed to start" not in str(error):
             raise
         raise GridclError(
             'The workers did not start. In a script, put the call under if __name__ == "__main__":'
         ) from error
-    finally:
-        numba.set_num_threads(threads)
+    with cluster:
+        yield cluster
 
 
 def _connect(distributed: Any, scheduler: Any) -> Any:

@@ -9,7 +9,7 @@ import dask
 import distributed
 
 from gridcl._errors import GridclError
-from gridcl._run.cluster.shared import PATIENCE
+from gridcl._run.cluster.shared import CONFIGURING, PATIENCE
 
 _FAN_IN = 4  # results that one task combines
 _FAILURES = (distributed.KilledWorker, distributed.client.FutureCancelledError, OSError)
@@ -18,7 +18,7 @@ _FAILURES = (distributed.KilledWorker, distributed.client.FutureCancelledError, 
 def submit(client: Any, call: Callable[..., Any], *inputs: Any, worker: str | None = None) -> Any:
     """call(*inputs), once those futures are done; on the worker, for as long as it lives."""
     place = {"workers": [worker], "allow_other_workers": True} if worker else {}
-    with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1PB"}):
+    with CONFIGURING, dask.config.set({"distributed.admin.large-graph-warning-threshold": "1PB"}):
         return client.submit(call, *inputs, key=f"gridcl-{uuid.uuid4().hex}", **place)
 
 

@@ -5,19 +5,17 @@ import functools
 import operator
 import threading
 import time
-import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import distributed
-import numba
 
-from gridcl._errors import GridclWarning
+from gridcl._errors import warnings_held
 from gridcl._resources import memory_limit
-from gridcl._run.cluster.heap import keep_freed_memory
 from gridcl._samples.protocol import Saved
 from gridcl._samples.summation import Request, Summation
+from gridcl_solvers.threads import at_most
 
 Key = tuple[str, str, int]  # session, run, part
 Job = tuple[Request, ...]  # passes, one after another; with none, it asks for the state
@@ -45,14 +43,9 @@ def added(*given: Reply | None) -> Reply:
 
 @contextlib.contextmanager
 def _working(worker: Any) -> Iterator[list[str]]:
-    """With the worker's threads. The list receives gridcl's warnings at the end."""
-    numba.set_num_threads(min(worker.state.nthreads, numba.config.NUMBA_NUM_THREADS))
-    keep_freed_memory(True)
-    said: list[str] = []
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", GridclWarning)
-        yield said
-    said += [str(each.message) for each in caught if each.category is GridclWarning]
+    """With the worker's threads. The list receives gridcl's warnings."""
+    with at_most(worker.state.nthreads), warnings_held() as messages:
+        yield messages
 
 
 def room(workers: int, dask_worker: Any) -> float:
@@ -62,9 +55,9 @@ def room(workers: int, dask_worker: Any) -> float:
 
 
 def run_whole(work: Callable[[], Any]) -> Reply:
-    with _working(distributed.get_worker()) as said:
+    with _working(distributed.get_worker()) as messages:
         value = work()
-    return Reply({}, value, said)
+    return Reply({}, value, messages)
 
 
 def _held(worker: Any) -> dict[Key, Summation]:
@@ -87,7 +80,6 @@ def forget(session: str, dask_worker: Any) -> None:
     """End a session. A task of it that is still running will keep nothing either."""
     _ended(dask_worker).add(session)
     _drop(dask_worker, session)
-    keep_freed_memory(bool(_held(dask_worker)))
 
 
 def serve(
@@ -107,7 +99,7 @@ def serve(
     _drop(worker, key[0], but=runs)
     # Taken out while in use, so that a task that fails leaves nothing half advanced.
     summation = _held(worker).pop(key, None)
-    with _working(worker) as said:
+    with _working(worker) as messages:
         if recipe is not None:
             summation = recipe[0]()
             summation.restore(recipe[1], past)
@@ -118,7 +110,7 @@ def serve(
     _held(worker)[key] = summation
     if key[0] in _ended(worker):
         forget(key[0], worker)
-    return Reply({key[2]: worker.address}, value, said, time.perf_counter() - start)
+    return Reply({key[2]: worker.address}, value, messages, time.perf_counter() - start)
 
 
 def serve_aside(*arguments: Any) -> Reply | None:

@@ -1,6 +1,6 @@
-"""A source whose samples are quantities q of those of another, with q_t for their `a`."""
+"""A solver whose samples are quantities q of those of another, with q_t for their `a`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -12,9 +12,10 @@ from gridcl._mesh.axis import Axis
 from gridcl._mesh.grid import Space, space_from
 from gridcl._problem.problem import Problem, coordinates, intervals, is_periodic, variables_of
 from gridcl._problem.quantity import Place, Quantity
+from gridcl._problem.survey import Survey
 from gridcl._samples.draw import Draw
-from gridcl._samples.observed.states import States
-from gridcl._samples.protocol import Block, Restorable, Savable, Saved, SlopedBlock, Source, State
+from gridcl._samples.protocol import Block, Saved, SlopedBlock, State
+from gridcl._samples.solver import Solutions, Solver, Traits
 from gridcl._typing import Array
 
 
@@ -26,14 +27,14 @@ class _Jet(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Observing:
+class Observing(Solver):
     """Several quantities, or any at given `places`, are components. They are read on a mesh whose
     first axis counts them, place by place, and whose others are those of space, if any are left.
 
     Within the `insets` of an open end, one for each axis, the inner slopes are not to be trusted.
     """
 
-    inner: Source
+    inner: Solver
     quantities: tuple[Quantity, ...]
     places: tuple[Place, ...] = ()
     insets: tuple[float, ...] = ()
@@ -43,14 +44,17 @@ class Observing:
         count = Axis(np.arange(float(len(self.quantities) * max(len(self.places), 1))))
         return count if self.places else space_from([count, *x.axes]) if len(count) > 1 else x
 
+    def traits(self, scales: Survey) -> Traits:
+        return self.inner.traits(scales)
+
     def start(self, problem: Problem, draw: Draw) -> "Observations":
-        return Observations(self, States(self.inner.start(problem, draw), problem, draw))
+        return Observations(self, self.inner.start(problem, draw))
 
 
-@dataclass(frozen=True, eq=False)
-class Observations:
-    source: Observing
-    unknowns: States
+class Observations(Solutions):
+    def __init__(self, source: Observing, unknowns: Solutions) -> None:
+        super().__init__(unknowns.problem, unknowns.draw)
+        self.source, self.unknowns = source, unknowns
 
     def blocks(self, t: float, x: Space) -> Iterator[Block]:
         """The values alone, which some solvers give more exactly. Their `a` is not to be used."""
@@ -61,25 +65,28 @@ class Observations:
         for rows, fields in self._read(t, x, derived=True):
             yield SlopedBlock(rows, fields[0], fields[1], fields[2:])
 
-    def state(self) -> Saved | None:
-        ensemble = self.unknowns.ensemble
-        return ensemble.state() if isinstance(ensemble, Savable) else None
+    def advance(self, t: float, x: Space) -> None:
+        self.unknowns.advance(t, self._places_of(x)[0])
 
-    def restore(self, saved: Saved, t: float) -> None:
-        assert isinstance(self.unknowns.ensemble, Restorable)
-        self.unknowns.ensemble.restore(saved, t)
+    def save(self) -> Saved | None:
+        return self.unknowns.save()
+
+    def restore(self, saved: Saved | None, stops: Sequence[float], x: Space) -> None:
+        self.unknowns.restore(saved, stops, self._places_of(x)[0])
+
+    def _places_of(self, x: Space) -> tuple[Space, Array | None]:
+        """The mesh in space behind a mesh of components, and which of its nodes are wanted."""
+        if self.source.places:
+            return _mesh_through(self.source.places, self.problem)
+        return space_from(list(x.axes[1:])) if len(self.source.quantities) > 1 else x, None
 
     def _read(self, t: float, x: Space, derived: bool) -> Iterator[tuple[Array, Array]]:
         """The rows of each block, and (fields, components · columns, n)."""
-        quantities, problem, chosen = self.source.quantities, self.unknowns.problem, None
-        if self.source.places:
-            x, chosen = _mesh_through(self.source.places, problem)
-        elif len(quantities) > 1:
-            x = space_from(list(x.axes[1:]))
+        quantities, problem, (x, chosen) = self.source.quantities, self.problem, self._places_of(x)
         along = {k for each in quantities for _, k in each.derivatives.values()}
         insets = {k: inset for k, inset in enumerate(self.source.insets) if k in along}
         around = Around(x, intervals(problem), along if derived else (), insets)
-        for state in self.unknowns(t, around.wide, derived or bool(along)):
+        for state in self.unknowns.states(t, around.wide, derived or bool(along)):
             jets = self._jets(state, around, t, derived)
             found = np.stack([self._chained(each, jets, state, x, t) for each in quantities], 1)
             if chosen is not None:
@@ -103,7 +110,7 @@ class Observations:
 
     def _given(self, rows: Array, x: Space, t: float, derived: bool) -> dict[str, _Jet]:
         """Of the time, the place and the random variables."""
-        problem, axes = self.unknowns.problem, range(len(x.axes))
+        problem, axes = self.problem, range(len(x.axes))
         unit = np.eye(1 + len(axes))[:, : (1 + len(axes)) * derived]
         jets = {"t": _Jet(t, tuple(unit[0]))}
         for k, (name, nodes) in enumerate(coordinates(x.nodes).items()):
@@ -111,7 +118,7 @@ class Observations:
         used = {name for each in self.source.quantities for name in each.formula.names}
         if not used & problem.random.keys():
             return jets
-        variables, xi = variables_of(problem), self.unknowns.draw.xi[rows]
+        variables, xi = variables_of(problem), self.draw.xi[rows]
         if xi.shape[1] != len(variables.columns):
             raise GridclError(
                 "--of uses a random variable, but the samples do not give its values."

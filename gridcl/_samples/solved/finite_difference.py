@@ -1,18 +1,17 @@
 """The default source: every sample solved by high-order finite differences."""
 
 import math
-from collections import defaultdict
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections import defaultdict, deque
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import brentq
 
-from gridcl._errors import GridclError, check_positive, warn
+from gridcl._errors import GridclError, warn
 from gridcl._mesh.axis import Axis
 from gridcl._mesh.grid import Resampler, Space, space_from
 from gridcl._problem.data import space_of
-from gridcl._problem.numbers import read_whole
 from gridcl._problem.problem import Problem
 from gridcl._problem.survey import Survey, survey
 from gridcl._resources import check_memory
@@ -21,6 +20,7 @@ from gridcl._samples.protocol import Block, Saved, SlopedBlock
 from gridcl._samples.solved.batch import Batch
 from gridcl._samples.solved.refinement import GROWN, RARE, next_sizes, rungs, shortfall
 from gridcl._samples.solved.start import finer_meshes, initial_state, settling_time
+from gridcl._samples.solver import MeshSolver, Solutions, Traits
 from gridcl._typing import Array
 from gridcl_solvers.finite_difference import RADIUS
 from gridcl_solvers.flux import LANES
@@ -38,7 +38,7 @@ _LATE = 256  # steps of the survey, after which packs may give up cells at every
 
 
 @dataclass(frozen=True, repr=False)
-class FiniteDifference:
+class FiniteDifference(MeshSolver):
     """Twelfth-order central differences in x, and classical Runge–Kutta in time.
 
     By default the mesh has 1.75 cells across the thinnest viscous layer, δ = 2ε/Δg', of 99% of
@@ -53,17 +53,7 @@ class FiniteDifference:
     source, noise or a further axis is split off. The Brownian paths stay the same.
     """
 
-    nx: int | None = None
-    resolution: float = field(default=1.0, kw_only=True)
-
-    def __post_init__(self) -> None:
-        if self.nx is not None:
-            read_whole("The nx of FiniteDifference", self.nx, least=4 * RADIUS)
-        check_positive("The resolution of FiniteDifference", self.resolution)
-
-    def __repr__(self) -> str:  # checkpoints store it, and compare it
-        resolution = "" if self.resolution == 1 else f", resolution={float(self.resolution)}"
-        return f"{type(self).__name__}(nx={self.nx and int(self.nx)}{resolution})"
+    least_nx = 4 * RADIUS
 
     def sizes(self, scales: Survey) -> list[int]:
         """The cells on each axis, for a sample that is not steep and has no layer at an end."""
@@ -71,13 +61,17 @@ class FiniteDifference:
         wanted = [self.resolution * (self.nx or size) for size in usual]
         return [max(round(size), _LEAST_CELLS) for size in wanted]
 
-    def start(self, problem: Problem, draw: Draw) -> "Solutions":
+    def traits(self, scales: Survey) -> Traits:
+        """Twelfth order is that of the interior. Ends, splitting and steps in time leave less."""
+        return Traits("finite-difference", tuple(self.sizes(scales)), order=4)
+
+    def start(self, problem: Problem, draw: Draw) -> "NodeValues":
         if problem.viscosity == 0:
             raise GridclError("Samples need a positive viscosity. With 0, solve() needs none.")
-        return Solutions(problem, draw, self)
+        return NodeValues(problem, draw, self)
 
 
-class Solutions:
+class NodeValues(Solutions):
     """The finite-difference solutions of one draw, all at one time.
 
     Packs are made of consecutive samples, and each has its own mesh and steps, so no result
@@ -85,7 +79,8 @@ class Solutions:
     """
 
     def __init__(self, problem: Problem, draw: Draw, source: FiniteDifference) -> None:
-        self.problem, self.draw, self.scales = problem, draw, survey(problem)
+        super().__init__(problem, draw)
+        self.scales = survey(problem)
         self.adaptive, self.resolution = source.nx is None, source.resolution
         self.time, self._warned = 0.0, False
         self._onto: tuple[Space | None, dict[int, Resampler]] = None, {}
@@ -260,25 +255,30 @@ class Solutions:
         state, order = np.concatenate([batch.state for batch in batches]), np.argsort(rows[:, 0])
         return self._batch(batches[0].space, rows[order], state[order])
 
-    def state(self) -> Saved:
+    def save(self) -> Saved:
         return [
             {
                 "rows": batch.rows,
                 "values": batch.state,
                 "sizes": np.tile(batch.space.shape, (len(batch.rows), 1)),
                 "ranges": batch.terms.ranges.swapaxes(0, 1),
-                "frame": np.tile(self.scales.carried, (len(batch.rows), 1)),
+                "frame": np.tile(self.scales.frame_speed, (len(batch.rows), 1)),
             }
             for batch in self.batches
         ]
 
-    def restore(self, saved: Saved, t: float) -> None:
-        self.time, self.batches = t, []
+    def restore(self, saved: Saved | None, stops: Sequence[float], x: Space) -> None:
+        if saved is None:
+            super().restore(saved, stops, x)
+            return
+        self.time, self.batches = max(stops, default=0.0), []
         for group in saved:
             space = space_of(self.problem, group["sizes"][0].tolist())
             # A state without a frame is at rest.
-            gain = np.subtract(self.scales.carried, group["frame"][0] if "frame" in group else 0)
-            values = _resampled(group["values"], space, _shifted(space, gain * t))
+            gain = np.subtract(
+                self.scales.frame_speed, group["frame"][0] if "frame" in group else 0
+            )
+            values = _resampled(group["values"], space, _shifted(space, gain * self.time))
             self.batches.append(self._batch(space, group["rows"], values))
             if "ranges" in group and np.isfinite(group["ranges"]).all():
                 self.batches[-1].terms.tabulate(group["ranges"].swapaxes(0, 1))
@@ -294,9 +294,12 @@ class Solutions:
                 self.batches.append(batch)
                 yield batch
 
+    def advance(self, t: float, x: Space) -> None:
+        deque(self.batches_at(t), maxlen=0)
+
     def _read(self, t: float, x: Space) -> Iterator[tuple[Batch, Resampler]]:
-        onto = self._onto[1] if self._onto[0] is x and not any(self.scales.carried) else {}
-        self._onto, in_frame = (x, onto), _shifted(x, -t * np.array(self.scales.carried))
+        onto = self._onto[1] if self._onto[0] is x and not any(self.scales.frame_speed) else {}
+        self._onto, in_frame = (x, onto), _shifted(x, -t * np.array(self.scales.frame_speed))
         for batch in self.batches_at(t):
             if len(batch.space) not in onto:
                 onto[len(batch.space)] = Resampler(batch.space, in_frame, 2 * RADIUS)

@@ -1,15 +1,14 @@
 """The source for shocks: every sample solved by conservative finite volumes."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections import deque
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from gridcl._errors import check_positive
 from gridcl._mesh.grid import Space
 from gridcl._problem.fineness import fineness
-from gridcl._problem.numbers import read_whole
 from gridcl._problem.problem import Problem
 from gridcl._problem.survey import Survey, survey
 from gridcl._samples.draw import Draw
@@ -18,16 +17,16 @@ from gridcl._samples.solved.cells import Cells
 from gridcl._samples.solved.reading import read
 from gridcl._samples.solved.tracing import can_trace, traced
 from gridcl._samples.solved.volumes import Volumes
+from gridcl._samples.solver import MeshSolver, Solutions, Traits
 from gridcl_solvers.flux import LANES
 
-_LEAST_CELLS = 8
 _CELLS_PER_SPLIT_CELL = 5  # a tick of a mesh so much coarser is about two steps of this one
 _VALUES_PER_BLOCK = 2**17
 _LEAST_PACKS = 8  # so that threads have work
 
 
 @dataclass(frozen=True, repr=False)
-class FiniteVolume:
+class FiniteVolume(MeshSolver):
     """MUSCL–Hancock finite volumes with Godunov's flux, for shocks and thin viscous layers.
 
     It is conservative and of second order, makes no new extrema, and converges to the entropy
@@ -39,23 +38,14 @@ class FiniteVolume:
     whether chosen or given, and divides the step by which a source or noise is split off.
     """
 
-    nx: int | None = None
-    resolution: float = field(default=1.0, kw_only=True)
-
-    def __post_init__(self) -> None:
-        if self.nx is not None:
-            read_whole("The nx of FiniteVolume", self.nx, least=_LEAST_CELLS)
-        check_positive("The resolution of FiniteVolume", self.resolution)
-
-    def __repr__(self) -> str:  # checkpoints store it, and compare it
-        resolution = "" if self.resolution == 1 else f", resolution={float(self.resolution)}"
-        return f"{type(self).__name__}(nx={self.nx and int(self.nx)}{resolution})"
-
     def sizes(self, scales: Survey) -> list[int]:
         """The cells on each axis."""
         fine = fineness(len(scales.sizes))
         usual = [max(fine.volumes, fine.per_detail * size) for size in _detail(scales)]
-        return [max(round(self.resolution * (self.nx or size)), _LEAST_CELLS) for size in usual]
+        return [max(round(self.resolution * (self.nx or size)), self.least_nx) for size in usual]
+
+    def traits(self, scales: Survey) -> Traits:
+        return Traits("finite-volume", tuple(self.sizes(scales)), order=2, captures_shocks=True)
 
     def start(self, problem: Problem, draw: Draw) -> "CellMeans":
         return CellMeans(problem, draw, self)
@@ -71,7 +61,7 @@ def _detail(scales: Survey) -> list[float]:
     return [min(size, most) for size in scales.sizes]
 
 
-class CellMeans:
+class CellMeans(Solutions):
     """The finite-volume solutions of one draw, all at one time.
 
     Packs are made of consecutive samples, and each has its own steps, so no result depends on how
@@ -79,8 +69,9 @@ class CellMeans:
     """
 
     def __init__(self, problem: Problem, draw: Draw, source: FiniteVolume) -> None:
+        super().__init__(problem, draw)
         scales = survey(problem)
-        self.draw, self.time, self.tick = draw, 0.0, scales.tick
+        self.time, self.tick = 0.0, scales.tick
         self.cells = Cells(problem, tuple(source.sizes(scales)))
         # The survey's tick suits its own mesh, which for a thin layer is far finer.
         coarser = scales.fronts * source.resolution / max(self.cells.shape)
@@ -98,7 +89,7 @@ class CellMeans:
             for part in np.split(rows, range(packs, len(rows), packs))
         ]
 
-    def state(self) -> Saved:
+    def save(self) -> Saved:
         return [
             {
                 "rows": batch.rows,
@@ -109,19 +100,28 @@ class CellMeans:
             for batch in self.batches
         ]
 
-    def restore(self, saved: Saved, t: float) -> None:
-        self.time, self.batches = t, []
+    def restore(self, saved: Saved | None, stops: Sequence[float], x: Space) -> None:
+        if saved is None:
+            super().restore(saved, stops, x)
+            return
+        self.time, self.batches = max(stops, default=0.0), []
         for group in saved:
             ranges, shifts = (group[name].swapaxes(0, 1) for name in ("ranges", "shifts"))
             rows, values = group["rows"], group["values"]
             self.batches.append(Volumes(self.cells, self.draw, rows, values, ranges, shifts))
 
-    def sloped_blocks(self, t: float, x: Space) -> Iterator[SlopedBlock]:
+    def _batches_at(self, t: float) -> Iterator[Volumes]:
         start, self.time = self.time, t
         for batch in self.batches:
             if t > start:
                 batch.advance(start, t, self.step, self.tick)
-            yield read(batch, t, x)
+            yield batch
+
+    def advance(self, t: float, x: Space) -> None:
+        deque(self._batches_at(t), maxlen=0)
+
+    def sloped_blocks(self, t: float, x: Space) -> Iterator[SlopedBlock]:
+        return (read(batch, t, x) for batch in self._batches_at(t))
 
     def blocks(self, t: float, x: Space) -> Iterator[Block]:
         """Where u is constant along characteristics, they make it exact away from shocks."""

@@ -79,7 +79,7 @@ class Terms:
         self.ranges, self.tables, covered = ranges, [], []
         margin = _MARGIN_IF_DRIVEN if self.is_driven else _MARGIN
         nodes = [axis.nodes for axis in self.space.axes]
-        for axis, speed in enumerate(self.scales.carried):
+        for axis, speed in enumerate(self.scales.frame_speed):
             equation, used = self.for_speeds, self.equation.axes_used(axis)
             if any(used):
                 points, which = distinct_along(nodes, axis, used)
@@ -103,7 +103,9 @@ class Terms:
         if not self.has_parabolas or self.equation.flux_varies_in_space:  # g′ may peak between
             u = values_between(u)
         for k, (axis, operator) in enumerate(zip(self.space.axes, self.operators, strict=True)):
-            speeds = self.for_speeds.value(self.for_speeds.slopes[k], u=u) - self.scales.carried[k]
+            speeds = (
+                self.for_speeds.value(self.for_speeds.slopes[k], u=u) - self.scales.frame_speed[k]
+            )
             fastest = np.fmax.reduce(np.abs(speeds), axis=(0, 1), initial=0.0)
             crossing = fastest.reshape(-1, LANES).max(axis=1) / axis.spacing
             diffusion = self.viscosity.max(axis=1) * diffusion_rate(operator)

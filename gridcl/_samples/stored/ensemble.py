@@ -12,9 +12,11 @@ from gridcl._mesh.lagrange import lagrange_weights, levels_around
 from gridcl._problem.data import laws_of, viscosities
 from gridcl._problem.equation import Equation, equation_of
 from gridcl._problem.problem import Problem
+from gridcl._problem.survey import Survey
 from gridcl._samples.draw import Draw
-from gridcl._samples.protocol import Block, Saved, SlopedBlock
+from gridcl._samples.protocol import Block, SlopedBlock
 from gridcl._samples.resampling import SpaceResampling
+from gridcl._samples.solver import Solutions, Solver, Traits
 from gridcl._samples.stored.history import History
 from gridcl._samples.stored.rates import Rates, transport_term
 from gridcl._typing import Array
@@ -37,7 +39,7 @@ def viscosity_of(problem: Problem, draw: Draw) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class StoredSamples:
+class StoredSamples(Solver):
     """u on a grid of `times` and `x`; and `second`, which is u_xx, or ε u_xx if `has_viscosity`.
 
     rough: whether u has jumps on this grid, so that it must be interpolated monotonically.
@@ -50,6 +52,10 @@ class StoredSamples:
     has_viscosity: bool = False
     rates: Rates = field(default_factory=Rates)
     rough: bool = False
+    is_external = True
+
+    def traits(self, scales: Survey) -> Traits:
+        return Traits("stored")
 
     @property
     def histories(self) -> list[History]:
@@ -87,7 +93,7 @@ class StoredSamples:
         if self.rates.measured or self.rates.fluxes:
             equation = equation_of(problem)
             equation = equation.at(xi=draw.xi) if equation.is_random and draw.xi.size else equation
-        return Playback(self, draw.keys.astype(np.int64), self.viscosity(problem, draw), equation)
+        return Playback(self, problem, draw, equation)
 
 
 def _rate_weights(times: Array, t: float) -> Array:
@@ -114,14 +120,16 @@ def _in_time(times: Array, t: float, rough: bool, with_rate: bool) -> tuple[rang
     return used, np.array([linear, linear @ np.gradient(each, near, axis=0)][: 1 + with_rate])
 
 
-class Reader:
+class Reader(Solutions):
     """Reads ahead in time as far as a fixed amount of memory allows.
 
     Files mostly keep each sample's history together, so that a slice in time costs nearly as
     much to read as many do.
     """
 
-    def __init__(self, samples: StoredSamples, rows: Array) -> None:
+    def __init__(self, samples: StoredSamples, problem: Problem, draw: Draw) -> None:
+        super().__init__(problem, draw)
+        rows = draw.keys.astype(np.int64)
         self.samples, self.rows, self.histories = samples, rows, samples.histories
         order, size = np.argsort(rows), max(_VALUES_PER_BLOCK // len(samples.x), 1)
         self.parts = [order[first : first + size] for first in range(0, len(rows), size)]
@@ -140,8 +148,8 @@ class Reader:
                 self.held[part] = span, values
         return [held[used.start - span.start : used.stop - span.start] for held in values]
 
-    def state(self) -> Saved:
-        return []
+    def advance(self, t: float, x: Space) -> None:
+        """Any time can be read at once."""
 
     def onto(self, x: Space) -> SpaceResampling:
         if (key := x.nodes.tobytes()) not in self.maps:
@@ -160,13 +168,13 @@ class Playback(Reader):
     """Of a scalar law."""
 
     def __init__(
-        self, samples: StoredSamples, rows: Array, viscosity: Array, equation: Equation | None
+        self, samples: StoredSamples, problem: Problem, draw: Draw, equation: Equation | None
     ) -> None:
-        super().__init__(samples, rows)
-        self.viscosity, self.equation = viscosity, equation
+        super().__init__(samples, problem, draw)
+        self.viscosity, self.equation = samples.viscosity(problem, draw), equation
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Playback, (self.samples, self.rows, self.viscosity, self.equation)
+        return Playback, (self.samples, self.problem, self.draw, self.equation)
 
     def _read(self, t: float, x: Space, sloped: bool) -> Iterator[SlopedBlock]:
         samples, rates, onto = self.samples, self.samples.rates, self.onto(x)

@@ -13,6 +13,7 @@ from gridcl._problem.system import formulas_of, has_random_equation, unknowns_of
 from gridcl._samples.draw import Draw
 from gridcl._samples.protocol import Block, State
 from gridcl._samples.resampling import SpaceResampling
+from gridcl._samples.solver import SystemSolutions
 from gridcl._samples.stored.ensemble import Reader, StoredSamples
 from gridcl._samples.stored.history import History
 from gridcl._samples.stored.trial import Trial, tried, typical
@@ -59,15 +60,11 @@ def _rate(
     return rate
 
 
-class StatePlayback(Reader):
-    def __init__(self, samples: StoredStates, problem: Problem, draw: Draw) -> None:
-        super().__init__(samples, draw.keys.astype(np.int64))
-        self.problem, self.draw = problem, draw
-
+class StatePlayback(Reader, SystemSolutions):
     def __reduce__(self) -> tuple[Any, ...]:
         return StatePlayback, (self.samples, self.problem, self.draw)
 
-    def full_states(self, t: float, x: Space) -> Iterator[State]:
+    def states(self, t: float, x: Space, derived: bool) -> Iterator[State]:
         samples, xi, onto = self.samples, _xi(self.problem, self.draw), self.onto(x)
         for rows, held, weights in self.around(t, samples.rates.measured):
             stored, *changes = (np.array([np.tensordot(w, a, 1) for a in held]) for w in weights)

@@ -16,18 +16,18 @@ from gridcl._mesh.v_mesh import SCORES, padded_range
 from gridcl._problem.data import space_of
 from gridcl._problem.equation import equation_of
 from gridcl._problem.initial_cdf import initial_cdf, initial_marginals
-from gridcl._problem.problem import Problem
 from gridcl._problem.survey import USUAL_NX, Survey
 from gridcl._problem.system import initial_formulas, is_system
 from gridcl._problem.values import PROBES
 from gridcl._samples.draw import Draw
 from gridcl._samples.empirical import empirical_cdf, empirical_joint, gathered
 from gridcl._samples.plausibility import check_equation, check_grid, check_initial
-from gridcl._samples.protocol import Ensemble, Source
+from gridcl._samples.protocol import Ensemble
+from gridcl._samples.solver import Solver
 from gridcl._samples.stored.ensemble import TIMES_PER_STENCIL
 from gridcl._samples.stored.trial import along_axes, first_values
 from gridcl._samples.stored.understanding import Understanding
-from gridcl._samples.supply import Held, Lazy, Solved
+from gridcl._samples.supply import Held, LazyDraw, Supply
 from gridcl._typing import Array
 
 _PROBE_ROWS = 4096
@@ -43,15 +43,14 @@ def _spread(quantiles: Array) -> float:
 
 
 @dataclass(frozen=True, eq=False)
-class Stored:
-    """`source` is the stored samples themselves, unless their ξ are solved again."""
+class Stored(Supply):
+    """What the problem itself says holds, unless G has to be counted in the samples."""
 
     found: Understanding
-    source: Source
 
     @property
-    def problem(self) -> Problem:
-        return self.found.problem
+    def stored(self) -> Solver:
+        return self.found.samples
 
     @property
     def start(self) -> float:
@@ -85,18 +84,8 @@ class Stored:
             self.problem, [count if axes == 1 else 2 * round(count ** (1 / axes))] * axes
         )
 
-    @functools.cached_property
-    def _derived(self) -> Solved:
-        """What the problem itself says, if it has a formula for its initial data."""
-        return Solved(self.problem, self.source)
-
     def _ensemble(self, draw: Draw) -> Ensemble:
         return self.found.samples.start(self.problem, draw)
-
-    def solved_by(self, source: Source) -> "Stored":
-        if not self.found.draw.xi.size:
-            raise GridclError("These samples cannot be solved again: their ξ is not known.")
-        return replace(self, source=source)
 
     def draw(self, count: int, sampling: str, seed: int) -> Draw:
         """Evenly spaced samples are thinned evenly, and others at random."""
@@ -127,17 +116,17 @@ class Stored:
         order = np.argsort(draw.keys)
         return min([order[::2], order[1::2]], np.array_split(order, 2), key=apart)
 
-    def initial_cdf(self, x: Space, v: Array, draw: Lazy, size: int) -> Array:
+    def initial_cdf(self, x: Space, v: Array, draw: LazyDraw, size: int) -> Array:
         if not self.counts_G:
-            return self._derived.initial_cdf(x, v, draw, size)
+            return super().initial_cdf(x, v, draw, size)
         return empirical_cdf(self._ensemble(draw()), draw().weights, self.start, x, v)
 
-    def initial_joint(self, x: Space, v: Axis, draw: Lazy) -> Array:
+    def initial_joint(self, x: Space, v: Axis, draw: LazyDraw) -> Array:
         if not self.counts_G:
-            return self._derived.initial_joint(x, v, draw)
-        return empirical_joint(self._ensemble(draw()), draw().weights, self.start, x, v.nodes)
+            return super().initial_joint(x, v, draw)
+        return empirical_joint(self._ensemble(draw()), draw().weights, self.start, x, v)
 
-    def held_ends(self, x: Space, v: Array, draw: Lazy) -> Held | None:
+    def held_ends(self, x: Space, v: Array, draw: LazyDraw) -> Held | None:
         if not self._gives_ends:
             return None
         index, ensemble = np.arange(len(x)).reshape(x.shape), self._ensemble(draw())
@@ -155,7 +144,7 @@ class Stored:
     @functools.cached_property
     def quantiles(self) -> Array:
         if not self.counts_G:
-            return self._derived.quantiles
+            return super().quantiles
         return self._last_quantiles if self._starts_at_rest else self._first_quantiles
 
     @functools.cached_property
@@ -186,20 +175,14 @@ class Stored:
         bulk = np.quantile(np.hstack(kept), levels, axis=1, weights=weight, method="inverted_cdf")
         return np.column_stack([np.min(extremes, axis=0), *bulk, np.max(extremes, axis=0)])
 
-    def needs_samples(self, end: float) -> bool:
-        return True
-
-    def first_shock(self, end: float) -> float:
-        return math.inf
-
     def extremes(self, end: float, quantiles: Array) -> Array:
         if not self.counts_G:
-            return self._derived.extremes(end, quantiles)
+            return super().extremes(end, quantiles)
         return self.found.samples.extremes(self.found.draw, end)
 
-    def scales(self, nx: int) -> Survey:
+    def scales(self, nx: int = USUAL_NX) -> Survey:
         if not self.counts_G:
-            return self._derived.scales(nx)
+            return super().scales(nx)
         samples, quantiles = self.found.samples, self.quantiles
         # m is not band-limited as the samples are, so it takes more columns than they have points.
         sizes = tuple(min(max(2 * size, 64), nx) for size in samples.x.shape)
@@ -215,7 +198,7 @@ class Stored:
             spread=_spread(quantiles),
             step=width / speed if speed > 0 else math.inf,
             decay=width**2 / viscosity if viscosity > 0 else math.inf,
-            carried=(0.0,) * len(sizes),
+            frame_speed=(0.0,) * len(sizes),
         )
 
     def _times_in_use(self, end: float) -> Array:
@@ -224,7 +207,9 @@ class Stored:
         last = int(np.searchsorted(times, end)) + TIMES_PER_STENCIL // 2
         return times[: max(last, TIMES_PER_STENCIL)]
 
-    def levels(self, scales: Survey, end: float, nx: int, paced: bool) -> Array:
+    def levels(
+        self, scales: Survey, end: float, nx: int, pace: Callable[[float], float] | None
+    ) -> Array:
         """The stored times, with more between those that are far apart."""
         times = self._times_in_use(end)
         step = scales.step * min(math.sqrt(USUAL_NX / nx), 1)

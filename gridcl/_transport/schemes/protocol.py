@@ -49,18 +49,3 @@ class Scheme(Protocol):
 
     def advance(self, F: Array, flow: Flow, duration: float) -> Array:
         """F, of shape (planes, nx, nv), after `duration`. The array given may be overwritten."""
-
-
-@runtime_checkable
-class Ordered(Protocol):
-    """A scheme that states its order of convergence, when the step shrinks with the mesh."""
-
-    @property
-    def order(self) -> int: ...
-
-
-@runtime_checkable
-class Shifting(Protocol):
-    """A scheme that may take a speed that varies in t and x."""
-
-    takes_shift: bool

@@ -11,7 +11,7 @@ import scipy.io
 
 import gridcl
 from gridcl._mesh.axis import Axis
-from gridcl._run.choice import plan_for
+from gridcl._run.planning import plan_for
 from gridcl._samples.plausibility import check_samples
 from support import burgers, shared_data
 

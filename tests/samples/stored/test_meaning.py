@@ -8,7 +8,7 @@ from scipy.stats import norm
 
 import gridcl
 from gridcl._results.summary import summary
-from gridcl._run.choice import plan_for
+from gridcl._run.planning import plan_for
 from support import record
 
 EPS, MESH = 0.2, {"nx": 32, "nv": 64}

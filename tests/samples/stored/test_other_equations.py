@@ -8,7 +8,7 @@ import xarray as xr
 import gridcl
 from gridcl._mesh.axis import Axis
 from gridcl._results.summary import summary
-from gridcl._run.choice import plan_for
+from gridcl._run.planning import plan_for
 from gridcl._samples.resampling import SpaceResampling
 from support import burgers, record, rms
 

@@ -11,7 +11,7 @@ from scipy.integrate import solve_ivp
 
 import gridcl
 from gridcl._mesh.axis import Axis
-from gridcl._run.choice import plan_for
+from gridcl._run.planning import plan_for
 from gridcl._samples.cole_hopf import ColeHopf
 from gridcl._samples.resampling import resampling
 from gridcl._samples.stored import ensemble, understanding

@@ -1,4 +1,4 @@
-"""The data of a problem, carried along their characteristics. Nothing is solved on a mesh.
+"""The data of a problem, traced along their characteristics. Nothing is solved on a mesh.
 
 Without viscosity or forcing, and until a shock forms, u and its gradient follow from the data at
 the foot x₀ = x − g′(u) t:
@@ -19,9 +19,11 @@ from gridcl._problem.closure import has_characteristics
 from gridcl._problem.data import axes_of, probe_points
 from gridcl._problem.equation import equation_of
 from gridcl._problem.problem import Problem, coordinates, intervals, is_periodic, variables_of
+from gridcl._problem.survey import Survey
 from gridcl._problem.system import initial_states
 from gridcl._samples.draw import Draw
-from gridcl._samples.protocol import Block, State
+from gridcl._samples.protocol import State
+from gridcl._samples.solver import NOT_ASKED, Solver, SystemSolutions, Traits
 from gridcl._typing import Array
 
 _VALUES_PER_BLOCK = 2**15
@@ -29,7 +31,7 @@ _PROBES, _MARGIN = 64, 0.25  # the range of u₀ at so many points, and this muc
 _CONVERGED, _MOST_STEPS = 1e-11, 60  # of that range
 
 
-def can_carry(problem: Problem) -> bool:
+def is_traceable(problem: Problem) -> bool:
     """Whether the characteristics are straight, and the data known at any foot."""
     if not has_characteristics(problem):
         return False
@@ -37,41 +39,39 @@ def can_carry(problem: Problem) -> bool:
 
 
 @dataclass(frozen=True)
-class Carrying:
-    """A source of any problem at t = 0, and of one that it `can_carry` until a shock forms.
+class Tracing(Solver):
+    """Solves any problem at t = 0, and one that `is_traceable` until a shock forms.
 
     It gives no rates, and slopes only if it is `sloped`.
     """
 
     sloped: bool
 
-    def start(self, problem: Problem, draw: Draw) -> "_Carried":
-        return _Carried(problem, draw, self.sloped)
+    def traits(self, scales: Survey) -> Traits:
+        return Traits("characteristics")
+
+    def start(self, problem: Problem, draw: Draw) -> "_Traced":
+        return _Traced(problem, draw, self.sloped)
 
 
-@dataclass(frozen=True, eq=False)
-class _Carried:
-    problem: Problem
-    draw: Draw
-    sloped: bool
+class _Traced(SystemSolutions):
+    def __init__(self, problem: Problem, draw: Draw, sloped: bool) -> None:
+        super().__init__(problem, draw)
+        self.sloped = sloped
 
-    def blocks(self, t: float, x: Space) -> Iterator[Block]:
-        for rows, u, *_ in self.full_states(t, x):
-            yield Block(rows, u[0], np.zeros(u.shape[1:]))
-
-    def full_states(self, t: float, x: Space) -> Iterator[State]:
+    def states(self, t: float, x: Space, derived: bool) -> Iterator[State]:
         size = max(_VALUES_PER_BLOCK // len(x), 16)
         for first in range(0, len(self.draw), size):
             rows = np.arange(first, min(first + size, len(self.draw)))
             xi = self.draw.xi[rows]
             u, slopes = self._later(xi, t, x) if t else self._at_first(xi, x)
-            yield State(rows, u, np.empty(0), slopes)
+            yield State(rows, u, NOT_ASKED, slopes)
 
     def _at_first(self, xi: Array, x: Space) -> tuple[Array, Array]:
         along = range(len(x.axes) * self.sloped)
         around = Around(x, intervals(self.problem), along)
         u = initial_states(self.problem, around.wide.nodes, xi).swapaxes(1, 2)
-        slopes = np.stack([around.slope(u, k) for k in along], 1) if along else np.empty(0)
+        slopes = np.stack([around.slope(u, k) for k in along], 1) if along else NOT_ASKED
         return around.centre(u), slopes
 
     def _later(self, xi: Array, t: float, x: Space) -> tuple[Array, Array]:

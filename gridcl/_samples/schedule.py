@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from gridcl._mesh.grid import Space
 from gridcl._samples.draw import Draw
 from gridcl._samples.summation import Pass, Request, Sums
 from gridcl._typing import Array
@@ -21,8 +22,18 @@ Reader = Callable[[float], Reading]
 Booking = tuple[float, int]  # a time and a reader
 
 
-class Agenda:
-    """`begin` is given all the teams, once the first finding is asked for.
+def advancing(x: Space) -> Reader:
+    """A reader that only takes the samples on, so that a long run has stops."""
+
+    def read(t: float) -> Reading:
+        yield Pass(None, x)
+        return {}
+
+    return read
+
+
+class Schedule:
+    """`begin` is given all the weight matrices, once the first finding is asked for.
 
     `calibrated` gives the weights of any of the samples.
     """
@@ -35,7 +46,7 @@ class Agenda:
     ):
         self._draw, self._begin, self.calibrated = draw, begin, calibrated
         self._summation: Sums | None = None
-        self._teams: list[Array] = []
+        self._matrices: list[Array] = []
         self._readers: list[Reader] = []
         self._waiting: list[Booking] = []
         self._opened: dict[Booking, tuple[Reading, Pass]] = {}
@@ -43,17 +54,17 @@ class Agenda:
 
     @property
     def summation(self) -> Sums:
-        self._summation = self._summation or self._begin(tuple(self._teams))
+        self._summation = self._summation or self._begin(tuple(self._matrices))
         return self._summation
 
-    def enrol(self, members: Draw, roles: Array) -> int:
-        """Make a team of some of the samples, and return the number by which passes name it."""
-        keys, roles = self._draw().keys, roles.reshape(len(members), -1)
-        order, team = np.argsort(keys), np.zeros((len(keys), roles.shape[1]))
-        own = np.argsort(members.keys)  # sorted values are much quicker to look up
-        team[order[np.searchsorted(keys[order], members.keys[own])]] = roles[own]
-        self._teams.append(team)
-        return len(self._teams) - 1
+    def add_matrix(self, some: Draw, rows: Array) -> int:
+        """Add a weight matrix with these rows for some of the samples, and return its number."""
+        keys, rows = self._draw().keys, rows.reshape(len(some), -1)
+        order, matrix = np.argsort(keys), np.zeros((len(keys), rows.shape[1]))
+        own = np.argsort(some.keys)  # sorted values are much quicker to look up
+        matrix[order[np.searchsorted(keys[order], some.keys[own])]] = rows[own]
+        self._matrices.append(matrix)
+        return len(self._matrices) - 1
 
     def book(self, reader: Reader, times: Iterable[float]) -> Callable[[float], Finding]:
         """A function that hands over the reader's finding at each of the times, once."""

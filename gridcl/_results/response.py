@@ -1,0 +1,102 @@
+"""u as a curve through samples of one random variable. Applied to it, the law gives F."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import PchipInterpolator
+from scipy.special import ndtri
+
+from gridcl._problem.inversion import irregular
+from gridcl._problem.laws import Law
+from gridcl._problem.scores import quantile, reach
+from gridcl._typing import Array
+from gridcl_solvers import distributions
+
+_PIECES = 4000  # the curve through the samples is straight within at least so many
+_TAIL_POINTS = 16
+MOST_ATOMS = 128  # the heaviest get knots of their own; a table of quantiles could show no more
+_BELOW_ATOM = 1e-13  # of the largest |ξ|: the curve rises by less than `rounding` over it
+# Samples further apart than the first share of their range may have a gap of the law between them.
+# The curve is then cut into pieces of the second, so that no probability is spread into the gap.
+_WIDE, _WITHIN_GAP = 1 / 256, 1 / 2048
+POINTS_COUNTED = 2**13  # of the curve, counted for a joint distribution
+
+
+@dataclass(frozen=True, eq=False)
+class ResponseCurve:
+    """The rising values of the one variable at which u is gathered, and its law."""
+
+    xi: Array
+    law: Law
+
+    def _halves(self) -> list[Array]:
+        """Every second sample, with both ends."""
+        last = len(self.xi) - 1
+        return [np.unique([0, *range(first, last, 2), last]) for first in (0, 1)]
+
+    def _with_tails(self, u: Array) -> tuple[Array, Array]:
+        """ξ and u, continued straight beyond the outermost samples."""
+        xi, (low, high) = self.xi, reach(self.law)
+        first, last = ndtri(self.law.cdf(xi[[0, -1]])).clip(low, high)
+        below = np.linspace(low, first, _TAIL_POINTS, endpoint=False)
+        above = np.linspace(high, last, _TAIL_POINTS, endpoint=False)
+        below, above = (
+            np.unique(quantile(self.law, z[abs(z - z[0]) > 1e-3])) for z in (below, above)
+        )
+        below, above = below[below < xi[0]], above[above > xi[-1]]
+        slopes = np.diff(u[:, [0, 1, -2, -1]])[:, ::2] / np.diff(xi[[0, 1, -2, -1]])[::2]
+        tails = (
+            u[:, :1] + slopes[:, :1] * (below - xi[0]),
+            u[:, -1:] + slopes[:, 1:] * (above - xi[-1]),
+        )
+        return np.concatenate([below, xi, above]), np.hstack([tails[0], u, tails[1]])
+
+    @functools.cached_property
+    def atoms(self) -> Array:
+        """The heaviest values of ξ that have a probability of their own."""
+        if (law := irregular(self.law)) is None:
+            return np.empty(0)
+        return np.sort(law.atoms[np.argsort(-law.pmf(law.atoms), kind="stable")[:MOST_ATOMS]])
+
+    def at_atoms(self, u: Array) -> Array:
+        """u (columns, atoms) on the curve."""
+        if not len(self.atoms):
+            return u[:, :0]
+        return PchipInterpolator(self.xi, u, axis=1)(self.atoms.clip(*self.xi[[0, -1]]))
+
+    def _with_breaks(self, xi: Array, u: Array) -> tuple[Array, Array]:
+        """ξ and u, with points on and just below each atom, and across what may be a gap."""
+        if irregular(self.law) is None:
+            return xi, u
+        even = np.arange(_WITHIN_GAP / 2, 1, _WITHIN_GAP) * np.ptp(xi) + xi[0]
+        wide = np.diff(xi)[np.searchsorted(xi, even).clip(1, len(xi) - 1) - 1] > _WIDE * np.ptp(xi)
+        below = self.atoms - _BELOW_ATOM * np.abs(xi).max()
+        more = np.setdiff1d(np.concatenate([even[wide], below, self.atoms]).clip(*xi[[0, -1]]), xi)
+        places = np.searchsorted(xi, more)
+        values = PchipInterpolator(xi, u, axis=1)(more)
+        return np.insert(xi, places, more), np.insert(u, places, values, axis=1)
+
+    def versions(self, u: Array) -> list[tuple[Array, Array]]:
+        """(ξ, u) of all the samples, then of each half. Only the first has tails, so the
+        difference between them includes all that the tails add."""
+        found = [self._with_tails(u), *((self.xi[half], u[:, half]) for half in self._halves())]
+        return [self._with_breaks(*version) for version in found]
+
+    def joined(self, xi: Array, u: Array, knots: Array) -> tuple[Array, Array]:
+        """F at the knots; and the mean and the variance, (2, columns)."""
+        parts = -(-_PIECES // len(self.xi))
+        if irregular(self.law) is not None:  # its added points count too
+            parts = min(parts, -(-2 * _PIECES // len(xi)))
+        between = np.interp(np.arange((len(xi) - 1) * parts + 1) / parts, np.arange(len(xi)), xi)
+        F, moments = np.zeros(knots.shape), np.empty((len(u), 2))
+        distributions.join(xi, np.ascontiguousarray(u), self.law.cdf(between), knots, F, moments)
+        return F, moments.T
+
+    @functools.cached_property
+    def _even(self) -> Array:
+        return quantile(self.law, ndtri((np.arange(POINTS_COUNTED) + 0.5) / POINTS_COUNTED))
+
+    def equally_likely(self, xi: Array, u: Array) -> Array:
+        """Many points of the curve, (columns, points), to be counted."""
+        return np.array([np.interp(self._even, xi, row) for row in u])

@@ -1,0 +1,46 @@
+"""What a run would do, why, and at what cost."""
+
+import xarray as xr
+
+from gridcl._run.choice import choose
+from gridcl._run.cost import check_cost, needs_of, seconds_of
+from gridcl._run.driver import chosen
+from gridcl._run.method import Method
+from gridcl._run.plan import Plan
+from gridcl._storage.formats import stamp
+
+
+def without_solving(plan: Plan, held: int) -> xr.Dataset:
+    """The coordinates and the record of a run that holds so many snapshots in memory."""
+    method = choose(plan)
+    check_cost(plan, method, held)
+    coords = {"t": list(plan.options.times)} | {dim: axis.nodes for dim, axis in plan.mesh.items()}
+    attributes = stamp("result", **plan.record(**chosen(plan, method)))
+    return xr.Dataset(coords=coords, attrs=attributes | {"method": _in_words(plan, method, held)})
+
+
+def _in_words(plan: Plan, method: Method, held: int) -> str:
+    mesh = " × ".join(str(len(axis)) for axis in plan.mesh.values())
+    samples = f", from {len(plan.draw)} samples" if method.uses_samples else ""
+    rows = [(name, *decision) for name, decision in method.decisions.items()]
+    names, choices = (max(len(row[k]) for row in rows) + 2 for k in (0, 1))
+    lines = [
+        f"{plan.problem.name or 'Problem'}: F on {mesh} nodes, to t = {plan.end:g}{samples}",
+        *(f"  {name:{names}}{choice:{choices}}{reason}" for name, choice, reason in rows),
+        f"Expected cost: {_cost(plan, method, held)}.",
+    ]
+    if plan.options.tolerance is not None:
+        lines.append("That is the first trial for the tolerance. Others may be far larger.")
+    return "\n".join(lines)
+
+
+def _cost(plan: Plan, method: Method, held: int) -> str:
+    seconds, memory = seconds_of(plan, method), 8 * sum(needs_of(plan, method, held).values())
+    unit, length = next(
+        u for u in (("h", 3600), ("min", 60), ("s", 1)) if seconds >= 2 * u[1] or u[1] == 1
+    )
+    unknown = method.solver is not None and not method.solver.cells
+    return (
+        f"roughly {float(f'{seconds / length:.1g}'):g} {unit} on one core"
+        f"{', besides getting the samples,' * unknown} and {memory / 2**20:,.0f} MiB for its arrays"
+    )

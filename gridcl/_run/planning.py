@@ -1,0 +1,184 @@
+"""From a problem and options, as a user gives them, to the plan that fits."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from gridcl._drift.names import as_estimator
+from gridcl._errors import GridclError, warn
+from gridcl._mesh.layout import Layout
+from gridcl._problem.arguments import AXES
+from gridcl._problem.casefile import as_problem
+from gridcl._problem.data import axes_of
+from gridcl._problem.end_laws import check_inflows
+from gridcl._problem.problem import Problem
+from gridcl._problem.quantity import check_places, read_quantities
+from gridcl._problem.system import is_system
+from gridcl._resources import check_workers
+from gridcl._run.plan import Plan
+from gridcl._run.settings import FILE_OPTIONS, OPTIONS, Settings
+from gridcl._samples.names import as_solver, is_stored
+from gridcl._samples.observed.quantities import Quantities
+from gridcl._samples.stored.paths import files_of
+from gridcl._samples.stored.supply import Stored
+from gridcl._samples.stored.understanding import Hints, understand
+from gridcl._samples.supply import Supply
+from gridcl._transport.names import as_scheme, takes_shift
+
+_MOST_COMPONENTS = 4
+
+
+def plan_for(problem: Any, given: Mapping[str, Any]) -> Plan:
+    """The plan for a problem, a source of stored samples, or both."""
+    case = None if problem is None else as_problem(problem)
+    run = case.run if case else {}
+    options = Settings.merge(run, given)
+    if options.workers is not None:
+        check_workers(options.workers)
+    if is_stored(options.source):
+        return _stored_plan(case, options, given)
+    if case is None:
+        raise GridclError("Give a case, or a file of samples with --source FILE, or both.")
+    if unused := [name for name in FILE_OPTIONS if name in options.given]:
+        raise GridclError(
+            f"{unused[0]} describes stored samples. Give --source FILE, or leave it out."
+        )
+    return _plan(Supply(case), run, given)
+
+
+def _plan(
+    supply: Supply, run: Mapping[str, Any], given: Mapping[str, Any], **defaults: Any
+) -> Plan:
+    problem, asked = supply.problem, Settings.merge(run, given, **defaults)
+    quantities, at = read_quantities(asked.of, problem), asked.at or ()
+    check_places(at, problem)
+    layout = Layout(axes_of(problem), asked.points, tuple(map(str, quantities)), at)
+    _check_layout(layout, problem)
+    simply_u = not is_system(problem) and layout.quantities == ("u",) and not at
+    options = Settings.merge(run, given, **layout.usual_mesh, **defaults)
+    plan = Plan(supply, options, layout, None if simply_u else Quantities(supply, quantities, at))
+    for axis in AXES[len(layout.axes) :]:
+        if plan.options[f"n{axis}"]:
+            raise GridclError(f"n{axis} is for a problem whose [domain] has {axis}. Leave it out.")
+    # A wrong stage is refused at once, even one that the run would never come to.
+    as_scheme(options.scheme)
+    as_estimator(options.estimator, 1.0, bandwidth=options.bandwidth, kernel=options.kernel)
+    if not supply.stored:
+        as_solver(options.source, problem)
+    if not (supply.counts_G or is_system(problem)):
+        check_inflows(problem, plan.options.times[-1])
+    if len(plan.options.v_range or ()) not in (0, 2, 2 * len(quantities)):
+        raise GridclError("v_range takes one pair LO,HI, or a pair for each quantity of --of.")
+    if plan.observed:
+        _check_observable(plan, plan.observed)
+    return plan
+
+
+def _check_layout(layout: Layout, problem: Problem) -> None:
+    if layout.at and layout.components == 1:
+        raise GridclError("--at takes two to four places. For one, solve without it and probe.")
+    if layout.components > _MOST_COMPONENTS:
+        raise GridclError(
+            f"--of and --at ask for the joint law of {layout.components} values, and F would have "
+            f"an axis for each. Ask for at most {_MOST_COMPONENTS}."
+        )
+    if layout.places > 1 and layout.components > 1:
+        raise GridclError("--points 2 is of one quantity, at all the nodes. Use --at, or one --of.")
+    if layout.places > 1 and len(layout.axes) > 1:
+        raise GridclError(
+            "Two points in two dimensions is not supported: F would have six axes. Use --at."
+        )
+    if layout.places > 1 and problem.noise:
+        raise GridclError("Two points with noise is not supported: it would couple their planes.")
+
+
+def _check_observable(plan: Plan, observed: Quantities) -> None:
+    """Refuse what is known only for u itself."""
+    options, what = plan.options, "a system" if is_system(plan.problem) else "--of or --at"
+    if plan.problem.noise:
+        raise GridclError(
+            f"Noise with {what} is not supported. Count the `gridcl sample`s instead."
+        )
+    if options.drift is not None:
+        raise GridclError(f"A drift table is of u alone, and does not serve {what}. Leave it out.")
+    if options.estimator in ("exact", "none") and not observed.is_traced(plan.end):
+        raise GridclError(
+            f'The estimator "{options.estimator}" uses no samples, but with {what} this problem '
+            "needs them. Leave it out."
+        )
+    if plan.layout.components > 1 and options.v_mesh not in ("auto", "uniform"):
+        raise GridclError(
+            f'The axes of a joint law are uniform. Leave out v_mesh "{options.v_mesh}".'
+        )
+    if plan.layout.components > 1 and not takes_shift(as_scheme(options.scheme)):
+        raise GridclError("A joint law needs a scheme with `takes_shift`, as gridcl's own are.")
+
+
+def _stored_plan(case: Problem | None, options: Settings, given: Mapping[str, Any]) -> Plan:
+    """The number of stored samples and their last time are now the defaults."""
+    found = understand(
+        options.source, case, Hints(**{name: options[name] for name in (*FILE_OPTIONS, "of")})
+    )
+    run, supply = dict(found.problem.run), Stored(found.problem, found)
+    if case is None:
+        run.pop("times", None)
+    if given.get("source") is not None:  # the case's count is meant for its own source
+        run.pop("samples", None)
+    plan = _plan(supply, run, given, times=found.samples.times[-1], samples=len(found.draw))
+    of_u = plan
+    if plan.observed:
+        of_u = replace(plan, observed=None, layout=plan.layout.single).with_options(v_range=None)
+    supply.check(plan.options.times, plan.options.samples, lambda: of_u.v.bounds)
+    return plan
+
+
+def inputs_of(plan: Plan, problem: Any) -> dict[str, object]:
+    """The files that a run reads, by their roles."""
+    source = plan.options.source
+    named = is_stored(source) and isinstance(source, str | os.PathLike | list | tuple)
+    samples = files_of(source) if named else None
+    return {"case file": problem, "samples": samples, "drift table": plan.options.drift}
+
+
+def refuse_options(plan: Plan, caller: str, *names: str) -> None:
+    """Refuse options of `solve` that another call would silently ignore."""
+    for name in names:
+        if plan.options[name] and name not in plan.problem.run:
+            raise GridclError(f"{caller} takes no {name}. Leave it out.")
+
+
+def with_transport(plan: Plan, caller: str) -> Plan:
+    """The plan for a call that is about the transport, whichever method would suit the problem."""
+    if plan.options.method == "samples":
+        raise GridclError(f'{caller} is about the transport. Leave out the method "samples".')
+    return plan.with_options(method="transport")
+
+
+def warn_of_ignored(plan: Plan, given: Mapping[str, Any]) -> None:
+    """Of options of this call that others make pointless. A case's [run] table may hold more."""
+    options, stored, unused = plan.options, plan.supply.stored is not None, {}
+    of_samples = ["workers", "scheduler", "sampling"]
+    of_samples += [] if stored else ["source", "samples", "seed"]  # stored ones may still give G
+    if options.drift is not None:
+        unused["the drift is given"] = [*of_samples, "estimator", "bandwidth", "kernel"]
+    elif options.estimator in ("exact", "none"):
+        unused[f'the estimator "{options.estimator}" uses no samples'] = of_samples
+    elif stored:
+        unused["the samples are stored, and not drawn"] = ["sampling"]
+    if options.method == "samples":
+        unused['the method "samples" transports nothing'] = ["scheme"]
+    if options.at:
+        unused["--at reads the samples at its places alone"] = ["nx", "ny", "nz"]
+    if options.checkpoint is None:
+        unused["there is no checkpoint"] = ["checkpoint_every"]
+    # A record, given back whole, holds every default too.
+    usual = {name: option.default for name, option in OPTIONS.items()} | plan.layout.usual_mesh
+    plain = options.to_dict()
+    asked = [
+        name for name, value in given.items() if value is not None and plain[name] != usual[name]
+    ]
+    for reason, names in unused.items():
+        if found := [name for name in names if name in asked]:
+            verb = "has" if len(found) == 1 else "have"
+            warn(f"{', '.join(found)} {verb} no effect, since {reason}.")
