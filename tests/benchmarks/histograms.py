@@ -30,7 +30,7 @@ class Histogram:
         plan, size = self.plan, len(self.plan.draw)
         halves = np.zeros((2, len(self.times), _COLUMNS, _EDGES))
         for first in range(0, size, step := min(_AT_A_TIME, size // 2)):
-            ensemble = plan.supply.source.start(plan.problem, plan.draw[first : first + step])
+            ensemble = plan.solver.start(plan.problem, plan.draw[first : first + step])
             for k, t in enumerate(self.times):
                 for _, u, _ in ensemble.blocks(t, plan.x):
                     halves[2 * first // size, k] += tally(u, self.v)

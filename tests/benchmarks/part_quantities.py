@@ -31,7 +31,9 @@ def _row(problem, truth_of, **options):
     start = time.process_time()
     result = gridcl.solve(problem, **options)
     seconds, plan = time.process_time() - start, plan_for(problem, options)
-    count = counted(plan.ensemble(), plan.draw.weights, result.t.item(), plan.read_on, plan.values)
+    count = counted(
+        plan.ensemble(), plan.draw.weights, result.t.item(), plan.read_on, Counter(plan.values)
+    )
     F, truth = result.F[0].values, truth_of(result)
 
     def error(G):

@@ -3,7 +3,6 @@
 import warnings
 
 import numpy as np
-from gridcl._run.threads import one_pool
 
 import gridcl
 from gridcl._run.planning import plan_for
@@ -29,10 +28,9 @@ def counted(problem, times, nx, v, cells, samples, sampling="auto"):
     options = {"times": times, "nx": nx, "samples": samples, "sampling": sampling}
     with warnings.catch_warnings(action="ignore", category=gridcl.GridclWarning):  # of few cells
         plan = plan_for(problem, options | {"source": solver(problem, cells)})
-        with one_pool(plan.supply.source):
-            ensemble, weights = plan.ensemble(), plan.draw.weights
-            F, even = np.zeros((len(times), nx, len(v))), np.ptp(weights) == 0
-            for level, t in zip(F, times, strict=True):
-                for rows, u, _ in ensemble.blocks(t, plan.x):
-                    level += tally(u, v, None if even else weights[rows])
+        ensemble, weights = plan.ensemble(), plan.draw.weights
+        F, even = np.zeros((len(times), nx, len(v))), np.ptp(weights) == 0
+        for level, t in zip(F, times, strict=True):
+            for rows, u, _ in ensemble.blocks(t, plan.x):
+                level += tally(u, v, None if even else weights[rows])
     return F / weights.sum()

@@ -7,8 +7,6 @@ import re
 from importlib import metadata
 from pathlib import Path
 
-import part_levels
-
 import part_accuracy
 import part_cluster
 import part_cost
@@ -32,7 +30,6 @@ from report import table
 PARTS = {
     "targets": part_targets,
     "rivals": part_rivals,
-    "levels": part_levels,
     "startup": part_startup,
     "transport": part_transport,
     "solve": part_solve,

@@ -1,6 +1,5 @@
 import gc
 import os
-import platform
 import signal
 import socket
 import subprocess
@@ -10,9 +9,9 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from gridcl._results.evidence import Gather
 
 import gridcl
+from gridcl._results.estimate import Gather
 from gridcl._run import stages
 from gridcl._run.planning import plan_for
 from gridcl._samples.summation import Pass, Summation
@@ -198,16 +197,18 @@ def test_a_run_that_stops_while_the_workers_are_ahead_resumes(client, tmp_path, 
 
 
 def test_a_reader_that_comes_between_the_passes_under_way_gets_its_own_time(client):
-    from gridcl._run.cluster.session import solver_for
+    from gridcl._run.cluster.session import summing_for
 
     plan, found = plan_for("case1", OPTIONS | {"scheduler": client}), []
-    with solver_for(plan, needed=True) as cluster:
+    with summing_for(plan, needed=True) as cluster:
         for solver in cluster, Summation:
             samples = stages.samples(plan, solver)
-            team = samples.enrol(plan.draw, np.c_[plan.draw.weights, np.arange(len(plan.draw))])
+            matrix = samples.add_matrix(
+                plan.draw, np.c_[plan.draw.weights, np.arange(len(plan.draw))]
+            )
 
-            def read(t, team=team):
-                return {"u": (yield Pass(Gather(len(plan.draw)), plan.x, team))}
+            def read(t, matrix=matrix):
+                return {"u": (yield Pass(Gather(len(plan.draw)), plan.x, matrix))}
 
             first = samples.book(read, times := np.arange(1, 9) / 10)
             early = [first(t)["u"] for t in times[:3]]
@@ -286,20 +287,3 @@ def test_a_task_that_outlives_its_session_leaves_no_samples(monkeypatch):
     task("going on", lambda: None)
     task("ending", lambda: forget("ending", worker))
     assert list(worker.gridcl_samples) == [("going on", "run", 0)]
-
-
-@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="Dask's setting is one of glibc")
-def test_freed_memory_is_kept_during_a_run_and_given_back_after_it():
-    code = """
-import numpy, psutil
-from gridcl._run.cluster.heap import keep_freed_memory
-start = psutil.Process().memory_info().rss
-for keep in True, False:
-    keep_freed_memory(keep)
-    numpy.ones(3 * 2**20)
-    print((psutil.Process().memory_info().rss - start) / 2**20)
-"""
-    said = python(code, env=os.environ | {"MALLOC_TRIM_THRESHOLD_": "65536"})
-    during, after = map(float, said.split())
-    assert during > 20
-    assert after < 4

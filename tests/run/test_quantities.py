@@ -9,7 +9,7 @@ import gridcl
 from gridcl import GridclError, GridclWarning
 from gridcl._mesh.axis import Axis
 from gridcl._run.planning import plan_for
-from gridcl._samples.empirical import counted
+from gridcl._samples.empirical import Counter, counted
 from support import burgers, record
 from truth import normal_wave, systems
 from truth.reference import distance
@@ -25,7 +25,7 @@ def rms(difference):
 def by_counting(problem, **options):
     plan = plan_for(problem, options)
     end = plan.options.times[-1]
-    return counted(plan.ensemble(), plan.draw.weights, end, plan.read_on, plan.values).F
+    return counted(plan.ensemble(), plan.draw.weights, end, plan.read_on, Counter(plan.values)).F
 
 
 def test_the_transport_of_a_gradient_beats_counting():
@@ -205,7 +205,7 @@ def test_stored_samples_give_their_gradient():
 def test_a_resumed_run_keeps_its_axes_and_its_values(tmp_path, asked):
     options = COARSE | asked | {"checkpoint": tmp_path / "run.zip", "correct": False}
     with pytest.MonkeyPatch.context() as patch:  # so coarse a transport is rightly doubted
-        patch.setattr("gridcl._run.watch.warn", lambda message: None)
+        patch.setattr("gridcl._run.driver.warn", lambda message: None)
         first = gridcl.solve(WAVE, **options)
         later = gridcl.solve(WAVE, times=[0.3, 0.6], checkpoint=options["checkpoint"], resume=True)
         ends = [later[dim].values[[0, -1]] for dim in later.F.dims if dim[0] == "v"]

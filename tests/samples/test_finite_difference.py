@@ -32,7 +32,7 @@ def test_u_and_its_viscous_term_match_cole_hopf(case):
 
 def test_scattered_samples_take_fewer_cells_and_still_err_far_less_than_their_number_does():
     plan = plan_for("field", {})
-    assert plan.supply.source.sizes(plan.survey)[0] < 0.7 * plan.survey.cells
+    assert plan.solver.sizes(plan.survey)[0] < 0.7 * plan.survey.cells
     u, exact = (fields("field", 1.5, source=source)[0] for source in ("auto", "exact"))
     assert np.sqrt(np.mean((u - exact) ** 2)) < 1e-5
 

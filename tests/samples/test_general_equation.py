@@ -4,11 +4,11 @@ import copy
 
 import numpy as np
 import pytest
-from gridcl._samples.solved.pace import Pace
 from scipy import stats
 
 import gridcl
 from gridcl._problem.survey import survey
+from gridcl._run.choice import choose
 from gridcl._run.planning import plan_for
 from gridcl._samples.solved.forcing import brownian_increments
 from support import burgers
@@ -181,7 +181,7 @@ def test_a_layer_creeps_to_its_steady_place():
 
 def test_levels_lengthen_unless_the_data_keep_changing():
     def levels(problem):
-        return survey(problem).levels(1e9, pace=Pace(problem, survey(problem)))
+        return choose(plan_for(problem, {"times": 1e9})).levels
 
     assert len(levels(burgers())) < 5000
     with pytest.raises(gridcl.GridclError, match="too many"):

@@ -26,7 +26,7 @@ def start(problem, cells, *values):
 
 def solved(problem, cells, t, x, value=1.0):
     """u, u_t and u_x of one sample, each (unknowns, points)."""
-    _, u, rates, slopes = next(start(problem, cells, value).full_states(t, Axis(x)))
+    _, u, rates, slopes = next(start(problem, cells, value).states(t, Axis(x), True))
     return np.array([u, rates, slopes[:, 0]])[..., 0]
 
 
@@ -146,7 +146,7 @@ def test_four_unknowns_with_a_repeated_speed_keep_their_contact_and_their_mass()
     initial = dict(SOD.initial) | {"w": "0.001 if x < s else 0"}
     problem = replace(SOD, flux=flux, initial=initial, boundary="reflecting")
     x, samples = (np.arange(200) + 0.5) / 200, start(problem, 200, 0.5)
-    early, late = (next(samples.full_states(t, Axis(x))).u[..., 0] for t in (0.2, 0.6))
+    early, late = (next(samples.states(t, Axis(x), True)).u[..., 0] for t in (0.2, 0.6))
     assert np.abs(early[0] - exact.gas(0.2, x, 0.5)["rho"]).mean() < 4.5e-3
     assert late[[0, 2, 3]].mean(axis=1) == pytest.approx(early[[0, 2, 3]].mean(axis=1), rel=1e-12)
 
@@ -173,9 +173,9 @@ def test_a_sample_depends_neither_on_others_nor_on_a_checkpoint(problem):
     x = space_of(problem, [33])
     alone, among, resumed = start(problem, 64, 2), *(start(problem, 64, 1.5, 2, 2.5) for _ in "12")
     for each in alone, among:
-        next(each.full_states(0.3, x))
+        next(each.states(0.3, x, True))
     resumed.restore(pickle.loads(pickle.dumps(among.state())), 0.3)
-    first, second, third = (next(each.full_states(0.7, x)) for each in (alone, among, resumed))
+    first, second, third = (next(each.states(0.7, x, True)) for each in (alone, among, resumed))
     for k in 1, 2, 3:
         assert np.array_equal(first[k][..., 0], second[k][..., 1])
         assert np.array_equal(second[k], third[k])
@@ -198,7 +198,7 @@ def test_a_sample_depends_neither_on_others_nor_on_a_checkpoint(problem):
 )
 def test_a_state_that_cannot_be_stops_the_run(change, message):
     with pytest.raises(GridclError, match=message):
-        next(start(replace(DAM, **change), 64, 2, 2.5).full_states(1.5, space_of(DAM, [8])))
+        next(start(replace(DAM, **change), 64, 2, 2.5).states(1.5, space_of(DAM, [8]), True))
 
 
 def test_a_wall_that_could_be_of_two_kinds_is_asked_about():

@@ -61,7 +61,7 @@ def test_any_form_gives_the_states_between_its_points_and_times(form, tmp_path):
     assert found.account["u_t_from"] == ("the equation" if has_equation else "the stored times")
     ensemble = pickle.loads(pickle.dumps(found.samples.start(found.problem, found.draw)))
     x, t, h = np.array([0.3, 2.0, 5.9]), 0.43, 1e-5
-    ((rows, u, rates, slopes),) = ensemble.full_states(t, Axis(x))
+    ((rows, u, rates, slopes),) = ensemble.states(t, Axis(x), True)
 
     def exact(dt=0.0, dx=0.0):
         values = sound(t + dt, x[:, None] + dx, XI[rows])
