@@ -10,8 +10,8 @@ from gridcl._mesh.axis import Axis
 from gridcl._mesh.lagrange import lagrange_weights, levels_around
 from gridcl._problem.equation import Equation, equation_of
 from gridcl._problem.problem import Problem
-from gridcl._samples.stored.contents import rounding
 from gridcl._samples.stored.ensemble import TIMES_PER_STENCIL
+from gridcl._samples.stored.precision import rounding
 from gridcl._typing import Array
 
 COARSE_POINTS = 0.03

@@ -1,15 +1,18 @@
-"""Times with units, time spans and dates, all as seconds. Dates count from the first."""
+"""Times with units, time spans and dates, all as seconds. Dates count from the first.
+
+xarray's own decoding rounds to nanoseconds, and lacks units such as `fs`, `hr` and `years`.
+"""
 
 import datetime
 import re
-from dataclasses import replace
+from collections.abc import Callable, Mapping
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
-from gridcl._samples.stored.contents import Contents, Stored
-from gridcl._samples.stored.packing import PACKING
+from gridcl._samples.stored.lazy import Key, long_axes
 from gridcl._typing import Array
 
 _DAY = 86400
@@ -28,45 +31,39 @@ _UNITS: dict[str, tuple[Fraction | int, tuple[str, ...]]] = {
     "months": (_YEAR / 12, ()),
     "years": (_YEAR, ("yr",)),
 }
+_SPELLINGS = {
+    word: name
+    for name, (_, short) in _UNITS.items()
+    for word in (name, name[:-1], *short, *(f"{each}s" for each in short if len(each) > 1))
+}
 _DAYS_A_YEAR = {"360_day": 360, "365_day": 365, "noleap": 365, "366_day": 366, "all_leap": 366}
 _DATES = "dates, read as seconds from the first"
 
 
 def is_time(data: Any) -> bool:
     """Whether an array holds dates or time spans: numpy's, Python's or cftime's."""
-    if data.dtype.kind != "O" or len(data.shape) != 1 or not data.shape[0]:
+    if not (isinstance(data, xr.Variable) and data.dtype.kind == "O" and data.ndim == 1):
         return data.dtype.kind in "mM"
-    first = np.asarray(data[:1])[0]
+    first = data[:1].values[0]
     return isinstance(first, datetime.date | datetime.timedelta) or hasattr(first, "calendar")
 
 
 def time_unit(units: Any) -> str | None:
     """The full name of the unit in "ms" or "Days since 2000-01-01", if it is one of time."""
     found = re.fullmatch(r"(\w+)(\s+(since|after|from|ref)\s.*)?", str(units).strip().lower())
-    word = found[1] if found else ""
-    for name, (_, short) in _UNITS.items():
-        if word in (name, name[:-1], *short) or word in (f"{s}s" for s in short if len(s) > 1):
-            return name
-    return None
+    return _SPELLINGS.get(found[1]) if found else None
 
 
-def in_seconds(contents: Contents) -> Contents:
-    """With every vector of times converted, and a note for each."""
-    arrays, notes = dict(contents.arrays), list(contents.notes)
-    for name, array in contents.arrays.items():
-        if is_time(array.data):
-            seconds, what = _of_objects(np.asarray(array.data[()]))
-        elif len(array.long_axes) <= 1 and (unit := time_unit(array.attributes.get("units"))):
-            seconds, what = _of_numbers(array, unit)
-        else:
-            continue
-        if what:
-            kept = {k: v for k, v in array.attributes.items() if k not in (*PACKING, "calendar")}
-            attributes = kept | {"units": "seconds"}
-            arrays[name] = replace(array, data=seconds, attributes=attributes, transposed=False)
-            own = name.rpartition("/")[2]
-            notes.append(f"{'times' if own.lower() in ('t', 'time', 'times') else own} {what}")
-    return replace(contents, arrays=arrays, notes=tuple(dict.fromkeys(notes)))
+def in_seconds(
+    data: Any, read: Callable[[Key], Array], attributes: Mapping[str, Any]
+) -> tuple[Array, str]:
+    """The values of an array of times, and a note; no note if there is nothing to convert."""
+    whole = (slice(None),) * len(data.shape)
+    if data.dtype.kind in "mMO":
+        return _of_objects(read(whole))
+    if len(long_axes(data)) <= 1 and (unit := time_unit(attributes.get("units"))):
+        return _of_numbers(read(whole), unit, attributes)
+    return np.empty(0), ""
 
 
 def _from_first(values: Array) -> Array:
@@ -89,13 +86,13 @@ def _of_objects(values: Array) -> tuple[Array, str]:
     return seconds, f"as {_DATES}" if are_dates else "as time spans, read as seconds"
 
 
-def _of_numbers(array: Stored, unit: str) -> tuple[Array, str]:
+def _of_numbers(values: Array, unit: str, attributes: Mapping[str, Any]) -> tuple[Array, str]:
     """A difference of CF dates is the same in every calendar, so no date is ever formed."""
-    values, length = array.read(), Fraction(_UNITS[unit][0])
-    are_dates = len(str(array.attributes["units"]).split()) > 1
+    length = Fraction(_UNITS[unit][0])
+    are_dates = len(str(attributes["units"]).split()) > 1
     if unit == "seconds" and not are_dates:
         return values, ""
-    days = _DAYS_A_YEAR.get(str(array.attributes.get("calendar")).lower())
+    days = _DAYS_A_YEAR.get(str(attributes.get("calendar")).lower())
     if days and unit in ("months", "years"):
         length *= days * _DAY / _YEAR
     if values.dtype.kind == "f" and values.itemsize < 8:

@@ -1,80 +1,67 @@
-"""What every format comes down to: named arrays that are read on demand, and attributes."""
+"""What every format comes down to: named xarray Variables that are read on demand, and attributes.
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from typing import Any
+They are no Dataset or DataTree, in which the arrays of all groups must agree on their axes.
+"""
+
+import contextlib
+import errno
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
+import xarray as xr
 
 from gridcl._errors import GridclError, suggest
-from gridcl._samples.stored.packing import PACKING, unpacked
+from gridcl._samples.stored.clock import in_seconds, is_time
+from gridcl._samples.stored.lazy import Key, Lazy, variable
+from gridcl._samples.stored.packing import PACKING, unpacked, unpacked_type
+from gridcl._samples.stored.paths import shown
 from gridcl._typing import Array
 
-_SINGLE = 4e-7  # the relative rounding of float32, after a few operations
-_FAR = 10  # spans from zero
-MOST_LABELS = 32  # in a vector of texts that could name the unknowns
-_LOOKED_AT = 1000  # values, which show the precision of all
+_MOST_LABELS = 32  # in a vector of texts that could name the unknowns
+# These say nothing of the file's content.
+_OF_THE_SYSTEM = ("ENOENT", "EACCES", "EISDIR", "ENOTDIR", "ENAMETOOLONG", "ENOSPC", "EMFILE")
 
 
-@dataclass(frozen=True, eq=False)
-class Stored:
-    """An array that is left where it is until a part of it is read.
+class Raw(NamedTuple):
+    """An array as a format holds it, with the arguments of an xarray Variable.
 
-    dims: the names of its axes, if the format has such names.
-    attributes: its own, after those that it inherits from its groups; the nearest wins.
-    transposed: `data` has its axes in reverse, as MAT v7.3 writes them.
-    aliases: the other places from which links lead to it.
-    scales: the arrays that are attached to it as coordinates, by the names that they go by.
+    Beside xarray's own entries, `encoding` may have `aliases`, the other places from which links
+    lead to it, and `scales`, the keys of its HDF5 dimension scales by the names that they go by.
     """
 
     data: Any
-    dims: tuple[str, ...] = ()
-    attributes: Mapping[str, Any] = field(default_factory=dict)
-    transposed: bool = False
-    aliases: tuple[str, ...] = ()
-    scales: Mapping[str, str] = field(default_factory=dict)
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return tuple(self.data.shape[:: -1 if self.transposed else 1])
-
-    @property
-    def long_axes(self) -> list[int]:
-        """The axes with more than one entry."""
-        return [axis for axis, size in enumerate(self.shape) if size > 1]
-
-    def read(self, key: tuple[slice | Array, ...] = ()) -> Array:
-        """A part, unpacked by netCDF's conventions. At most one index may be an array."""
-        if self.transposed:
-            key = (*key, *[slice(None)] * (len(self.shape) - len(key)))[::-1]
-        values = np.asarray(self.data[key])
-        if values.dtype.names:
-            values = values["real"] + 1j * values["imag"]
-        values = unpacked(values, self.attributes)
-        return values.T if self.transposed else values
+    dims: Sequence[str] = ()
+    attrs: Mapping[str, Any] = {}
+    encoding: Mapping[str, Any] = {}
 
 
 @dataclass(frozen=True, eq=False)
 class Contents:
     """The numeric arrays and the attributes of one source, which messages call `name`.
 
+    labels: the short vectors of texts.
     notes: short sentences on what was decoded, for the summary.
     dangling: for each link that leads nowhere, a sentence that says so.
-    labels: the short vectors of texts.
     """
 
     name: str
-    arrays: dict[str, Stored]
+    arrays: dict[str, xr.Variable]
     attributes: dict[str, Any]
+    labels: Mapping[str, tuple[str, ...]]
     notes: tuple[str, ...] = ()
     dangling: Mapping[str, str] = field(default_factory=dict)
-    labels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+
+    def _places(self, key: str) -> tuple[str, ...]:
+        return key, *self.arrays[key].encoding.get("aliases", ())
 
     def find(self, name: str) -> str:
         """The key of the array that a user asks for, by any of its names."""
         wanted = name.lstrip("/")
-        for key, array in self.arrays.items():
-            if wanted in (key, *array.aliases):
+        for key in self.arrays:
+            if wanted in self._places(key):
                 return key
         for place, fault in self.dangling.items():
             if f"{wanted}/".startswith(f"{place}/"):
@@ -86,10 +73,9 @@ class Contents:
 
         For each name: its dimension scales, then those in its group, then those above.
         """
-        own = self.arrays.get(variable, Stored(None))
-        homes = (variable, *own.aliases)
-        places = [(p, key) for key, array in self.arrays.items() for p in (key, *array.aliases)]
-        near = [(word, key) for word, key in own.scales.items() if key in self.arrays]
+        homes, scales = self._places(variable), self.arrays[variable].encoding.get("scales", {})
+        places = [(place, key) for key in self.arrays for place in self._places(key)]
+        near = [(word, key) for word, key in scales.items() if key in self.arrays]
         for place, key in sorted(places, key=lambda pair: len(pair[0]))[::-1]:
             group, _, word = place.rpartition("/")
             if not group or any(home.startswith(f"{group}/") for home in homes):
@@ -101,59 +87,61 @@ class Contents:
         return ", ".join(f"{name} {array.shape}" for name, array in self.arrays.items())
 
 
-@dataclass(frozen=True, eq=False)
-class _Channel:
-    """One entry along an axis of an array."""
-
-    whole: Stored
-    axis: int
-    entry: int
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return (*self.whole.shape[: self.axis], *self.whole.shape[self.axis + 1 :])
-
-    def __getitem__(self, key: tuple[slice | Array, ...]) -> Array:
-        parts = [*key, *[slice(None)] * (len(self.shape) - len(key))]
-        parts.insert(self.axis, slice(self.entry, self.entry + 1))
-        return self.whole.read(tuple(parts)).squeeze(self.axis)
-
-
-@dataclass(frozen=True)
-class Channels:
-    """An array with an axis of unknowns, to be seen as an array for each."""
-
-    variable: str
-    axis: int
-    labels: tuple[str, ...]
-
-    @property
-    def keys(self) -> list[str]:
-        return [f"{self.variable}/{label}" for label in self.labels]
-
-    def split(self, contents: Contents) -> Contents:
-        arrays, axis = dict(contents.arrays), self.axis
-        whole = arrays.pop(self.variable)
-        for entry, key in enumerate(self.keys):
-            arrays[key] = Stored(
-                _Channel(whole, axis, entry),
-                (*whole.dims[:axis], *whole.dims[axis + 1 :]),
-                {name: value for name, value in whole.attributes.items() if name not in PACKING},
-                scales=whole.scales,
-            )
-        return replace(contents, arrays=arrays)
+def decoded(
+    name: str, raw: Mapping[str, Raw], attributes: Mapping[str, Any] | None = None
+) -> Contents:
+    """Numbers are unpacked as they are read, times are in seconds, and texts become labels."""
+    arrays, labels, notes, attributes = {}, {}, [], dict(attributes or {})
+    for key, each in raw.items():
+        data = each.data
+        if 0 in data.shape:
+            continue
+        if is_numeric(data.dtype) or is_time(data):
+            arrays[key], note = _variable(each, inherited(attributes), name)
+            own = "times" if basename(key).lower() in ("t", "time", "times") else basename(key)
+            notes += [f"{own} {note}"] if note else []
+        elif data.dtype.kind in "SUOT" and len(data.shape) == 1 and data.shape[0] <= _MOST_LABELS:
+            texts = np.asarray(data[(slice(None),)]).tolist()
+            labels[key] = tuple(str(plain(text)).strip() for text in texts)
+    if not arrays:
+        raise GridclError(f"There is no array of numbers in {name}. Pickles are never read.")
+    return Contents(name, arrays, attributes, labels, tuple(dict.fromkeys(notes)))
 
 
-def labels_of(arrays: Mapping[Any, Any]) -> dict[str, tuple[str, ...]]:
-    """The texts in those that are short vectors of them. No other array is read."""
-    return {
-        str(name): tuple(
-            (each.decode(errors="replace") if isinstance(each, bytes) else str(each)).strip()
-            for each in np.asarray(array[:]).tolist()
-        )
-        for name, array in arrays.items()
-        if array.dtype.kind in "SUOT" and array.ndim == 1 and array.shape[0] <= MOST_LABELS
-    }
+def _variable(raw: Raw, above: dict[str, Any], source: str) -> tuple[xr.Variable, str]:
+    """And a note, if it holds times that were converted."""
+
+    def read(key: Key) -> Array:
+        with reading(source):
+            return unpacked(np.asarray(raw.data[key]), raw.attrs, raw.encoding)
+
+    attrs = above | {name: value for name, value in raw.attrs.items() if name not in PACKING}
+    seconds, note = in_seconds(raw.data, read, attrs)
+    if note:
+        return variable(seconds, raw.dims, attrs | {"units": "seconds"}, raw.encoding), note
+    data = Lazy(read, raw.data.shape, unpacked_type(raw.data.dtype, raw.attrs))
+    return variable(data, raw.dims, attrs, raw.encoding), ""
+
+
+@contextlib.contextmanager
+def reading(name: str) -> Iterator[None]:
+    """Each library has its own ways to fail on a broken file. They all become one message."""
+    try:
+        yield
+    except (GridclError, MemoryError):
+        raise
+    except Exception as error:
+        code = getattr(error, "errno", None) or 0
+        if errno.errorcode.get(code) in _OF_THE_SYSTEM:
+            raise GridclError(f"Cannot read {name}: {os.strerror(code)}.") from None
+        if code == errno.EAGAIN:
+            raise GridclError(f"{name} is locked by a program that is still writing it.") from None
+        raise GridclError(f"{name} is truncated or damaged: {shown(str(error))}") from None
+
+
+def basename(key: str) -> str:
+    """The name of an array without its groups."""
+    return key.rpartition("/")[2]
 
 
 def inherited(*groups: Mapping[str, Any]) -> dict[str, Any]:
@@ -162,38 +150,13 @@ def inherited(*groups: Mapping[str, Any]) -> dict[str, Any]:
     return {k: v for k, v in found.items() if k not in (*PACKING, "units", "calendar")}
 
 
-def plain(attributes: Mapping[Any, Any]) -> dict[str, Any]:
-    """With text as str, whether it was stored as bytes or as an array of one string."""
-
-    def text(value: Any) -> Any:
-        if isinstance(value, np.ndarray) and value.size == 1 and value.dtype.kind in "SUO":
-            value = value.item()
-        return value.decode(errors="replace") if isinstance(value, bytes) else value
-
-    return {text(name): text(value) for name, value in attributes.items()}
+def plain(value: Any) -> Any:
+    """Text as str, whether it was stored as bytes or as an array of one string."""
+    if isinstance(value, np.ndarray) and value.size == 1 and value.dtype.kind in "SUO":
+        value = value.item()
+    return value.decode(errors="replace") if isinstance(value, bytes) else value
 
 
 def is_numeric(dtype: Any) -> bool:
     """Whether it holds numbers; MAT v7.3 writes complex ones as pairs."""
     return isinstance(dtype, np.dtype) and (dtype.kind in "fiuc" or dtype.names == ("real", "imag"))
-
-
-def was_single(values: Array) -> bool:
-    """Whether they are float32 numbers, or the shortest decimals that write such numbers."""
-    values = values.ravel()[:: max(values.size // _LOOKED_AT, 1)]
-    with np.errstate(over="ignore"):
-        single = values.astype(np.float32)
-    return np.array_equal(single, values) or np.array_equal(
-        single.astype(str).astype(float), values
-    )
-
-
-def rounding(values: Array, span: float) -> float:
-    """How far stored values that cover this span may be off, as they may once have been float32.
-
-    Far from zero that would hide real differences, so there they must show that they were.
-    """
-    largest = float(np.abs(values).max())
-    if largest > _FAR * span > 0 and not was_single(values):
-        return _SINGLE * _FAR * span + 4 * float(np.spacing(largest))
-    return _SINGLE * largest

@@ -2,12 +2,13 @@
 
 import contextlib
 import importlib
+from collections.abc import Callable
 from typing import Any
 
 import h5py
 
 from gridcl._errors import GridclError
-from gridcl._samples.stored.mapped import Key
+from gridcl._samples.stored.lazy import Key
 from gridcl._typing import Array
 
 _REGISTERED = {
@@ -34,21 +35,22 @@ def _missing(dataset: Any) -> list[str]:
     ]
 
 
-def load_filters(dataset: Any) -> None:
-    """Importing hdf5plugin registers its filters."""
+def filtered(dataset: Any, what: str) -> Callable[[Key], Array]:
+    """Its reader. A filter may be optional, so only a failed read shows that it is needed."""
     if _missing(dataset):
         with contextlib.suppress(ImportError):
-            importlib.import_module("hdf5plugin")
+            importlib.import_module("hdf5plugin")  # which registers its filters
 
+    def read(key: Key) -> Array:
+        try:
+            return dataset[key]
+        except OSError:
+            if not (missing := _missing(dataset)):
+                raise
+        raise GridclError(
+            f"{what} is compressed with the HDF5 filter {' and '.join(missing)}, which is not "
+            "installed. Run `pip install hdf5plugin`; for a filter that it lacks, set "
+            "HDF5_PLUGIN_PATH."
+        )
 
-def read_filtered(dataset: Any, what: str, key: Key) -> Array:
-    """A filter may be optional, so that only a failed read shows that it is needed."""
-    try:
-        return dataset[key]
-    except OSError:
-        if not (missing := _missing(dataset)):
-            raise
-    raise GridclError(
-        f"{what} is compressed with the HDF5 filter {' and '.join(missing)}, which is not "
-        "installed. Run `pip install hdf5plugin`; for a filter that it lacks, set HDF5_PLUGIN_PATH."
-    )
+    return read

@@ -8,9 +8,10 @@ import numpy as np
 
 from gridcl._errors import GridclError
 from gridcl._mesh.axis import Axis
-from gridcl._samples.stored.contents import rounding, was_single
 from gridcl._samples.stored.history import History
 from gridcl._samples.stored.layout import coordinate
+from gridcl._samples.stored.lazy import dims_of
+from gridcl._samples.stored.precision import rounding, was_single
 from gridcl._typing import Array
 
 Range = tuple[float, float]
@@ -33,8 +34,8 @@ class Grid(NamedTuple):
 
 def own_coordinate(history: History, role: str) -> Array | None:
     """The file's own coordinate, if it has one of about the right length."""
-    dims = history.contents.arrays[history.variable].dims
-    dim = dict(zip(history.roles, dims, strict=False)).get(role, "")
+    dims = dims_of(history.array)
+    dim = dict(zip(history.roles, dims, strict=True)).get(role, "")
     values = coordinate(history.contents, history.variable, role, dim)
     if values is None or len(values) - history.size(role) not in (0, 1):
         return None

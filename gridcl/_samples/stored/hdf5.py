@@ -1,24 +1,32 @@
-"""HDF5, and with it netCDF-4 and MAT v7.3: groups, links and dimension scales."""
+"""HDF5, and with it netCDF-4 and MAT v7.3: groups, links and dimension scales.
+
+xarray's h5netcdf backend fails on a link that dangles or loops, and on an array with scales on only
+some axes, so h5py itself is asked.
+"""
 
 import contextlib
 import functools
 import os
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from typing import Any
 
 import h5py
+import numpy as np
 
 from gridcl._errors import GridclError
 from gridcl._samples.stored.contents import (
     Contents,
-    Stored,
+    Raw,
+    basename,
+    decoded,
     inherited,
     is_numeric,
-    labels_of,
     plain,
 )
-from gridcl._samples.stored.filters import load_filters, read_filtered
+from gridcl._samples.stored.filters import filtered
+from gridcl._samples.stored.lazy import Key, long_axes
 from gridcl._samples.stored.packing import with_default_fill
 from gridcl._samples.stored.spool import Spooled
 
@@ -46,13 +54,13 @@ def read_hdf5(path: Path, name: str, matlab: bool = False) -> Contents:
         if scale not in places:  # it lies in another file
             places[scale] = [f"linked-{len(places)}/{_own_name(scale)}"]
     for found in places.values():
-        found.sort(key=lambda place: (len(place.rpartition("/")[2]), len(place)))
+        found.sort(key=lambda place: (len(basename(place)), len(place)))
 
     of_group, arrays = functools.cache(_attributes), {}
     for dataset, (key, *aliases) in places.items():
         own = _attributes(dataset)
-        is_text = own.get("MATLAB_class") == "char"
-        is_usable = is_numeric(dataset.dtype) and dataset.size and not is_text
+        is_number = is_numeric(dataset.dtype) and own.get("MATLAB_class") != "char"
+        is_usable = dataset.size and (is_number or h5py.check_string_dtype(dataset.dtype))
         if not is_usable or _BARE_DIMENSION in str(own.get("NAME")):
             continue
         if sources := _lost_sources(dataset):
@@ -67,28 +75,24 @@ def read_hdf5(path: Path, name: str, matlab: bool = False) -> Contents:
             if scale is not None
             for word in (_own_name(scale), dim)
         }
-        arrays[key] = Stored(
-            _values(dataset, f"{key} in {name}"),
-            dims[:: -1 if matlab else 1] if any(dims) else (),
+        arrays[key] = Raw(
+            _values(dataset, f"{key} in {name}", matlab),
+            dims[::-1] if matlab else dims,
             above | _with_fill(dataset, own, of_group(dataset.file)),
-            transposed=matlab,
-            aliases=tuple(aliases),
-            scales=coordinates,
+            {"aliases": aliases, "scales": coordinates},
         )
-    has_samples = any(len(array.long_axes) > 1 for array in arrays.values())
+    has_samples = any(len(long_axes(array.data)) > 1 for array in arrays.values())
     for place, fault in dangling.items():
         if not has_samples or place.lower() in _ESSENTIAL:
             raise GridclError(f"{fault}. Restore it, or correct the link.")
-    texts = {keys[0]: each for each, keys in places.items() if h5py.check_string_dtype(each.dtype)}
-    notes = tuple(dangling.values())
-    return Contents(name, arrays, of_group(file), notes, dangling, labels_of(texts))
+    contents = decoded(name, arrays, of_group(file))
+    return replace(contents, notes=(*dangling.values(), *contents.notes), dangling=dangling)
 
 
 def _walk(group: Any, prefix: str, above: tuple[Any, ...]) -> Iterator[tuple[str, Any]]:
     """Every dataset under every name that leads to it; for a dangling link, its description."""
     for name in group:
-        text = name.decode(errors="replace") if isinstance(name, bytes) else name
-        if text.startswith("#"):  # MATLAB's own
+        if (text := plain(name)).startswith("#"):  # MATLAB's own
             continue
         place = prefix + text.removeprefix(_SHADOWED)
         try:
@@ -121,8 +125,8 @@ def _attributes(item: Any) -> dict[str, Any]:
     for name in item.attrs:
         with contextlib.suppress(OSError, TypeError):  # of a type that numpy lacks
             if name not in _BOOKKEEPING and not isinstance(value := item.attrs[name], h5py.Empty):
-                found[name] = value
-    return plain(found)
+                found[plain(name)] = plain(value)
+    return found
 
 
 def _groups(file: Any, dataset: Any, places: list[str]) -> list[Any]:
@@ -145,7 +149,7 @@ def _with_fill(dataset: Any, own: dict[str, Any], root: dict[str, Any]) -> dict[
 
 
 def _own_name(dataset: Any) -> str:
-    return str(dataset.name).rpartition("/")[2]
+    return basename(str(dataset.name))
 
 
 def _scales(dataset: Any) -> list[Any]:
@@ -170,13 +174,22 @@ def _dim(dataset: Any, axis: int, scale: Any) -> str:
         if not (dataset.ndim == 1 and dataset.is_scale):
             return ""
         scale = dataset
-    title, own = str(plain({"NAME": scale.attrs.get("NAME", "")})["NAME"]), _own_name(scale)
+    title, own = str(plain(scale.attrs.get("NAME", ""))), _own_name(scale)
     return title if title.isidentifier() and own not in _MAIN_SCALES else own
 
 
-def _values(dataset: Any, what: str) -> Any:
-    if dataset.chunks is None:
-        return dataset
-    load_filters(dataset)
-    read = functools.partial(read_filtered, dataset, what)
-    return Spooled(read, dataset.shape, dataset.dtype, dataset.chunks)
+def _values(dataset: Any, what: str, matlab: bool) -> Any:
+    data = dataset
+    if dataset.chunks is not None:
+        data = Spooled(filtered(dataset, what), dataset.shape, dataset.dtype, dataset.chunks)
+    return _Transposed(data) if matlab else data
+
+
+class _Transposed:
+    """MAT v7.3 has its axes in reverse. xarray's lazy transpose would index each value singly."""
+
+    def __init__(self, data: Any) -> None:
+        self.data, self.shape, self.dtype = data, data.shape[::-1], data.dtype
+
+    def __getitem__(self, key: Key) -> Any:
+        return np.transpose(self.data[key[::-1]])

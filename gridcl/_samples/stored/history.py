@@ -1,14 +1,14 @@
 """Stored values as real, finite blocks (t, x, sample), however they are laid out."""
 
-import functools
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from gridcl._errors import GridclError
-from gridcl._samples.stored.contents import Channels, Contents, rounding
+from gridcl._samples.stored.contents import Contents
 from gridcl._samples.stored.layout import (
     SPACE,
     Roles,
@@ -17,12 +17,38 @@ from gridcl._samples.stored.layout import (
     input_roles,
     read_as,
 )
+from gridcl._samples.stored.lazy import dims_of
 from gridcl._samples.stored.paths import anchored
+from gridcl._samples.stored.precision import rounding
 from gridcl._samples.stored.readers import open_contents
 from gridcl._typing import Array
 
 _IMAGINARY = 1e-4  # of the largest value
 _SAME = 2.5  # roundings, between two copies of the initial data
+
+
+@dataclass(frozen=True)
+class Channels:
+    """An array with an axis of unknowns, to be seen as an array for each."""
+
+    variable: str
+    axis: int
+    labels: tuple[str, ...]
+
+    @property
+    def keys(self) -> list[str]:
+        return [f"{self.variable}/{label}" for label in self.labels]
+
+    def split(self, contents: Contents) -> Contents:
+        arrays = dict(contents.arrays)
+        whole = arrays.pop(self.variable)
+        arrays |= {key: whole.isel({whole.dims[self.axis]: k}) for k, key in enumerate(self.keys)}
+        return replace(contents, arrays=arrays)
+
+
+def _as_slice(index: Array) -> slice | Array:
+    """If it is one, which spares xarray a copy."""
+    return slice(index[0], index[-1] + 1) if (np.diff(index) == 1).all() else index
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,15 +102,19 @@ class History:
         return self.opened[0]
 
     @property
+    def array(self) -> xr.Variable:
+        return self.contents.arrays[self.variable]
+
+    @property
     def axes(self) -> tuple[str, ...]:
         """Of space."""
         return tuple(axis for axis in SPACE if axis in self.roles)
 
     def like(self, variable: str) -> "History":
         """Another variable on the same grid. Named axes may be in another order."""
-        own, other = (self.contents.arrays[key] for key in (self.variable, variable))
+        own, other = self.array, self.contents.arrays[variable]
         roles = self.roles
-        if all(own.dims) and len(set(own.dims)) == len(roles) and set(own.dims) == set(other.dims):
+        if all(dims_of(own)) and set(own.dims) == set(other.dims):
             roles = tuple(roles[own.dims.index(dim)] for dim in other.dims)
         elif own.shape != other.shape:
             raise GridclError(
@@ -97,47 +127,23 @@ class History:
         """The number of samples, times or points."""
         if role in self.kept:
             return len(self.kept[role])
-        shape = dict(zip(self.roles, self.contents.arrays[self.variable].shape, strict=True))
+        shape = dict(zip(self.roles, self.array.shape, strict=True))
         return shape.get(role, 1) + (self.shift if role == "t" else 0)
 
     def read(self, rows: Array, times: range) -> Array:
-        """The values (t, points, sample) of rising rows, at consecutive times. x runs slowest."""
+        """The values (t, points, sample) of some rows, at consecutive times. x runs slowest."""
+        rows = rows.astype(np.int64)
         wanted = self.kept["t"][times] if "t" in self.kept else np.array(times)
-        runs = np.split(wanted, np.flatnonzero(np.abs(np.diff(wanted)) != 1) + 1)
-        slabs = [
-            self._slab(rows, range(run.min(), run.max() + 1))[:: 1 if run[0] <= run[-1] else -1]
-            for run in runs
-        ]
-        values = np.concatenate(slabs) if len(slabs) > 1 else slabs[0]
-        values = self._checked(values.reshape(len(wanted), -1, len(rows)), rows, wanted)
-        if not any(axis in self.kept for axis in self.axes):
-            return values
-        values = values.reshape(len(wanted), *slabs[0].shape[1:])
+        sample, t = _as_slice(rows), _as_slice(np.maximum(wanted - self.shift, 0))
+        values = read_as(self.array, self.roles, sample=sample, t=t)
+        if self.initial is not None and 0 in wanted:
+            initial = read_as(self.contents.arrays["input"], self.initial, sample=sample)
+            values = np.where(wanted == 0, initial.T, values.T).T
+        flat = (len(wanted), -1, len(rows))
+        values = self._checked(values.reshape(flat), rows, wanted).reshape(values.shape)
         for k, axis in enumerate(self.axes, 1):
             values = values.take(self.kept[axis], k) if axis in self.kept else values
-        return values.reshape(len(wanted), -1, len(rows))
-
-    def _slab(self, rows: Array, times: range) -> Array:
-        low, high = int(rows[0]), int(rows[-1]) + 1
-        dense = high - low <= 3 * len(rows)  # one slab is read much faster than many rows
-        part = functools.partial(self._part, slice(low, high) if dense else rows)
-        pieces, start = [], times.start
-        if self.initial is not None and start == 0:
-            pieces, start = [part("input", self.initial, slice(None))], 1
-        if start < times.stop:
-            stored = slice(start - self.shift, times.stop - self.shift)
-            pieces.append(part(self.variable, self.roles, stored))
-        values = np.concatenate(pieces) if len(pieces) > 1 else pieces[0]
-        if dense and high - low > len(rows):
-            values = values[..., rows - low]
-        return values
-
-    def _part(self, rows: slice | Array, name: str, roles: Roles, times: slice) -> Array:
-        parts = {"sample": rows, "t": times}
-        try:
-            return read_as(self.contents.arrays[name], roles, parts)
-        except OSError as error:
-            raise GridclError(f"{self.contents.name} is truncated or damaged: {error}") from None
+        return values.reshape(flat)
 
     def _checked(self, values: Array, rows: Array, times: Array) -> Array:
         what = f"{self.variable} in {self.contents.name}"

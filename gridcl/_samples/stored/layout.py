@@ -1,12 +1,13 @@
 """Which array holds the samples, and what its axes are."""
 
 import itertools
-from collections.abc import Mapping
 
 import numpy as np
+import xarray as xr
 
 from gridcl._errors import GridclError
-from gridcl._samples.stored.contents import Contents, Stored
+from gridcl._samples.stored.contents import Contents, basename
+from gridcl._samples.stored.lazy import dims_of, long_axes
 from gridcl._typing import Array
 
 Roles = tuple[str, ...]  # "sample", "t", "x", "y", "z" or "" for each axis of an array
@@ -35,8 +36,8 @@ _SAMPLE_T_X = ("tensor", "output")  # PDEBench and the FNO files always have thi
 
 def largest(contents: Contents) -> list[str]:
     """The arrays with the most axes."""
-    most = max(len(array.long_axes) for array in contents.arrays.values())
-    return [name for name, array in contents.arrays.items() if len(array.long_axes) == most]
+    most = max(len(long_axes(array)) for array in contents.arrays.values())
+    return [name for name, array in contents.arrays.items() if len(long_axes(array)) == most]
 
 
 def choose_variable(contents: Contents, wanted: str | None) -> str:
@@ -44,7 +45,7 @@ def choose_variable(contents: Contents, wanted: str | None) -> str:
     if wanted is not None:
         return contents.find(wanted)
     if len(found := largest(contents)) > 1:
-        found = [name for name in found if name.split("/")[-1].lower() in _SOLUTIONS]
+        found = [name for name in found if basename(name).lower() in _SOLUTIONS]
     if len(found) != 1:
         raise GridclError(
             f"Cannot tell which variable of {contents.name} holds the samples: it has "
@@ -57,45 +58,44 @@ def choose_variable(contents: Contents, wanted: str | None) -> str:
 def coordinate(contents: Contents, variable: str, role: str, dim: str = "") -> Array | None:
     """The vector for "t" or an axis of space, if there is one. An `x` may be something else."""
     for name in contents.beside(variable, dim, *_NAMES[role]):
-        if len(contents.arrays[name].long_axes) == 1:
-            return contents.arrays[name].read().real.ravel()
+        if len(long_axes(contents.arrays[name])) == 1:
+            return contents.arrays[name].values.real.ravel()
     return None
 
 
-def read_as(array: Stored, roles: Roles, parts: Mapping[str, slice | Array]) -> Array:
+def read_as(array: xr.Variable, roles: Roles, **parts: slice | Array) -> Array:
     """The parts of each role, in the order t, x, any y and z, sample."""
-    values = array.read(tuple(parts.get(role, slice(None)) for role in roles))
-    wanted = ("t", "x", *(axis for axis in SPACE[1:] if axis in roles), "sample")
-    order = [roles.index(role) for role in wanted if role in roles]
-    shape = [values.shape[roles.index(role)] if role in roles else 1 for role in wanted]
-    return np.moveaxis(values, order, range(len(order))).reshape(shape)
+    part = array[tuple(parts.get(role, slice(None)) if role else 0 for role in roles)]
+    # Only once it is loaded: xarray's lazy transpose would index each value singly.
+    loaded = xr.Variable([role for role in roles if role], part.values)
+    return loaded.set_dims(["t", *(axis for axis in SPACE if axis in roles), "sample"]).values
 
 
-def _spread(array: Stored, roles: Roles) -> Roles:
+def _spread(array: xr.Variable, roles: Roles) -> Roles:
     """Roles for the long axes, as roles for all."""
-    places = dict(zip(array.long_axes, roles, strict=True))
-    return tuple(places.get(axis, "") for axis in range(len(array.shape)))
+    places = dict(zip(long_axes(array), roles, strict=True))
+    return tuple(places.get(axis, "") for axis in range(array.ndim))
 
 
 def role_of(name: str) -> str | None:
     return next((role for role, names in _NAMES.items() if name.strip().lower() in names), None)
 
 
-def _stated(array: Stored, axes: str) -> Roles:
+def _stated(array: xr.Variable, axes: str) -> Roles:
     roles = tuple(role_of(name) or "?" for name in axes.split(","))
-    fits = len(roles) in (len(array.shape), len(array.long_axes))
+    fits = len(roles) in (array.ndim, len(long_axes(array)))
     fits = fits and ("y" in roles or "z" not in roles)
     if not fits or "?" in roles or "x" not in roles or len(set(roles)) < len(roles):
         raise GridclError(
             f'axes must name each axis of the shape {array.shape} once, as in "sample,t,x" or '
             f'"x,t", not "{axes}".'
         )
-    return roles if len(roles) == len(array.shape) else _spread(array, roles)
+    return roles if len(roles) == array.ndim else _spread(array, roles)
 
 
-def _evolves(array: Stored, roles: Roles) -> bool:
+def _evolves(array: xr.Variable, roles: Roles) -> bool:
     """Whether, read this way, u is smooth in x and t, and keeps its mean over x."""
-    u = read_as(array, roles, {"sample": slice(8), "t": slice(1, 17)}).real.astype(float)
+    u = read_as(array, roles, sample=slice(8), t=slice(1, 17)).real.astype(float)
     if len(u) < 3 or not np.isfinite(u).all():
         return False
     change = np.diff(u, axis=0)
@@ -119,14 +119,14 @@ def _fitting(
         return sum({0: 3, 1: 2}.get(extra, 0) for extra in excess)
 
     found = [_spread(array, order) for order in itertools.permutations(roles)]
-    found = [r for r in found if all(named[axis] in (None, r[axis]) for axis in array.long_axes)]
+    found = [r for r in found if all(named[axis] in (None, r[axis]) for axis in long_axes(array))]
     return [roles for roles in found if fit(roles) == max(map(fit, found))]
 
 
 def _space_roles(contents: Contents, variable: str, named: list[str | None]) -> Roles:
     """In two or three dimensions. Where nothing tells them apart, x, y and z are in order."""
     array = contents.arrays[variable]
-    rank = len(array.long_axes)
+    rank = len(long_axes(array))
     space = SPACE if rank == 5 or {"y", "z"} <= set(named) else SPACE[:2]
     found = _fitting(contents, variable, named, ("sample", "t", *space)[-rank:])
     found = [roles for roles in found if tuple(r for r in roles if r in space) == space] or found
@@ -142,14 +142,14 @@ def _space_roles(contents: Contents, variable: str, named: list[str | None]) -> 
 def choose_roles(contents: Contents, variable: str, axes: str | None) -> Roles:
     """By `axes`; else by the names of the axes, the coordinates' lengths, and the values."""
     array = contents.arrays[variable]
-    what, rank = f"{variable} {array.shape} in {contents.name}", len(array.long_axes)
+    what, rank = f"{variable} {array.shape} in {contents.name}", len(long_axes(array))
     if axes is not None:
         return _stated(array, axes)
-    named = [role_of(dim) for dim in array.dims or [""] * len(array.shape)]
+    named = [role_of(dim) for dim in dims_of(array)]
     if "y" not in named:  # then z is a name like any other
         named = [None if role == "z" else role for role in named]
     if rank in (4, 5) or (
-        rank == 3 and {"t", "x", "y"} <= {named[axis] for axis in array.long_axes}
+        rank == 3 and {"t", "x", "y"} <= {named[axis] for axis in long_axes(array)}
     ):
         return _space_roles(contents, variable, named)
     named = [None if role == "y" else role for role in named]
@@ -158,7 +158,7 @@ def choose_roles(contents: Contents, variable: str, axes: str | None) -> Roles:
             f"{what} cannot be samples, which have the axes t, x and perhaps sample, y and z. "
             f"Choose with --variable among {contents.listing()}."
         )
-    if rank == 2 and "sample" in (named[axis] for axis in array.long_axes):
+    if rank == 2 and "sample" in (named[axis] for axis in long_axes(array)):
         raise GridclError(f"{what} has a single time or point. The samples must span t and x.")
     if rank == 2 and variable == "output" and _is_input(contents, array.shape):
         return _spread(array, ("sample", "x"))

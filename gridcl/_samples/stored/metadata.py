@@ -12,7 +12,7 @@ from gridcl._errors import GridclError
 from gridcl._problem.casefile import problem_from_dict, problem_to_dict
 from gridcl._problem.problem import Problem, variables_of
 from gridcl._problem.system import has_random_equation
-from gridcl._samples.stored.contents import Contents
+from gridcl._samples.stored.contents import Contents, basename
 from gridcl._samples.stored.history import History
 from gridcl._samples.stored.vectors import Vectors
 from gridcl._storage.formats import kind_of, record_of
@@ -42,11 +42,11 @@ def recorded_problem(record: dict[str, Any], name: str) -> Problem:
 def constants(history: History) -> dict[str, float]:
     """The single numbers among the attributes and the arrays beside u. The nearest counts."""
     contents, found = history.contents, {}
-    stated = {**contents.attributes, **contents.arrays[history.variable].attributes}
+    stated = {**contents.attributes, **contents.arrays[history.variable].attrs}
     for key in sorted(contents.arrays, key=len):
-        name = key.rpartition("/")[2]
-        if not contents.arrays[key].long_axes and key in contents.beside(history.variable, name):
-            stated[name] = contents.arrays[key].read().real
+        name = basename(key)
+        if contents.arrays[key].size == 1 and key in contents.beside(history.variable, name):
+            stated[name] = contents.arrays[key].values.real
     for name, value in stated.items():
         with contextlib.suppress(ValueError):
             if np.size(value) == 1:
@@ -66,7 +66,7 @@ class Benchmark(NamedTuple):
 
 def benchmark(history: History) -> Benchmark | None:
     """PDEBench's files in one dimension differ only in their attributes."""
-    is_tensor = history.variable.rpartition("/")[2] == "tensor" and len(history.axes) == 1
+    is_tensor = basename(history.variable) == "tensor" and len(history.axes) == 1
     if not (is_tensor and history.contents.beside(history.variable, "x-coordinate")):
         return None
     match constants(history):
@@ -85,8 +85,8 @@ def stored_viscosity(history: History, vectors: Vectors) -> tuple[Array, str] | 
     stated: dict[str, Any] = {**constants(history), **vectors}
     found = {name: np.ravel(each) for name, each in stated.items() if name.lower() in VISCOSITIES}
     for key in contents.beside(history.variable, *VISCOSITIES):
-        if (name := key.rpartition("/")[2]) not in found:
-            values = np.unique(contents.arrays[key].read().real)
+        if (name := basename(key)) not in found:
+            values = np.unique(contents.arrays[key].values.real)
             found[name] = values if len(values) == 1 else np.array([math.nan])
     if not found:
         return None
@@ -122,8 +122,8 @@ def stored_xi(
     stored, wanted = record.get("problem", {}), problem_to_dict(problem)
     parts = ("initial", "random", "correlation")
     same = all(repr(stored.get(part)) == repr(wanted.get(part)) for part in parts)
-    if same and (array := history.contents.arrays.get("xi")):
-        values = array.read().T if array.dims[:1] == ("variable",) else array.read()
+    if same and (array := history.contents.arrays.get("xi")) is not None:
+        values = array.values.T if array.dims[:1] == ("variable",) else array.values
         if values.shape == (count, len(names)):
             return values.astype(float)
     if has_random_equation(problem) and set(names) <= set(vectors):

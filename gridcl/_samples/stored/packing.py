@@ -1,4 +1,8 @@
-"""Missing values and packing, as the netCDF User Guide and the CF conventions define them."""
+"""Missing values and packing, as the netCDF User Guide and the CF conventions define them.
+
+xarray unpacks. The missing values are found here, since xarray knows neither default fill values
+nor valid ranges, and warns of a second marker.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -9,13 +13,16 @@ import xarray as xr
 from gridcl._errors import GridclError
 from gridcl._typing import Array
 
+Attributes = Mapping[str, Any]
+
+_MARKERS = ("_FillValue", "missing_value")
 _SCALING = ("scale_factor", "add_offset")
 _LIMITS = ("valid_range", "valid_min", "valid_max")
-PACKING = ("_FillValue", "missing_value", "_Unsigned", *_SCALING, *_LIMITS)
+PACKING = (*_MARKERS, "_Unsigned", *_SCALING, *_LIMITS)
 
 # What netCDF leaves where nothing was written. Bytes have no such value.
-_FLOAT_FILL = 9.969209968386869e36
-_INTEGER_FILLS = {
+_DEFAULT_FILLS = {
+    "f": 9.969209968386869e36,
     "i2": -32767,
     "u2": 65535,
     "i4": -2147483647,
@@ -25,74 +32,65 @@ _INTEGER_FILLS = {
 }
 
 
-def with_default_fill(attributes: Mapping[str, Any], dtype: np.dtype) -> dict[str, Any]:
+def with_default_fill(attributes: Attributes, dtype: np.dtype) -> dict[str, Any]:
     """Those of a netCDF variable. With `_Unsigned`, the default lies amid the valid values."""
-    fill = _INTEGER_FILLS.get(dtype.str[1:])
-    if fill is None or _meant_type(attributes, dtype) != dtype:
-        return dict(attributes)
-    return {"_FillValue": dtype.type(fill), **attributes}
+    is_plain = _meant_type(attributes, dtype) == dtype
+    fill = _DEFAULT_FILLS.get(dtype.str[1:]) if is_plain else None
+    return {"_FillValue": fill, **attributes} if fill else dict(attributes)
 
 
-def with_unpacked_limits(variable: xr.Variable) -> dict[str, Any]:
-    """Its attributes. Where xarray has unpacked the values, it has left their limits packed."""
-    attributes, encoding = dict(variable.attrs), variable.encoding
-    packed = np.dtype(encoding.get("dtype", variable.dtype))
-    if not attributes.keys() & _LIMITS or not encoding.keys() & {*_SCALING, "_Unsigned"}:
-        return attributes
-    stated = {**encoding, **attributes}
-    if _limits_are_unpacked(stated, packed):
-        return attributes
-    limits = np.array(_limits(stated, packed), dtype=float)
-    if packed.kind in "iu":
-        limits += (-0.5, 0.5)  # so that rounding cannot put a valid value outside
-    limits = limits * encoding.get("scale_factor", 1.0) + encoding.get("add_offset", 0.0)
-    others = {name: value for name, value in attributes.items() if name not in _LIMITS}
-    return others | {"valid_range": np.sort(limits)}
+def unpacked_type(dtype: np.dtype, attributes: Attributes) -> np.dtype:
+    """One that holds whatever `unpacked` returns."""
+    if dtype.names:
+        return np.dtype(complex)
+    return np.result_type(dtype, float if attributes.keys() & _SCALING else np.float32)
 
 
-def unpacked(raw: Array, attributes: Mapping[str, Any]) -> Array:
-    """The values that were meant, with NaN for those that are missing."""
+def unpacked(raw: Array, attributes: Attributes, encoding: Attributes) -> Array:
+    """The values that were meant, with NaN for those that are missing.
+
+    encoding: how they were packed, if xarray has unpacked them. It leaves their limits packed.
+    """
     if raw.dtype.kind not in "fiu":
-        return raw
+        return raw["real"] + 1j * raw["imag"] if raw.dtype.names else raw
     raw = raw.astype(raw.dtype.newbyteorder("="), copy=False)
-    values = _decoded_by_xarray(raw, attributes)
-    # xarray knows neither default fill values nor valid ranges, and warns of a second marker.
-    markers = list(_as_stored(attributes, "missing_value", raw.dtype))
-    if raw.dtype.kind == "f" and raw.itemsize >= 4:
-        markers.append(_FLOAT_FILL)
+    values = meant = raw.view(_meant_type(attributes, raw.dtype))
+    if scaling := {name: _factor(attributes, name) for name in attributes.keys() & _SCALING}:
+        packed = xr.Dataset({"u": ("entry", meant.ravel(), scaling)})
+        values = xr.decode_cf(packed)["u"].values.reshape(raw.shape)
+    # As Python's numbers, markers are compared in the array's own type, which they may lack.
+    markers = [marker for name in _MARKERS for marker in _numbers(attributes, name).tolist()]
     missing = np.zeros(raw.shape, bool)
-    for marker in markers:
-        missing |= raw == marker
-    if attributes.keys() & _LIMITS:
-        if _limits_are_unpacked(attributes, raw.dtype):
-            slack = abs(_numbers(attributes, "scale_factor", 1.0)[0]) / 2
-            compared, (low, high) = (
-                values,
-                np.add(_limits(attributes, values.dtype), (-slack, slack)),
-            )
-        else:
-            compared = raw.view(_meant_type(attributes, raw.dtype))
-            low, high = _limits(attributes, raw.dtype)
-        missing |= (compared < low) | (compared > high)
+    with np.errstate(over="ignore"):
+        for marker in [*markers, _DEFAULT_FILLS["f"]]:
+            missing |= raw == marker
+        for marker in markers if meant.dtype != raw.dtype else ():
+            missing |= meant == marker
+        if attributes.keys() & _LIMITS:
+            packed_as = np.dtype(encoding.get("dtype", raw.dtype))
+            low, high = _valid_range({**encoding, **attributes}, packed_as, values.dtype)
+            missing |= (values < low) | (values > high)
     return np.where(missing, np.nan, values) if missing.any() else values
 
 
-def _decoded_by_xarray(raw: Array, attributes: Mapping[str, Any]) -> Array:
-    stated: dict[str, Any] = {}
-    for name in attributes.keys() & _SCALING:
-        number = _numbers(attributes, name)[0]
-        stated[name] = number if number.dtype.kind == "f" else np.float64(number)
-    for fill in _as_stored(attributes, "_FillValue", raw.dtype)[:1]:
-        stated["_FillValue"] = fill
-    if (meant := _meant_type(attributes, raw.dtype)) != raw.dtype:
-        stated["_Unsigned"] = "true" if meant.kind == "u" else "false"
-    if not stated:
-        return raw
-    packed = xr.Dataset({"values": ("entry", raw.ravel(), stated)})
-    return xr.decode_cf(packed, decode_times=False)["values"].values.reshape(raw.shape)
+def _valid_range(stated: Attributes, packed: np.dtype, meant: np.dtype) -> Array:
+    """Unpacked with the rounding of the values, so that one at a limit stays within it."""
+    both = _numbers(stated, "valid_range", (-np.inf, np.inf))
+    low, high = _numbers(stated, "valid_min", both)[0], _numbers(stated, "valid_max", both)[-1]
+    limits = np.array([low, high], meant if meant.kind == "f" else float)
+    scale, offset = _factor(stated, "scale_factor", 1), _factor(stated, "add_offset", 0)
+    if packed.kind in "iu" and stated.keys() & _SCALING:
+        if any(_numbers(stated, name, 0).dtype.kind == "f" for name in _LIMITS):
+            return limits + abs(scale) * np.array([-0.5, 0.5])  # floats are in unpacked units
+        limits += (-0.5, 0.5)
+    if (packed.kind, _meant_type(stated, packed).kind) == ("i", "u"):
+        limits[np.array([low, high]) < 0] += 2.0 ** (8 * packed.itemsize)
+    limits *= scale
+    limits += offset
+    return limits[::-1] if scale < 0 else limits
 
 
-def _meant_type(attributes: Mapping[str, Any], dtype: np.dtype) -> np.dtype:
+def _meant_type(attributes: Attributes, dtype: np.dtype) -> np.dtype:
     unsigned = str(np.squeeze(attributes.get("_Unsigned", ""))).lower()
     kind = {"true": "u", "false": "i"}.get(unsigned, dtype.kind)
     if dtype.kind not in "iu" or kind == dtype.kind:
@@ -100,7 +98,7 @@ def _meant_type(attributes: Mapping[str, Any], dtype: np.dtype) -> np.dtype:
     return np.dtype(f"{kind}{dtype.itemsize}")
 
 
-def _numbers(attributes: Mapping[str, Any], name: str, default: Any = ()) -> Array:
+def _numbers(attributes: Attributes, name: str, default: Any = ()) -> Array:
     values = np.ravel(default if attributes.get(name) is None else attributes[name])
     try:
         return values if values.dtype.kind in "fiu" else values.astype(float)
@@ -108,33 +106,7 @@ def _numbers(attributes: Mapping[str, Any], name: str, default: Any = ()) -> Arr
         raise GridclError(f'The attribute {name} is "{attributes[name]}", not a number.') from None
 
 
-def _as_stored(attributes: Mapping[str, Any], name: str, dtype: np.dtype) -> Array:
-    """Markers in the array's own type, which not every writer gives them."""
-    values = _numbers(attributes, name)
-    values = values[~np.isnan(values)]
-    if dtype.kind in "iu":
-        ranges = np.iinfo(dtype), np.iinfo(_meant_type(attributes, dtype))
-        fits = [any(r.min <= v <= r.max for r in ranges) and v == int(v) for v in values.tolist()]
-        values = values[np.array(fits, bool)]
-        values = values.astype(np.int64) if values.dtype.kind == "f" else values
-    with np.errstate(over="ignore"):
-        return values.astype(dtype)
-
-
-def _limits_are_unpacked(attributes: Mapping[str, Any], dtype: np.dtype) -> bool:
-    """Limits should have the packed type. Floats on packed integers are in the unpacked units."""
-    floats = any(_numbers(attributes, name, 0).dtype.kind == "f" for name in _LIMITS)
-    return floats and dtype.kind in "iu" and bool(attributes.keys() & _SCALING)
-
-
-def _limits(attributes: Mapping[str, Any], dtype: np.dtype) -> tuple[Any, Any]:
-    def meant(limit: Any) -> Any:
-        if dtype.kind == "f":
-            with np.errstate(over="ignore"):
-                return dtype.type(limit)
-        wraps = dtype.kind == "i" and _meant_type(attributes, dtype).kind == "u"
-        return limit.item() + (2 ** (8 * dtype.itemsize) if wraps and limit < 0 else 0)
-
-    both = _numbers(attributes, "valid_range", (-np.inf, np.inf))
-    low, high = _numbers(attributes, "valid_min", both[0]), _numbers(attributes, "valid_max", both)
-    return meant(low[0]), meant(high[-1])
+def _factor(attributes: Attributes, name: str, default: Any = ()) -> np.floating:
+    """xarray unpacks to the type of the scale and the offset, so they must be floats."""
+    number = _numbers(attributes, name, default)[0]
+    return number if number.dtype.kind == "f" else np.float64(number)

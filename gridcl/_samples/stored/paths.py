@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from gridcl._errors import GridclError
-from gridcl._samples.stored.zarr_stores import is_zarr
 
+ZARR_MARKERS = ("zarr.json", ".zgroup", ".zarray")
 # In a folder, the commonest of these wins, and of equally common ones the first.
 _SUFFIXES = (
     *(".nc", ".nc4", ".cdf", ".h5", ".hdf5", ".hdf", ".he5", ".zarr", ".npz", ".npy", ".mat"),
@@ -51,6 +51,10 @@ def files_of(source: Any) -> list[Path]:
     else:
         found = [Path(path)]
     return sorted(found, key=lambda path: natural(os.path.abspath(path)))
+
+
+def is_zarr(path: Path) -> bool:
+    return any((path / marker).is_file() for marker in ZARR_MARKERS)
 
 
 def _is_member(path: Path) -> bool:

@@ -1,8 +1,6 @@
 """From a source to its contents. A file is known by its first bytes, not by its name."""
 
-import errno
 import functools
-import os
 import zipfile
 from collections.abc import Callable
 from pathlib import Path
@@ -15,34 +13,44 @@ import xarray as xr
 
 from gridcl._errors import GridclError
 from gridcl._samples.stored.classic import read_classic
-from gridcl._samples.stored.clock import in_seconds
-from gridcl._samples.stored.contents import Contents, Stored, is_numeric
+from gridcl._samples.stored.contents import Contents, Raw, decoded, is_numeric, reading
 from gridcl._samples.stored.hdf5 import read_hdf5
 from gridcl._samples.stored.members import read_members
 from gridcl._samples.stored.numpy_files import read_npy, read_npz
-from gridcl._samples.stored.objects import of_array, of_xarray
-from gridcl._samples.stored.paths import files_of, shown
+from gridcl._samples.stored.paths import ZARR_MARKERS, files_of, shown
 from gridcl._samples.stored.tables import is_text, read_table
-from gridcl._samples.stored.zarr_stores import MARKERS, read_zarr
+from gridcl._samples.stored.zarr_stores import read_zarr
 
 Reader = Callable[[Path, str], Contents]  # of a file, and what messages call it
 
-# These say nothing of the file's content.
-_OF_THE_SYSTEM = (errno.ENOENT, errno.EACCES, errno.EISDIR, errno.ENOTDIR, errno.ENAMETOOLONG)
+
+def _of_array(source: Any) -> Contents:
+    if np.ma.is_masked(source) and is_numeric(source.dtype):
+        source = np.ma.filled(source.astype(np.result_type(source, np.float32)), np.nan)
+    return decoded("the array", {"u": Raw(source)})
+
+
+def _of_xarray(source: xr.Dataset | xr.DataArray) -> Contents:
+    data = source
+    if isinstance(data, xr.DataArray):
+        data = data.to_dataset(name=data.name or "u").assign_attrs(data.attrs)
+    arrays = {
+        str(name): Raw(each, tuple(map(str, each.dims)), each.attrs, each.encoding)
+        for name, each in data.variables.items()
+    }
+    return decoded(f"the {type(source).__name__}", arrays, data.attrs)
 
 
 def _mat5(path: Path, name: str) -> Contents:
     with path.open("rb") as file:
         found = scipy.io.loadmat(file).items()
-    arrays = {key: values for key, values in found if isinstance(values, np.ndarray)}
-    return Contents(
-        name, {key: Stored(a) for key, a in arrays.items() if is_numeric(a.dtype) and a.size}, {}
-    )
+    arrays = {key: a for key, a in found if isinstance(a, np.ndarray) and is_numeric(a.dtype)}
+    return decoded(name, {key: Raw(a) for key, a in arrays.items()})
 
 
 def _zip(path: Path, name: str) -> Contents:
     with zipfile.ZipFile(path) as archive:
-        is_store = not set(MARKERS).isdisjoint(archive.namelist())
+        is_store = not set(ZARR_MARKERS).isdisjoint(archive.namelist())
     return (read_zarr if is_store else read_npz)(path, name)
 
 
@@ -78,35 +86,17 @@ def _reader(path: Path, name: str) -> Reader:
     )
 
 
-def _finished(contents: Contents) -> Contents:
-    if not contents.arrays:
-        raise GridclError(
-            f"There is no array of numbers in {contents.name}. Pickles are never read."
-        )
-    return in_seconds(contents)
-
-
 def _file(path: Path, name: str | None = None) -> Contents:
-    name = name or shown(path)
-    try:
-        return _finished(_reader(path, name)(path.absolute(), name))
-    except (GridclError, MemoryError):
-        raise
-    except Exception as error:  # each library has its own ways to fail on a broken file
-        code = getattr(error, "errno", None) or 0
-        if code in (*_OF_THE_SYSTEM, errno.ENOSPC, errno.EMFILE):
-            raise GridclError(f"Cannot read {name}: {os.strerror(code)}.") from None
-        if code == errno.EAGAIN:
-            raise GridclError(f"{name} is locked by a program that is still writing it.") from None
-        raise GridclError(f"{name} is truncated or damaged: {shown(str(error))}") from None
+    with reading(name := name or shown(path)):
+        return _reader(path, name)(path.absolute(), name)
 
 
 def open_contents(source: Any) -> Contents:
     """Of a file; of a pattern, folder or list of files; or of an array, DataArray or Dataset."""
     if isinstance(source, xr.Dataset | xr.DataArray):
-        return _finished(of_xarray(source))
+        return _of_xarray(source)
     if isinstance(source, np.ndarray):
-        return _finished(of_array(source))
+        return _of_array(source)
     paths, is_list = files_of(source), isinstance(source, list | tuple)
     if len(paths) == 1:
         return _file(paths[0], shown(source) if not is_list and Path(source) == paths[0] else None)

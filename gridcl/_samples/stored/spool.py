@@ -11,17 +11,22 @@ from typing import IO, Any
 
 import numpy as np
 
-from gridcl._errors import GridclError
-from gridcl._samples.stored.mapped import WINDOW_BYTES, Key, Mapped, indices, strides_of, whole_key
+from gridcl._samples.stored.lazy import Key, indices
+from gridcl._samples.stored.mapped import WINDOW_BYTES, mapped, strides_of
 from gridcl._typing import Array
 
-_SHARE_OF_DISK = 0.5  # of what is free in the temporary folder
 
-
-def scratch_array(shape: tuple[int, ...], dtype: np.dtype, fortran: bool = False) -> Mapped:
-    """On an empty temporary file, which lasts as long as the array."""
-    file: IO[bytes] = tempfile.TemporaryFile()  # noqa: SIM115
-    array = Mapped(file, dtype, shape, strides_of(shape, dtype, fortran))
+def scratch_array(
+    shape: tuple[int, ...], dtype: np.dtype, fortran: bool = False, content: IO[bytes] | None = None
+) -> Any:
+    """In a temporary file, which lasts as long as the array. Without `content` it is blank."""
+    file = tempfile.TemporaryFile()  # noqa: SIM115
+    if content is None:
+        file.truncate(math.prod(shape) * dtype.itemsize)
+    else:
+        shutil.copyfileobj(content, file)
+        file.flush()
+    array = mapped(file, shape, dtype, strides_of(shape, dtype, fortran))
     weakref.finalize(array, file.close)
     return array
 
@@ -37,37 +42,31 @@ class Spooled:
         self, read: Callable[[Key], Array], shape: tuple[int, ...], dtype: Any, chunks: Key
     ) -> None:
         self.read, self.shape, self.dtype, self.chunks = read, shape, np.dtype(dtype), chunks
-        self.copy: Array | Mapped | None = None
+        self.copy: Any = None
         self.spent: float = 0  # values unpacked so far
         self.lock = threading.Lock()
 
-    def __getitem__(self, key: Key | slice) -> Array:
-        key = whole_key(key if isinstance(key, tuple) else (key,), len(self.shape))
+    def __getitem__(self, key: Key) -> Array:
         with self.lock:
             if self.copy is None:
                 touched = zip(indices(key, self.shape), self.chunks, self.shape, strict=True)
                 self.spent += math.prod(min(len(np.unique(i // c)) * c, n) for i, c, n in touched)
                 if self.spent > math.prod(self.shape):
                     self.copy, self.spent = self._copied(), -math.inf
-        return self.read(key) if self.copy is None else np.array(self.copy[key], copy=self._shared)
+        return self.read(key) if self.copy is None else self.copy[key]
 
-    @property
-    def _shared(self) -> bool:
-        return isinstance(self.copy, np.ndarray)
-
-    def _copied(self) -> Array | Mapped | None:
+    def _copied(self) -> Any:
         """None if there is no room, or a fault in a part that may never be asked for."""
         size = math.prod(self.shape) * self.dtype.itemsize
         try:
             if size <= WINDOW_BYTES:
-                return self.read(whole_key((), len(self.shape)))
-            if size > _SHARE_OF_DISK * shutil.disk_usage(tempfile.gettempdir()).free:
+                return self.read((slice(None),) * len(self.shape))
+            if size > shutil.disk_usage(tempfile.gettempdir()).free / 2:
                 return None
             copy = scratch_array(self.shape, self.dtype)
-            copy.file.truncate(size)  # type: ignore[union-attr]
             for block in self._blocks():
                 copy[block] = self.read(block)
-        except (OSError, GridclError):
+        except Exception:  # each codec has its own way to fail on a broken chunk
             return None
         return copy
 

@@ -1,8 +1,8 @@
 """Tables with a row for each value of u, in any order: columns t, x, u and perhaps sample."""
 
+import itertools
 import math
 import re
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +13,7 @@ from gridcl._problem.numerals import readings
 from gridcl._problem.spreadsheet import read_sheet
 from gridcl._problem.text import unicode_encoding
 from gridcl._samples.stored.clock import time_unit
-from gridcl._samples.stored.contents import Contents, Stored
+from gridcl._samples.stored.contents import Contents, Raw, decoded
 from gridcl._samples.stored.paths import natural
 from gridcl._typing import Array
 
@@ -68,13 +68,14 @@ def _axes(headings: list[str]) -> dict[str, int]:
 def _plain_columns(path: Path) -> Columns | None:
     """Quickly, if it is one line of headings above plain numbers, as programs write it."""
     try:
-        with path.open(encoding="utf-8-sig") as file, warnings.catch_warnings(action="ignore"):
+        with path.open(encoding="utf-8-sig") as file:
             line = file.readline().lstrip("#% ")
             mark = next((mark for mark in ",\t" if mark in line), None)
             headings = [heading.strip().strip('"') for heading in line.split(mark)]
-            if not {"t", "x"} <= _axes(headings).keys():
+            first = next((row for row in file if row.partition("#")[0].strip()), None)
+            if first is None or not {"t", "x"} <= _axes(headings).keys():
                 return None
-            values = np.loadtxt(file, delimiter=mark, ndmin=2)
+            values = np.loadtxt(itertools.chain([first], file), delimiter=mark, ndmin=2)
     except ValueError:
         return None
     fits = values.shape[1] == len(headings)
@@ -139,7 +140,7 @@ def _gridded(columns: Columns, name: str) -> Contents:
         levels[axis] = np.unique(values)
         cell *= len(levels[axis])
         cell += np.searchsorted(levels[axis], values)
-        arrays[axis] = Stored(levels[axis], (axis,), {"units": _parts(heading)[1]})
+        arrays[axis] = Raw(levels[axis], (axis,), {"units": _parts(heading)[1]})
     shape = tuple(map(len, levels.values()))
 
     def place(index: int) -> str:
@@ -166,13 +167,13 @@ def _gridded(columns: Columns, name: str) -> Contents:
                 f'There are several values of "{heading}" for {place(cell[differs.argmax()])}. '
                 'Tell the samples apart in a column called "sample", or remove the extra rows.'
             )
-        stored = Stored(field.reshape(shape), tuple(levels))
+        stored = Raw(field.reshape(shape), tuple(levels))
         arrays[key] = stored if len(others) == 1 or key.lower() == "u" else _reduced(stored)
-    return Contents(name, arrays, {})
+    return decoded(name, arrays)
 
 
-def _reduced(field: Stored) -> Stored:
-    rows = field.data.reshape(field.shape[0] if "sample" in field.dims else 1, -1)
+def _reduced(field: Raw) -> Raw:
+    rows = field.data.reshape(len(field.data) if "sample" in field.dims else 1, -1)
     if (rows != rows[:, :1]).any():
         return field
-    return Stored(rows[:, 0].copy(), ("sample",)) if np.ptp(rows) else Stored(np.array(rows[0, 0]))
+    return Raw(rows[:, 0].copy(), ("sample",)) if np.ptp(rows) else Raw(np.array(rows[0, 0]))

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from gridcl._errors import GridclError
-from gridcl._samples.stored.contents import rounding
 from gridcl._samples.stored.grid import Range, evened, missing_coordinate, own_coordinate
 from gridcl._samples.stored.history import History
+from gridcl._samples.stored.precision import rounding
 from gridcl._typing import Array
 
 _SAME = 1e-3  # of the usual step: the most by which rounding parts two copies of a time

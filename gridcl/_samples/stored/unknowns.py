@@ -1,14 +1,15 @@
 """Which arrays hold the unknowns of a system: one for each, or one with an axis for them."""
 
-import math
 import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from gridcl._errors import GridclError
 from gridcl._problem.expression import NAME
-from gridcl._samples.stored.contents import Channels, Contents
+from gridcl._samples.stored.contents import Contents, basename
+from gridcl._samples.stored.history import Channels
 from gridcl._samples.stored.layout import UNKNOWN_AXES, choose_variable, largest, role_of
+from gridcl._samples.stored.lazy import dims_of, long_axes
 
 
 class Unknowns(NamedTuple):
@@ -20,13 +21,9 @@ class Unknowns(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
-def _word(key: str) -> str:
-    return key.rpartition("/")[2]
-
-
 def _named(keys: Sequence[str], names: Sequence[str], source: str) -> dict[str, str]:
     """Arrays for a case's unknowns, by name or else in order; without a case, by their own."""
-    words = [_word(key) for key in keys]
+    words = [basename(key) for key in keys]
     if names and len(names) != len(keys):
         raise GridclError(
             f"The problem has the unknowns {', '.join(names)}, but {source} gives "
@@ -46,12 +43,12 @@ def _axis_of_unknowns(contents: Contents, key: str, axes: str | None, count: int
     array = contents.arrays[key]
     if axes is not None:
         words = [word.strip().lower() for word in axes.split(",")]
-        places = range(len(words)) if len(words) == len(array.shape) else array.long_axes
+        places = range(len(words)) if len(words) == array.ndim else long_axes(array)
         return next((k for k, w in zip(places, words, strict=False) if w in UNKNOWN_AXES), None)
-    dims = array.dims or ("",) * len(array.shape)
-    free = [k for k in array.long_axes if role_of(dims[k]) is None]
+    dims = dims_of(array)
+    free = [k for k in long_axes(array) if role_of(dims[k]) is None]
     found = [k for k in free if dims[k].lower() in UNKNOWN_AXES]
-    if not count and len(array.long_axes) < 4:  # then it may well count the samples
+    if not count and len(long_axes(array)) < 4:  # then it may well count the samples
         found = [k for k in found if dims[k] in contents.labels]
     found = found or [k for k in free if array.shape[k] == count]
     return found[0] if len(found) == 1 else None
@@ -61,7 +58,7 @@ def _along_axis(
     contents: Contents, key: str, axis: int, names: Sequence[str], axes: str | None
 ) -> Unknowns:
     array = contents.arrays[key]
-    size, dim = array.shape[axis], array.dims[axis] if array.dims else ""
+    size, dim = array.shape[axis], dims_of(array)[axis]
     fitting = {k: each for k, each in contents.labels.items() if len(each) == size}
     labels = fitting.get(dim) or (next(iter(fitting.values())) if len(fitting) == 1 else ())
     if len(set(labels)) != size or not all(map(str.isidentifier, labels)):
@@ -80,8 +77,8 @@ def _asked_for(contents: Contents, of: Any) -> list[str]:
     ]
     words = {re.sub("_[xyz]$", "", word) for text in texts for word in re.findall(NAME, text)}
     every = largest(contents)
-    named = [key for key in every if _word(key) in words]
-    if not {_word(key) for key in named} - {"u"}:
+    named = [key for key in every if basename(key) in words]
+    if not {basename(key) for key in named} - {"u"}:
         return []
     home, shape = named[0].rpartition("/")[0], contents.arrays[named[0]].shape
     return [k for k in named if k.rpartition("/")[0] == home and contents.arrays[k].shape == shape]
@@ -95,10 +92,10 @@ def find_unknowns(
     if variable is not None and "," in variable and variable not in contents.arrays:
         keys = [contents.find(each.strip()) for each in variable.split(",")]
     elif variable is None and names:
-        first = max(contents.arrays, key=lambda key: math.prod(contents.arrays[key].shape))
+        first = max(contents.arrays, key=lambda key: contents.arrays[key].size)
         near = [contents.beside(first, name) for name in names]
         keys = [
-            next((key for key in found if _word(key) == name), found[0])
+            next((key for key in found if basename(key) == name), found[0])
             for name, found in zip(names, near, strict=True)
             if found and all(near)
         ]

@@ -1,14 +1,15 @@
 """The numbers that a source holds for each sample, and which of them weigh the samples."""
 
-import math
 import re
 from collections.abc import Collection
 
 import numpy as np
 
 from gridcl._errors import GridclError, suggest
+from gridcl._samples.stored.contents import basename
 from gridcl._samples.stored.history import History
 from gridcl._samples.stored.layout import role_of
+from gridcl._samples.stored.lazy import dims_of, long_axes
 from gridcl._typing import Array
 
 Vectors = dict[str, Array]
@@ -27,27 +28,25 @@ def sample_vectors(history: History) -> Vectors:
     if count < 2:
         return {}
     u, found = contents.arrays[history.variable], {}
-    dims = dict(zip(history.roles, u.dims, strict=False))
+    dims = dict(zip(history.roles, dims_of(u), strict=True))
     others = {dim for role, dim in dims.items() if role != "sample" and dim != dims["sample"]}
     # A group with samples of its own, such as test/ beside train/, has vectors of its own.
     foreign = {
         key.rpartition("/")[0]
         for key, array in contents.arrays.items()
-        if len(array.long_axes) == len(u.long_axes)
+        if len(long_axes(array)) == len(long_axes(u))
     }
-    vectors = [k for k, a in contents.arrays.items() if a.long_axes and count == math.prod(a.shape)]
-    beside = set(contents.beside(history.variable, *(key.rpartition("/")[2] for key in vectors)))
+    vectors = [k for k, a in contents.arrays.items() if a.size == count and count in a.shape]
+    beside = set(contents.beside(history.variable, *map(basename, vectors)))
     for key in sorted(vectors, key=lambda key: (key not in beside, -len(key))):
         array, (group, _, name) = contents.arrays[key], key.rpartition("/")
-        if len(array.long_axes) > 1:
-            continue
-        dim = array.dims[array.long_axes[0]] if array.dims else ""
+        dim = dims_of(array)[array.shape.index(count)]
         is_coordinate = role_of(name) in set(history.roles) - {"sample"}
         if is_coordinate or (dim and dim in others) or (group in foreign and key not in beside):
             continue
         if name != dims.get("sample") or _PERHAPS_WEIGHTS.fullmatch(name.lower()):
-            found[key if name in found else name] = array.read().real.astype(float).ravel()
-    for name, value in {**contents.attributes, **u.attributes}.items():
+            found[key if name in found else name] = array.values.real.astype(float).ravel()
+    for name, value in {**contents.attributes, **u.attrs}.items():
         is_range = name.endswith("_range")
         if np.shape(value) == (count,) and np.asarray(value).dtype.kind in "fiu" and not is_range:
             found.setdefault(name, np.asarray(value, dtype=float))
@@ -70,7 +69,7 @@ def weights_name(
     """The vector that weighs the samples, if one does. Those `explained` have another meaning."""
     if wanted is not None:
         name = wanted.lstrip("/")
-        name = name if name in vectors else name.rpartition("/")[2]
+        name = name if name in vectors else basename(name)
         if name not in vectors and wanted.lower() != "none":
             advice = suggest(name, vectors) if vectors else "Leave out --weights."
             raise GridclError(f'{source} has no "{wanted}" with a number for each sample. {advice}')

@@ -8,6 +8,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
+import xarray as xr
 
 from gridcl import GridclError
 from gridcl._samples.stored import mapped, numpy_files, spool
@@ -131,7 +132,46 @@ def test_a_wrong_checksum_is_refused(save, piece, monkeypatch):
 
 def test_record_variables_of_classic_netcdf():
     CLEAN.transpose("t", ...).to_netcdf("a.nc", engine="scipy", unlimited_dims=["t"])
-    assert np.array_equal(open_contents("a.nc").arrays["u"].read(), U.swapaxes(0, 1))
+    assert np.array_equal(open_contents("a.nc").arrays["u"].values, U.swapaxes(0, 1))
+
+
+@pytest.mark.parametrize("version", ["NETCDF3_CLASSIC", "NETCDF3_64BIT"])
+@pytest.mark.parametrize("others", [0, 2])
+def test_records_of_classic_netcdf_are_padded_unless_alone(version, others):
+    counts = np.arange(45, dtype="i2").reshape(5, 3, 3)
+    data = xr.Dataset({"ué": (("t", "sample", "x"), counts, {"pair": [1.5, 2], "by": "me"})})
+    data = data.assign({f"b{k}": ("t", np.arange(5, dtype="i1") + k) for k in range(others)})
+    data.to_netcdf("a.nc", engine="scipy", format=version, unlimited_dims=["t"])
+    arrays = open_contents("a.nc").arrays
+    for name, variable in data.variables.items():
+        xr.testing.assert_identical(arrays[name].compute(), variable)
+
+
+@pytest.mark.parametrize("name", ["mode", "variables", "dimensions"])
+def test_classic_netcdf_may_have_any_global_attribute(name):
+    stand_in = name.upper()  # scipy cannot write these names either
+    content = bytes(CLEAN.assign_attrs({stand_in: "fast"}).to_netcdf(engine="scipy"))
+    Path("a.nc").write_bytes(content.replace(stand_in.encode(), name.encode()))
+    assert_clean("a.nc", CLEAN)
+    assert open_contents("a.nc").attributes[name] == "fast"
+
+
+def test_classic_netcdf_that_is_cut_anywhere_is_refused():
+    content = bytes(CLEAN.to_netcdf(engine="scipy"))
+    for size in [*range(4, 400, 7), len(content) - 1]:
+        Path("a.nc").write_bytes(content[:size])
+        with pytest.raises(GridclError, match=r"a\.nc is truncated or damaged: it ends"):
+            open_contents("a.nc")
+
+
+@pytest.mark.parametrize("version", [2, 3])
+def test_zarr_with_unnamed_axes_and_a_scalar(version):
+    zarr = pytest.importorskip("zarr")
+    group = zarr.open_group("a.zarr", mode="w", zarr_format=version)
+    arrays = {"u": U, "t": CLEAN.t.values, "x": CLEAN.x.values, "nu": np.array(VISCOSITY)}
+    for name, values in arrays.items():
+        group.create_array(name, shape=values.shape, dtype=float)[...] = values
+    assert_clean("a.zarr", CLEAN)
 
 
 def test_zarr_zipped_or_not_installed(monkeypatch):
@@ -150,7 +190,8 @@ def test_a_name_that_is_not_utf8():
     assert open_contents(name).name == "caf\ufffd.h5"
 
 
-KEYS = [(), (slice(2, 9), slice(1, 2)), (slice(None), np.array([0, 1, 7]), slice(3, None, 2))]
+ALL = slice(None)
+KEYS = [(ALL,) * 3, (slice(2, 9), slice(1, 2), ALL), (ALL, np.array([0, 1, 7]), slice(3, None, 2))]
 
 
 @pytest.mark.parametrize("order", "CF")
@@ -158,8 +199,13 @@ def test_windows_make_up_any_part(order, monkeypatch):
     monkeypatch.setattr(mapped, "WINDOW_BYTES", 3000)
     np.save("a.npy", U.copy(order))
     array = open_contents("a.npy").arrays["u"]
-    for key in [*KEYS, (np.array([0, 1, 11]),), (slice(None), slice(4), np.array([2, 15]))]:
-        assert np.array_equal(array.read(key), U[key])
+    for key in [
+        *KEYS,
+        (3, np.array([8, 0, 8])),
+        (np.array([0, 1, 11]),),
+        (slice(None), slice(4), np.array([2, 15])),
+    ]:
+        assert np.array_equal(array[key].values, U[key])
 
 
 def test_chunks_are_unpacked_at_most_twice(monkeypatch):

@@ -51,7 +51,7 @@ FORMS = ["object", "netcdf", "classic", "opened", "zarr2", "zarr3"]
     ],
 )
 def test_what_stored_values_mean(dtype, raw, attributes, meant):
-    np.testing.assert_allclose(unpacked(np.array(raw, dtype), attributes), meant, rtol=1e-7)
+    np.testing.assert_allclose(unpacked(np.array(raw, dtype), attributes, {}), meant, rtol=1e-7)
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -111,7 +111,7 @@ def test_dates_of_another_calendar(form, tmp_path):
     cftime = pytest.importorskip("cftime")
     dates = [cftime.Datetime360Day(2001, month, day) for month, day in [(2, 29), (2, 30), (3, 1)]]
     source = saved(CLEAN.isel(t=slice(3)).assign_coords(t=dates), form, tmp_path)
-    assert open_contents(source).arrays["t"].read().tolist() == [0, 86400, 172800]
+    assert open_contents(source).arrays["t"].values.tolist() == [0, 86400, 172800]
 
 
 @pytest.mark.parametrize("units", ["s", "m", "m/s", "1", "days-1", "dimensionless"])

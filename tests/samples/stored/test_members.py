@@ -52,10 +52,10 @@ def test_batches_of_any_size(suffix):
 def test_what_differs_becomes_a_vector():
     members(lambda k, m: m.assign(weight=k + 1.0, c=2).assign_attrs(viscosity=k / 4, by=f"u{k}"), 3)
     contents = open_contents("runs")
-    assert contents.arrays["weight"].read().tolist() == [1, 2, 3]
-    assert contents.arrays["viscosity"].read().tolist() == [0, 0.25, 0.5]
+    assert contents.arrays["weight"].values.tolist() == [1, 2, 3]
+    assert contents.arrays["viscosity"].values.tolist() == [0, 0.25, 0.5]
     assert contents.arrays["c"].shape == ()
-    assert not {"viscosity", "by"} & {*contents.attributes, *contents.arrays["u"].attributes}
+    assert not {"viscosity", "by"} & {*contents.attributes, *contents.arrays["u"].attrs}
 
 
 def test_labels_of_members_are_not_taken_for_weights():
@@ -87,7 +87,7 @@ def test_no_member_stays_open():
     paths = members()
     before = len(os.listdir("/proc/self/fd"))
     contents = open_contents(paths)
-    contents.arrays["u"].read()
+    contents.arrays["u"].load()
     assert len(os.listdir("/proc/self/fd")) <= before
 
 
@@ -112,7 +112,7 @@ def test_a_table_with_a_title_labels_and_weights():
     rows = ROWS.assign(sample="run " + ROWS["sample"].astype(str), weight=ROWS["sample"] + 1)
     Path("u.csv").write_text("Runs of 3 May\n\n" + rows.assign(note="ok").to_csv(index=False))
     assert_clean("u.csv", CLEAN, viscosity=VISCOSITY)
-    assert open_contents("u.csv").arrays["weight"].read().tolist() == list(range(1, 13))
+    assert open_contents("u.csv").arrays["weight"].values.tolist() == list(range(1, 13))
 
 
 def test_a_table_for_each_member():

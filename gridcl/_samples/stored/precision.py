@@ -1,0 +1,30 @@
+"""The rounding of stored numbers, which may once have been float32."""
+
+import numpy as np
+
+from gridcl._typing import Array
+
+_SINGLE = 4e-7  # the relative rounding of float32, after a few operations
+_FAR = 10  # spans from zero
+_LOOKED_AT = 1000  # values, which show the precision of all
+
+
+def was_single(values: Array) -> bool:
+    """Whether they are float32 numbers, or the shortest decimals that write such numbers."""
+    values = values.ravel()[:: max(values.size // _LOOKED_AT, 1)]
+    with np.errstate(over="ignore"):
+        single = values.astype(np.float32)
+    return np.array_equal(single, values) or np.array_equal(
+        single.astype(str).astype(float), values
+    )
+
+
+def rounding(values: Array, span: float) -> float:
+    """How far stored values that cover this span may be off, as they may once have been float32.
+
+    Far from zero that would hide real differences, so there they must show that they were.
+    """
+    largest = float(np.abs(values).max())
+    if largest > _FAR * span > 0 and not was_single(values):
+        return _SINGLE * _FAR * span + 4 * float(np.spacing(largest))
+    return _SINGLE * largest
