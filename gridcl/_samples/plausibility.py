@@ -11,27 +11,21 @@ from gridcl._mesh.lagrange import lagrange_weights, levels_around
 from gridcl._problem.equation import Equation, equation_of
 from gridcl._problem.problem import Problem
 from gridcl._samples.stored.ensemble import TIMES_PER_STENCIL
-from gridcl._samples.stored.precision import rounding
+from gridcl._samples.stored.precision import noise
 from gridcl._typing import Array
 
 COARSE_POINTS = 0.03
 _COARSE_TIMES = 0.01
 _MOST_MODES = 12
-_ROUNDINGS = 2.5
 _ADVECTED = 0.02  # of the change in u: a flux that explains less says nothing of the time scale
 _WRONG, _WRONG_IF_COARSE = 0.05, 0.5  # the relative changes of a coefficient worth a warning
 _NEGLIGIBLE, _UNEXPLAINED = 2e-3, 0.2  # residuals, relative to the largest term
 
 
-def _noise(u: Array) -> float:
-    """A change in u that is too small to mean anything."""
-    return _ROUNDINGS * rounding(u, np.ptp(u))
-
-
 def share_at_grid_scale(u: Array, x: Axis) -> float:
     """The share of ∫ u_x² in waves of a few points, through the filter sin⁶(k Δx / 2)."""
     slopes = np.diff(np.hstack([u, u[:, :7]]) if x.periodic else u, axis=1)
-    floor = _noise(u) ** 2 + 1e-300
+    floor = noise(u) ** 2 + 1e-300
     return float(np.mean((np.diff(slopes, 6, axis=1) / 64) ** 2) / (np.mean(slopes**2) + floor))
 
 
@@ -44,7 +38,7 @@ def _error_between_times(u: Array, times: Array) -> float:
         high, low = (np.tensordot(lagrange_weights(times[k], t), u[k], 1) for k in stencils)
         squares.append(np.mean((high - low) ** 2))
     # A source may move samples that are level in x.
-    spread = np.sqrt(max(u.var(axis=k).mean() for k in (0, 1))) + _noise(u) + 1e-300
+    spread = np.sqrt(max(u.var(axis=k).mean() for k in (0, 1))) + noise(u) + 1e-300
     return float(np.sqrt(np.average(squares, weights=np.diff(times))) / spread)
 
 
@@ -80,7 +74,7 @@ class Misfit(NamedTuple):
     """The residual of an equation against its largest term, and coefficients that would fit."""
 
     residual: float
-    cure: str | None = None
+    advice: str | None = None
 
 
 def _fitted(terms: Array, viscosity: float, tolerance: float) -> Misfit:
@@ -99,8 +93,8 @@ def _fitted(terms: Array, viscosity: float, tolerance: float) -> Misfit:
         return Misfit(stated)
     if one_free < max(1.5 * both_free, _NEGLIGIBLE) or abs(scale - 1) < tolerance / 2:
         if one_free < min(stated / 2, _UNEXPLAINED) and abs(factor - 1) > tolerance and factor > 0:
-            cure = f"They fit the viscosity {factor * viscosity:.3g}. Check --viscosity."
-            return Misfit(stated, cure)
+            advice = f"They fit the viscosity {factor * viscosity:.3g}. Check --viscosity."
+            return Misfit(stated, advice)
     elif both_free < stated / 2 and advected > _ADVECTED and scaled_factor > 0:
         left = both_free * size / np.linalg.norm(change)
         if left < _UNEXPLAINED:
@@ -116,14 +110,14 @@ def misfit(
     equation: Equation, u: Array, times: Array, x: Axis, viscosity: Array, coarse: bool
 ) -> Misfit | None:
     """Of the weak form on the longest waves; None if that cannot judge them."""
-    if equation.is_forced or len(times) < 4 or np.ptp(u, axis=1).max() <= _noise(u):
+    if equation.is_forced or len(times) < 4 or np.ptp(u, axis=1).max() <= noise(u):
         return None
     terms = _weak_terms(equation, u, times, x, viscosity)
     found = _fitted(terms, float(viscosity.mean()), _WRONG_IF_COARSE if coarse else _WRONG)
     # The weak form has no term for the mean over a period, which a source would change.
     if x.periodic and x.is_uniform:
         moved = np.linalg.norm(np.diff(u.mean(axis=1), axis=0)) * np.sqrt(len(x))
-        changed = np.linalg.norm(np.diff(u, axis=0)) + _noise(u) * np.sqrt(u.size) + 1e-300
+        changed = np.linalg.norm(np.diff(u, axis=0)) + noise(u) * np.sqrt(u.size) + 1e-300
         if moved > _UNEXPLAINED * changed:
             return Misfit(max(found.residual, float(moved / changed)))
     return found
@@ -156,8 +150,8 @@ def check_equation(
     if equation.is_random and equation.xi is None:
         return
     found = misfit(equation, u, times, x, viscosity, coarse)
-    if found and (found.cure or (found.residual > _UNEXPLAINED and not coarse)):
-        advice = found.cure or (
+    if found and (found.advice or (found.residual > _UNEXPLAINED and not coarse)):
+        advice = found.advice or (
             f"They miss it by {found.residual:.0%}, and no viscosity or time scale fits them. "
             "Check the flux, the boundary, --variable and --axes."
         )

@@ -12,7 +12,7 @@ import h5py
 import numpy as np
 import xarray as xr
 
-from gridcl._samples.stored.understanding import Hints, understand
+from gridcl._samples.stored.read import FileOptions, read_samples
 from harness import fresh, peak_mib
 from report import verdict
 
@@ -72,8 +72,8 @@ KINDS = {
 
 def measure(source):
     start = time.process_time()
-    hints = Hints(x_range=(0, 2 * np.pi), t_range=(0, 1), viscosity=VISCOSITY)
-    found = understand(source, None, hints)
+    options = FileOptions(x_range=(0, 2 * np.pi), t_range=(0, 1), viscosity=VISCOSITY)
+    found = read_samples(source, None, options)
     samples = found.samples.start(found.problem, found.draw)
     for t in T:
         for _ in samples.blocks(t, found.samples.x):

@@ -8,16 +8,17 @@ import errno
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from gridcl._errors import GridclError, suggest
-from gridcl._samples.stored.clock import in_seconds, is_time
 from gridcl._samples.stored.lazy import Key, Lazy, variable
 from gridcl._samples.stored.packing import PACKING, unpacked, unpacked_type
 from gridcl._samples.stored.paths import shown
+from gridcl._samples.stored.time_units import in_seconds, is_time
 from gridcl._typing import Array
 
 _MOST_LABELS = 32  # in a vector of texts that could name the unknowns
@@ -45,6 +46,7 @@ class Contents:
     labels: the short vectors of texts.
     notes: short sentences on what was decoded, for the summary.
     dangling: for each link that leads nowhere, a sentence that says so.
+    files: those that are read; none for an array or a Dataset.
     """
 
     name: str
@@ -53,6 +55,7 @@ class Contents:
     labels: Mapping[str, tuple[str, ...]]
     notes: tuple[str, ...] = ()
     dangling: Mapping[str, str] = field(default_factory=dict)
+    files: Sequence[Path] = ()
 
     def _places(self, key: str) -> tuple[str, ...]:
         return key, *self.arrays[key].encoding.get("aliases", ())

@@ -21,7 +21,8 @@ from gridcl._typing import Array
 
 TIMES_PER_STENCIL = 6
 _VALUES_PER_BLOCK = 2**17
-_VALUES_HELD, _VALUES_SCANNED = 2**25, 2**21
+_VALUES_HELD = 2**25
+VALUES_SCANNED = 2**21  # at once, in a pass that holds none
 _MOST_AHEAD = 64
 _SAME_TIME = 1e-6  # of the span of times
 
@@ -66,13 +67,13 @@ class StoredSamples:
 
     def viscosity(self, problem: Problem, draw: Draw) -> Array:
         own = self.rates.viscosity
-        return viscosity_of(problem, draw) if own is None else own[draw.keys.astype(np.int64)]
+        return viscosity_of(problem, draw) if own is None else own[draw.keys]
 
     def extremes(self, draw: Draw, end: float) -> Array:
         """The least and the greatest value stored, up to the first time from `end` on."""
         count = min(int(np.searchsorted(self.times, end)) + 1, len(self.times))
-        rows, span = np.sort(draw.keys.astype(np.int64)), min(count, _MOST_AHEAD)
-        size = max(_VALUES_SCANNED // (span * len(self.x)), 1)
+        rows, span = np.sort(draw.keys), min(count, _MOST_AHEAD)
+        size = max(VALUES_SCANNED // (span * len(self.x)), 1)
         blocks = (
             self.u.read(rows[first : first + size], range(k, min(k + span, count)))
             for first in range(0, len(rows), size)
@@ -81,13 +82,13 @@ class StoredSamples:
         found = np.array([(u.min(), u.max()) for u in blocks])
         return np.array([found.min(), found.max()])
 
-    def start(self, problem: Problem, draw: Draw) -> "Playback":
+    def start(self, problem: Problem, draw: Draw) -> "ScalarReader":
         """Any of the samples, in any order. Their keys are their rows in the file."""
         equation = None
         if self.rates.measured or self.rates.fluxes:
             equation = equation_of(problem)
             equation = equation.at(xi=draw.xi) if equation.is_random and draw.xi.size else equation
-        return Playback(self, draw.keys.astype(np.int64), self.viscosity(problem, draw), equation)
+        return ScalarReader(self, draw.keys, self.viscosity(problem, draw), equation)
 
 
 def _rate_weights(times: Array, t: float) -> Array:
@@ -130,6 +131,9 @@ class Reader:
         self.held: dict[int, tuple[range, list[Array]]] = {}
         self.maps: dict[bytes, SpaceResampling] = {}
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"held": {}, "maps": {}}
+
     def _slices(self, part: int, used: range) -> list[Array]:
         span, values = self.held.get(part, (range(0), []))
         if used[0] not in span or used[-1] not in span:
@@ -156,17 +160,14 @@ class Reader:
             yield rows, self._slices(part, used), weights
 
 
-class Playback(Reader):
-    """Of a scalar law."""
+class ScalarReader(Reader):
+    """u and its rate a, for a scalar law."""
 
     def __init__(
         self, samples: StoredSamples, rows: Array, viscosity: Array, equation: Equation | None
     ) -> None:
         super().__init__(samples, rows)
         self.viscosity, self.equation = viscosity, equation
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Playback, (self.samples, self.rows, self.viscosity, self.equation)
 
     def _read(self, t: float, x: Space, sloped: bool) -> Iterator[SlopedBlock]:
         samples, rates, onto = self.samples, self.samples.rates, self.onto(x)

@@ -16,6 +16,7 @@ import h5py
 import numpy as np
 
 from gridcl._errors import GridclError
+from gridcl._samples.stored.chunk_cache import ChunkCache
 from gridcl._samples.stored.contents import (
     Contents,
     Raw,
@@ -28,7 +29,6 @@ from gridcl._samples.stored.contents import (
 from gridcl._samples.stored.filters import filtered
 from gridcl._samples.stored.lazy import Key, long_axes
 from gridcl._samples.stored.packing import with_default_fill
-from gridcl._samples.stored.spool import Spooled
 
 _BOOKKEEPING = ("DIMENSION_LIST", "REFERENCE_LIST", "DIMENSION_LABELS")
 _BARE_DIMENSION = "not a netCDF variable"
@@ -181,7 +181,7 @@ def _dim(dataset: Any, axis: int, scale: Any) -> str:
 def _values(dataset: Any, what: str, matlab: bool) -> Any:
     data = dataset
     if dataset.chunks is not None:
-        data = Spooled(filtered(dataset, what), dataset.shape, dataset.dtype, dataset.chunks)
+        data = ChunkCache(filtered(dataset, what), dataset.shape, dataset.dtype, dataset.chunks)
     return _Transposed(data) if matlab else data
 
 

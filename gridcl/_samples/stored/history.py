@@ -9,6 +9,7 @@ import xarray as xr
 
 from gridcl._errors import GridclError
 from gridcl._samples.stored.contents import Contents
+from gridcl._samples.stored.formats import open_contents
 from gridcl._samples.stored.layout import (
     SPACE,
     Roles,
@@ -19,12 +20,10 @@ from gridcl._samples.stored.layout import (
 )
 from gridcl._samples.stored.lazy import dims_of
 from gridcl._samples.stored.paths import anchored
-from gridcl._samples.stored.precision import rounding
-from gridcl._samples.stored.readers import open_contents
+from gridcl._samples.stored.precision import noise
 from gridcl._typing import Array
 
 _IMAGINARY = 1e-4  # of the largest value
-_SAME = 2.5  # roundings, between two copies of the initial data
 
 
 @dataclass(frozen=True)
@@ -88,7 +87,7 @@ class History:
             return plain
         whole, rows = replace(plain, initial=initial), np.arange(min(plain.size("sample"), 16))
         first, u0 = plain.read(rows, range(1)), whole.read(rows, range(1))
-        is_start = not first.any() or np.abs(first - u0).max() <= _SAME * rounding(u0, np.ptp(u0))
+        is_start = not first.any() or np.abs(first - u0).max() <= noise(u0)
         return replace(whole, shift=0 if is_start else 1)
 
     def __getstate__(self) -> dict[str, Any]:

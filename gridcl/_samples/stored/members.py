@@ -10,12 +10,12 @@ import numpy as np
 import xarray as xr
 
 from gridcl._errors import GridclError
+from gridcl._samples.stored.chunk_cache import ChunkCache
 from gridcl._samples.stored.contents import Contents, basename
 from gridcl._samples.stored.layout import SPACE, UNKNOWN_AXES, role_of
 from gridcl._samples.stored.lazy import Concatenated, Lazy, dims_of, long_axes, variable, with_entry
 from gridcl._samples.stored.paths import shown
 from gridcl._samples.stored.precision import rounding
-from gridcl._samples.stored.spool import Spooled
 from gridcl._typing import Array
 
 
@@ -51,7 +51,9 @@ def read_members(paths: Sequence[Path], name: str, opener: Callable[[Path], Cont
                 lambda k: opener(paths[k]).arrays[key], starts, axis or 0, shape, dtype
             )
             chunks = with_entry(shape, axis or 0, max(counts))
-            data = Lazy(Spooled(whole.__getitem__, shape, dtype, chunks).__getitem__, shape, dtype)
+            data = Lazy(
+                ChunkCache(whole.__getitem__, shape, dtype, chunks).__getitem__, shape, dtype
+            )
         elif axis is not None:
             data = np.concatenate([each.data for each in own], axis)
         elif _same(values := [each.data for each in own]):

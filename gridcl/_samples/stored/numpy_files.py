@@ -10,9 +10,9 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib import format as npy
 
+from gridcl._samples.stored.chunk_cache import scratch_array
 from gridcl._samples.stored.contents import Contents, Raw, decoded, is_numeric
 from gridcl._samples.stored.mapped import mapped, strides_of
-from gridcl._samples.stored.spool import scratch_array
 
 _PIECE_BYTES = 2**20
 

@@ -5,6 +5,7 @@ import numpy as np
 from gridcl._typing import Array
 
 _SINGLE = 4e-7  # the relative rounding of float32, after a few operations
+_ROUNDINGS = 2.5  # between two copies of one value
 _FAR = 10  # spans from zero
 _LOOKED_AT = 1000  # values, which show the precision of all
 
@@ -28,3 +29,8 @@ def rounding(values: Array, span: float) -> float:
     if largest > _FAR * span > 0 and not was_single(values):
         return _SINGLE * _FAR * span + 4 * float(np.spacing(largest))
     return _SINGLE * largest
+
+
+def noise(u: Array) -> float:
+    """A change in u that is too small to mean anything."""
+    return _ROUNDINGS * rounding(u, np.ptp(u))

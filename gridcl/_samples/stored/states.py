@@ -13,13 +13,13 @@ from gridcl._problem.system import formulas_of, has_random_equation, unknowns_of
 from gridcl._samples.draw import Draw
 from gridcl._samples.protocol import Block, State
 from gridcl._samples.resampling import SpaceResampling
+from gridcl._samples.stored.diagnostics import Diagnostics, diagnose, representative, some_steps
 from gridcl._samples.stored.ensemble import Reader, StoredSamples
 from gridcl._samples.stored.history import History
-from gridcl._samples.stored.trial import Trial, tried, typical
 from gridcl._samples.systems.pointwise import Pointwise
 from gridcl._typing import Array
 
-_ROWS, _LOOKS = 16, 5
+_ROWS = 16
 _MISFIT = 0.25  # of the change between two times, beyond what their distance explains
 
 
@@ -37,7 +37,7 @@ class StoredStates(StoredSamples):
         return np.abs(viscosity_matrices(problem, _xi(problem, draw))).max(axis=(1, 2))
 
     def start(self, problem: Problem, draw: Draw) -> Any:
-        return StatePlayback(self, problem, draw)
+        return SystemReader(self, problem, draw)
 
 
 def _xi(problem: Problem, draw: Draw) -> Array:
@@ -59,13 +59,12 @@ def _rate(
     return rate
 
 
-class StatePlayback(Reader):
-    def __init__(self, samples: StoredStates, problem: Problem, draw: Draw) -> None:
-        super().__init__(samples, draw.keys.astype(np.int64))
-        self.problem, self.draw = problem, draw
+class SystemReader(Reader):
+    """The unknowns of a system, with their rates and slopes."""
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return StatePlayback, (self.samples, self.problem, self.draw)
+    def __init__(self, samples: StoredStates, problem: Problem, draw: Draw) -> None:
+        super().__init__(samples, draw.keys)
+        self.problem, self.draw = problem, draw
 
     def full_states(self, t: float, x: Space) -> Iterator[State]:
         samples, xi, onto = self.samples, _xi(self.problem, self.draw), self.onto(x)
@@ -91,11 +90,11 @@ def _misfits(problem: Problem, samples: StoredStates, draw: Draw) -> Array:
     Both are summed along x, so that shocks count as they should. The change between two times must
     lie between what the rates at those times would make it.
     """
-    few, onto = typical(draw, _ROWS), SpaceResampling(samples.x, samples.x, rough=True)
+    few, onto = representative(draw, _ROWS), SpaceResampling(samples.x, samples.x, rough=True)
     widths, squares = samples.x.axes[0].widths[:, None], np.zeros((2, len(samples.histories)))
-    for k in np.unique(np.linspace(0, len(samples.times) - 2, _LOOKS).astype(int)):
-        times, rows = samples.times[k : k + 2], few.keys.astype(np.int64)
-        u = np.stack([each.read(rows, range(k, k + 2)) for each in samples.histories], axis=1)
+    for k in some_steps(samples):
+        times = samples.times[k : k + 2]
+        u = np.stack([each.read(few.keys, range(k, k + 2)) for each in samples.histories], axis=1)
         stated = [
             _rate(problem, _xi(problem, few), times[n], u[n], samples.x, onto) for n in (0, 1)
         ]
@@ -105,9 +104,11 @@ def _misfits(problem: Problem, samples: StoredStates, draw: Draw) -> Array:
     return np.sqrt(squares[0] / (squares[1] + 1e-300))
 
 
-def tried_states(problem: Problem, samples: StoredStates, draw: Draw, stated: bool) -> Trial:
+def diagnose_system(
+    problem: Problem, samples: StoredStates, draw: Draw, stated: bool
+) -> Diagnostics:
     """It `fits` if its equation is `stated`, and known for each sample, and the samples obey it."""
-    each = [tried(problem, replace(samples, u=u), draw, stated, True) for u in samples.histories]
+    each = [diagnose(problem, replace(samples, u=u), draw, stated, True) for u in samples.histories]
     fits = stated and bool(draw.xi.size or not has_random_equation(problem))
     if fits and not (misfits := _misfits(problem, samples, draw)).max() < _MISFIT:
         fits, worst = False, int(np.nan_to_num(misfits, nan=np.inf).argmax())
@@ -116,4 +117,4 @@ def tried_states(problem: Problem, samples: StoredStates, draw: Draw, stated: bo
             "taken from their times. Check that they are the conserved unknowns, in the order "
             f"{', '.join(unknowns_of(problem))}, and check the flux and the ranges of x and t."
         )
-    return Trial(any(one.rough for one in each), fits, False, max(one.speed for one in each))
+    return Diagnostics(any(one.rough for one in each), fits, False, max(one.speed for one in each))

@@ -12,9 +12,9 @@ from gridcl._errors import GridclError
 from gridcl._problem.numerals import readings
 from gridcl._problem.spreadsheet import read_sheet
 from gridcl._problem.text import unicode_encoding
-from gridcl._samples.stored.clock import time_unit
 from gridcl._samples.stored.contents import Contents, Raw, decoded
 from gridcl._samples.stored.paths import natural
+from gridcl._samples.stored.time_units import time_unit
 from gridcl._typing import Array
 
 Columns = list[tuple[str, Array]]  # by their headings

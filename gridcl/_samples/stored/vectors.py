@@ -6,6 +6,7 @@ from collections.abc import Collection
 import numpy as np
 
 from gridcl._errors import GridclError, suggest
+from gridcl._samples.draw import Draw
 from gridcl._samples.stored.contents import basename
 from gridcl._samples.stored.history import History
 from gridcl._samples.stored.layout import role_of
@@ -63,7 +64,7 @@ def _could_weigh(name: str, values: Array) -> bool:
     return not is_label and bool((values >= 0).all() or abs(values.sum() - 1) < _ROUNDING)
 
 
-def weights_name(
+def _weights_name(
     vectors: Vectors, wanted: str | None, explained: Collection[str], source: str
 ) -> str | None:
     """The vector that weighs the samples, if one does. Those `explained` have another meaning."""
@@ -87,7 +88,7 @@ def weights_name(
     return None
 
 
-def checked_weights(weights: Array, name: str, source: str) -> Array:
+def _checked_weights(weights: Array, name: str, source: str) -> Array:
     if not (valid := np.isfinite(weights) & (weights >= 0)).all():
         raise GridclError(
             f"Sample {valid.argmin()} has the weight {weights[~valid][0]:g} in {name} of {source}. "
@@ -97,3 +98,15 @@ def checked_weights(weights: Array, name: str, source: str) -> Array:
     if not weights.any():
         raise GridclError(f"Every weight in {name} of {source} is 0. Give --weights none.")
     return weights / weights.max()
+
+
+def weighted_draw(
+    history: History, vectors: Vectors, wanted: str | None, explained: Collection[str]
+) -> tuple[Draw, str | None]:
+    """The samples that have any weight, keyed by their rows; and the name of the weights."""
+    source, weights = history.contents.name, np.ones(history.size("sample"))
+    if (name := _weights_name(vectors, wanted, explained, source)) is not None:
+        weights = _checked_weights(vectors[name], name, source)
+    rows = np.flatnonzero(weights)
+    relative = weights[rows] / weights[rows].mean()
+    return Draw(np.empty((len(rows), 0)), relative, rows.astype("u8")), name

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from gridcl._errors import GridclError
+from gridcl._samples.stored.chunk_cache import ChunkCache
 from gridcl._samples.stored.contents import Contents, Raw, decoded, inherited
-from gridcl._samples.stored.spool import Spooled
 
 
 def read_zarr(path: Path, name: str) -> Contents:
@@ -44,5 +44,5 @@ def _raw(array: Any, above: dict[str, Any]) -> Raw:
     elif array.dtype.kind in "fiu" and str(fill := own.get("_FillValue")).endswith("="):
         (own["_FillValue"],) = struct.unpack("<d", base64.b64decode(str(fill)))
     dims = dims or getattr(array.metadata, "dimension_names", None) or ()
-    data = Spooled(array.get_orthogonal_selection, array.shape, array.dtype, array.chunks)
+    data = ChunkCache(array.get_orthogonal_selection, array.shape, array.dtype, array.chunks)
     return Raw(data, dims, above | own)

@@ -11,8 +11,8 @@ import pytest
 import xarray as xr
 
 from gridcl import GridclError
-from gridcl._samples.stored import mapped, numpy_files, spool
-from gridcl._samples.stored.readers import open_contents
+from gridcl._samples.stored import chunk_cache, mapped, numpy_files
+from gridcl._samples.stored.formats import open_contents
 from saving import VISCOSITY, assert_clean, ensemble, read_back
 
 CLEAN = ensemble()
@@ -209,14 +209,14 @@ def test_windows_make_up_any_part(order, monkeypatch):
 
 
 def test_chunks_are_unpacked_at_most_twice(monkeypatch):
-    monkeypatch.setattr(spool, "WINDOW_BYTES", 3000)
+    monkeypatch.setattr(chunk_cache, "WINDOW_BYTES", 3000)
     reads = np.zeros(U.shape)
 
     def read(key):
         reads[key] += 1
         return U[key]
 
-    array = spool.Spooled(read, U.shape, U.dtype, (5, 9, 7))
+    array = chunk_cache.ChunkCache(read, U.shape, U.dtype, (5, 9, 7))
     for key in 3 * KEYS:
         assert np.array_equal(array[key], U[key])
     assert reads.max() == 2

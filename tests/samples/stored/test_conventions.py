@@ -5,8 +5,8 @@ import pytest
 import xarray as xr
 
 from gridcl import GridclError
+from gridcl._samples.stored.formats import open_contents
 from gridcl._samples.stored.packing import unpacked
-from gridcl._samples.stored.readers import open_contents
 from saving import assert_clean, ensemble, read_back
 
 CLEAN, NAN = ensemble(), np.nan

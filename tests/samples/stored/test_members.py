@@ -8,7 +8,7 @@ import pytest
 
 from gridcl import GridclError
 from gridcl._samples.names import is_stored
-from gridcl._samples.stored.readers import open_contents
+from gridcl._samples.stored.formats import open_contents
 from saving import VISCOSITY, assert_clean, ensemble, read_back
 
 CLEAN = ensemble()
@@ -34,6 +34,8 @@ def test_a_pattern_a_folder_or_a_list():
     for source in ["runs", "runs/run*.nc", sorted(paths)]:
         assert is_stored(source)
         assert_clean(source, CLEAN)
+        assert read_back(source)[1].files == list(map(Path, paths))
+    assert read_back(CLEAN)[1].files == []
     with pytest.raises(GridclError, match="No file matches runs/x"):
         open_contents("runs/x*")
 

@@ -14,7 +14,7 @@ from gridcl._mesh.axis import Axis
 from gridcl._run.choice import plan_for
 from gridcl._samples.cole_hopf import ColeHopf
 from gridcl._samples.resampling import resampling
-from gridcl._samples.stored import ensemble, understanding
+from gridcl._samples.stored import ensemble, read
 from support import SMALL, error_of, record, rms
 
 MESH = {"nx": 48, "nv": 96}
@@ -54,8 +54,8 @@ def test_a_run_may_start_late(fine):
 
 
 def test_studies_open_the_source_once(fine, waves, monkeypatch):
-    opened, real = [], understanding.open_contents
-    monkeypatch.setattr(understanding, "open_contents", lambda s: opened.append(1) or real(s))
+    opened, real = [], read.open_contents
+    monkeypatch.setattr(read, "open_contents", lambda s: opened.append(1) or real(s))
     result = gridcl.solve(waves, source=fine, error_estimate=True, **MESH)
     error = rms(result.F - gridcl.solve(waves, times=0.48, samples=4000, **MESH).F)
     assert error / 4 < result.error_estimate.item() < 4 * error

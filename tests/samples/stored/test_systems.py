@@ -10,7 +10,7 @@ import xarray as xr
 import gridcl
 from gridcl._mesh.axis import Axis
 from gridcl._problem.system import unknowns_of
-from gridcl._samples.stored.understanding import Hints, understand
+from gridcl._samples.stored.read import FileOptions, read_samples
 from truth.systems import ACOUSTICS, reference, sound
 
 T, X = np.linspace(0, 1, 21), np.linspace(0, 2 * np.pi, 32, endpoint=False)
@@ -55,9 +55,9 @@ FORMS = {
 
 @pytest.mark.parametrize("form", FORMS)
 def test_any_form_gives_the_states_between_its_points_and_times(form, tmp_path):
-    write, case, hints = FORMS[form]
-    found = understand(write(tmp_path), case, Hints(**hints))
-    has_equation = case is not None or "flux" in hints
+    write, case, options = FORMS[form]
+    found = read_samples(write(tmp_path), case, FileOptions(**options))
+    has_equation = case is not None or "flux" in options
     assert found.account["u_t_from"] == ("the equation" if has_equation else "the stored times")
     ensemble = pickle.loads(pickle.dumps(found.samples.start(found.problem, found.draw)))
     x, t, h = np.array([0.3, 2.0, 5.9]), 0.43, 1e-5
@@ -88,10 +88,10 @@ def test_without_a_case_the_samples_give_G():
 
 def test_unknowns_in_the_wrong_order_are_noticed():
     with pytest.warns(gridcl.GridclWarning, match="do not obey the equation"):
-        found = understand(WAVES, ACOUSTICS, Hints(variable="p,u", t_range=(0, 3)))
+        found = read_samples(WAVES, ACOUSTICS, FileOptions(variable="p,u", t_range=(0, 3)))
     assert found.account["u_t_from"] == "the stored times"
     with pytest.warns(gridcl.GridclWarning, match="do not obey the equation"):
-        understand(WAVES.rename(p="u", u="p"), ACOUSTICS, Hints())
+        read_samples(WAVES.rename(p="u", u="p"), ACOUSTICS, FileOptions())
 
 
 def test_other_initial_data_are_noticed():
@@ -101,7 +101,7 @@ def test_other_initial_data_are_noticed():
 
 
 @pytest.mark.parametrize(
-    ("source", "case", "hints", "message"),
+    ("source", "case", "options", "message"),
     [
         (WAVES[["p"]], ACOUSTICS, {}, "has the unknowns p, u, but"),
         (WAVES.rename(u="q"), None, {}, "--variable h,q"),
@@ -110,16 +110,16 @@ def test_other_initial_data_are_noticed():
         (WAVES.where(WAVES["u"] < 0.4), ACOUSTICS, {}, "is missing"),
     ],
 )
-def test_mistakes_are_named(source, case, hints, message):
+def test_mistakes_are_named(source, case, options, message):
     with pytest.raises(gridcl.GridclError, match=message):
-        understand(source, case, Hints(**hints))
+        read_samples(source, case, FileOptions(**options))
 
 
 def test_three_axes_of_space_are_told_apart():
     x, y, z = (np.linspace(0, 2 * np.pi, n, endpoint=False) for n in (8, 10, 12))
     place = xr.Dataset(coords={"z": z, "x": x, "y": y, "t": T[:8], "sample": [0, 1, 2]})
     u = np.sin(place["z"] + 2 * place["x"] - place["y"] - place["t"]) + place["sample"]
-    found = understand(u, None, Hints())
+    found = read_samples(u, None, FileOptions())
     assert found.samples.x.shape == (8, 10, 12)
     _, values, _ = next(
         found.samples.start(found.problem, found.draw).blocks(0.12, found.samples.x)

@@ -3,6 +3,7 @@
 import functools
 import zipfile
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -99,6 +100,8 @@ def open_contents(source: Any) -> Contents:
         return _of_array(source)
     paths, is_list = files_of(source), isinstance(source, list | tuple)
     if len(paths) == 1:
-        return _file(paths[0], shown(source) if not is_list and Path(source) == paths[0] else None)
+        as_given = not is_list and Path(source) == paths[0]
+        return replace(_file(paths[0], shown(source) if as_given else None), files=paths)
     name = f"{shown(paths[0])} and {len(paths) - 1} more" if is_list else shown(source)
-    return read_members([path.absolute() for path in paths], name.rstrip("/") or name, _file)
+    contents = read_members([path.absolute() for path in paths], name.rstrip("/") or name, _file)
+    return replace(contents, files=paths)

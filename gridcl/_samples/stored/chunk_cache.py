@@ -31,7 +31,7 @@ def scratch_array(
     return array
 
 
-class Spooled:
+class ChunkCache:
     """Reads parts directly until that has cost as much as the whole; then keeps a plain copy.
 
     A run passes over the samples more often the more there are. Without the copy, the time spent

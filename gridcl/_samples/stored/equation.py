@@ -45,7 +45,7 @@ def stated_ends(boundary: str, dimension: int) -> tuple[Any, tuple[Ends, ...]]:
 
 
 @dataclass(frozen=True, eq=False)
-class Statement:
+class StatedEquation:
     """
     fluxes: for each axis or unknown, in u, the place and the file's `numbers`; if any is stated.
     viscosity: one number, or one for each sample; None if it is not stated.
@@ -68,7 +68,7 @@ class Statement:
         flux: Any,
         viscosity: Any,
         unknowns: Sequence[str] = (),
-    ) -> "Statement":
+    ) -> "StatedEquation":
         """From the options `flux` and `viscosity`; without a case, from the file too."""
         numbers = {
             name: value

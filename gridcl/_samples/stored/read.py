@@ -1,0 +1,278 @@
+"""The one way to stored samples: from a source and the options to samples and their problem."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gridcl._errors import GridclError
+from gridcl._mesh.grid import space_from
+from gridcl._problem.data import axes_of, intervals
+from gridcl._problem.problem import Problem, ends_of
+from gridcl._problem.system import is_system, unknowns_of
+from gridcl._samples.draw import Draw
+from gridcl._samples.stored import grid, metadata
+from gridcl._samples.stored.contents import Contents
+from gridcl._samples.stored.diagnostics import Diagnostics, diagnose, representative
+from gridcl._samples.stored.ensemble import StoredSamples
+from gridcl._samples.stored.equation import StatedEquation, stated_ends, stored_samples
+from gridcl._samples.stored.formats import open_contents
+from gridcl._samples.stored.history import History
+from gridcl._samples.stored.states import StoredStates, diagnose_system
+from gridcl._samples.stored.times import stored_times
+from gridcl._samples.stored.unknowns import Unknowns, find_unknowns
+from gridcl._samples.stored.vectors import sample_vectors, weighted_draw
+from gridcl._typing import Array
+
+_FEWEST_POINTS = 8
+_PROBES = 8  # samples and times, from which the grid is judged
+_FIRST_STEP = 5  # times the next change: a first change that no solution from rest makes
+_EQUAL_WEIGHTS = ("iid", "sobol", "lhs")
+
+
+@dataclass(frozen=True)
+class FileOptions:
+    """What the user says of the samples."""
+
+    variable: str | None = None
+    axes: str | None = None
+    x_range: tuple[float, float] | None = None
+    t_range: tuple[float, float] | None = None
+    centres: bool | None = None
+    weights: str | None = None
+    flux: Any = None
+    boundary: str | None = None
+    viscosity: Any = None
+    of: Any = None
+
+
+@dataclass(frozen=True, eq=False)
+class SampleSet:
+    """Stored samples, and the problem that they solve.
+
+    draw: their weights, their rows in the source as keys, and their ξ if it is known.
+    counted: whether G is their empirical CDF, rather than derived from the problem.
+    trial: what a few of them showed.
+    account: how the source was read, as the record of a result keeps it under `understood`.
+    files: those that are read; none for an array or a Dataset.
+    """
+
+    problem: Problem
+    samples: StoredSamples
+    draw: Draw
+    counted: bool
+    trial: Diagnostics
+    account: dict[str, Any]
+    files: list[Path]
+
+
+def _histories(
+    source: Any, contents: Contents, problem: Problem | None, options: FileOptions
+) -> tuple[History, Unknowns | None]:
+    """That of u or of a system's first unknown, and where a system's unknowns are."""
+    system, names = None, unknowns_of(problem) if problem and is_system(problem) else ()
+    if problem is None or names:
+        system = find_unknowns(contents, names, options.variable, options.axes, options.of)
+    if system is None:
+        return History.of(source, contents, options.variable, options.axes), None
+    first = next(iter(system.arrays.values()))
+    history = History.of(source, contents, first, system.axes, system.channels)
+    if len(history.axes) > 1:
+        raise GridclError(
+            f"A system has one dimension, but {first} in {contents.name} is over "
+            f"{' and '.join(history.axes)}. Name one array with --variable, and leave out --of."
+        )
+    return history, system
+
+
+def _known_problem(
+    problem: Problem | None, history: History, boundary: str | None
+) -> Problem | None:
+    """The case or the file's own, with the ends that the user states."""
+    name = history.contents.name
+    if problem is not None and axes_of(problem) != history.axes:
+        raise GridclError(
+            f"The problem is over {' and '.join(axes_of(problem))}, but the samples in {name} are "
+            f"over {' and '.join(history.axes)}. Check --variable and --axes."
+        )
+    if problem is None or boundary is None:
+        return problem
+    stated, ends = stated_ends(boundary, len(history.axes))
+    sides = zip(("left", "right"), zip(*ends, strict=True), strict=True)
+    freed: dict[str, Any] = {side: None for side, kinds in sides if "dirichlet" not in kinds}
+    return replace(problem, boundary=stated, **freed)
+
+
+def _check_first_time(history: History, u: Array) -> None:
+    """Samples may start from rest, but some programs leave the first slice unwritten."""
+    if len(u) > 2 and not u[0].any():
+        first, second = (np.linalg.norm(change) for change in np.diff(u[:3], axis=0))
+        if first > _FIRST_STEP * second:
+            raise GridclError(
+                f"The first time of {history.variable} in {history.contents.name} is all zeros, "
+                "and the next does not follow from it. Store the initial data there, or as "
+                "`input` beside `output`; or leave that time out."
+            )
+
+
+def _grids(
+    history: History, rows: Array, problem: Problem | None, options: FileOptions, notes: list[str]
+) -> tuple[History, list[grid.Grid]]:
+    """The grid along each axis, and the history on just its points."""
+    coordinates, grids, axes = [], [], history.axes
+    for axis in axes:
+        if (count := history.size(axis)) < _FEWEST_POINTS:
+            raise GridclError(
+                f"There are {count} points in {history.contents.name}, and it takes "
+                f"{_FEWEST_POINTS}. Check --axes."
+            )
+        history, x = grid.in_rising_order(history, axis)
+        if x is None and problem is None and options.x_range is None:
+            raise grid.missing_coordinate(history, axis)
+        if x is None and options.centres is None:
+            notes.append(f"no coordinates for {axis}: if they are cell centres, give --centres")
+        notes += [f"{axis} put in rising order"] * (axis in history.kept)
+        coordinates.append(x)
+    count = history.size("t")
+    times = sorted({*range(min(count, 3)), *np.linspace(0, count - 1, _PROBES).astype(int)})
+    u = np.concatenate([history.read(rows, range(k, k + 1)) for k in times])
+    u = u.reshape(len(u), *map(history.size, axes), -1)
+    ends = ends_of(problem) if problem else None
+    ends = stated_ends(options.boundary, len(axes))[1] if options.boundary else ends
+    for k, (axis, x) in enumerate(zip(axes, coordinates, strict=True)):
+        along = np.moveaxis(u, k + 1, 1).reshape(len(u), u.shape[k + 1], -1)
+        if ends:
+            periodic = ends[k][0] == "periodic"
+        elif not (periodic := bool(metadata.benchmark(history)) or not grid.has_seam(along)):
+            notes.append(f"u differs at the two ends of {axis}, so it is not taken as periodic")
+        domain = intervals(problem)[k] if problem else None
+        grids.append(grid.stored_grid(x, along, options.x_range, domain, periodic, options.centres))
+        if (size := len(grids[-1].x)) < history.size(axis):
+            kept = history.kept.get(axis, np.arange(size))[:size]
+            history = replace(history, kept={**history.kept, axis: kept})
+    if all(each.x.periodic for each in grids) and not metadata.own_record(history.contents):
+        _check_first_time(history, u)
+    return history, grids
+
+
+def _default_problem(
+    name: str, grids: list[grid.Grid], terms: dict[str, Any], unknowns: Sequence[str] = ()
+) -> Problem:
+    """The problem of samples that come with none. Its open ends take their values from them."""
+    kinds = ["periodic" if each.x.periodic else "outflow" for each in grids]
+    plain: dict[str, Any] = {"viscosity": 0.0, "initial": stored_samples}
+    plain |= {axis: each.domain for axis, each in zip("xyz", grids, strict=False)}
+    if unknowns:
+        plain |= {
+            "flux": dict.fromkeys(unknowns, 0),
+            "initial": dict.fromkeys(unknowns, stored_samples),
+        }
+    return Problem(
+        **plain | terms,
+        boundary=kinds if len(kinds) > 1 else kinds[0],
+        name=name.replace("\\", "/").rsplit("/", 1)[-1],
+    )
+
+
+def read_samples(source: Any, case: Problem | None, options: FileOptions) -> SampleSet:
+    """Open the source. The options override the case, and the case overrides the file."""
+    contents = open_contents(source)
+    record = metadata.own_record(contents)
+    sampling = record.get("options", {}).get("sampling")
+    known = case
+    if case is None and "initial" in record.get("problem", {}):
+        known = metadata.recorded_problem(record, contents.name)
+    history, system = _histories(source, contents, known, options)
+    known, vectors = _known_problem(known, history, options.boundary), sample_vectors(history)
+    unknowns = list(system.arrays) if system else []
+    equation = StatedEquation.of(history, vectors, known, options.flux, options.viscosity, unknowns)
+
+    explained = {*equation.used, *(known.random if known else ()), *(["xi"] if record else [])}
+    viscosities = {name for name in vectors if name.lower() in metadata.VISCOSITIES}
+    draw, weights = weighted_draw(history, vectors, options.weights, explained | viscosities)
+    was_weighted = record and len(draw) > 1 and sampling not in _EQUAL_WEIGHTS
+    if was_weighted and weights is None and not options.weights:
+        raise GridclError(
+            f"gridcl drew the samples in {contents.name} with weights, which it no longer holds. "
+            "Keep `weight` with u, or give --weights none to count them equally all the same."
+        )
+    rows, notes = draw.keys, [*contents.notes, *(system.notes if system else ())]
+    if dropped := history.size("sample") - len(rows):
+        notes.append(f"{dropped} sample{'s' * (dropped > 1)} of weight 0 left out")
+
+    probed = representative(draw, _PROBES).keys
+    history, times, on_times = stored_times(history, probed, options.t_range)
+    history, grids = _grids(history, probed, known, options, notes)
+    if case is not None and times[0] > 0:
+        raise GridclError(
+            f"The samples start at t = {times[0]:g}, but the case starts at 0. Correct --t-range, "
+            "or leave out the case to start from the samples."
+        )
+    terms, rates = equation.terms(rows, draw.weights)
+    if system and "flux" in terms:
+        terms["flux"] = dict(zip(unknowns, terms["flux"], strict=True))
+    if known is None:
+        problem = _default_problem(contents.name, grids, terms, unknowns)
+    else:
+        problem = replace(known, **terms) if terms else known
+        draw = replace(draw, xi=metadata.stored_xi(history, problem, record, vectors)[rows])
+    x = space_from([each.x for each in grids])
+    has_viscosity, has_flux = (
+        bool(known) or equation.viscosity is not None,
+        bool(known or equation.fluxes),
+    )
+    samples: StoredSamples
+    if system:
+        others = tuple(map(history.like, system.arrays.values()))[1:]
+        samples = StoredStates(history, times, x, others=others)
+        is_shared = rates.viscosity is None and not rates.fluxes
+        checks = diagnose_system(problem, samples, draw, has_flux and is_shared)
+        measured = checks.rough or not checks.fits
+    else:
+        samples = StoredSamples(history, times, x, *metadata.second_derivative(history), rates)
+        checks = diagnose(problem, samples, draw, has_viscosity, bool(known))
+        if not (has_flux := has_flux or checks.fits or checks.fits_rescaled):
+            problem = _default_problem(contents.name, grids, {"flux": ["0"] * len(grids)})
+        # A mistaken option is warned of, and then obeyed.
+        obeyed = checks.fits_rescaled and any((options.viscosity, options.t_range, options.x_range))
+        measured = (checks.rough or not (checks.fits or obeyed)) and problem.noise is None
+    variables = ", ".join(system.arrays.values()) if system else history.variable
+    samples = replace(samples, rates=replace(rates, measured=measured), rough=checks.rough)
+    counted = bool(known is None or times[0] > 0)
+    unused = set(vectors) - equation.used - {weights} - (explained if draw.xi.size else set())
+    origin = equation.origin or ("the case" if case else "the file's record" if known else None)
+    eps = rates.viscosity
+    account = {
+        "source": contents.name,
+        "variable": variables,
+        **({"unknowns": unknowns} if system else {}),
+        "axes": [role for role in history.roles if role],
+        "samples": len(draw),
+        "sampling": sampling,
+        "weighted": bool(np.ptp(draw.weights) > 0),
+        "weights_from": weights,
+        "unused": sorted(unused),
+        "times": len(times),
+        "t_range": times[[0, -1]].tolist(),
+        "first_time": "input" if history.initial else variables,
+        "points": len(x),
+        "shape": list(x.shape),
+        "grid": grids[0].kind,
+        "periodic": all(each.x.periodic for each in grids),
+        "periods": [each.x.period for each in grids],
+        "ends_from": None if known or all(a.periodic for a in x.axes) else "the samples",
+        "equation": equation.benchmark and f"PDEBench's {equation.benchmark.name}",
+        "flux": [str(g) for g in rates.fluxes] or None,
+        "viscosity_from": origin,
+        "viscosities": None if eps is None else [float(eps[rows].min()), float(eps[rows].max())],
+        "u_t_from": "the stored times" if measured else "the equation",
+        "fits": checks.fits,
+        "flux_known": has_flux,
+        "interpolation": "monotone" if checks.rough else "smooth",
+        "u_xx_from": samples.second.variable if samples.second else history.variable,
+        "G_from": "the samples" if counted else "the problem",
+        "notes": notes + on_times,
+    }
+    return SampleSet(problem, samples, draw, counted, checks, account, list(contents.files))
