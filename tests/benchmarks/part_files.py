@@ -71,6 +71,7 @@ KINDS = {
 
 
 def measure(source):
+    xr.DataArray(X)  # xarray imports Dask for its first array, once in any run
     start = time.process_time()
     options = FileOptions(x_range=(0, 2 * np.pi), t_range=(0, 1), viscosity=VISCOSITY)
     found = read_samples(source, None, options)

@@ -51,8 +51,9 @@ def _mat5(path: Path, name: str) -> Contents:
 
 def _zip(path: Path, name: str) -> Contents:
     with zipfile.ZipFile(path) as archive:
-        is_store = not set(ZARR_MARKERS).isdisjoint(archive.namelist())
-    return (read_zarr if is_store else read_npz)(path, name)
+        if set(ZARR_MARKERS).isdisjoint(archive.namelist()):
+            return read_npz(path, archive, name)
+    return read_zarr(path, name)
 
 
 _READERS: dict[bytes, Reader] = {

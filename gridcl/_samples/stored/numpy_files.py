@@ -53,11 +53,10 @@ def _member(path: Path, member: zipfile.ZipInfo, packed: IO[bytes]) -> Any:
     return mapped(path, shape, dtype, strides, start + skipped)
 
 
-def read_npz(path: Path, name: str) -> Contents:
+def read_npz(path: Path, archive: zipfile.ZipFile, name: str) -> Contents:
     arrays = {}
-    with zipfile.ZipFile(path) as archive:
-        for member in (each for each in archive.infolist() if each.filename.endswith(".npy")):
-            with archive.open(member) as packed:
-                if (data := _member(path, member, packed)) is not None:
-                    arrays[member.filename.removesuffix(".npy")] = Raw(data)
+    for member in (each for each in archive.infolist() if each.filename.endswith(".npy")):
+        with archive.open(member) as packed:
+            if (data := _member(path, member, packed)) is not None:
+                arrays[member.filename.removesuffix(".npy")] = Raw(data)
     return decoded(name, arrays)

@@ -219,10 +219,8 @@ def read_samples(source: Any, case: Problem | None, options: FileOptions) -> Sam
         problem = replace(known, **terms) if terms else known
         draw = replace(draw, xi=metadata.stored_xi(history, problem, record, vectors)[rows])
     x = space_from([each.x for each in grids])
-    has_viscosity, has_flux = (
-        bool(known) or equation.viscosity is not None,
-        bool(known or equation.fluxes),
-    )
+    has_viscosity = bool(known) or equation.viscosity is not None
+    has_flux = bool(known or equation.fluxes)
     samples: StoredSamples
     if system:
         others = tuple(map(history.like, system.arrays.values()))[1:]
