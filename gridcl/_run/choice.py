@@ -1,6 +1,5 @@
 """From a problem and options, as a user gives them, to the plan that fits."""
 
-import os
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -19,9 +18,8 @@ from gridcl._run.plan import Plan
 from gridcl._run.settings import FILE_OPTIONS, OPTIONS, Settings
 from gridcl._samples.names import as_source, is_stored
 from gridcl._samples.observed.supply import Observed
-from gridcl._samples.stored.paths import files_of
+from gridcl._samples.stored.read import FileOptions, read_samples
 from gridcl._samples.stored.supply import Stored
-from gridcl._samples.stored.understanding import Hints, understand
 from gridcl._samples.supply import Solved, Supply
 from gridcl._transport.names import as_scheme, takes_shift
 
@@ -114,8 +112,8 @@ def _check_observable(plan: Plan) -> None:
 
 def _stored_plan(case: Problem | None, options: Settings, given: Mapping[str, Any]) -> Plan:
     """The number of stored samples and their last time are now the defaults."""
-    found = understand(
-        options.source, case, Hints(**{name: options[name] for name in (*FILE_OPTIONS, "of")})
+    found = read_samples(
+        options.source, case, FileOptions(**{name: options[name] for name in (*FILE_OPTIONS, "of")})
     )
     run, supply = dict(found.problem.run), Stored(found, found.samples)
     if case is None:
@@ -130,9 +128,8 @@ def _stored_plan(case: Problem | None, options: Settings, given: Mapping[str, An
 
 def inputs_of(plan: Plan, problem: Any) -> dict[str, object]:
     """The files that a run reads, by their roles."""
-    source = plan.options.source
-    named = is_stored(source) and isinstance(source, str | os.PathLike | list | tuple)
-    samples = files_of(source) if named else None
+    supply = plan.observed.inner if plan.observed else plan.supply
+    samples = supply.found.files if isinstance(supply, Stored) else None
     return {"case file": problem, "samples": samples, "drift table": plan.options.drift}
 
 

@@ -24,9 +24,9 @@ from gridcl._samples.draw import Draw
 from gridcl._samples.empirical import empirical_cdf, empirical_joint, gathered
 from gridcl._samples.plausibility import check_equation, check_grid, check_initial
 from gridcl._samples.protocol import Ensemble, Source
+from gridcl._samples.stored.diagnostics import along_axes, first_values
 from gridcl._samples.stored.ensemble import TIMES_PER_STENCIL
-from gridcl._samples.stored.trial import along_axes, first_values
-from gridcl._samples.stored.understanding import Understanding
+from gridcl._samples.stored.read import SampleSet
 from gridcl._samples.supply import Held, Lazy, Solved
 from gridcl._typing import Array
 
@@ -46,7 +46,7 @@ def _spread(quantiles: Array) -> float:
 class Stored:
     """`source` is the stored samples themselves, unless their ξ are solved again."""
 
-    found: Understanding
+    found: SampleSet
     source: Source
 
     @property
