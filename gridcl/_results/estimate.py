@@ -99,7 +99,7 @@ class SampleEstimator:
 
     def _joined(self, curve: ResponseCurve, u: Array, knots: Array) -> tuple[Array, Array, Array]:
         """F, its noise, and the mean and the variance."""
-        versions = curve.versions(u)
+        versions = curve.versions(u, [self.v])
         (F, moments), (first, _), (second, _) = (curve.joined(*each, knots) for each in versions)
         if (u.clip(*self.v.bounds) != u).any():  # what lies beyond counts at the ends
             xi, values = versions[0]

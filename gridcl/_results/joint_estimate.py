@@ -38,7 +38,8 @@ class JointEstimator:
             whole, first, second = map(counter.law, sums)
             noise = (first.F - second.F) / 2
         else:
-            versions = curve.versions((yield Pass(Gather(gathered), self.x, matrix)))
+            u = yield Pass(Gather(gathered), self.x, matrix)
+            versions = curve.versions(u, counter.values[:1] if counter.pairs else counter.values)
             points = (curve.equally_likely(*version) for version in versions)
             whole, first, second = (
                 counter.law(counter.add(q, np.ones(q.shape[1]), None)) for q in points

@@ -1,12 +1,14 @@
 """u as a curve through samples of one random variable. Applied to it, the law gives F."""
 
 import functools
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 from scipy.special import ndtri
 
+from gridcl._mesh.axis import Axis
 from gridcl._problem.inversion import irregular
 from gridcl._problem.laws import Law
 from gridcl._problem.scores import quantile, reach
@@ -35,8 +37,12 @@ class ResponseCurve:
         last = len(self.xi) - 1
         return [np.unique([0, *range(first, last, 2), last]) for first in (0, 1)]
 
-    def _with_tails(self, u: Array) -> tuple[Array, Array]:
-        """ξ and u, continued straight beyond the outermost samples."""
+    def _with_tails(self, u: Array, limits: Array) -> tuple[Array, Array]:
+        """ξ and u, continued straight beyond the outermost samples.
+
+        A shock between the last two makes that line steep. So it is no evidence of values beyond
+        the `limits` (2, columns, 1), and stops there unless a sample has passed them.
+        """
         xi, (low, high) = self.xi, reach(self.law)
         first, last = ndtri(self.law.cdf(xi[[0, -1]])).clip(low, high)
         below = np.linspace(low, first, _TAIL_POINTS, endpoint=False)
@@ -50,7 +56,11 @@ class ResponseCurve:
             u[:, :1] + slopes[:, :1] * (below - xi[0]),
             u[:, -1:] + slopes[:, 1:] * (above - xi[-1]),
         )
-        return np.concatenate([below, xi, above]), np.hstack([tails[0], u, tails[1]])
+        least, most = limits
+        least = np.where(u.min(axis=1, keepdims=True) < least, -np.inf, least)
+        most = np.where(u.max(axis=1, keepdims=True) > most, np.inf, most)
+        values = np.hstack([tails[0], u, tails[1]]).clip(least, most)
+        return np.concatenate([below, xi, above]), values
 
     @functools.cached_property
     def atoms(self) -> Array:
@@ -77,10 +87,17 @@ class ResponseCurve:
         values = PchipInterpolator(xi, u, axis=1)(more)
         return np.insert(xi, places, more), np.insert(u, places, values, axis=1)
 
-    def versions(self, u: Array) -> list[tuple[Array, Array]]:
+    def versions(self, u: Array, axes: Sequence[Axis]) -> list[tuple[Array, Array]]:
         """(ξ, u) of all the samples, then of each half. Only the first has tails, so the
-        difference between them includes all that the tails add."""
-        found = [self._with_tails(u), *((self.xi[half], u[:, half]) for half in self._halves())]
+        difference between them includes all that the tails add. The rows of u are those of each
+        of the `axes` in turn."""
+        limits = np.repeat([v.edges[[1, -2]] for v in axes], len(u) // len(axes), axis=0).T[
+            ..., None
+        ]
+        found = [
+            self._with_tails(u, limits),
+            *((self.xi[half], u[:, half]) for half in self._halves()),
+        ]
         return [self._with_breaks(*version) for version in found]
 
     def joined(self, xi: Array, u: Array, knots: Array) -> tuple[Array, Array]:

@@ -271,4 +271,4 @@ class Plan:
             "options": self.options.to_dict(),
             "chosen": chosen | ({"tolerance": self.tuned} if self.tuned else {}),
         }
-        return record | ({"understood": self.supply.account} if self.supply.account else {})
+        return record | ({"understood": self.supply.description} if self.supply.description else {})

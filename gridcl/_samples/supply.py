@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -57,9 +57,14 @@ class Supply:
         return False
 
     @property
-    def account(self) -> dict[str, Any] | None:
+    def description(self) -> dict[str, Any] | None:
         """How stored samples were read, fit for JSON."""
         return None
+
+    @property
+    def files(self) -> Sequence[object]:
+        """Those that they are read from."""
+        return []
 
     @property
     def fits_speed(self) -> bool:

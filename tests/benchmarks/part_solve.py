@@ -22,7 +22,7 @@ def measure(repeats):
 def run(quick, folder):
     drawn = 300 if quick else SAMPLES
     forms = peer_pypde.FORMS[:1] if quick else peer_pypde.FORMS
-    trials = {form: fresh(peer_pypde.trial, form, threads=1) for form in forms}
+    trials = {form: fresh(peer_pypde.diagnostics, form, threads=1) for form in forms}
     form = min(trials, key=trials.get)
     rows = []
     for cores in THREADS:

@@ -44,6 +44,7 @@ def test_pdf_is_the_slope_of_F(case, t):
     np.testing.assert_allclose((upper.F - lower.F) / (2 * h), middle.pdf, rtol=1e-5, atol=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:Error in function boost")  # far in a tail of beta
 @settings(derandomize=True, deadline=None, max_examples=25)
 @given(
     law=st.sampled_from(

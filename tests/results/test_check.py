@@ -87,14 +87,16 @@ def test_a_problem_with_nothing_random_is_certain_and_gets_no_warning():
 
 def test_the_check_holds_in_two_dimensions():
     problem = burgers("sin(x + y) + xi", y=(0, "2*pi"), random=BOUNDED.random)
-    result = gridcl.solve(problem, times=0.2, nx=16, nv=64, samples=32)
+    result = gridcl.solve(problem, times=0.2, nx=16, nv=64, samples=32, method="transport")
     line = gridcl.exact(BOUNDED, 0.4, result.x, result.v).F.values[0]
     exact = line[np.add.outer(np.arange(16), np.arange(16)) % 16]
     assert rms(result.F - exact) < 2e-4 < result["correction"] / 10
 
 
 def test_the_check_holds_for_two_points():
-    result = gridcl.solve(BOUNDED, points=2, times=0.5, nx=8, nv=24, samples=100)
+    result = gridcl.solve(
+        BOUNDED, points=2, times=0.5, nx=8, nv=24, samples=100, method="transport"
+    )
     F = gridcl.exact(BOUNDED, 0.5, result.x, result.v).F
     exact = np.minimum(F.rename(x="x1", v="v1"), F.rename(x="x2", v="v2"))
     assert abs(result.F - exact).max() < 5e-4 < result["correction"] / 10

@@ -184,7 +184,7 @@ def test_a_step_on_a_stretched_mesh_is_at_most_one_away():
 
 def test_the_summary_and_the_table(cli, places):
     law = three_places(1)
-    printed = [float(word) for word in summary(places).splitlines()[-1].split()[2:]]
+    printed = [float(word) for word in summary(places).splitlines()[-2].split()[2:]]
     assert printed == pytest.approx([law.mean[2], law.std[2], *law.covariance[2]], abs=1e-3)
     gridcl.save(places, "r.nc")
     assert cli("probe", "r.nc", "--t", 1, "--exceed", 0.7, "--moments", "-o", "t.csv").status == 0

@@ -217,6 +217,40 @@ def test_a_reader_that_comes_between_the_passes_under_way_gets_its_own_time(clie
     np.testing.assert_allclose(*found, atol=1e-12)
 
 
+@pytest.mark.parametrize("on_scheduler", [True, False])
+@pytest.mark.parametrize(
+    ("stand_in", "message"), [(None, "cannot import gridcl"), ("9.9", "has gridcl 9.9")]
+)
+def test_a_cluster_without_this_gridcl_is_refused(client, on_scheduler, stand_in, message):
+    def put(module):
+        import sys
+
+        if isinstance(module, str):
+            module = SimpleNamespace(__version__=module, __path__=["nowhere"])
+        if module is False:
+            del sys.modules["gridcl"]
+            sys.modules.update(sys.modules.pop("_kept").modules)
+            return
+        kept = {name: sys.modules[name] for name in ["gridcl"] if name in sys.modules}
+        sys.modules.update(_kept=SimpleNamespace(modules=kept), gridcl=module)
+
+    run = client.run_on_scheduler if on_scheduler else client.run
+    run(put, stand_in)
+    try:
+        who = "scheduler" if on_scheduler else "worker"
+        with pytest.raises(
+            gridcl.GridclError, match=f"The Dask {who} .*{message}.*Install the same"
+        ):
+            gridcl.solve("case1", scheduler=client, **OPTIONS)
+    finally:
+        run(put, False)
+
+
+def test_the_samples_alone_give_the_same_on_a_cluster(client):
+    options = OPTIONS | {"method": "samples"}
+    assert apart(*(gridcl.solve("field", scheduler=s, **options) for s in (client, None))) < 1e-9
+
+
 def test_studies_files_and_functions_travel(client, tmp_path):
     study = {"values": [32, 48], "times": 0.2, "samples": 100}
     spread, here = (gridcl.converge("case1", scheduler=s, **study).l2 for s in (client, None))

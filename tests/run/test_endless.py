@@ -35,7 +35,9 @@ def test_a_vast_range_of_v(scheme):
 )
 def test_stored_samples_with_absurd_scales(stored, wrong, cause):
     with pytest.raises(GridclError, match=cause):
-        from_array(stored, **wrong)
+        from_array(stored, method="transport", **wrong)
+    with pytest.warns(gridcl.GridclWarning, match="do not solve the equation"):
+        from_array(stored, **wrong)  # F needs no equation, but m does
 
 
 def test_a_given_drift_that_is_absurd():

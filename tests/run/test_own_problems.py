@@ -103,7 +103,7 @@ def test_a_step_at_a_random_place():
     result = gridcl.solve(problem, times=0.5, nx=128, nv=256, samples=500)
     places = np.linspace(-0.5, 0.5, 200)
     u = erfc((result.x.values[:, None] - 0.5 - places) / np.sqrt(0.2)) / 2
-    assert result["correction"] > 0
+    assert record(result)["chosen"]["method"] == "samples"
     assert result["std"].isel(x=[0, -1]).max() < 1e-4  # there u is certain
     assert rms(result.F - inverted(result, u, places + 0.5)) < 1e-4
 

@@ -136,7 +136,7 @@ def test_samples_that_change_mesh_are_restored_exactly():
     plan = plan_for(burgers(0, 0.03, (0, 1), **ends, random={"xi": stats.norm()}), {"samples": 18})
     first, second = plan.ensemble(), plan.ensemble()
     list(first.blocks(0.5, plan.x))
-    second.restore(copy.deepcopy(first.state()), 0.5)
+    second.restore(copy.deepcopy(first.save()), [0.5], None)
     ours, theirs = (list(each.blocks(1.5, plan.x)) for each in (first, second))
     assert sorted(np.concatenate([block.rows for block in ours])) == list(range(18))
     assert all(np.array_equal(a.u, b.u) for a, b in zip(ours, theirs, strict=True))

@@ -221,7 +221,9 @@ def test_neither_a_restart_nor_a_division_changes_a_sample(stated):
     part, x = FiniteVolume(40).start(whole.cells.problem, whole.draw[4:8]), Axis.uniform((0, 1), 9)
     for ensemble in whole, part:
         list(ensemble.blocks(0.2, x))
-    resumed.restore([{k: a.copy() for k, a in group.items()} for group in whole.state()], 0.2)
+    resumed.restore(
+        [{k: a.copy() for k, a in group.items()} for group in whole.save()], [0.2], None
+    )
     (first,), (second,), (some,) = (each.blocks(0.5, x) for each in (whole, resumed, part))
     assert first.rows.tolist() == list(range(11))
     assert np.array_equal(first.u, second.u)

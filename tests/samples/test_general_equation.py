@@ -26,7 +26,7 @@ def error(problem, truth, times, **options):
 
 def test_a_random_source_in_a_moving_frame():
     problem = burgers("1 + sin(x)/2", 0.01, flux="u", source="-k*u", random=K)
-    assert survey(problem).carried == (1.0,)
+    assert survey(problem).frame_speed == (1.0,)
     wave = lambda s, k: np.exp(-k * s.t) * (1 + np.exp(-0.01 * s.t) * np.sin(s.x - s.t) / 2)  # noqa: E731
     assert error(problem, wave, [0.4, 1]) < 1e-7
 
@@ -151,8 +151,10 @@ def test_a_state_at_rest_is_restored_into_the_frame():
     plan = plan_for(burgers("30 + sin(x) + xi"), {"samples": 4, "nx": 32})
     first, second = plan.ensemble(), plan.ensemble()
     ((_, u, _),) = first.blocks(0.2, first.batches[0].space)
-    (saved,) = copy.deepcopy(first.state())
-    second.restore([{"rows": saved["rows"], "sizes": saved["sizes"], "values": u[None]}], 0.2)
+    (saved,) = copy.deepcopy(first.save())
+    second.restore(
+        [{"rows": saved["rows"], "sizes": saved["sizes"], "values": u[None]}], [0.2], None
+    )
     ours, theirs = (next(each.blocks(0.4, plan.x)).u for each in (first, second))
     assert np.abs(ours - theirs).max() < 1e-8
 
@@ -179,6 +181,7 @@ def test_a_layer_creeps_to_its_steady_place():
         assert np.abs(u + height * np.tanh(10 * height * (found.x.values - place))).max() < 1e-3
 
 
+@pytest.mark.filterwarnings("ignore:.*hours of one core")
 def test_levels_lengthen_unless_the_data_keep_changing():
     def levels(problem):
         return choose(plan_for(problem, {"times": 1e9})).levels

@@ -174,7 +174,7 @@ def test_a_sample_depends_neither_on_others_nor_on_a_checkpoint(problem):
     alone, among, resumed = start(problem, 64, 2), *(start(problem, 64, 1.5, 2, 2.5) for _ in "12")
     for each in alone, among:
         next(each.states(0.3, x, True))
-    resumed.restore(pickle.loads(pickle.dumps(among.state())), 0.3)
+    resumed.restore(pickle.loads(pickle.dumps(among.save())), [0.3], None)
     first, second, third = (next(each.states(0.7, x, True)) for each in (alone, among, resumed))
     for k in 1, 2, 3:
         assert np.array_equal(first[k][..., 0], second[k][..., 1])

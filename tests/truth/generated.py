@@ -5,8 +5,7 @@ share of its size, or of a place as a share of _PLACE_SCALE.
 
 The truth is 2¹⁵ Sobol' samples. They come from the Cole–Hopf formula on the line where the flux is
 quadratic, unless the data are smooth and the viscosity is random. The rest, for which
-`Generated.exact` is None, come from `gridcl.sample`, and so are independent of the transport but
-not of the sample solver.
+`Generated.exact` is None, come from the differences of `central.py`.
 """
 
 from collections.abc import Callable
@@ -17,8 +16,8 @@ import numpy as np
 from scipy import stats
 
 import gridcl
-from truth import burgers
-from truth.ensemble import NODES, Ensemble, at_sobol_points
+from truth import burgers, central
+from truth.ensemble import Ensemble, at_sobol_points
 
 BURGERS, TRAFFIC = "u^2/2", "u*(1 - u)"
 BOUNDED = [("uniform", {}), ("beta", {"a": 2, "b": 5}), ("triang", {"c": 0.3})]
@@ -235,21 +234,22 @@ def generated(k):
     return Generated(problem, time, arguments, exact)
 
 
-def _by_gridcl(problem, time, rough):
-    """The `solve` of an Ensemble. A jump costs the solver its high order, so it gets more nodes."""
-    source = gridcl.FiniteDifference(nx=NODES if rough else None)
+def by_differences(k):
+    """solution(x, xi) of the k-th problem, for evenly spaced x that span its domain."""
+    made, kind = generated(k), KINDS[k]
+    problem, viscosity = made.problem, made.arguments["viscosity"]
+    rough, periodic = kind.data not in ("waves", "front"), problem.boundary == "periodic"
+    solve = central.solver(kind.flux, problem.x, periodic, rough, made.time)
 
-    def solve(x, size, seed):
-        options = {"samples": size, "sampling": "sobol", "seed": seed, "nx": len(x)}
-        return gridcl.sample(problem, times=[time], source=source, **options)["u"].values[:, 0].T
+    def solution(x, xi):
+        own = eval(str(viscosity), dict(zip(problem.random, xi.T, strict=True)))
+        return solve(lambda at: problem.initial_values(at, xi), own * np.ones(len(xi)), x)
 
-    return solve
+    return solution
 
 
 def reference(k):
     made = generated(k)
-    if made.exact:
-        solve = at_sobol_points(made.problem, made.exact)
-    else:
-        solve = _by_gridcl(made.problem, made.time, KINDS[k].data not in ("waves", "front"))
-    return Ensemble(made.problem.name, made.problem, made.time, solve, _SIZE, made.arguments)
+    solve = at_sobol_points(made.problem, made.exact or by_differences(k))
+    inputs = made.arguments if made.exact else (made.arguments, "central")
+    return Ensemble(made.problem.name, made.problem, made.time, solve, _SIZE, inputs)

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -24,9 +24,9 @@ from gridcl._samples.empirical import empirical_cdf, empirical_joint, gathered
 from gridcl._samples.plausibility import check_equation, check_grid, check_initial
 from gridcl._samples.protocol import Ensemble
 from gridcl._samples.solver import Solver
+from gridcl._samples.stored.diagnostics import along_axes, first_values
 from gridcl._samples.stored.ensemble import TIMES_PER_STENCIL
-from gridcl._samples.stored.trial import along_axes, first_values
-from gridcl._samples.stored.understanding import Understanding
+from gridcl._samples.stored.read import SampleSet
 from gridcl._samples.supply import Held, LazyDraw, Supply
 from gridcl._typing import Array
 
@@ -46,7 +46,7 @@ def _spread(quantiles: Array) -> float:
 class Stored(Supply):
     """What the problem itself says holds, unless G has to be counted in the samples."""
 
-    found: Understanding
+    found: SampleSet
 
     @property
     def stored(self) -> Solver:
@@ -61,8 +61,12 @@ class Stored(Supply):
         return self.found.counted
 
     @property
-    def account(self) -> dict[str, Any]:
-        return self.found.account
+    def description(self) -> dict[str, Any]:
+        return self.found.description
+
+    @property
+    def files(self) -> Sequence[object]:
+        return self.found.files
 
     @property
     def fits_speed(self) -> bool:
@@ -75,7 +79,7 @@ class Stored(Supply):
 
     @property
     def _gives_ends(self) -> bool:
-        return self.account["ends_from"] is not None
+        return self.description["ends_from"] is not None
 
     def _probes(self, count: int) -> Space:
         """About so many columns over the domain."""
@@ -101,7 +105,7 @@ class Stored(Supply):
         return every[random.permutation(len(every))[:count]]
 
     def is_independent(self, sampling: str) -> bool:
-        return self.account["sampling"] not in ("auto", "sobol") or bool(self.problem.noise)
+        return self.description["sampling"] not in ("auto", "sobol") or bool(self.problem.noise)
 
     def halves(self, draw: Draw, end: float) -> list[Array]:
         """Without ξ, the file may be sorted or quasi-random. The split that suits it shows."""
@@ -187,7 +191,7 @@ class Stored(Supply):
         # m is not band-limited as the samples are, so it takes more columns than they have points.
         sizes = tuple(min(max(2 * size, 64), nx) for size in samples.x.shape)
         width = min(axis.spacing for axis in space_of(self.problem, sizes).axes)
-        speed = self.found.trial.speed
+        speed = self.found.diagnostics.speed
         if not is_system(self.problem):
             own = np.abs(equation_of(self.problem).speeds(quantiles[:, 1:-1].ravel())).max()
             speed = max(own, speed) if self.fits_speed else own
@@ -252,13 +256,15 @@ class Stored(Supply):
             check_initial(G, counted, draw.weights, v)
 
     def _check_samples(self, times: Array) -> None:
-        samples, account = self.found.samples, self.account
+        samples, description = self.found.samples, self.description
         few, u = first_values(samples, self.found.draw, len(times))
         times, viscous = times[: len(u)], self.problem.viscosity != 0
         coarse = samples.rough and not viscous  # as shocks are on any grid
         for lines, axis in along_axes(u, samples.x):
             coarse = coarse or check_grid(lines, times, axis, viscous)
-        if is_system(self.problem) or not (account["flux_known"] and account["viscosity_from"]):
+        if is_system(self.problem) or not (
+            description["flux_known"] and description["viscosity_from"]
+        ):
             return
         if isinstance(samples.x, Axis):
             shared = equation_of(self.problem).at(xi=few.xi if few.xi.size else None)

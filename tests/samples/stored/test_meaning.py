@@ -30,7 +30,7 @@ def solved(source, **options):
 
 
 def account(source, **options):
-    return plan_for(None, {"source": source, **options}).supply.account
+    return plan_for(None, {"source": source, **options}).supply.description
 
 
 @pytest.fixture(scope="module")

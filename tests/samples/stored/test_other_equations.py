@@ -98,7 +98,7 @@ def test_a_flux_in_x_and_values_that_enter(boundary):
 
 def test_only_a_jump_that_is_there_from_the_start_ends_the_period():
     def is_periodic(formula, x):
-        return plan_for(None, {"source": stored(formula, x)}).supply.account["periodic"]
+        return plan_for(None, {"source": stored(formula, x)}).supply.description["periodic"]
 
     assert not is_periodic(lambda a, b, c, t, x: (1 + 0.3 * a) * np.sin(4 * (x - t)), ENDED)
     assert is_periodic(advected, ENDED)

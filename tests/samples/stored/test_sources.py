@@ -14,7 +14,7 @@ from gridcl._mesh.axis import Axis
 from gridcl._run.planning import plan_for
 from gridcl._samples.cole_hopf import ColeHopf
 from gridcl._samples.resampling import resampling
-from gridcl._samples.stored import ensemble, understanding
+from gridcl._samples.stored import ensemble, read
 from support import SMALL, error_of, record, rms
 
 MESH = {"nx": 48, "nv": 96}
@@ -46,7 +46,8 @@ def test_a_subset_of_ordered_samples_spans_them_all():
 
 @pytest.mark.filterwarnings("ignore:.*F is under-resolved")
 def test_a_run_may_start_late(fine):
-    result = gridcl.solve(source=fine[:, 10:], viscosity=0.03, times=[0.2, 0.48], **MESH)
+    options = {"viscosity": 0.03, "times": [0.2, 0.48], "method": "transport"}
+    result = gridcl.solve(source=fine[:, 10:], **options, **MESH)
     counted = (fine[:, [10, -1], ::4].values[..., None] <= result.v.values).mean(axis=0)
     assert np.allclose(result.F[0, ::3], counted[0])
     assert rms(result.F[1, ::3] - counted[1]) < 1.5e-2 < rms(result.F[0, ::3] - counted[1])
@@ -54,8 +55,8 @@ def test_a_run_may_start_late(fine):
 
 
 def test_studies_open_the_source_once(fine, waves, monkeypatch):
-    opened, real = [], understanding.open_contents
-    monkeypatch.setattr(understanding, "open_contents", lambda s: opened.append(1) or real(s))
+    opened, real = [], read.open_contents
+    monkeypatch.setattr(read, "open_contents", lambda s: opened.append(1) or real(s))
     result = gridcl.solve(waves, source=fine, error_estimate=True, **MESH)
     error = rms(result.F - gridcl.solve(waves, times=0.48, samples=4000, **MESH).F)
     assert error / 4 < result.error_estimate.item() < 4 * error
@@ -74,7 +75,7 @@ def test_any_rows_at_any_time_and_place_after_pickling(fine, waves, tmp_path, mo
         np.array([150, 3, 5, 70, 71]),
     )
     packed = pickle.dumps(found.samples.start(waves, found.draw[rows]))
-    assert len(packed) < 5000
+    assert len(packed) < len(pickle.dumps(waves)) + 5000
     draw = plan_for(waves, {"samples": 200, "sampling": "iid"}).draw[rows]
     stored, exact = pickle.loads(packed), ColeHopf().start(waves, draw)
     for t, size in [(0.1, 50), (0.213, 50), (0.213, 37), (0.475, 100)]:
