@@ -1,5 +1,8 @@
 """The references, against the equation that they solve or against a second method."""
 
+import ast
+from pathlib import Path
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -68,6 +71,20 @@ def test_generated_steps_agree_with_the_sample_solver(k):
     found = gridcl.sample(made.problem, times=[made.time], nx=64, samples=8, sampling="sobol")
     exact = made.exact(found["x"].values, found["xi"].values)
     assert exact == pytest.approx(found["u"].values[:, 0].T, abs=2e-3)
+
+
+@pytest.mark.parametrize(("k", "allowed"), [(0, 1e-4), (2, 1e-3), (7, 1e-3)])
+def test_central_differences_agree_with_the_closed_forms(k, allowed):
+    made = generated.generated(k)
+    x = np.linspace(*made.problem.x, 256, endpoint=made.problem.boundary != "periodic")
+    xi = sobol(made.problem, 4, 0)
+    assert generated.by_differences(k)(x, xi) == pytest.approx(made.exact(x, xi), abs=allowed)
+
+
+def test_no_reference_solves_with_gridcl():
+    for path in Path(truth.__file__).parent.glob("*.py"):
+        calls = (n for n in ast.walk(ast.parse(path.read_text("utf-8"))) if isinstance(n, ast.Call))
+        assert not {ast.unparse(call.func) for call in calls} & {"gridcl.sample", "gridcl.solve"}
 
 
 def test_jump_agrees_with_counting_the_general_closed_form():

@@ -71,6 +71,10 @@ class WithoutState:
         ("pair", {"nx": 8, "nv": 16}),
         ("case1", {"source": WithoutState()}),
         ("case1", {"source": "exact"}),
+        ("case1", {"source": WithoutState(), "method": "samples"}),
+        ("field", {"at": "1,2", "nx": None, "nv": 16}),
+        ("case1", {"of": "u,u_x", "nx": 16, "nv": 16}),
+        ("dam-break", {"source": gridcl.FiniteVolume(nx=128)}),
     ],
 )
 def test_a_resumed_run_is_the_uninterrupted_one(path, case, more):
@@ -90,6 +94,19 @@ def test_a_finished_run_goes_on_to_a_later_time_with_its_own_options(path, case)
     gridcl.solve(case, checkpoint=path, seed=3, **OPTIONS)
     later = gridcl.solve(checkpoint=path, resume=True, times=[0.1, 0.4, 0.7])
     xr.testing.assert_equal(later, gridcl.solve(case, seed=3, **OPTIONS | {"times": later.t}))
+
+
+def test_a_solver_that_was_given_as_an_object_need_not_be_given_again(path):
+    options = OPTIONS | {"source": gridcl.FiniteVolume(nx=128), "v_range": (0.5, 3)}
+    gridcl.solve("dam-break", checkpoint=path, **options)
+    later = gridcl.solve(checkpoint=path, resume=True, times=[0.1, 0.4, 0.7])
+    assert abs(later - gridcl.solve("dam-break", **options | {"times": later.t}))["F"].max() < 1e-9
+
+
+def test_the_users_own_object_must_be(path):
+    gridcl.solve("case1", checkpoint=path, source=WithoutState(), **OPTIONS)
+    with pytest.raises(GridclError, match="Give the same source again"):
+        gridcl.solve(checkpoint=path, resume=True, times=[0.1, 0.4, 0.7])
 
 
 def test_sigkill_at_random_moments(tmp_path):

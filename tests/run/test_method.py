@@ -151,7 +151,9 @@ def test_the_summary_says_whether_to_worry(cli):
     assert "outside the v-range" in cut_off.err
 
 
-@pytest.mark.parametrize(("data", "solver"), [("sin(x)", "difference"), ("x < 3", "volume")])
+@pytest.mark.parametrize(
+    ("data", "solver"), [("sin(x)", "difference"), ("abs(x - 3) < 1", "volume")]
+)
 def test_a_system_records_the_solver_that_ran(data, solver):
     system = burgers({"p": f"({data}) + xi", "q": 0}, 0, flux={"p": "q", "q": "p"})
     assert chosen(system, times=0.1)["solver"] == f"finite-{solver}"
