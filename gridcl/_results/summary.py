@@ -87,9 +87,9 @@ def _samples(options: dict, chosen: dict, stored: bool, inviscid: bool) -> str:
         return f"Drift: {options['estimator']}"
     solver = chosen.get("solver", options["source"])
     origin = "stored" if stored else f"{solver}, {options['sampling']} sampling"
-    text = f"{options['samples']} sample{'s' * (options['samples'] > 1)} ({origin})"
     if chosen.get("method") == "samples":
-        return f"Samples: {text}"
+        return f"Samples: {options['samples']} ({origin})"
+    text = f"{options['samples']} sample{'s' * (options['samples'] > 1)} ({origin})"
     text += f", {(estimator := chosen.get('estimator', options['estimator']))}"
     if "bandwidth" in chosen and estimator != "interpolate":
         text += f", bandwidth {chosen['bandwidth']:.3g}"
@@ -107,21 +107,20 @@ def _tuned(options: dict, chosen: dict) -> list[str]:
 def _check(result: xr.Dataset, options: dict, chosen: dict) -> list[str]:
     """What the samples say of F, at the time when that matters most."""
     if "sample_error" not in result or result["sample_error"].isnull().all():
-        return ["Check: no samples were compared with F."]
+        return ["Check: there are no samples to compare F with."]
     names = "sample_distance", "sample_error", "correction"
     distance, error, correction = (result[name].max().item() for name in names)
     if chosen.get("method") == "samples":
-        return [f"Check: halves of the samples put the sampling error at {error:.1e} or less."]
-    measured = f"up to {distance:.1e} from their own estimate, which is good to {error:.1e}"
+        return [f"Check: two halves of the samples put the sampling error at about {error:.1e}."]
+    measured = f"{distance:.1e} from the samples' own estimate, which is good to {error:.1e}"
     if correction > error:
         return [
             f"Check: the transported F was {measured}.",
-            f"  The samples corrected it by {correction:.1e} where the mesh fell short, so the "
-            "result no longer has that error.",
+            f"  The result is corrected by {correction:.1e} towards that estimate.",
         ]
     if options.get("correct") or distance <= DOUBTS.beyond_chance * error:
-        return [f"Check: F agrees with the samples. It is {measured}."]
-    return [f"Check: F is not corrected by the samples. It is {measured}."]
+        return [f"Check: passed. F is {measured}."]
+    return [f"Check: F is {measured}, and was not corrected."]
 
 
 def _ranges(result: xr.Dataset) -> str:
@@ -204,4 +203,4 @@ def conclusion(warnings: int, has_estimate: bool) -> str:
         which = "the warning" if warnings == 1 else f"the {warnings} warnings"
         return f"Read {which} above before you rely on this result."
     more = "" if has_estimate else " --error-estimate would measure the whole error."
-    return f"No check gives a reason to worry.{more}"
+    return f"Nothing gives a reason to worry.{more}"

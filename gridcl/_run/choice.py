@@ -77,7 +77,9 @@ def choose(plan: Plan, plain: bool = False) -> Method:
     transports, solver = estimate == "transport", plan.traits if sampled else None
     if solver is not None:
         cells = f", {' × '.join(map(str, solver.cells))} cells" if solver.cells else ""
-        decide("solver", solver.name + cells, plan.solver_and_reason[1])
+        tuned = "resolution" in (plan.tuned or {})
+        reason = "its cells suit the tolerance" if tuned else plan.solver_and_reason[1]
+        decide("solver", solver.name + cells, reason)
         decide("sample estimate", sample_estimate or "none", about_estimate)
     decide("drift", drift, about_drift)
     calibrated = is_calibrated(estimator)

@@ -56,9 +56,9 @@ def default_solver(problem: Problem) -> tuple[MeshSolver, str]:
         return FiniteVolume(), f"it would take {cells:,} cells to resolve the viscous layers"
     counted = problem.noise is not None or len(laws_of(problem)) > 1
     if counted and not (is_countable(problem) or scales.rough):
-        reason = "they resolve the viscous layers to well below the sampling error"
+        reason = "the viscous layers can be resolved, to well below the sampling error"
         return FiniteDifference(resolution=fineness.if_counted), reason
-    return FiniteDifference(), "they resolve the viscous layers"
+    return FiniteDifference(), "the viscous layers can be resolved"
 
 
 def as_solver(source: Any, problem: Problem) -> tuple[Solver, str]:

@@ -145,7 +145,7 @@ def test_a_dry_run_says_what_the_run_then_does_and_writes_nothing(cli, tmp_path)
 
 def test_the_summary_says_whether_to_worry(cli):
     flags = "case1", "--samples", 100, "--times", 0.3, "--nx", 64, "--nv", 128
-    assert "No check gives a reason to worry" in cli("run", *flags).out
+    assert "Nothing gives a reason to worry" in cli("run", *flags).out
     cut_off = cli("run", *flags, "--v-range", "-1,1")
     assert "Read the warning above" in cut_off.out
     assert "outside the v-range" in cut_off.err
