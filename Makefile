@@ -5,9 +5,8 @@ PYTHON ?= python3
 demo: .venv/installed
 	.venv/bin/gridcl run case1 -o case1.nc --plot case1.png
 
-# Two processes share the cores, so idle threads must not spin.
 test: .venv-test/installed
-	OMP_WAIT_POLICY=passive .venv-test/bin/python -m pytest -n 2 --dist loadfile
+	.venv-test/bin/python -m pytest -n 2 --dist loadfile
 
 lint: .venv-test/installed
 	.venv-test/bin/ruff check .
@@ -17,7 +16,7 @@ lint: .venv-test/installed
 
 # The same tests with the oldest version of each dependency that pyproject.toml allows.
 lowest: .venv-lowest/installed
-	OMP_WAIT_POLICY=passive .venv-lowest/bin/python -m pytest -n 2 --dist loadfile $(ARGS)
+	.venv-lowest/bin/python -m pytest -n 2 --dist loadfile $(ARGS)
 
 .venv-lowest/installed: pyproject.toml
 	$(PYTHON) -m venv --clear .venv-lowest

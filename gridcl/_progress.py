@@ -33,9 +33,12 @@ class _Compiling(event.Listener):
         self._count(happened, -1)
 
     def _count(self, happened: Any, change: int) -> None:
-        if happened.data["dispatcher"].py_func.__module__.startswith("gridcl_solvers"):
-            before, self.depth = self.depth, self.depth + change
-            if not (before and self.depth):
+        # This hears of all that numba compiles in the process. A lambdified function has no
+        # module, a lifted loop has no function, and another thread may have begun long ago.
+        function = getattr(happened.data["dispatcher"], "py_func", None)
+        if str(getattr(function, "__module__", "")).partition(".")[0] == "gridcl_solvers":
+            before, self.depth = self.depth, max(self.depth + change, 0)
+            if bool(before) != bool(self.depth):
                 self.tell(self.depth > 0)
 
 

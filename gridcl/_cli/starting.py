@@ -24,14 +24,14 @@ def loading() -> Iterator[None]:
 @contextlib.contextmanager
 def compiling_ahead() -> Iterator[None]:
     """Once a kernel has to be compiled, let an idle core compile those that will follow."""
-    import numba
-
     from gridcl._progress import on_compiling
+    from gridcl_solvers.threads import thread_count
 
     helpers: list[subprocess.Popen[bytes]] = []
+    spare_core = thread_count() > 1
 
     def start(_: bool) -> None:
-        if not helpers and numba.config.NUMBA_NUM_THREADS > 1:
+        if not helpers and spare_core:
             command, null = [sys.executable, "-P", "-m", "gridcl_solvers.ahead"], subprocess.DEVNULL
             with contextlib.suppress(OSError):  # this process compiles whatever it does not find
                 helpers.append(subprocess.Popen(command, stdin=null, stdout=null, stderr=null))

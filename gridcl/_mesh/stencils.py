@@ -1,8 +1,6 @@
 """Finite-difference stencils on evenly spaced nodes."""
 
 import functools
-import itertools
-import math
 
 import numpy as np
 
@@ -11,19 +9,16 @@ from gridcl._typing import Array
 
 @functools.cache
 def stencil(derivative: int, offsets: range) -> Array:
-    """The weights of a derivative at 0 on unit-spaced offsets.
+    """The weights of a derivative of order ≥ 1 at 0, on unit-spaced offsets, correctly rounded."""
+    import findiff  # slow, as it imports sympy
 
-    They are findiff's, which takes longer to import than a small run to solve: the derivatives of
-    Lagrange's polynomials, in integers up to the last division.
-    """
-    weights = np.empty(len(offsets))
-    for index, own in enumerate(offsets):
-        others = [offset for offset in offsets if offset != own]
-        powers = [1] + [0] * derivative  # the lowest coefficients of Π(x − other)
-        for other in others:
-            powers = [lower - other * same for lower, same in itertools.pairwise([0, *powers])]
-        scale = math.prod(own - other for other in others)
-        weights[index] = math.factorial(derivative) * powers[-1] / scale
+    weights = np.zeros(len(offsets))  # of a polynomial whose degree is below the derivative's order
+    if derivative < len(offsets):
+        # In fractions: solved in floats, a one-sided stencil of order 12 keeps only five digits.
+        exact = findiff.coefficients(
+            derivative, offsets=[*offsets], symbolic=True, analytic_inv=True
+        )
+        weights[:] = [float(weight) for weight in exact["coefficients"]]
     weights.flags.writeable = False
     return weights
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from gridcl_solvers.jit import Array, Share, inline, kernel, mine, owning, serial, threaded
+from gridcl_solvers.jit import Array, Share, inline, kernel, mine, serial, threaded
 from gridcl_solvers.rows import copy_row
 from gridcl_solvers.vectors import load8, store
 
@@ -39,7 +39,7 @@ def _count_below(edges: Array, uniform: bool, u: Array, out: Array) -> None:
         span -= span // 2
 
 
-@owning
+@kernel
 def _add_column(
     u: Array, a: Array, weights: Array, v: Array, edges: Array, uniform: bool, sums: Array
 ) -> None:
@@ -104,7 +104,7 @@ def _window(distance: float, shape: int) -> float:
     return math.exp(-4 * math.log(2) * distance * distance)
 
 
-@owning
+@kernel
 def _add_window_column(
     u: Array, a: Array, weights: Array, v: Array, uniform: bool, h: float, shape: int, sums: Array
 ) -> None:

@@ -14,6 +14,7 @@ from gridcl_solvers.jit import Array, Share, inline, kernel, mine, threaded
 from gridcl_solvers.lookup import RUN, onto, onto_x
 from gridcl_solvers.rows import aligned, copy_row
 from gridcl_solvers.vectors import load8, store
+from gridcl_solvers.views import borrowed, flattened
 
 # A node is traced again in smaller steps if its two midpoint stages end further apart (in cells).
 _TOLERANCE = 0.25
@@ -27,7 +28,7 @@ _NODE, _DOUBT, _MIDPOINT, _READ, _CELLS = range(12, 17)
 Flow = tuple[Array, Array, Array, int]  # the speed, its shift, the drift, and which plane of those
 
 
-@kernel
+@inline
 def _velocity(
     flow: Flow, time: float, at: int, count: int, work: Array, runs: Array, rows: Array, ends: int
 ) -> None:
@@ -52,7 +53,7 @@ def _velocity(
             work[_RATE + 1, n] = 0.0
 
 
-@kernel
+@inline
 def _trace(
     i: int,
     count: int,
@@ -65,7 +66,7 @@ def _trace(
     ends: int,
 ) -> None:
     """Find the feet of some nodes of row i by `steps` RK4 steps, and their doubt."""
-    h, flat, row = dt / steps, work.reshape(-1), work.shape[1]
+    h, flat, row = dt / steps, flattened(work), work.shape[1]
     for n in range(0, count, RUN):
         node = load8(flat, _NODE * row + n)
         store(flat, _FOOT * row + n, 0.0 * node + float(i))
@@ -104,7 +105,7 @@ def _matters(F: Array, i: int, j: int, X: float, V: float, doubt: float, ends: i
     return not abs(low - F[i, j]) + abs(high - F[i, j]) < _LEVEL
 
 
-@kernel
+@inline
 def _advance_row(
     F: Array,
     out: Array,
@@ -148,6 +149,8 @@ def _advance(
     share: Share, F: Array, out: Array, speed: Array, shift: Array, drift: Array, dt: float,
     work: Array, runs: Array, rows: Array, ends: int,
 ) -> None:  # fmt: skip
+    F, out, speed, shift = borrowed(F), borrowed(out), borrowed(speed), borrowed(shift)
+    drift, work, runs, rows = borrowed(drift), borrowed(work), borrowed(runs), borrowed(rows)
     planes, nx, _ = F.shape
     for row in mine(share, planes * nx):
         plane, i, own = row // nx, row % nx, share[0]

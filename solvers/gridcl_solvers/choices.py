@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import lower_builtin, type_callable
 
 from gridcl_solvers.jit import inline
@@ -56,8 +55,8 @@ type_callable(count_equal)(lambda _: lambda a, value: types.intp)
 def _lower_count_equal(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     kind = signature.args[0]
     others = builder.fcmp_unordered("!=", arguments[0], _repeated(builder, arguments[1], kind))
-    count = builder.cttz(builder.bitcast(others, ir.IntType(kind.size)), cgutils.false_bit)
-    return builder.zext(count, cgutils.intp_t)
+    count = builder.cttz(builder.bitcast(others, ir.IntType(kind.size)), ir.IntType(1)(0))
+    return builder.zext(count, context.get_value_type(types.intp))
 
 
 @inline

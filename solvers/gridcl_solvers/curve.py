@@ -6,7 +6,8 @@ from typing import Any, cast
 import numpy as np
 
 from gridcl_solvers.binning import AA, DA, DD, WW, A, D, W
-from gridcl_solvers.jit import Array, inline, kernel, owning
+from gridcl_solvers.jit import Array, inline, kernel
+from gridcl_solvers.views import borrowed
 
 # The columns of an array of points: weighted means and (co)variances, and Σw and Σw².
 # They are numpy's integers: numba compiles a function again for each of Python's that it is given.
@@ -34,7 +35,7 @@ def _merge(points: Array, k: int) -> None:
 @kernel
 def collect(sums: Array, v: Array, widths: Array, points: Array) -> int:
     """Write the points (≤ nv, 7) of one column of sums, in rising order of u, and count them."""
-    count, last = 0, 0.0
+    points, count, last = borrowed(points), 0, 0.0
     for j in range(len(v)):
         if not sums[j, W] > 0:
             continue
@@ -52,7 +53,7 @@ def collect(sums: Array, v: Array, widths: Array, points: Array) -> int:
     return count
 
 
-@owning
+@kernel
 def column(points: Array, which: int) -> Array:
     """One quantity of all the points, as a new contiguous array."""
     values = np.empty(len(points))
@@ -61,7 +62,7 @@ def column(points: Array, which: int) -> Array:
     return values
 
 
-@owning
+@kernel
 def divided_differences(u: Array, a: Array) -> Array:
     """table[k, i] = a[u_i, …, u_{i+k}], for as many k as one polynomial needs."""
     table = np.empty((min(_WIDTH, len(u)), len(u)))
@@ -106,6 +107,7 @@ def _centred(u: Array, table: Array, left: int, at: float) -> float:
 
 @kernel
 def _evaluate(u: Array, table: Array, at: Array, out: Array) -> None:
+    u, table = borrowed(u), borrowed(table)
     left, last = 0, len(u) - 1
     for n in range(len(at)):
         if not u[0] < at[n] < u[last]:
@@ -119,7 +121,7 @@ def _evaluate(u: Array, table: Array, at: Array, out: Array) -> None:
             out[n] = _polynomial(u, table, left, at[n])
 
 
-@owning
+@kernel
 def evaluate(u: Array, a: Array, at: Array, out: Array) -> None:
     """The curve through the points (u, a) at rising values; constant beyond the ends."""
     _evaluate(u, divided_differences(u, a), at, out)
@@ -166,7 +168,7 @@ def spacing(points: Array, total: float) -> float:
     return distance / total
 
 
-@owning
+@kernel
 def on_curve(points: Array) -> Array:
     """m at the points' mean u, if a = m(u): the mean of a, less m''·Var(u)/2."""
     u, a = column(points, MEAN_U), column(points, MEAN_A)
@@ -186,14 +188,14 @@ def scatter_within(points: Array, k: int, fitted: Array) -> float:
     return max(points[k, VAR_A] - slope * (2 * points[k, COVARIANCE] - slope * points[k, VAR_U]), 0)
 
 
-@owning
+@kernel
 def interpolation_error(points: Array, u: Array, a: Array, total: float) -> float:
     """The mean squared error when each sample is predicted from the curve (u, a) around it.
 
     The far tails are left out: there the points are far apart, whether or not they scatter.
     """
     table, degree = divided_differences(u, a), min(len(u) - 1, 4)
-    error = passed = 0.0
+    points, a, error, passed = borrowed(points), borrowed(a), 0.0, 0.0
     for k in range(len(u)):
         missed, share = 0.0, points[k, WEIGHT] / total
         if degree > 0 and passed > _TAIL - share and passed < 1 - _TAIL:

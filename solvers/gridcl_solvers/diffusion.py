@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from gridcl_solvers.jit import Array, Share, kernel, mine, owning, threaded
+from gridcl_solvers.jit import Array, Share, kernel, mine, threaded
 
 _GAMMA = 1 - math.sqrt(0.5)  # of the two-stage, second-order, L-stable Runge–Kutta method
 
@@ -22,7 +22,7 @@ def _solve(faces: Array, scales: Array, values: Array, ratios: Array) -> None:
         values[j] += ratios[j] * values[j + 1]
 
 
-@owning
+@kernel
 def _step_column(F: Array, faces: Array, scales: Array) -> None:
     stage, ratios = F.copy(), np.empty(len(F))
     _solve(faces, scales, stage, ratios)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from gridcl_solvers.jit import Array, Share, inline, kernel, mine, owning, serial, threaded
+from gridcl_solvers.jit import Array, Share, inline, kernel, mine, serial, threaded
 
 _FIRST: Any = np.int64(0)  # for Python's 0, numba would compile each function a second time
 
@@ -57,7 +57,7 @@ def _slope(xi: Array, u: Array, k: int) -> float:
     return min(max(slope, -most), most)
 
 
-@owning
+@kernel
 def _join(xi: Array, u: Array, p: Array, knots: Array, F: Array, moments: Array) -> None:
     parts, passed = (len(p) - 1) // max(len(xi) - 1, 1), np.zeros(len(knots) + 1)
     centre, start, at = u[len(u) // 2], u[0], _first_from(knots, u[0], _FIRST)

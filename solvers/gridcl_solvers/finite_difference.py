@@ -12,8 +12,9 @@ import numpy as np
 from gridcl_solvers.boundary import DIRICHLET, PERIODIC
 from gridcl_solvers.choices import any_less, greater, lesser
 from gridcl_solvers.flux import CENTRE, LANES, SCALE, FluxTable, evaluate, is_parabola
-from gridcl_solvers.jit import Array, Share, inline, kernel, mine, owning, threaded
+from gridcl_solvers.jit import Array, Share, inline, kernel, mine, threaded
 from gridcl_solvers.vectors import Vector, load4, load8, store
+from gridcl_solvers.views import borrowed
 
 RADIUS = 6  # of the stencils, which are of order 2·RADIUS
 _PAD = RADIUS * LANES
@@ -40,7 +41,15 @@ class Operator(NamedTuple):
     flux_ghosts: Array  # the same for g: that of an extrapolated u would magnify roughness
 
 
-@owning
+@inline
+def _borrow(operator: Operator) -> Operator:
+    first, second, lower, upper, ghosts, flux_ghosts = operator
+    return Operator(
+        borrowed(first), borrowed(second), lower, upper, borrowed(ghosts), borrowed(flux_ghosts)
+    )
+
+
+@kernel
 def _workspace(size: int) -> Array:
     """Five zeroed rows that start on cache lines, each at another place in its page.
 
@@ -134,6 +143,7 @@ def _advance_line(
     ends: Array,
     work: Array,
 ) -> None:
+    work = borrowed(work)
     # The last group may run past the end, into ghost cells that are filled again before use.
     u, result, g, stage, following = work[0], work[1], work[2], work[3], work[4]
     size, viscosity, c = nodes * LANES, _twice(load4(lanes, 0), g), pieces.reshape(-1)
@@ -208,7 +218,7 @@ def _differs(a: Vector, b: Vector, slack: Vector) -> bool:
     return any_less(slack, greater(a - b, b - a))
 
 
-@owning
+@kernel
 def _from_line(pack: Array, line: int) -> Array:
     """A flat pack from the first node of a line on."""
     _, nodes, after, _ = pack.shape
@@ -241,7 +251,8 @@ def advance(
     `ends` (packs, stages, 2, LANES) are the Dirichlet values. With no stages they stay as they are.
     """
     packs, before, nodes, after, _ = state.shape
-    pieces, weights = table
+    state, viscosity, ends = borrowed(state), borrowed(viscosity), borrowed(ends)
+    pieces, weights, operator = borrowed(table.pieces), borrowed(table.weights), _borrow(operator)
     lines = before * after
     runs = (lines + _RUN - 1) // _RUN
     work = _workspace(nodes * LANES + 2 * _PAD + _GROUP)
@@ -264,7 +275,7 @@ def advance(
                         )  # fmt: skip
 
 
-@owning
+@kernel
 def _add_rates(
     pack: Array, lanes: Array, operator: Operator, pieces: Array, weights: Array, out: Array
 ) -> None:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridcl_solvers.choices import any_less
-from gridcl_solvers.jit import Array, Share, inline, mine, owning, threaded
+from gridcl_solvers.jit import Array, Share, inline, kernel, mine, threaded
 from gridcl_solvers.vectors import load4, store
 
 LANES = 4
@@ -49,7 +49,7 @@ def _parabola(pieces: Array, u: Array, out: Array) -> None:
         store(out, n, c0 + s * (c1 + s * c2))
 
 
-@owning
+@kernel
 def _function(pieces: Array, u: Array, out: Array) -> None:
     """One φ. Neighbouring nodes mostly lie in the same piece, which stays in registers."""
     if is_parabola(pieces):
@@ -80,7 +80,7 @@ def _function(pieces: Array, u: Array, out: Array) -> None:
             n += LANES
 
 
-@owning
+@kernel
 def evaluate(pieces: Array, weights: Array, u: Array, out: Array) -> None:
     """g at a flat row u of one pack, (nodes · LANES), written to the start of another row.
 

@@ -12,8 +12,9 @@ import numpy as np
 from gridcl_solvers.boundary import DIRICHLET, PERIODIC
 from gridcl_solvers.choices import any_less, bounded, greater, if_less, lesser
 from gridcl_solvers.flux import LANES, evaluate
-from gridcl_solvers.jit import Array, Share, inline, kernel, mine, owning, threaded
+from gridcl_solvers.jit import Array, Share, inline, kernel, mine, threaded
 from gridcl_solvers.vectors import Vector, load4, store
+from gridcl_solvers.views import borrowed
 
 COURANT = 0.85
 DIFFUSION_NUMBER = 1 / 3  # ε dt/h²: the most that is monotone next to a Dirichlet end
@@ -37,6 +38,15 @@ class Sweep(NamedTuple):
     cells: int
     stride: int  # between two cells of a line, in cells of the state
     spacing: float
+
+
+@inline
+def _borrow(sweep: Sweep) -> Sweep:
+    return Sweep(
+        borrowed(sweep.flux), borrowed(sweep.speed), borrowed(sweep.weights), borrowed(sweep.turns),
+        borrowed(sweep.values), borrowed(sweep.bends),
+        sweep.lower, sweep.upper, sweep.cells, sweep.stride, sweep.spacing,
+    )  # fmt: skip
 
 
 @inline
@@ -203,6 +213,7 @@ def _diffuse(u: Array, sweep: Sweep, values: Array, viscosity: Array, dt: float)
 def _sweep(
     state: Array, work: Array, sweep: Sweep, pack: np.int64, step: int, viscosity: Array, dt: float
 ) -> None:
+    work, sweep = borrowed(work), _borrow(sweep)
     u, stride, viscous = work[0], sweep.stride * LANES, _largest(viscosity) > 0
     for line in range(sweep.values.shape[2]):
         values = sweep.values[pack, min(step, sweep.values.shape[1] - 1), line].reshape(-1)
@@ -226,7 +237,7 @@ def _escaped(state: Array, bounds: Array) -> bool:
     return found
 
 
-@owning
+@kernel
 def _workspace(size: int) -> Array:
     """Rows of u, g′, u below and above the faces, two of g, and zeros.
 

@@ -1,102 +1,96 @@
 """How every kernel is compiled: cached on disk, vectorised, and safe in threads and forks.
 
 Kernels take arrays, numbers and tuples of numbers. One that took a function would be compiled
-again in every process. numba's cache does not notice a change to a function called from another
-file: delete __pycache__ after making one. Kernels also run as Python under NUMBA_DISABLE_JIT=1.
+again in every process. Kernels also run as Python under NUMBA_DISABLE_JIT=1.
 """
 
+import contextlib
 import functools
+import math
 import os
 import threading
-import types
+import time
 from collections.abc import Callable
 from typing import Any, Concatenate, ParamSpec, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
+from numba.extending import overload
 
-from gridcl_solvers import compiling
-from gridcl_solvers.spreading import pool_address, spread
+from gridcl_solvers import cache
+from gridcl_solvers.threads import run_tasks, thread_count
 
 Array = np.ndarray[Any, np.dtype[Any]]
 Function = TypeVar("Function", bound=Callable[..., Any])
 Arguments = ParamSpec("Arguments")
-Share = tuple[int, int]  # the index of a thread, and the number of threads
+Share = tuple[int, int]  # the index of a part of the work, and the number of parts
 
 # Every fast-math flag but "nnan" and "ninf", under which a NaN could pass for a number.
-_OPTIONS = {
-    "fastmath": {"nsz", "arcp", "contract", "afn", "reassoc"},
-    "error_model": "numpy",
-    "no_cfunc_wrapper": True,
-}
-_INTERNAL = {**_OPTIONS, "no_cpython_wrapper": True, "pipeline_class": compiling.Inner}
+_OPTIONS = {"fastmath": {"nsz", "arcp", "contract", "afn", "reassoc"}, "error_model": "numpy"}
+_LEAST_SHARE = float(os.environ.get("LS", 50e-6))  # seconds of work that repay waking a thread
 
-# numba's thread pool may be entered by one caller at a time, and not at all after a fork.
-_pool = threading.Lock()
-_pool_address = functools.cache(pool_address)
+# Held while code is compiled or loaded. A fork waits for it, since the child would inherit the
+# compiler's own locks without the thread that releases them.
+compiler_lock = threading.RLock()
+
+
+class _HoldCompilerLock(event.Listener):
+    def on_start(self, happened: Any) -> None:
+        compiler_lock.acquire()
+
+    def on_end(self, happened: Any) -> None:
+        with contextlib.suppress(RuntimeError):  # numba began before this module was imported
+            compiler_lock.release()
+
+
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=lambda: _pool.acquire(blocking=False))
+    event.register("numba:compiler_lock", _HoldCompilerLock())
+    os.register_at_fork(
+        before=compiler_lock.acquire,
+        after_in_parent=compiler_lock.release,
+        after_in_child=compiler_lock.release,
+    )
 
 
-def _compile(function: Callable[..., Any]) -> Any:
-    options = {**_OPTIONS, "nogil": True, "pipeline_class": compiling.Outer}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # no folder is writable: compile in each process instead
-        return numba.njit(**options)(function)
+def _for_kernels(function: Function, **options: Any) -> Function:
+    """As an overload, which unlike a jitted function needs no wrapper for calls from Python."""
+    implementation = functools.wraps(function)(lambda *arguments: function)
+    overload(function, jit_options=_OPTIONS | options)(implementation)
+    return function
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that only other kernels call. It is cached as a part of them.
-
-    It counts no references to its arrays, which in a loop can take longer than the arithmetic.
-    """
-    return cast(Function, numba.njit(_nrt=False, **_INTERNAL)(function))
+    """Compile a function for other kernels to call. It is cached as a part of them."""
+    return _for_kernels(function)
 
 
 def inline(function: Function) -> Function:
     """Compile a small `kernel` that is merged into those that call it."""
-    return cast(Function, numba.njit(_nrt=False, forceinline=True, **_INTERNAL)(function))
-
-
-def owning(function: Function) -> Function:
-    """Compile a `kernel` that makes an array, returns one, or has one returned to it.
-
-    Most of numpy's functions make one, even `max`.
-    """
-    return cast(Function, numba.njit(_nrt=True, **_INTERNAL)(function))
+    return _for_kernels(function, forceinline=True)
 
 
 def serial(function: Function) -> Function:
     """Compile a function that Python calls, and that is too quick to be worth threads."""
-    return cast(Function, _compile(function))
+    function.__qualname__ += cache.suffix()
+    try:
+        return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
+    except RuntimeError:  # no folder is writable: compile in each process instead
+        return cast(Function, numba.njit(nogil=True, **_OPTIONS)(function))
 
 
 @inline
 def mine(share: Share, count: int) -> range:
-    """One thread's part of range(count)."""
-    index, threads = share
-    return range(index * count // threads, (index + 1) * count // threads)
-
-
-def _launch(pool: int, threads: int, *arguments: Any) -> None:
-    spread(_body, pool, threads, arguments)  # type: ignore[name-defined]  # noqa: F821
-
-
-def _launcher(function: Any) -> Any:
-    """A copy of `_launch` for one kernel, which the disk cache files under that kernel."""
-    own = function.__code__
-    code = _launch.__code__.replace(co_filename=own.co_filename, co_firstlineno=own.co_firstlineno)
-    names = {"__name__": function.__module__, "spread": spread, "_body": owning(function)}
-    launch = types.FunctionType(code, names)
-    launch.__qualname__ = f"{function.__qualname__}_in_threads"
-    return _compile(launch)
+    """One share of range(count)."""
+    index, shares = share
+    return range(index * count // shares, (index + 1) * count // shares)
 
 
 def threaded(function: Callable[Concatenate[Share, Arguments], None]) -> Callable[Arguments, None]:
-    """Compile a function that all threads run at once, each over `mine(share, count)`.
+    """Compile a function that runs once for each share of its work, over `mine(share, count)`.
 
-    Call it from Python only, without the share. If the pool is taken or lost, one thread does all.
+    Call it from Python only, without the share. There are at most `NUMBA_NUM_THREADS` shares, and
+    fewer if the last call shows that they would be brief. The result must not depend on how many.
     """
     if function.__code__.co_varnames[0] != "share":
         raise TypeError(
@@ -104,17 +98,25 @@ def threaded(function: Callable[Concatenate[Share, Arguments], None]) -> Callabl
         )
     if numba.config.DISABLE_JIT:
         return functools.partial(function, (0, 1))
-    launch = _launcher(function)
+    compiled: Any = serial(function)
+    pace = math.inf  # seconds of one thread for each array element, in the last call
 
     @functools.wraps(function)
     def call(*arguments: Any) -> None:
-        if _pool.acquire(blocking=False):
-            try:
-                pool = _pool_address()
-                launch(pool, numba.get_num_threads() if pool else 1, *arguments)
-            finally:
-                _pool.release()
+        size = sum([each.size for each in arguments if type(each) is np.ndarray]) + 1
+        worth = pace * size / _LEAST_SHARE
+        shares = int(min(worth, thread_count())) if worth >= 2 else 1
+
+        def run(index: int) -> None:
+            nonlocal pace
+            start = time.perf_counter()
+            compiled((index, shares), *arguments)
+            if index == 0:
+                pace = (time.perf_counter() - start) * shares / size
+
+        if shares == 1:
+            run(0)
         else:
-            launch(0, 1, *arguments)
+            run_tasks(run, shares, shares)
 
     return cast(Callable[Arguments, None], call)

@@ -4,7 +4,7 @@ import numpy as np
 
 from gridcl_solvers import curve
 from gridcl_solvers.curve import COVARIANCE, MEAN_A, MEAN_U, VAR_A, VAR_U, WEIGHT, WEIGHT_SQUARED
-from gridcl_solvers.jit import Array, kernel, owning
+from gridcl_solvers.jit import Array, kernel
 
 _FITS_PER_WINDOW = 3  # in each half-width; the drift is interpolated between them
 _POINTS_PER_WINDOW = 5.3  # in each half-width, at most: closer ones are merged
@@ -12,7 +12,7 @@ _FEWEST = 11.7  # effective samples in a window; not whole, so that rounding dec
 _SECOND_PULL = 1.2  # how much the second pass raises a sample's pull on its own fit
 
 
-@owning
+@kernel
 def _merged(points: Array, span: float) -> Array:
     """The points, with those within `span` of each other as one."""
     found, count, first = np.empty((len(points), 7)), 0, 0
@@ -39,7 +39,7 @@ def _merged(points: Array, span: float) -> Array:
     return found[:count]
 
 
-@owning
+@kernel
 def _windows(points: Array, u: Array, half_width: float) -> tuple[Array, Array]:
     """Centres from the first point to the last, and half-widths that hold enough samples."""
     count = len(u)
@@ -94,7 +94,7 @@ def _add_lines(
         fit[n] += (t0 - t1 * s1 / s2) * hat[n]
 
 
-@owning
+@kernel
 def regress(points: Array, half_width: float) -> tuple[Array, Array, float]:
     """Centres, the regression there, and its mean squared leave-one-out error.
 

@@ -14,6 +14,7 @@ from gridcl_solvers.boundary import PERIODIC
 from gridcl_solvers.choices import count_equal
 from gridcl_solvers.jit import Array, inline, kernel
 from gridcl_solvers.vectors import Vector, load8, store
+from gridcl_solvers.views import flattened
 
 RUN = 8
 _GHOSTS = 3
@@ -133,7 +134,7 @@ def locate(
     return _find_runs(cells[_KEY], count, runs)
 
 
-@kernel
+@inline
 def read_line(line: Array, cells: Array, runs: Array, out: Array) -> None:
     """A function of v alone at the located points. `line` goes on for RUN values past its end."""
     for n in runs:
@@ -141,10 +142,10 @@ def read_line(line: Array, cells: Array, runs: Array, out: Array) -> None:
         store(out, n, _along_v(line, first, _cubic(load8(cells[_ALONG], n))))
 
 
-@kernel
+@inline
 def read_field(field: Array, cells: Array, runs: Array, rows: Array, out: Array) -> None:
     """A plane at the located points, bicubic."""
-    flat, (nx, nv) = field.reshape(-1), field.shape
+    flat, (nx, nv) = flattened(field), field.shape
     for n in runs:
         i, j = int(cells[_I, np.uint64(n)]) - 1, int(cells[_J, np.uint64(n)]) - 1
         across, along = _cubic(load8(cells[_ACROSS], n)), _cubic(load8(cells[_ALONG], n))
@@ -153,12 +154,12 @@ def read_field(field: Array, cells: Array, runs: Array, rows: Array, out: Array)
         store(out, n, _stencil(flat, rows, i, j, nv, across, along, cells[_COPY], safe))
 
 
-@kernel
+@inline
 def read_F(
     F: Array, X: Array, V: Array, boundary: int, cells: Array, runs: Array, rows: Array, out: Array
 ) -> None:
     """F at nv points: quintic in x, and of degree 7 in v."""
-    (nx, nv), flat = F.shape, F.reshape(-1)
+    (nx, nv), flat = F.shape, flattened(F)
     for point in range(np.uint64(nv)):
         x, v = onto_x(X[point], float(nx), boundary), onto(V[point] + nv, 3.0 * nv) - nv
         v = V[point] if 0 < V[point] < nv - 1 else np.floor(v)  # beyond an end, F is level

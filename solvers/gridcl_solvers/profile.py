@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from gridcl_solvers.jit import Array, Share, inline, kernel, mine, owning, threaded
+from gridcl_solvers.jit import Array, Share, inline, kernel, mine, threaded
 
 _REACH = 2  # cells on each side of its steepest face, over which a shock is smeared
 _GRAZING = 1 / 3  # of the fall of g′ across a shock: a side with a smaller share has a tail
@@ -145,7 +145,7 @@ def _at_a_shock(rows: Array, shock: Array, place: float) -> tuple[float, float, 
     return below + rise * (place - start), -shock[_SPEED] * rise, rise
 
 
-@owning
+@kernel
 def _read_line(
     fields: Array, places: Array, shift: float, periodic: bool, viscosity: float, out: Array
 ) -> None:

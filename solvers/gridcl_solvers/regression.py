@@ -6,20 +6,20 @@ import numpy as np
 
 from gridcl_solvers import curve
 from gridcl_solvers.curve import MEAN_A, MEAN_U, VAR_A, VAR_U
-from gridcl_solvers.jit import Array, Share, mine, owning, threaded
+from gridcl_solvers.jit import Array, Share, kernel, mine, threaded
 from gridcl_solvers.local_linear import regress
+from gridcl_solvers.views import borrowed
 
 _NO_SCATTER = 1e-5  # of the variance of a; below it a is plainly a function of u
 _CLEARLY_BETTER = 0.7  # scatter alone makes interpolation the worse predictor of the two
 
 
-@owning
+@kernel
 def _column(
     sums: Array, v: Array, widths: Array, halves: Array, relative: bool, choose: bool, m: Array,
-    errors: Array,
+    errors: Array, room: Array,
 ) -> None:  # fmt: skip
-    points = np.empty((len(v), 7))
-    points = points[: curve.collect(sums, v, widths, points)]
+    points = borrowed(room)[: curve.collect(sums, v, widths, room)]
     if len(points) == 0:
         halves[0] = 0.0
         return
@@ -74,5 +74,7 @@ def estimate(
     m: zeroed, (columns, nv); or (columns, 0) if only the errors are wanted.
     errors: zeroed, like halves. It receives the leave-one-out error of each regression.
     """
+    sums, v, widths, halves = borrowed(sums), borrowed(v), borrowed(widths), borrowed(halves)
+    m, errors, room = borrowed(m), borrowed(errors), np.empty((len(v), 7))
     for n in mine(share, len(columns)):
-        _column(sums[columns[n]], v, widths, halves[n], relative, choose, m[n], errors[n])
+        _column(sums[columns[n]], v, widths, halves[n], relative, choose, m[n], errors[n], room)

@@ -1,6 +1,7 @@
 """Apply a stencil along one axis of an array: interpolation and differentiation."""
 
 from gridcl_solvers.jit import Array, Share, inline, kernel, mine, threaded
+from gridcl_solvers.views import borrowed
 
 # Long rows go in pieces, which stay in the cache for all their outputs. So each thread also keeps
 # to the same part of a field from one kernel to the next.
@@ -24,6 +25,8 @@ def _combine(values: Array, indices: Array, weights: Array, first: int, out: Arr
 
 @kernel
 def _apply(share: Share, values: Array, indices: Array, weights: Array, out: Array) -> None:
+    values, out = borrowed(values), borrowed(out)
+    indices, weights = borrowed(indices), borrowed(weights)
     outer, points, inner = out.shape
     pieces = (inner + _PIECE - 1) // _PIECE
     for task in mine(share, outer * pieces * points):

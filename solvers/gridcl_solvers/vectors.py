@@ -56,7 +56,7 @@ def _is_flat(values: Any) -> bool:
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any, kind: _VectorType) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    data = cgutils.create_struct_proxy(signature.args[0])(context, builder, value=arguments[0]).data
     return builder.bitcast(builder.gep(data, [arguments[1]]), kind.machine.as_pointer())
 
 
@@ -66,7 +66,7 @@ def _shuffled(builder: Any, vector: Any, order: list[int]) -> Any:
 
 
 def _repeated(builder: Any, value: Any, kind: _VectorType) -> Any:
-    lone = builder.insert_element(kind.machine(ir.Undefined), value, cgutils.int32_t(0))
+    lone = builder.insert_element(kind.machine(ir.Undefined), value, ir.IntType(32)(0))
     return _shuffled(builder, lone, [0] * kind.size)
 
 
@@ -110,4 +110,4 @@ type_callable(store)(
 def _lower_store(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     address = _address(context, builder, signature, arguments, signature.args[2])
     builder.store(arguments[2], address, align=8)
-    return context.get_dummy_value()
+    return context.get_value_type(types.none)(None)

@@ -13,6 +13,7 @@ from typing import Any
 
 from llvmlite import binding, ir
 
+from gridcl_solvers.jit import compiler_lock
 from gridcl_solvers.systems.traced import Instruction
 
 WIDTH = 8  # cells in a vector
@@ -180,10 +181,12 @@ def _this_machine() -> Any:
 @functools.lru_cache(maxsize=64)
 def compiled(program: tuple[Instruction, ...], outputs: tuple[int, ...]) -> Callable[..., None]:
     """`run(addresses, rows, first, last)`, which releases the GIL and checks no index."""
-    module = binding.parse_assembly(str(_Writer(program, outputs).module))
-    engine = binding.create_mcjit_compiler(module, _this_machine())
-    engine.finalize_object()
+    with compiler_lock:
+        module = binding.parse_assembly(str(_Writer(program, outputs).module))
+        engine = binding.create_mcjit_compiler(module, _this_machine())
+        engine.finalize_object()
+        address = engine.get_function_address("run")
     kind = ctypes.CFUNCTYPE(None, ctypes.c_void_p, *[ctypes.c_int64] * 3)
-    run: Any = kind(engine.get_function_address("run"))
+    run: Any = kind(address)
     run.engine = engine  # which owns the code
     return run
