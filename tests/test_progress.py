@@ -1,8 +1,10 @@
 import sys
 from types import SimpleNamespace
 
+import numba
 import numpy as np
 import pytest
+import sympy
 
 import gridcl
 from gridcl._progress import bar
@@ -40,3 +42,23 @@ def test_the_bar_says_when_a_kernel_compiles(notebook):
         serial(source["first"])(np.zeros(1))
     words = [each["text/plain"].split()[0] for each in notebook[:-1]]
     assert words == ["Solving", "Compiling", "Solving"]
+
+
+def test_the_bar_ignores_a_lambdified_function_that_compiles(notebook):
+    u = sympy.Symbol("u")
+    with bar("Solving"):
+        assert numba.njit(sympy.lambdify(u, u**2 / 2))(3.0) == 4.5
+    assert [each["text/plain"].strip() for each in notebook] == ["Solving", ""]
+
+
+def test_the_bar_ignores_a_loop_that_numba_lifts_out_of_a_function(notebook):
+    def total(count):
+        object()
+        found = 0
+        for k in range(count):
+            found += k
+        return found
+
+    with bar("Solving"):
+        assert numba.jit(forceobj=True)(total)(4) == 6
+    assert [each["text/plain"].strip() for each in notebook] == ["Solving", ""]

@@ -23,14 +23,18 @@ def loading() -> Iterator[None]:
 
 @contextlib.contextmanager
 def compiling_ahead() -> Iterator[None]:
-    """Once a kernel has to be compiled, let an idle core compile those that will follow."""
+    """Once a kernel has to be compiled, let an idle core compile those that will follow.
+
+    The collector pauses meanwhile, as the compiler's many small objects would keep setting it off.
+    """
     from gridcl._progress import on_compiling
     from gridcl_solvers.threads import thread_count
 
     helpers: list[subprocess.Popen[bytes]] = []
-    spare_core = thread_count() > 1
+    spare_core, collecting = thread_count() > 1, gc.isenabled()
 
-    def start(_: bool) -> None:
+    def start(compiling: bool) -> None:
+        (gc.enable if collecting and not compiling else gc.disable)()
         if not helpers and spare_core:
             command, null = [sys.executable, "-P", "-m", "gridcl_solvers.ahead"], subprocess.DEVNULL
             with contextlib.suppress(OSError):  # this process compiles whatever it does not find

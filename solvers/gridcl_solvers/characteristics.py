@@ -10,7 +10,7 @@ import numpy as np
 from gridcl_solvers import lookup
 from gridcl_solvers.boundary import holds
 from gridcl_solvers.choices import greater
-from gridcl_solvers.jit import Array, Share, inline, kernel, mine, threaded
+from gridcl_solvers.jit import Array, Share, inline, mine, threaded
 from gridcl_solvers.lookup import RUN, onto, onto_x
 from gridcl_solvers.rows import aligned, copy_row
 from gridcl_solvers.vectors import load8, store

@@ -1,6 +1,6 @@
 """Apply a stencil along one axis of an array: interpolation and differentiation."""
 
-from gridcl_solvers.jit import Array, Share, inline, kernel, mine, threaded
+from gridcl_solvers.jit import Array, Share, inline, mine, threaded
 from gridcl_solvers.views import borrowed
 
 # Long rows go in pieces, which stay in the cache for all their outputs. So each thread also keeps
@@ -23,8 +23,9 @@ def _combine(values: Array, indices: Array, weights: Array, first: int, out: Arr
                 out[n] = (out[n] if k else 0.0) + w0 * r0[n] + w1 * r1[n] + w2 * r2[n] + w3 * r3[n]
 
 
-@kernel
-def _apply(share: Share, values: Array, indices: Array, weights: Array, out: Array) -> None:
+@threaded
+def apply(share: Share, values: Array, indices: Array, weights: Array, out: Array) -> None:
+    """out[a, p, b] = Σ_k weights[p, k] · values[a, indices[p, k], b]."""
     values, out = borrowed(values), borrowed(out)
     indices, weights = borrowed(indices), borrowed(weights)
     outer, points, inner = out.shape
@@ -39,12 +40,6 @@ def _apply(share: Share, values: Array, indices: Array, weights: Array, out: Arr
             for k in range(indices.shape[1]):
                 total += weights[p, k] * values[line, indices[p, k], 0]
             out[line, p, 0] = total
-
-
-@threaded
-def apply(share: Share, values: Array, indices: Array, weights: Array, out: Array) -> None:
-    """out[a, p, b] = Σ_k weights[p, k] · values[a, indices[p, k], b]."""
-    _apply(share, values, indices, weights, out)
 
 
 @threaded

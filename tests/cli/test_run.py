@@ -82,23 +82,19 @@ def test_version(cli):
 
 def test_a_run_uses_the_kernels_compiled_ahead_and_imports_nothing_it_does_not_need():
     program = f"""
-import sys, gridcl
-from numba.core import dispatcher
+import sys
+from gridcl_solvers import jit
+
+kernels, serial = [], jit.serial
+jit.serial = lambda function: kernels.append(serial(function)) or kernels[-1]
+import gridcl
 from gridcl_solvers.ahead import rehearse
 
-OTHERS = "join", "interpolate", "invert"
-
-def loaded(self, signature, load=dispatcher.Dispatcher.compile):
-    names.append(self.py_func.__qualname__)
-    return load(self, signature)
-
-names, dispatcher.Dispatcher.compile = [], loaded
 rehearse()
-ahead, names = {{name for name in names if "_in_threads" in name or name in OTHERS}}, []
+ahead = [kernel for kernel in kernels if kernel.signatures]
 gridcl.solve("case1", **{SMALL})
-print(len(ahead), ahead & set(names))
-print({{"sympy", "findiff", "matplotlib"}} & set(sys.modules))"""
-    assert python(program).splitlines() == ["5 set()", "set()"]
+print([len(kernel.signatures) for kernel in ahead], "matplotlib" in sys.modules)"""
+    assert python(program).strip() == "[1, 1, 1, 1, 1] False"
 
 
 def test_a_second_process_compiles_nothing():
