@@ -16,6 +16,7 @@ from gridcl_solvers.rows import (
     neighbour,
     speed_row,
 )
+from gridcl_solvers.views import borrowed
 
 Three = tuple[float, float, float]
 Rows = tuple[Array, Array, Array]
@@ -89,7 +90,8 @@ def sweep(
     Held columns become `ends`, of shape (planes, 2, nv), moved along v for `dt_ends`. `work` is
     from `rows.workspace`.
     """
-    own = work[share[0]]
+    F, ends, speed, out = borrowed(F), borrowed(ends), borrowed(speed), borrowed(out)
+    shift, drift, own = borrowed(shift), borrowed(drift), borrowed(work)[share[0]]
     padded, courant, slopes_v = own[0], own[1], own[2]
     left, across, right = own[3], own[4], own[5]
     slopes = own[6, GHOSTS:], own[7, GHOSTS:], own[8, GHOSTS:]

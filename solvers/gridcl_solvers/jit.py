@@ -28,7 +28,7 @@ Share = tuple[int, int]  # the index of a part of the work, and the number of pa
 
 # Every fast-math flag but "nnan" and "ninf", under which a NaN could pass for a number.
 _OPTIONS = {"fastmath": {"nsz", "arcp", "contract", "afn", "reassoc"}, "error_model": "numpy"}
-_LEAST_SHARE = 50e-6  # seconds of work that repay waking a thread
+_LEAST_SHARE = 1e-4  # seconds of work that repay waking a thread
 
 # Held while code is compiled or loaded. A fork waits for it, since the child would inherit the
 # compiler's own locks without the thread that releases them.

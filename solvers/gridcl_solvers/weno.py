@@ -10,6 +10,7 @@ from gridcl_solvers.rows import (
     neighbour,
     speed_row,
 )
+from gridcl_solvers.views import borrowed
 
 _TINY = 1e-40  # keeps the weights defined where F is flat; its sixth power is still a normal number
 
@@ -68,7 +69,8 @@ def stage(
 
     The drift is taken at the fraction `when` of its interval. `work` is from `rows.workspace`.
     """
-    own = work[share[0]]
+    start, F, speed, out = borrowed(start), borrowed(F), borrowed(speed), borrowed(out)
+    shift, drift, own = borrowed(shift), borrowed(drift), borrowed(work)[share[0]]
     padded, courant, change = own[0], own[1, GHOSTS:], own[2, GHOSTS:]
     for row in mine(share, len(F)):
         old, current, new = start[row], F[row], out[row]
