@@ -10,7 +10,7 @@ import numpy as np
 from gridcl_solvers import lookup
 from gridcl_solvers.boundary import holds
 from gridcl_solvers.choices import greater
-from gridcl_solvers.jit import Array, Share, inline, mine, threaded
+from gridcl_solvers.jit import Array, Share, inline, mine, spliced, threaded
 from gridcl_solvers.lookup import RUN, onto, onto_x
 from gridcl_solvers.rows import aligned, copy_row
 from gridcl_solvers.vectors import load8, store
@@ -28,7 +28,7 @@ _NODE, _DOUBT, _MIDPOINT, _READ, _CELLS = range(12, 17)
 Flow = tuple[Array, Array, Array, int]  # the speed, its shift, the drift, and which plane of those
 
 
-@inline
+@spliced
 def _velocity(
     flow: Flow, time: float, at: int, count: int, work: Array, runs: Array, rows: Array, ends: int
 ) -> None:
@@ -53,7 +53,7 @@ def _velocity(
             work[_RATE + 1, n] = 0.0
 
 
-@inline
+@spliced
 def _trace(
     i: int,
     count: int,
@@ -105,7 +105,7 @@ def _matters(F: Array, i: int, j: int, X: float, V: float, doubt: float, ends: i
     return not abs(low - F[i, j]) + abs(high - F[i, j]) < _LEVEL
 
 
-@inline
+@spliced
 def _advance_row(
     F: Array,
     out: Array,

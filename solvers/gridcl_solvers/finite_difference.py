@@ -12,9 +12,9 @@ import numpy as np
 from gridcl_solvers.boundary import DIRICHLET, PERIODIC
 from gridcl_solvers.choices import any_less, greater, lesser
 from gridcl_solvers.flux import CENTRE, LANES, SCALE, FluxTable, evaluate, is_parabola
-from gridcl_solvers.jit import Array, Share, inline, kernel, mine, threaded
+from gridcl_solvers.jit import Array, Share, inline, kernel, mine, spliced, threaded
 from gridcl_solvers.vectors import Vector, load4, load8, store
-from gridcl_solvers.views import borrowed
+from gridcl_solvers.views import borrowed, flattened
 
 RADIUS = 6  # of the stencils, which are of order 2·RADIUS
 _PAD = RADIUS * LANES
@@ -129,7 +129,7 @@ def _hold(row: Array, low: int, high: int, operator: Operator, first: Vector, la
         store(row, high, last)
 
 
-@kernel
+@spliced
 def _advance_line(
     line: Array,
     nodes: int,
@@ -143,10 +143,9 @@ def _advance_line(
     ends: Array,
     work: Array,
 ) -> None:
-    work = borrowed(work)
     # The last group may run past the end, into ghost cells that are filled again before use.
     u, result, g, stage, following = work[0], work[1], work[2], work[3], work[4]
-    size, viscosity, c = nodes * LANES, _twice(load4(lanes, 0), g), pieces.reshape(-1)
+    size, viscosity, c = nodes * LANES, _twice(load4(lanes, 0), g), flattened(pieces)
     # A call of `evaluate` costs as much as a short line does, so a parabola is worked out here.
     parabola = len(weights) == 0 and is_parabola(pieces[0])
     centre, scale = _twice(load4(c, CENTRE * LANES), g), _twice(load4(c, SCALE * LANES), g)
@@ -222,7 +221,7 @@ def _differs(a: Vector, b: Vector, slack: Vector) -> bool:
 def _from_line(pack: Array, line: int) -> Array:
     """A flat pack from the first node of a line on."""
     _, nodes, after, _ = pack.shape
-    return pack.reshape(-1)[(line // after * nodes * after + line % after) * LANES :]
+    return flattened(pack)[(line // after * nodes * after + line % after) * LANES :]
 
 
 @inline
@@ -255,12 +254,13 @@ def advance(
     pieces, weights, operator = borrowed(table.pieces), borrowed(table.weights), _borrow(operator)
     lines = before * after
     runs = (lines + _RUN - 1) // _RUN
-    work = _workspace(nodes * LANES + 2 * _PAD + _GROUP)
+    space = _workspace(nodes * LANES + 2 * _PAD + _GROUP)
+    work = borrowed(space)
     for job in range(packs * runs):
         if _is_dealt(share, job, packs * runs):
             pack, first = job // runs, job % runs * _RUN
             for line in range(first, min(first + _RUN, lines) if steps[pack] else 0):
-                flat, held = _from_line(state[pack], line), ends[pack].reshape(-1)
+                flat, held = _from_line(state[pack], line), flattened(ends[pack])
                 own = weights[pack][line * nodes : (line + 1) * nodes]
                 # Plateaus stay as they are, unless the flux varies in space or the ends move.
                 level = len(own) == 0 and len(held) == 0 and nodes > 2 * _MARGIN
@@ -273,6 +273,7 @@ def advance(
                             operator, pieces[pack], own, dt[pack],
                             min(together, steps[pack] - done), held, work,
                         )  # fmt: skip
+    space[0, 0] = 0.0  # numba frees an array after its last use, and `work` does not count as one
 
 
 @kernel

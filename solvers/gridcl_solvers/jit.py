@@ -70,6 +70,14 @@ def inline(function: Function) -> Function:
     return _for_kernels(function, forceinline=True)
 
 
+def spliced(function: Function) -> Function:
+    """For a long `kernel` with one caller. It is compiled only as a part of that, which is quicker.
+
+    Its arguments may be freed before it ends, so its caller must do any borrowing.
+    """
+    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
 def serial(function: Function) -> Function:
     """Compile a function that Python calls, and that is too quick to be worth threads."""
     function.__qualname__ += cache.suffix()

@@ -14,7 +14,7 @@ from gridcl_solvers.jit import Array
 
 
 def borrowed(values: Array) -> Array:
-    """A view that does not keep the array alive. Take it of an argument, and never return it."""
+    """A view that does not keep the array alive. An argument lives until its function returns."""
     return values
 
 

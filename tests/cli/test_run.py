@@ -94,7 +94,7 @@ rehearse()
 ahead = [kernel for kernel in kernels if kernel.signatures]
 gridcl.solve("case1", **{SMALL})
 print([len(kernel.signatures) for kernel in ahead], "matplotlib" in sys.modules)"""
-    assert python(program).strip() == "[1, 1, 1, 1, 1] False"
+    assert python(program).strip() == "[1, 1, 1, 1] False"
 
 
 def test_a_second_process_compiles_nothing():
