@@ -43,7 +43,7 @@ def run(
         return
     with result:
         typer.echo(summary(result))
-        typer.echo(conclusion(len(doubts), "error_estimate" in result))
+        typer.echo(conclusion(result, len(doubts)))
         took = f"in {time.perf_counter() - started:.1f} s"
         typer.echo(f"Wrote {output} {took}." if output else f"Done {took}. -o FILE would keep it.")
         if plot is not None:

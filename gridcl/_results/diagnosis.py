@@ -20,6 +20,7 @@ class Doubts:
     noticeable: and as a share of the width of the distribution.
     defect, unresolved: with no samples, what makes F monotone and what interpolation misses of it.
         They too are shares of the width, so a step in one cell counts for little.
+    rough: the share of the width from which a summary points to the sampling error.
     """
 
     cut_off: float = 1e-3
@@ -27,6 +28,7 @@ class Doubts:
     noticeable: float = 2e-3
     defect: float = 1e-2
     unresolved: float = 1e-2
+    rough: float = 0.1
 
 
 DOUBTS = Doubts()

@@ -9,6 +9,7 @@ from gridcl._results.components import by_quantity, components_of, is_joint, is_
 from gridcl._results.diagnosis import DOUBTS
 from gridcl._results.digits import finest_span, number
 from gridcl._results.naming import SPACE, quantity_of
+from gridcl._results.norms import norms
 from gridcl._storage.formats import record_of
 
 _MOST_ROWS = 8
@@ -197,10 +198,20 @@ def summary(result: xr.Dataset) -> str:
     return "\n".join(lines + _check(result, options, chosen))
 
 
-def conclusion(warnings: int, has_estimate: bool) -> str:
+def conclusion(result: xr.Dataset, warnings: int) -> str:
     """Whether to worry about a result that came with so many warnings."""
     if warnings:
         which = "the warning" if warnings == 1 else f"the {warnings} warnings"
         return f"Read {which} above before you rely on this result."
-    more = "" if has_estimate else " --error-estimate would measure the whole error."
+    if (share := _relative_error(result)) > DOUBTS.rough:
+        return f"F is only rough: its error is {share:.0%} of its width. Use more samples."
+    more = "" if "error_estimate" in result else " --error-estimate would measure the whole error."
     return f"Nothing gives a reason to worry.{more}"
+
+
+def _relative_error(result: xr.Dataset) -> float:
+    """The sampling error of the last F, where that is the samples' own, over √∫F(1 − F) dv."""
+    last = result.isel(t=-1)
+    if record_of(result)["chosen"].get("method") != "samples" or not last["sample_error"]:
+        return 0.0
+    return last["sample_error"].item() / (norms(abs(last["F"] * (1 - last["F"])) ** 0.5).l2 or 1)

@@ -22,6 +22,7 @@ from gridcl._run.plan import Plan
 from gridcl._run.settings import OPTIONS
 from gridcl._samples.calibration import exact_weights
 from gridcl._samples.draw import is_countable
+from gridcl._samples.names import default_solver
 from gridcl._transport.names import as_scheme, takes_shift
 from gridcl._transport.schemes.protocol import Scheme
 
@@ -34,7 +35,8 @@ class Thresholds:
 
     missed_if_joined: the error that a column may have, where a curve joins the samples.
     missed_if_counted: the same where they are counted.
-    lost_share: the transport is skipped if columns with more hold this share of the squared width.
+    atom: a rise of G within one cell that counts as one. No transport can spread it.
+    lost_share: the transport is skipped if columns with either hold this much of the squared width.
     columns, trial_samples: in how many columns G is tried, and how many samples it is counted in.
     narrow: the mesh follows distributions whose widest spans less than this share of all values.
     G_per_sample: under a tolerance, G is counted in so many samples for each that is solved.
@@ -42,6 +44,7 @@ class Thresholds:
 
     missed_if_joined: float = 2e-5
     missed_if_counted: float = 1e-2
+    atom: float = 0.1
     lost_share: float = 0.5
     columns: int = 16
     trial_samples: int = 2**13
@@ -147,7 +150,7 @@ def _drift(plan: Plan) -> tuple[Drift, str]:
             return "exact" if viscous else "zero", _GIVEN
         if not observed and supply.is_unbroken(plan.end) and supply.has_smooth_G:
             return "zero", unbroken
-    return "estimated", "only the samples tell it"
+    return "estimated", "it has no closed form, so it is a mean over the samples"
 
 
 def _estimator(plan: Plan) -> Estimator | None:
@@ -161,8 +164,9 @@ def _sample_estimate(plan: Plan) -> tuple[SampleEstimate | None, str]:
     problem, laws = plan.problem, laws_of(plan.problem)
     if is_countable(problem) and exact_weights(problem, plan.draw) is not None:
         return "enumeration", "the samples take every value of the discrete variables"
-    single = plan.options.samples <= 2 and len(plan.draw) == 1
-    if single and plan.is_random and plan.options.method != "samples":
+    if plan.is_random and plan.options.samples == 1:
+        if plan.options.method == "samples":
+            raise GridclError("One sample gives no distribution. Ask for more samples.")
         return None, "one random sample says nothing of its own error"
     if not plan.has_one_variable:
         return "count", "there is noise" if problem.noise else f"there are {len(laws)} variables"
@@ -175,12 +179,13 @@ def _estimate(
     plan: Plan, drift: Drift, sample_estimate: SampleEstimate | None, following: bool
 ) -> tuple[Estimate, str]:
     """The transport, unless the samples would reject it nearly everywhere, on any usual mesh."""
-    options, counted = plan.options, sample_estimate == "count" and not plan.has_one_variable
+    options, counted = plan.options, sample_estimate == "count" and plan.is_random
     if options.method != "auto":
         return options.method, _GIVEN
     if drift != "estimated":
         return "transport", "the equation for F is closed without samples"
-    if not options.correct or _GIVEN in (_origin(plan, "scheme"), _origin(plan, "estimator")):
+    named = _GIVEN in (_origin(plan, "scheme"), _origin(plan, "estimator"))
+    if named or options.raw or not options.correct:
         return "transport", "the options ask for it"
     if sample_estimate is None:
         return "transport", "one sample gives no estimate of its own"
@@ -188,14 +193,20 @@ def _estimate(
         return "samples", "G is known only from these samples, so a transport would add nothing"
     if counted and (plan.problem.noise or ends_vary_in_time(plan.law)):
         return "transport", "randomness enters over time, and the samples can only be counted"
-    if plan.survey.rough:
-        return "samples", "the data have jumps or kinks, which a transport would smear"
-    if plan.traits.captures_shocks:
-        return "samples", "shocks or thin layers form, which a transport would smear"
-    if plan.layout.is_joint and not counted:
-        return "samples", "with one random variable a joint F has a ridge, which no mesh holds"
-    if not plan.layout.is_joint and not _holds_G(plan, following, counted):
+    if not counted:  # the estimate is then so accurate that any smearing counts
+        if plan.survey.rough:
+            return "samples", "the data have jumps or kinks, which a transport would smear"
+        if default_solver(plan.problem)[0].traits(plan.survey).captures_shocks:
+            return "samples", "shocks or thin layers form, which a transport would smear"
+        if plan.layout.is_joint:
+            return "samples", "with one random variable a joint F has a ridge, which no mesh holds"
+    if plan.layout.is_joint:
+        if plan.survey.rough:
+            return "samples", "the data have jumps or kinks, which the coarse mesh would smear"
+    elif not _holds_G(plan, following, counted):
         return "samples", "G has kinks or atoms in v, which a transport would smear"
+    if counted:
+        return "transport", "the mesh holds G better than counting the samples would"
     return "transport", "the mesh holds G, and the solutions stay smooth"
 
 
@@ -218,7 +229,7 @@ def _holds_G(plan: Plan, following: bool, counted: bool) -> bool:
         G, cells = few.initial_cdf(faces, size), found.scale * np.diff(found.axis.nodes)
         missed, width = (np.sum(a * cells, axis=1) for a in ((found.at(faces) - G) ** 2, G - G**2))
         allowed = THRESHOLDS.missed_if_counted if counted else THRESHOLDS.missed_if_joined
-        lost = missed > allowed**2 * width
+        lost = (missed > allowed**2 * width) | (np.diff(G).max(axis=1) > THRESHOLDS.atom)
         return not (lost.any() and width[lost].sum() >= THRESHOLDS.lost_share * width.sum())
 
     key = "holds G", plan.layout, plan.end, options.v_range, options.v_mesh, following, counted

@@ -1,10 +1,14 @@
 """What a run would do, why, and at what cost."""
 
+import contextlib
+
 import xarray as xr
 
+from gridcl._run.checkpoint.checkpoint import Checkpoint
 from gridcl._run.choice import choose
 from gridcl._run.cost import check_cost, needs_of, seconds_of
 from gridcl._run.driver import chosen
+from gridcl._run.error_estimate import companions
 from gridcl._run.method import Method
 from gridcl._run.plan import Plan
 from gridcl._storage.formats import stamp
@@ -14,6 +18,11 @@ def without_solving(plan: Plan, held: int) -> xr.Dataset:
     """The coordinates and the record of a run that holds so many snapshots in memory."""
     method = choose(plan)
     check_cost(plan, method, held)
+    if plan.options.error_estimate:
+        companions(plan, method)  # refuses what it cannot do
+    if plan.options.checkpoint is not None:
+        with contextlib.closing(Checkpoint(plan, method)) as checkpoint:
+            plan, method = checkpoint.plan, checkpoint.method
     coords = {"t": list(plan.options.times)} | {dim: axis.nodes for dim, axis in plan.mesh.items()}
     attributes = stamp("result", **plan.record(**chosen(plan, method)))
     return xr.Dataset(coords=coords, attrs=attributes | {"method": _in_words(plan, method, held)})

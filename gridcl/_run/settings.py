@@ -15,12 +15,14 @@ from gridcl._problem.numbers import read_places, read_range, read_ranges, read_t
 from gridcl._run.options import FILES, SolveOptions, declared
 from gridcl._samples.draw import SAMPLINGS
 from gridcl._samples.names import SOURCES
+from gridcl._samples.systems.solver import SystemSolver
 from gridcl._transport.names import SCHEMES
 
 OPTIONS = declared(SolveOptions)
 FILE_OPTIONS = tuple(name for name, option in OPTIONS.items() if option.group == FILES)
 METHODS = ("auto", "transport", "samples")
-_STAGES = {kind.__name__: kind for kind in (*SOURCES.values(), *SCHEMES.values()) if kind}
+_KINDS = *SOURCES.values(), SystemSolver, *SCHEMES.values()
+_STAGES = {kind.__name__: kind for kind in _KINDS if kind}
 
 
 def _positive(name: str, value: Any) -> Any:

@@ -81,4 +81,5 @@ def as_solver(source: Any, problem: Problem) -> tuple[Solver, str]:
     if callable(source) and not isinstance(source, Source):
         source = OwnSolver(source)
     check_stage("source", source, Source, SOURCES, "start()")
-    return source if isinstance(source, Solver) else OwnSource(source), "as given"
+    is_ours = type(source).__module__.startswith("gridcl.")  # and no subclass of the user's
+    return source if is_ours else OwnSource(source), "as given"

@@ -19,11 +19,20 @@ _STENCIL = 9
 
 @dataclass(frozen=True)
 class OwnSource(Solver):
+    """If it derives from one of gridcl's solvers, it is described and refined as that is."""
+
     source: Source
     is_external = True
 
     def traits(self, scales: Survey) -> Traits:
-        return Traits(type(self.source).__name__)
+        source = self.source
+        return (
+            source.traits(scales) if isinstance(source, Solver) else Traits(type(source).__name__)
+        )
+
+    def refined(self, factor: float) -> Solver | None:
+        finer = self.source.refined(factor) if isinstance(self.source, Solver) else None
+        return finer and OwnSource(finer)
 
     def start(self, problem: Problem, draw: Draw) -> Solutions:
         found = self.source.start(problem, draw)

@@ -1,6 +1,7 @@
 """Which method a call gets, what it records, and that the record gives the same run again."""
 
 from importlib import resources
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -45,6 +46,7 @@ def test_the_method_of_each_shipped_case_has_its_reasons(case):
         {"sampling": "iid"},
         {"tolerance": 1e-3},
         {"times": 20},
+        {"source": "fv"},
     ],
 )
 def test_the_papers_cases_and_the_field_are_always_transported(case, options):
@@ -75,6 +77,7 @@ def test_a_records_options_give_the_same_bits(case):
         ("field", {"times": 0.3}),
         ("field", {"times": 0.3, "tolerance": 3e-3}),
         ("phase", {"times": 0.05, "tolerance": 3e-3}),
+        ("dam-break", {"times": 0.2, "tolerance": 5e-2}),
         ("case1", {"times": 0.2, "of": "u^2", "tolerance": 1e-2}),
         ("case1", {"times": 0.2, "at": "1,2", "nv": 32, "samples": 50}),
         ("case1", MESH | {"source": gridcl.FiniteVolume(96, resolution=1.5)}),
@@ -119,9 +122,46 @@ def test_what_needs_a_transport_is_refused_without_one(options):
         gridcl.solve("case1", method="samples", **options)
 
 
+@pytest.mark.parametrize(("wave", "viscosity"), [("abs(sin(x/2))", 0.2), ("sin(x)", 0)])
+def test_with_several_variables_a_kink_in_x_or_a_shock_leaves_the_transport_its_gain(
+    wave, viscosity
+):
+    laws = dict.fromkeys("abc", stats.norm())
+    problem = burgers(f"{wave} + 0.4*a + 0.2*b*cos(x) + 0.1*c*sin(2*x)", viscosity, random=laws)
+    options = {"nx": 64, "nv": 128, "times": 0.7}
+    many = gridcl.solve(problem, samples=4096, seed=1, method="samples", **options)["F"]
+    auto, alone = (
+        gridcl.solve(problem, samples=128, method=m, **options) for m in ("auto", "samples")
+    )
+    assert record(auto)["chosen"]["method"] == "transport"
+    assert rms(auto["F"] - many) < 0.7 * rms(alone["F"] - many)
+
+
+def test_two_samples_make_no_curve_so_they_give_a_drift():
+    assert (
+        rms(error_of(gridcl.solve(BOUNDED, **MESH | {"samples": 2, "times": 0.2}), BOUNDED)) < 1e-2
+    )
+
+
+@pytest.mark.parametrize("options", [{}, {"of": "u^2"}, {"error_estimate": True}])
+def test_a_subclass_of_a_solver_may_return_any_ensemble(options):
+    class Mine(gridcl.FiniteDifference):
+        def start(self, problem, draw):
+            return SimpleNamespace(blocks=super().start(problem, draw).blocks)
+
+    mine, ours = (
+        gridcl.solve(BOUNDED, source=s(), **MESH, **options) for s in (Mine, Mine.__base__)
+    )
+    xr.testing.assert_allclose(mine.drop_vars("m"), ours.drop_vars("m"), atol=1e-9)
+
+
 def test_other_misuses_of_the_method():
     with pytest.raises(GridclError, match='Did you mean "samples"'):
         gridcl.solve("case1", method="sample")
+    with pytest.raises(GridclError, match="One sample gives no distribution"):
+        gridcl.solve("case1", method="samples", samples=1)
+    with pytest.raises(GridclError, match="at least 16 nodes"):
+        gridcl.solve("case1", error_estimate=True, nx=8, dry_run=True)
     with pytest.warns(GridclWarning, match="scheme has no effect"):
         gridcl.solve("case1", method="samples", scheme="muscl", dry_run=True)
     with pytest.raises(GridclError, match="Cannot read the source"):
@@ -149,6 +189,7 @@ def test_the_summary_says_whether_to_worry(cli):
     cut_off = cli("run", *flags, "--v-range", "-1,1")
     assert "Read the warning above" in cut_off.out
     assert "outside the v-range" in cut_off.err
+    assert "F is only rough" in cli("run", "jump", "--samples", 8, "--nx", 32, "--nv", 32).out
 
 
 @pytest.mark.parametrize(
