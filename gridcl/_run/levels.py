@@ -87,7 +87,7 @@ def _stride(plan: Plan, method: Method) -> float:
     options = plan.options
     counted = method.sample_estimate == "count" and not plan.has_one_variable
     # In a splitting the levels are also its steps, whose error is of second order.
-    simple = plan.layout.dims == ("x", "v") and not (plan.observed or plan.equation.is_forced)
+    simple = len(plan.sizes) == 1 and not (plan.observed or plan.equation.is_forced)
     if not (counted and simple and method.corrected) or plan.supply.stored:
         return 1.0
     independent = plan.supply.is_independent(options.sampling)
