@@ -1,5 +1,6 @@
 """Picture files, written whole or not at all."""
 
+import io
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -21,5 +22,8 @@ def check_picture(path: PathLike | None, suffixes: tuple[str, ...] = _SUFFIXES) 
 def save_figure(figure: Figure, path: PathLike, dpi: float = 150) -> None:
     """Write a figure in the format that its suffix names. A failure leaves an old file whole."""
     check_picture(path)
+    # On a full disk the writers of some formats fail in their own ways, or leave half a picture.
+    content = io.BytesIO()
+    figure.savefig(content, dpi=dpi, format=Path(path).suffix[1:].lower())
     with atomically(path) as scratch:
-        figure.savefig(scratch, dpi=dpi, format=Path(path).suffix[1:].lower())
+        scratch.write_bytes(content.getvalue())

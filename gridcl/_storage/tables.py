@@ -11,6 +11,7 @@ from gridcl._storage.files import atomically
 from gridcl._typing import PathLike
 
 _METHODS = {".gz": "gzip", ".bz2": "bz2", ".xz": "xz", ".zst": "zstd", ".zip": "zip"}
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def _compression(path: Path) -> dict[str, Any] | None:
@@ -34,10 +35,29 @@ def check_table(path: PathLike | None) -> None:
         ) from None
 
 
+def _as_text(cell: Any) -> Any:
+    """With an apostrophe before text that a spreadsheet would take for a formula."""
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
+
+
 def save_table(table: pd.DataFrame, path: PathLike, float_format: str | None = None) -> None:
     """A failure leaves an old file whole."""
     content = io.BytesIO()  # nameless, so that no archive records the name of the scratch file
     compression = _compression(Path(path))
-    table.to_csv(content, index=False, float_format=float_format, compression=compression)
+    table, texts = table.rename(columns=_as_text), set(table.columns)
+    for k, kind in enumerate(table.dtypes):
+        if not pd.api.types.is_numeric_dtype(kind):
+            cells = table.iloc[:, k]
+            texts.update(cells.unique())
+            table.isetitem(k, pd.Series(map(_as_text, cells), cells.index, dtype=object))
+    # A carriage return would begin a row, and csv quotes it only if lines end in one.
+    ending = "\r\n" if any("\r" in str(text) for text in texts) else None
+    table.to_csv(
+        content,
+        index=False,
+        float_format=float_format,
+        compression=compression,
+        lineterminator=ending,
+    )
     with atomically(path) as scratch:
         scratch.write_bytes(content.getvalue())
