@@ -1,7 +1,6 @@
 """The arguments of a Problem, checked and brought to one form."""
 
 import contextlib
-import math
 import os
 import re
 import unicodedata
@@ -12,8 +11,11 @@ import numpy as np
 
 from gridcl._errors import GridclError
 from gridcl._problem.expression import KEYWORDS, NAME, UndefinedNameError, constant
+from gridcl._problem.field import most_modes
 from gridcl._problem.formula import Formula, FormulaLike
 from gridcl._problem.laws import Law, as_law
+from gridcl._problem.limits import LIMITS, check_count, check_size
+from gridcl._problem.numbers import check_interval, count_of, read_times
 
 AXES = ("x", "y", "z")
 _RESERVED = ("x", "y", "t", "u", "v")  # z only where the domain has it
@@ -55,6 +57,7 @@ def read_noise(
     noise: Any, place: list[str], random: list[str]
 ) -> Formula | tuple[Formula, ...] | None:
     given = noise if isinstance(noise, list | tuple) else [noise]
+    check_count("[equation] noise", len(given), LIMITS.noises, "terms", "Leave out the weakest.")
     terms = (read_term(each, place, random, "[equation] noise") for each in given)
     found = tuple(term for term in terms if term is not None)
     return found if len(found) > 1 else next(iter(found), None)
@@ -69,6 +72,7 @@ def read_viscosity(value: Any, variables: list[str]) -> float | Formula:
     viscosity = constant(value, "[equation] viscosity")
     if viscosity < 0:
         raise GridclError(f"[equation] viscosity must be positive or zero, not {viscosity:g}.")
+    check_size("[equation] viscosity", viscosity)
     return viscosity
 
 
@@ -77,8 +81,9 @@ def read_interval(value: object, label: str) -> tuple[float, float]:
     if not isinstance(ends, list | tuple) or len(ends) != 2:
         raise GridclError(f'{label} must be two numbers, such as [0, "2*pi"], not {value!r}.')
     lo, hi = (constant(end, label) for end in ends)
-    if not 0 < hi - lo < math.inf:
+    if not lo < hi:
         raise GridclError(f"{label} must run from low to high, not from {lo:g} to {hi:g}.")
+    check_interval(label, lo, hi)
     return lo, hi
 
 
@@ -97,6 +102,9 @@ def read_domain(laws: Mapping[str, Law], **given: Any) -> dict[str, tuple[float,
 def read_laws(random: object) -> dict[str, Law]:
     if not isinstance(random, Mapping):
         raise GridclError("[random] must give a law for each name, as in [random.xi].")
+    count = sum(map(most_modes, random.values()))
+    advice = "A field counts as its `modes`. Use fewer variables, or fewer modes."
+    check_count("[random]", count, LIMITS.variables, "variables", advice)
     for name in random:
         if not (isinstance(name, str) and name.isidentifier() and re.fullmatch(NAME, name)):
             raise GridclError(f"[random.{name}] needs a name of letters, digits and _, such as xi.")
@@ -125,15 +133,20 @@ def read_options(run: object) -> dict[str, Any]:
         if name in options:
             raise GridclError(f"[run] gives {name} twice. Remove one.")
         options[name] = _option(value, f"[run] {key}")
+    if options.get("times") is not None:
+        read_times(options["times"], "[run] times")
     return options
 
 
-def _option(value: Any, label: str) -> Any:
+def _option(value: Any, label: str, depth: int = 0) -> Any:
     """A value as JSON holds it, with the quotes taken off numbers and truth values."""
+    if isinstance(value, np.ndarray | list | tuple | range):
+        check_count(label, count_of(value), LIMITS.times, "values", "Ask for fewer.")
+        check_count(label, depth + 1, LIMITS.nesting, "lists within each other", "Flatten them.")
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, list | tuple | range):
-        return [_option(item, label) for item in value]
+        return [_option(item, label, depth + 1) for item in value]
     if isinstance(value, str):
         for read in (int, float):
             with contextlib.suppress(ValueError):
@@ -143,6 +156,8 @@ def _option(value: Any, label: str) -> Any:
         return os.fspath(value)
     if isinstance(value, float):
         return constant(value, label)
+    if isinstance(value, int):
+        constant(int(value), label)  # refuses one beyond double precision
     if value is None or isinstance(value, int):
         return value
     raise GridclError(f"{label} must be a number, a name or a list of them, not {value!r}.")

@@ -97,7 +97,8 @@ def combinations(laws: Sequence[Any], most: int) -> tuple[Array, Array] | None:
 
 def lattice_atoms(law: Any, shift: float, table: dict[str, Any] | None, label: str) -> Atoms:
     """Of a discrete scipy law on the whole numbers, moved by `shift`."""
-    middle, window = float(law.median()), _FIRST_WINDOW
+    # scipy would search for the median of betanbinom by sums, which have no end in a heavy tail.
+    middle, window = 0.0 if law.dist.name == "betanbinom" else float(law.median()), _FIRST_WINDOW
     while True:
         values = middle + np.arange(-window, window + 1)
         masses = law.pmf(values)

@@ -14,12 +14,12 @@ from gridcl._errors import GridclError, suggest
 from gridcl._problem.expression import constant
 from gridcl._problem.formula import Formula
 from gridcl._problem.laws import law_to_table
+from gridcl._problem.limits import LIMITS, check_toml, without_comments
 from gridcl._problem.per_unknown import Matrix, PerUnknown
 from gridcl._problem.problem import Problem
 from gridcl._problem.text import plain, unicode_encoding
 
 FORMAT = 1
-MAX_BYTES = 1_000_000
 _LONGEST_SHOWN = 400  # characters of a table in a message, since it may hold measured values
 
 # The field of Problem that each key of each table fills.
@@ -57,8 +57,6 @@ def load_case(name_or_path: str | os.PathLike[str]) -> Problem:
         return problem_from_dict(data, name=Path(source).stem)
     except GridclError as error:
         raise GridclError(f"{source}: {error}") from None
-    except RecursionError:
-        raise GridclError(f"{source}: Its lists or tables nest too deeply.") from None
 
 
 def as_problem(problem: Problem | str | os.PathLike[str]) -> Problem:
@@ -185,7 +183,7 @@ def _home(key: str) -> str:
 def _read(path: str) -> bytes:
     try:
         with open(os.path.expanduser(path), "rb") as file:
-            content = file.read(MAX_BYTES + 1)
+            content = file.read(LIMITS.file_bytes + 1)
     except FileNotFoundError:
         if os.path.isfile(f"{path}.toml"):
             raise GridclError(
@@ -197,18 +195,18 @@ def _read(path: str) -> bytes:
         raise GridclError(f"Cannot read it: {getattr(error, 'strerror', error)}.") from None
     if content.startswith((b"\x89HDF", b"CDF\x01", b"CDF\x02", b"\x93NUMPY", b"PK\x03", b"MATLAB")):
         raise GridclError("This holds arrays, not a case. A file of samples goes to --source.")
-    if len(content) > MAX_BYTES:
-        raise GridclError("Too large for a case file (over 1 MB). Samples go to --source.")
+    if len(content) > LIMITS.file_bytes:
+        raise GridclError(
+            f"Too large for a case file (over {LIMITS.file_bytes / 1e6:g} MB). "
+            "Samples go to --source."
+        )
     return content
 
 
 def _only_comments_differ(content: bytes) -> bool:
     """Whether it means the same with and without the bytes that are not UTF-8."""
-    try:
-        marked, without = (plain(content.decode(errors=how)) for how in ("replace", "ignore"))
-        return repr(tomllib.loads(marked)) == repr(tomllib.loads(without))
-    except ValueError:
-        return False
+    marked, without = (plain(content.decode(errors=how)) for how in ("replace", "ignore"))
+    return without_comments(marked) == without_comments(without)
 
 
 def _decode(content: bytes) -> str:
@@ -227,6 +225,7 @@ def _decode(content: bytes) -> str:
 
 
 def _parse(text: str) -> dict[str, Any]:
+    check_toml(text)
     try:
         return tomllib.loads(text)
     except ValueError as error:

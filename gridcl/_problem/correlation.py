@@ -1,5 +1,6 @@
 """Dependence between random variables: the correlations of their normal scores."""
 
+import bisect
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -72,12 +73,18 @@ def _pair(key: object, laws: Mapping[str, Any]) -> tuple[str, str]:
 
 def _check_definite(correlation: Correlation, names: list[str]) -> None:
     """Refuse the first variables whose correlations contradict each other."""
-    names = [name for name in names if any(name in pair for pair in correlation)]
-    for count in range(3, len(names) + 1):
-        least = np.linalg.eigvalsh(matrix_of(correlation, names[:count]))[0]
-        if least < _SINGULAR:
-            raise GridclError(
-                f"[correlation] is not positive definite: the matrix of {', '.join(names[:count])} "
-                f"has the eigenvalue {least:.2g}, so no variables have these correlations. "
-                "Weaken them, or add the pairs that are left out, which count as 0."
-            )
+    paired = {name for pair in correlation for name in pair}
+    names = [name for name in names if name in paired]
+    matrix = matrix_of(correlation, names)
+
+    def least(count: int) -> float:
+        return np.linalg.eigvalsh(matrix[:count, :count])[0]
+
+    if names and least(len(names)) < _SINGULAR:
+        # The least eigenvalue never rises as variables are added.
+        count = bisect.bisect(range(len(names)), False, 1, key=lambda k: least(k) < _SINGULAR)
+        raise GridclError(
+            f"[correlation] is not positive definite: the matrix of {', '.join(names[:count])} "
+            f"has the eigenvalue {least(count):.2g}, so no variables have these correlations. "
+            "Weaken them, or add the pairs that are left out, which count as 0."
+        )

@@ -1,5 +1,6 @@
 """A Gaussian random field with mean zero, as a sum of modes with standard normal coefficients."""
 
+import contextlib
 import functools
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -68,6 +69,14 @@ class GaussianField:
         """The modes (n, size) at points (n,) or (n, axes), each times its standard deviation."""
         mesh, modes = _expansion(self, region)
         return mesh.interpolate(modes, points)
+
+
+def most_modes(law: object) -> int:
+    """How many columns of ξ a law or a field, or its table, may take. Nothing is expanded."""
+    if isinstance(law, Mapping) and any(kind in law for kind in FIELD_KINDS):
+        with contextlib.suppress(GridclError):  # `from_table` will say what is wrong
+            return int(np.clip(constant(law.get("modes", _MOST_MODES), "modes"), 1, POINTS // 4))
+    return (law.modes or _MOST_MODES) if isinstance(law, GaussianField) else 1
 
 
 def _covariance(formula: Formula, nodes: list[Array], region: Region) -> Array:

@@ -5,18 +5,21 @@ A law is a frozen continuous scipy.stats distribution, `Atoms`, or `Tabulated`.
 
 import difflib
 import math
+import weakref
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from scipy import stats
 
-from gridcl._errors import GridclError, suggest
+from gridcl._errors import GridclError, suggest, warn
 from gridcl._problem.atoms import Atoms, lattice_atoms
 from gridcl._problem.expression import constant
 from gridcl._problem.field import FIELD_KINDS, GaussianField
 from gridcl._problem.foreign import adopted, is_foreign
+from gridcl._problem.limits import LIMITS, check_size
 from gridcl._problem.measured import is_list, measured_law
+from gridcl._problem.quiet import scipy_quiet
 from gridcl._problem.tabulated import Tabulated
 
 Law = Any  # scipy has no public type for a frozen distribution
@@ -47,10 +50,20 @@ _MEANINGS = {
     "lognorm": " The logarithm has mean log(scale) and standard deviation s.",
     "randint": " The values are low, low + 1, ..., high - 1.",
 }
+_FAR_OUT = 1e-6  # a truncation that keeps less probability than this is hardly meant
+# A run builds further problems from the same laws, and should not repeat a check or its warning.
+_CHECKED: "weakref.WeakSet[Law]" = weakref.WeakSet()
 
 
 def as_law(value: Any, label: str = "The law") -> Law:
     """A checked law from a table, a distribution or measured values; or a field."""
+    law = _read_law(value, label)
+    if isinstance(law, Atoms | Tabulated):
+        check_size(f"The largest value of {label}", np.abs(law.values).max(), LIMITS.smallest)
+    return law
+
+
+def _read_law(value: Any, label: str) -> Law:
     if isinstance(value, GaussianField | Atoms | Tabulated):
         return value
     if isinstance(value, Mapping):
@@ -64,7 +77,8 @@ def as_law(value: Any, label: str = "The law") -> Law:
     if isinstance(getattr(value, "dist", None), _FAMILIES):
         return _checked(value, label)
     if is_foreign(value) and not isinstance(value, _FAMILIES):
-        return adopted(value, label)
+        law = adopted(value, label)
+        return _checked(law, label) if family_of(law) else law
     raise GridclError(
         f'{label} must be a table with distribution = "norm" or the like, a frozen law such as '
         "scipy.stats.norm(scale=0.5), an object with cdf and ppf, or a list of measured values; "
@@ -161,18 +175,92 @@ def _parameters(law: Law) -> dict[str, Any]:
 
 
 def _checked(law: Law, label: str) -> Law:
+    if law in _CHECKED:
+        return law
     values = _parameters(law)
     for key, value in values.items():
-        if np.ndim(value) or np.asarray(value).dtype.kind not in "iuf":
+        if type(value) is not int and (np.ndim(value) or np.asarray(value).dtype.kind not in "iuf"):
             raise GridclError(f"{label} {key} must be one number, not {value!r}.")
-        constant(float(value), f"{label} {key}", key in _shapes(law.dist))
+        number = value if isinstance(value, int) else float(value)
+        _check_parameter(
+            law, key, constant(number, f"{label} {key}", key in _shapes(law.dist)), label
+        )
     if values.get("scale", 1) <= 0:
         raise GridclError(f"{label} scale must be positive, not {values['scale']:g}.")
     with np.errstate(all="ignore"):
         # scipy marks parameters out of range by a support of NaN.
         if np.isnan(law.support()).any():
             raise _invalid(label, law.dist.name, values)
-    return _as_atoms(law, label) if isinstance(law.dist, stats.rv_discrete) else law
+        if isinstance(law.dist, stats.rv_continuous) and np.ptp(law.support()) == 0:
+            raise GridclError(
+                f"{label} is too narrow for double precision: with {_listed(values)} its two ends "
+                "are one number. Widen it, or write that number in its place."
+            )
+    if not is_scipys_own(law):
+        return _as_atoms(law, label) if isinstance(law.dist, stats.rv_discrete) else law
+    _warn_of_cuts(law, label)
+    try:
+        with scipy_quiet():
+            if isinstance(law.dist, stats.rv_discrete):
+                return _as_atoms(law, label)
+            quartile = np.abs(law.ppf([0.25, 0.75])).max()
+    except GridclError:
+        raise
+    except (ArithmeticError, MemoryError, RuntimeError, TypeError, ValueError):
+        quartile = math.nan
+    if math.isnan(quartile):
+        raise GridclError(
+            f"{label} has parameters for which scipy finds no quantiles of {law.dist.name}: "
+            f"{_listed(values)}. Use less extreme ones, or another law."
+        )
+    check_size(f"A quartile of {label}", quartile)
+    _CHECKED.add(law)
+    return law
+
+
+def _check_parameter(law: Law, key: str, value: float, label: str) -> None:
+    if key in ("loc", "scale"):
+        check_size(f"{label} {key}", value, LIMITS.smallest if key == "scale" else 0.0)
+        return
+    if not is_scipys_own(law):
+        return
+    limit = LIMITS.shapes_by_family.get(law.dist.name, LIMITS.shape)
+    discrete = isinstance(law.dist, stats.rv_discrete)
+    if abs(value) > limit and (discrete or math.isfinite(value)):
+        raise GridclError(
+            f"{label} {key} is {value:g}; the limit for {law.dist.name} is {limit:g}. "
+            "Use the law that it tends to, such as norm."
+        )
+    if discrete and 0 < abs(value) < LIMITS.smallest:  # on which scipy may hang or abort
+        raise GridclError(
+            f"{label} {key} is {value:g}; the limit for a discrete law is {LIMITS.smallest:g}. "
+            "Use a less extreme value, or another law."
+        )
+
+
+def _warn_of_cuts(law: Law, label: str) -> None:
+    """Of cuts `a` and `b` that make better sense as values than in scipy's units of `scale`."""
+    given = {"loc": 0.0, "scale": 1.0} | _parameters(law)
+    if law.dist.name == "truncnorm":
+        whole, unit = stats.norm, "standard deviations (scale)"
+    elif law.dist.name == "truncweibull_min":
+        whole, unit = stats.weibull_min(given["c"]), "units of scale"
+    else:
+        return
+    a, b, loc, scale = (float(given[key]) for key in ("a", "b", "loc", "scale"))
+    meant = (a - loc) / scale, (b - loc) / scale
+    with scipy_quiet():
+        kept, kept_if_meant = np.diff(whole.cdf([(a, b), meant])).ravel()
+    slip = kept < _FAR_OUT < kept_if_meant
+    if law.dist.name == "truncnorm" and loc:
+        # As values the cuts lie round the mean, but as deviations they lie on one side of it.
+        slip |= a <= loc <= b and (a > 0 or b < 0 or (a * b == 0 and math.isclose(a + b, 2 * loc)))
+    if slip:
+        warn(
+            f"{label} lies between {loc + a * scale:g} and {loc + b * scale:g}, since "
+            f"{law.dist.name} counts a and b in {unit} from loc. To cut it at the values "
+            f"{a:g} and {b:g}, write a = {meant[0]:.12g} and b = {meant[1]:.12g}."
+        )
 
 
 def _as_atoms(law: Law, label: str) -> Atoms:
@@ -184,9 +272,12 @@ def _as_atoms(law: Law, label: str) -> Atoms:
     return lattice_atoms(law.dist(**shapes), shift, table, label)
 
 
+def _listed(values: Mapping[str, float]) -> str:
+    return ", ".join(f"{key} = {value:g}" for key, value in values.items())
+
+
 def _invalid(label: str, name: str, values: Mapping[str, float]) -> GridclError:
-    listed = ", ".join(f"{key} = {value:g}" for key, value in values.items())
     return GridclError(
-        f"{label} has parameters that {name} does not allow: {listed}. "
+        f"{label} has parameters that {name} does not allow: {_listed(values)}. "
         f"See scipy.stats.{name} for their ranges."
     )

@@ -11,6 +11,8 @@ import numpy as np
 from gridcl._errors import GridclError, suggest
 from gridcl._problem.atoms import Atoms
 from gridcl._problem.expression import constant
+from gridcl._problem.limits import LIMITS, check_count
+from gridcl._problem.numbers import count_of
 from gridcl._problem.spreadsheet import Column, read_columns
 from gridcl._typing import Array
 
@@ -52,9 +54,10 @@ def _column(value: object, label: str) -> Column | None:
 
 
 def _numbers(given: Any, label: str) -> Array:
-    if not is_list(given) or not len(given) or getattr(given, "ndim", 1) != 1:
+    if not is_list(given) or not count_of(given) or getattr(given, "ndim", 1) != 1:
         shown = f"an array of shape {given.shape}" if getattr(given, "ndim", 0) else repr(given)
         raise GridclError(f"{label} must be a list of numbers, such as [0.8, 1.1], not {shown}.")
+    check_count(label, count_of(given), LIMITS.values, "values", "Thin them out.")
     items = given.tolist() if hasattr(given, "tolist") else list(given)
     return np.array([constant(item, f"{label}, value {k},") for k, item in enumerate(items, 1)])
 

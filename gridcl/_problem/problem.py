@@ -1,6 +1,7 @@
 """A conservation law with random data."""
 
-from collections.abc import Mapping, Sequence
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, TypeAlias
 
@@ -10,17 +11,21 @@ from gridcl._errors import GridclError
 from gridcl._problem import arguments
 from gridcl._problem.correlation import Correlation, read_correlation
 from gridcl._problem.ends import Boundary, Ends, ends_on_axes, read_ends
+from gridcl._problem.expression import parse
 from gridcl._problem.field import GaussianField
 from gridcl._problem.field_mesh import Region
 from gridcl._problem.formula import Formula, FormulaLike
 from gridcl._problem.laws import Law, same_law
+from gridcl._problem.limits import LIMITS, check_size
 from gridcl._problem.per_unknown import PerUnknown
 from gridcl._problem.system_arguments import read_system, refuse_tables
+from gridcl._problem.tree import walk
 from gridcl._problem.units import read_units
 from gridcl._problem.variables import Variables
 from gridcl._typing import Array
 
 _Term: TypeAlias = "FormulaLike | Mapping[str, FormulaLike]"
+_PROBES = 4096
 
 
 @dataclass(frozen=True, kw_only=True, init=False, eq=False)
@@ -159,6 +164,8 @@ class Problem:
                 f"[random.{unused[0]}] is declared, but nothing uses it. "
                 f'Use "{unused[0]}" in {self.initial.label}, or remove it.'
             )
+        if not isinstance(initial, Formula):  # which is a part of a problem that has passed
+            _check_sizes(self)
 
     def initial_values(self, x: Array, xi: Array) -> Array:
         """u₀ with shape (N, nx), at the points x for the N rows of xi. In 2-D x is (nx, 2).
@@ -198,14 +205,42 @@ class Problem:
         return hash((self.flux, self.viscosity, self.x, self.initial))
 
 
+def _constants(term: object) -> Iterator[tuple[str, float]]:
+    """The numbers in the expressions of one field of a problem, each with its label."""
+    for formula in formulas_in(term.parts if isinstance(term, PerUnknown) else term):
+        for part, _ in walk(parse(formula.text, formula.variables)) if formula.text else ():
+            if isinstance(part, float):
+                yield formula.label, part
+
+
+def _check_sizes(problem: Problem) -> None:
+    """Refuse data whose written numbers put them out of range. Large u₀ is met when it is read."""
+    others = (problem.left, problem.right, problem.source, problem.noise)
+    for label, number in itertools.chain(*map(_constants, others)):
+        check_size(f"A number in {label}", number)
+    if any(others) or isinstance(problem.initial, PerUnknown):
+        return
+    # A tiny number is harmless beside others, as in log(x + 1e-300), so the values decide.
+    if any(0 < abs(number) < LIMITS.smallest for _, number in _constants(problem.initial)):
+        rng, (low, high) = np.random.default_rng(0), np.transpose(intervals(problem))
+        given = coordinates(rng.uniform(low, high, (_PROBES, len(low))))
+        given |= {name: rng.standard_normal(_PROBES) for name in problem.random}
+        size = np.abs(problem.initial(**given)).max()
+        if size < LIMITS.smallest:
+            check_size(f"The size of {problem.initial.label}", size, LIMITS.smallest)
+
+
 def _finite_values(initial: Formula, given: dict[str, Array], count: int) -> Array:
     u = initial(**given)
     if len(u) != count:
         u = u.repeat(count, axis=0)
-    if not np.isfinite(u).all():
-        sample, point = np.argwhere(~np.isfinite(u))[0]
+    if not -LIMITS.largest <= u.min(initial=0) <= u.max(initial=0) <= LIMITS.largest:
+        finite = np.isfinite(u).all()
+        sample, point = np.argwhere(np.abs(u) > LIMITS.largest if finite else ~np.isfinite(u))[0]
         values = {name: np.broadcast_to(a, u.shape) for name, a in given.items()}
         place = ", ".join(f"{name} = {a[sample, point]:.6g}" for name, a in values.items())
+        if finite:
+            check_size(f"{initial.label} at {place}", u[sample, point])
         raise GridclError(
             f"{initial.label} is not finite ({u[sample, point]}) at {place}. "
             "Change the formula, the domain or the laws so that it is finite everywhere."

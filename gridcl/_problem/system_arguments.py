@@ -12,6 +12,7 @@ from gridcl._problem.arguments import AXES, read_random_formula, read_viscosity
 from gridcl._problem.ends import check_value, ends_on_axes, read_kinds
 from gridcl._problem.expression import KEYWORDS, NAME
 from gridcl._problem.formula import Formula
+from gridcl._problem.limits import LIMITS, check_count, check_size
 from gridcl._problem.per_unknown import Matrix, PerUnknown
 
 _TAKEN = (*AXES, "t", "cdf", "callable", *KEYWORDS)
@@ -25,6 +26,7 @@ def _is_zero(formula: Formula) -> bool:
 def _read_unknowns(flux: Mapping[Any, Any], random: Sequence[str]) -> list[str]:
     if not flux:
         raise GridclError('[equation.flux] is empty. Give each unknown its flux, as in h = "q".')
+    check_count("[equation.flux]", len(flux), LIMITS.unknowns, "unknowns", "Use fewer.")
     for name in flux:
         start = f'[equation.flux] has the unknown "{name}", which'
         if not (isinstance(name, str) and name.isidentifier() and re.fullmatch(NAME, name)):
@@ -93,6 +95,7 @@ def check_viscosities(matrices: Any) -> None:
     """Refuse any of some matrices (N, unknowns, unknowns) under which waves would grow."""
     for wrong in matrices[~np.isfinite(matrices).all(axis=(1, 2))][:1]:
         raise GridclError(f"[equation] viscosity is {wrong.tolist()}, but must always be finite.")
+    check_size("[equation] viscosity", np.abs(matrices).max(initial=0))
     least = np.linalg.eigvals(matrices).real.min(axis=1)
     for k in np.flatnonzero(least < -_ROUNDING * np.abs(matrices).max(axis=(1, 2)))[:1]:
         raise GridclError(

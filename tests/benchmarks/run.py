@@ -12,6 +12,7 @@ import part_cluster
 import part_cost
 import part_equations
 import part_files
+import part_limits
 import part_problems
 import part_quantities
 import part_rivals
@@ -42,6 +43,7 @@ PARTS = {
     "quantities": part_quantities,
     "systems": part_systems,
     "files": part_files,
+    "limits": part_limits,
     "cost": part_cost,
     "cluster": part_cluster,
 }
