@@ -70,6 +70,11 @@ class Formula:
                 "It must work element by element."
             ) from None
 
+    @property
+    def tree(self) -> Tree | None:
+        """None for a callable."""
+        return None if callable(self._body) else self._body
+
     def unchecked(self, /, **values: Any) -> Any:
         """What the user's own function returns for these values, which need not be arrays."""
         if not isinstance(self._body, _Call):

@@ -1,0 +1,107 @@
+"""The features of a problem's data in time, in space, and along its one random variable."""
+
+import functools
+import math
+import weakref
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from gridcl._problem.data import axes_of, laws_of
+from gridcl._problem.features import Features, features_of
+from gridcl._problem.formula import Formula
+from gridcl._problem.intervals import Bounds, enclose
+from gridcl._problem.problem import Problem, coordinates, formulas_in, intervals, variables_of
+from gridcl._problem.scores import quantile, reach, sobol_scores, variables_at
+from gridcl._problem.system import initial_states, unknowns_of
+from gridcl._typing import Array
+
+_ROWS, _POINTS = 8, 64  # values of the other variables that are tried, and that bound them all
+
+
+class Analysis:
+    """Each answer is worked out once. It does not keep its problem alive."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = weakref.ref(problem)
+        self.along = functools.cache(self._along)
+
+    @property
+    def problem(self) -> Problem:
+        problem = self._problem()
+        assert problem is not None
+        return problem
+
+    def formulas(self, terms: Iterable[str]) -> list[Formula]:
+        return [each for term in terms for each in formulas_in(getattr(self.problem, term))]
+
+    @functools.cached_property
+    def _values(self) -> dict[str, Array]:
+        """Of every variable at some places and in some samples; of t as shares of a duration."""
+        problem, axes = self.problem, len(intervals(self.problem))
+        shares = (0.5 + np.outer(np.arange(_POINTS), np.sqrt([2, 3, 5, 7]))) % 1
+        low, high = np.transpose(intervals(problem))
+        points = low + (high - low) * shares[:, :axes]
+        points = points if axes > 1 else points[:, 0]
+        xi = variables_at(problem, sobol_scores(_POINTS, len(laws_of(problem)), 0))
+        states = zip(unknowns_of(problem), initial_states(problem, points, xi), strict=True)
+        fields = dict(states) | variables_of(problem).values(xi, points)
+        square = (_POINTS, _POINTS)
+        found = {name: np.broadcast_to(each, square).diagonal() for name, each in fields.items()}
+        return found | coordinates(points) | {"t": shares[:, -1]}
+
+    def _others(self, duration: float) -> dict[str, Bounds]:
+        values = self._values | {"t": duration * self._values["t"]}
+        whole = {name: (each.min(), each.max()) for name, each in values.items()}
+        whole |= dict(zip(axes_of(self.problem), intervals(self.problem), strict=True))
+        whole["t"] = 0.0, duration
+        return {
+            name: (np.append(low, values[name][:_ROWS]), np.append(high, values[name][:_ROWS]))
+            for name, (low, high) in whole.items()
+        }
+
+    def _along(
+        self, name: str, ends: tuple[float, float], terms: tuple[str, ...], duration: float
+    ) -> Features:
+        """Of some terms of the problem, such as "source", at times up to `duration`."""
+        formulas = [each for each in self.formulas(terms) if name in each.names]
+        return features_of(formulas, name, ends, self._others(duration) if formulas else {})
+
+    def in_time(self, end: float) -> Features:
+        """Of the source and the values at the ends."""
+        return self.along("t", (0.0, end), ("source", "left", "right"), end)
+
+    def stops(self, start: float, end: float, unit: float) -> Sequence[float]:
+        """The times from start to end at which a solver must stop, so that it misses nothing.
+
+        They are those of a span of `unit` times a power of two, which many calls share.
+        """
+        if end <= start:
+            return [start]
+        return self.in_time(unit * 2.0 ** math.ceil(math.log2(end / unit))).within(start, end).tolist()
+
+    def in_space(self, axis: int, terms: tuple[str, ...], duration: float = 0.0) -> Features:
+        name, ends = axes_of(self.problem)[axis], intervals(self.problem)[axis]
+        return self.along(name, ends, terms, duration)
+
+    def in_the_variable(self, end: float) -> tuple[str, float, Features]:
+        """Of a problem with one: its name, the length of its range, and the features along it."""
+        (name,), (law,) = variables_of(self.problem).columns, laws_of(self.problem)
+        low, high = quantile(law, np.array(reach(law))).tolist()
+        terms = "initial", "source", "flux", "left", "right"
+        return name, high - low, self.along(name, (low, high), terms, end)
+
+    def source_acts_in(self, edges: Array) -> Array:
+        """Whether the source may be anything but 0 between each two of these x, at any time."""
+        (source,), anything = self.formulas(["source"]), (np.array(-np.inf), np.array(np.inf))
+        if source.tree is None:
+            return np.ones(len(edges) - 1, bool)
+        box = dict.fromkeys(source.names, anything) | {"x": (edges[:-1], edges[1:])}
+        return np.broadcast_to(np.logical_or(*enclose(source.tree, box)), len(edges) - 1)
+
+
+_ANALYSES: "weakref.WeakKeyDictionary[Problem, Analysis]" = weakref.WeakKeyDictionary()
+
+
+def analysis(problem: Problem) -> Analysis:
+    return _ANALYSES.setdefault(problem, Analysis(problem))

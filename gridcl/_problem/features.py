@@ -1,0 +1,160 @@
+"""Every jump, kink, pulse and oscillation of some formulas along one variable, however narrow.
+
+Values at points cannot show what lies between them, but bounds over intervals do. So an interval is
+halved for as long as the bounds of any part of a formula reach far beyond its value in the middle.
+Each part is judged by its own range, so a faint pulse on a large wave is found too. A Python
+function cannot be read, and has no features here.
+"""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from gridcl._problem.formula import Formula
+from gridcl._problem.intervals import Bounds, enclose
+from gridcl._problem.tree import Tree, variables_in, walk
+from gridcl._typing import Array
+
+
+@dataclass(frozen=True)
+class Resolution:
+    """
+    change: the share of its range by which a smooth part may change within one piece.
+    rounding: a smaller share of its size is no change.
+    halvings: after so many a jump is located, to 1e-13 of the interval.
+    most_pieces: for one part. What would need more is too fine to follow.
+    between_jumps: the pieces between two jumps whose place depends on other variables.
+    """
+
+    change: float = 0.25
+    rounding: float = 1e-9
+    halvings: int = 43
+    most_pieces: int = 2**15
+    between_jumps: int = 2
+
+
+RESOLUTION = Resolution()
+_JUMPS = ("<", "<=", ">", ">=", "sign", "floor", "heaviside")
+_LINEAR = ("+", "-", "*", "where", "and", "or", "==", "!=")  # given their conditions
+
+
+class Features(NamedTuple):
+    """
+    edges: rising points that part the interval into pieces in which all is smooth and changes
+        little. A jump or a kink lies between two that are as close as rounding allows.
+    longest: what no piece may exceed, for features whose place depends on the other variables.
+    finest: the shortest length of any feature; 0 if they are too many to follow.
+    jumps: whether there is a jump or a kink.
+    """
+
+    edges: Array
+    longest: float = math.inf
+    finest: float = math.inf
+    jumps: bool = False
+
+    def within(self, low: float, high: float) -> Array:
+        """The edges of the pieces from low to high."""
+        inner = self.edges[(self.edges > low) & (self.edges < high)]
+        count = math.ceil((high - low) / self.longest * (1 - 1e-9))
+        return np.union1d(np.linspace(low, high, max(count, 1) + 1), inner)
+
+
+def _parts(tree: Tree, name: str) -> Iterator[Tree]:
+    """The parts through which alone it can be anything but a polynomial in the variable."""
+    for part, _ in walk(tree):
+        if not isinstance(part, tuple) or part[0] in _LINEAR:
+            continue
+        operation, first, last = part[0], part[1], part[-1]
+        switches = {
+            "/": ("/", 1.0, last),
+            "abs": ("<", first, 0.0),
+            "min": ("<", first, last),
+            "max": ("<", first, last),
+            "mod": ("floor", ("/", first, last)),
+        }
+        if name in variables_in(found := switches.get(operation, part)):
+            yield found
+
+
+def features_of(
+    formulas: Iterable[Formula], name: str, ends: tuple[float, float], others: Mapping[str, Bounds]
+) -> Features:
+    """Along the variable `name`. Each of the `others` has bounds (rows,): all its values in the
+    first row, and one value in each of the rest."""
+    trees = (formula.tree for formula in formulas if name in formula.names)
+    parts = dict.fromkeys(part for tree in trees if tree is not None for part in _parts(tree, name))
+    edges, longest, finest, jumps = [np.empty(0)], math.inf, math.inf, [np.empty(0)]
+    moving: list[Array] = []
+    for part in parts:
+        assert isinstance(part, tuple)
+        low, high, open_, complete = _pieces(part, name, ends, others)
+        is_fixed = variables_in(part) == {name}
+        if not complete:
+            finest, longest = 0.0, min(longest, (ends[1] - ends[0]) / RESOLUTION.most_pieces)
+        elif part[0] in _JUMPS:
+            low, high, open_ = (each[..., open_.any(axis=0)] for each in (low, high, open_))
+            edges += [low, high] if is_fixed else []
+            (jumps if is_fixed else moving).append(np.where(open_, low, np.nan)[-max(len(open_) - 1, 1) :])
+        else:
+            shortest = np.min((high - low)[~open_.any(axis=0)], initial=math.inf)
+            singular = open_.any()  # as 1/x is: the pieces shrink without end
+            finest = finest if singular else min(finest, shortest)
+            longest = longest if singular or is_fixed else min(longest, shortest)
+            edges += [_graded(np.union1d(low, high))] if is_fixed else []
+    fixed = np.concatenate([each.ravel() for each in jumps])
+    slack = 8 * (ends[1] - ends[0]) / 2**RESOLUTION.halvings
+    finest = min(finest, _least_gap(fixed[None], slack))
+    if moving:
+        gap = _least_gap(np.hstack(moving), slack)
+        finest, longest = min(finest, gap), min(longest, gap / RESOLUTION.between_jumps)
+    longest = max(longest, (ends[1] - ends[0]) / RESOLUTION.most_pieces)
+    any_jump = bool(len(fixed)) or any(np.isfinite(each).any() for each in moving)
+    return Features(np.unique(np.concatenate(edges)), longest, finest, any_jump)
+
+
+def _pieces(
+    part: tuple[Tree, ...], name: str, ends: tuple[float, float], others: Mapping[str, Bounds]
+) -> tuple[Array, Array, Array, bool]:
+    """Their two ends; in which rows each is still not resolved; and whether none was left out."""
+    box = {k: (low[:, None], high[:, None]) for k, (low, high) in others.items()}
+    low, high = (np.array([end], float) for end in ends)
+    least, most, done = np.array(np.inf), np.array(-np.inf), []
+    for level in range(RESOLUTION.halvings + 1):
+        middle = (low + high) / 2
+        whole, centre = (
+            np.atleast_2d(*enclose(part, box | {name: bounds}))
+            for bounds in ((low, high), (middle, middle))
+        )
+        with np.errstate(invalid="ignore"):
+            beyond = np.nan_to_num(whole[1] - centre[1]) + np.nan_to_num(centre[0] - whole[0])
+            finite = np.where(np.isfinite(centre), centre, np.nan)
+            least = np.fmin(least, np.fmin.reduce(finite, axis=(0, 2)))
+            most = np.fmax(most, np.fmax.reduce(finite, axis=(0, 2)))
+            allowed = RESOLUTION.change * (most - least) + RESOLUTION.rounding * np.maximum(most, -least)
+        open_ = beyond > (0 if part[0] in _JUMPS else np.nan_to_num(allowed, neginf=0)[:, None])
+        halved = open_.any(axis=0) & (low < middle) & (middle < high) & (level < RESOLUTION.halvings)
+        done.append((low[~halved], high[~halved], open_[:, ~halved]))
+        low, high = np.append(low[halved], middle[halved]), np.append(middle[halved], high[halved])
+        if not 0 < len(low) <= RESOLUTION.most_pieces:
+            break
+    first, last, left = (np.concatenate(each, axis=-1) for each in zip(*done, strict=True))
+    return first, last, left, not len(low)
+
+
+def _graded(edges: Array) -> Array:
+    """No piece is over twice as long as its neighbour, so that the tail of a pulse has its own."""
+    while True:
+        lengths = np.diff(edges)
+        beside = np.minimum(np.append(np.inf, lengths[:-1]), np.append(lengths[1:], np.inf))
+        if not (long := lengths > 3 * beside).any():
+            return edges
+        edges = np.union1d(edges, (edges[:-1] + lengths / 2)[long])
+
+
+def _least_gap(places: Array, slack: float) -> float:
+    """Between two places (rows, k) in one row that are not the same. NaN stands for none."""
+    gaps = np.diff(np.sort(places))
+    return float(np.min(gaps[gaps > slack], initial=math.inf))
