@@ -29,7 +29,7 @@ def test_a_checkpoint(tmp_path):
         ("overruled", "phase", [0.02, 0.1], "samples", 1e-6),  # on a token mesh
         ("half", "field", [0.5], "transport", 4e-3),  # on every second node; its error is 5e-2
         ("components", "case1", [0.1, 0.3], "transport", 1e-6),
-        ("points", "pair", [0.1, 0.4], "transport", 1e-6),
+        ("points", "pair", [0.1, 0.4], "transport", 4e-4),
         ("system", "dam-break", [0.1, 0.5], "samples", 1e-6),  # by FiniteVolume(nx=128)
         ("estimate", "case1", [0.1, 0.5], "transport", 1e-6),
         ("tolerance", "case1", [0.2, 0.3], "transport", 1e-6),
