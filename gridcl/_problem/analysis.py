@@ -13,7 +13,7 @@ from gridcl._problem.formula import Formula
 from gridcl._problem.intervals import Bounds, enclose
 from gridcl._problem.problem import Problem, coordinates, formulas_in, intervals, variables_of
 from gridcl._problem.scores import quantile, reach, sobol_scores, variables_at
-from gridcl._problem.system import initial_states, unknowns_of
+from gridcl._problem.system import formulas_of, initial_states, unknowns_of
 from gridcl._typing import Array
 
 _ROWS, _POINTS = 8, 64  # values of the other variables that are tried, and that bound them all
@@ -33,7 +33,8 @@ class Analysis:
         return problem
 
     def formulas(self, terms: Iterable[str]) -> list[Formula]:
-        return [each for term in terms for each in formulas_in(getattr(self.problem, term))]
+        found = (each for term in terms for each in formulas_in(getattr(self.problem, term)))
+        return [part for each in found for part in formulas_of(each).values() or [each]]
 
     @functools.cached_property
     def _values(self) -> dict[str, Array]:
@@ -78,7 +79,9 @@ class Analysis:
         """
         if end <= start:
             return [start]
-        return self.in_time(unit * 2.0 ** math.ceil(math.log2(end / unit))).within(start, end).tolist()
+        return (
+            self.in_time(unit * 2.0 ** math.ceil(math.log2(end / unit))).within(start, end).tolist()
+        )
 
     def in_space(self, axis: int, terms: tuple[str, ...], duration: float = 0.0) -> Features:
         name, ends = axes_of(self.problem)[axis], intervals(self.problem)[axis]
@@ -91,13 +94,13 @@ class Analysis:
         terms = "initial", "source", "flux", "left", "right"
         return name, high - low, self.along(name, (low, high), terms, end)
 
-    def source_acts_in(self, edges: Array) -> Array:
-        """Whether the source may be anything but 0 between each two of these x, at any time."""
+    def source_acts_in(self, low: Array, high: Array) -> Array:
+        """Whether the source may be anything but 0 from each low x to its high, at any time."""
         (source,), anything = self.formulas(["source"]), (np.array(-np.inf), np.array(np.inf))
         if source.tree is None:
-            return np.ones(len(edges) - 1, bool)
-        box = dict.fromkeys(source.names, anything) | {"x": (edges[:-1], edges[1:])}
-        return np.broadcast_to(np.logical_or(*enclose(source.tree, box)), len(edges) - 1)
+            return np.ones(len(low), bool)
+        box = dict.fromkeys(source.names, anything) | {"x": (low, high)}
+        return np.broadcast_to(np.logical_or(*enclose(source.tree, box)), len(low))
 
 
 _ANALYSES: "weakref.WeakKeyDictionary[Problem, Analysis]" = weakref.WeakKeyDictionary()

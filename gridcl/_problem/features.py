@@ -38,6 +38,7 @@ class Resolution:
 
 RESOLUTION = Resolution()
 _JUMPS = ("<", "<=", ">", ">=", "sign", "floor", "heaviside")
+_BOUNDED = ("sin", "cos", "tanh", "sech", "atan", "erf", "exp")  # or so is exp, in a pulse
 _LINEAR = ("+", "-", "*", "where", "and", "or", "==", "!=")  # given their conditions
 
 
@@ -54,6 +55,10 @@ class Features(NamedTuple):
     longest: float = math.inf
     finest: float = math.inf
     jumps: bool = False
+
+    def is_finer_than(self, cell: float) -> bool:
+        """Whether values so far apart could miss some of it. A pulse is about four pieces wide."""
+        return self.finest < cell / 4
 
     def within(self, low: float, high: float) -> Array:
         """The edges of the pieces from low to high."""
@@ -97,7 +102,9 @@ def features_of(
         elif part[0] in _JUMPS:
             low, high, open_ = (each[..., open_.any(axis=0)] for each in (low, high, open_))
             edges += [low, high] if is_fixed else []
-            (jumps if is_fixed else moving).append(np.where(open_, low, np.nan)[-max(len(open_) - 1, 1) :])
+            (jumps if is_fixed else moving).append(
+                np.where(open_, low, np.nan)[-max(len(open_) - 1, 1) :]
+            )
         else:
             shortest = np.min((high - low)[~open_.any(axis=0)], initial=math.inf)
             singular = open_.any()  # as 1/x is: the pieces shrink without end
@@ -121,6 +128,8 @@ def _pieces(
     """Their two ends; in which rows each is still not resolved; and whether none was left out."""
     box = {k: (low[:, None], high[:, None]) for k, (low, high) in others.items()}
     low, high = (np.array([end], float) for end in ends)
+    # Where its place varies, a row may see only a tail, which is steep but of no account.
+    unit = float(part[0] in _BOUNDED and variables_in(part) != {name})
     least, most, done = np.array(np.inf), np.array(-np.inf), []
     for level in range(RESOLUTION.halvings + 1):
         middle = (low + high) / 2
@@ -128,14 +137,18 @@ def _pieces(
             np.atleast_2d(*enclose(part, box | {name: bounds}))
             for bounds in ((low, high), (middle, middle))
         )
-        with np.errstate(invalid="ignore"):
+        with np.errstate(all="ignore"):
             beyond = np.nan_to_num(whole[1] - centre[1]) + np.nan_to_num(centre[0] - whole[0])
             finite = np.where(np.isfinite(centre), centre, np.nan)
             least = np.fmin(least, np.fmin.reduce(finite, axis=(0, 2)))
             most = np.fmax(most, np.fmax.reduce(finite, axis=(0, 2)))
-            allowed = RESOLUTION.change * (most - least) + RESOLUTION.rounding * np.maximum(most, -least)
+            allowed = RESOLUTION.change * np.fmax(
+                most - least, unit
+            ) + RESOLUTION.rounding * np.maximum(most, -least)
         open_ = beyond > (0 if part[0] in _JUMPS else np.nan_to_num(allowed, neginf=0)[:, None])
-        halved = open_.any(axis=0) & (low < middle) & (middle < high) & (level < RESOLUTION.halvings)
+        halved = (
+            open_.any(axis=0) & (low < middle) & (middle < high) & (level < RESOLUTION.halvings)
+        )
         done.append((low[~halved], high[~halved], open_[:, ~halved]))
         low, high = np.append(low[halved], middle[halved]), np.append(middle[halved], high[halved])
         if not 0 < len(low) <= RESOLUTION.most_pieces:

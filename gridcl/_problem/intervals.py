@@ -18,7 +18,9 @@ _RISING = ("sinh", "tanh", "atan", "exp", "erf", "sign", "floor", "heaviside")
 _DOMAINS = {"log": (0, np.inf), "sqrt": (0, np.inf), "asin": (-1, 1), "acos": (-1, 1)}
 
 
-def enclose(tree: Tree, box: Mapping[str, Bounds], known: dict[Tree, Bounds] | None = None) -> Bounds:
+def enclose(
+    tree: Tree, box: Mapping[str, Bounds], known: dict[Tree, Bounds] | None = None
+) -> Bounds:
     """`known` keeps those of each part, for further calls with the same box."""
     known = {} if known is None else known
     if isinstance(tree, str):
@@ -86,7 +88,9 @@ def _remainder(a: Bounds, b: Bounds) -> Bounds:
 
 
 def _monotone(name: str, a: Bounds) -> Bounds:
-    return _hull(*(FUNCTIONS[name](np.clip(end, *_DOMAINS.get(name, (-np.inf, np.inf)))) for end in a))
+    return _hull(
+        *(FUNCTIONS[name](np.clip(end, *_DOMAINS.get(name, (-np.inf, np.inf)))) for end in a)
+    )
 
 
 def _truth(a: Bounds) -> Bounds:

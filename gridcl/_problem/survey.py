@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridcl._errors import GridclError
+from gridcl._problem.analysis import analysis
 from gridcl._problem.arguments import AXES
 from gridcl._problem.data import SOURCE_TIMES, ends_vary_in_time
 from gridcl._problem.fineness import fineness, fineness_of
@@ -79,6 +80,7 @@ class Survey:
     inner_sizes: `inner_cells` for every axis.
     inflow_step: the time in which Dirichlet values change.
     longest_step: what no step may exceed, however slowly u changes, as the data vary in time.
+    crossing: the time in which a fast sample crosses the domain, at rest.
     stride: how many times further apart than usual the levels come to be.
     widening: the share of the time that a stride may make of a step. Early on, noise hides little.
     """
@@ -98,6 +100,7 @@ class Survey:
     inner_sizes: tuple[int, ...] = ()
     inflow_step: float = math.inf
     longest_step: float = math.inf
+    crossing: float = math.inf
     stride: float = 1.0
     widening: float = _GROWTH
 
@@ -221,6 +224,12 @@ def _along(probes: Probes, axis: int, duration: float, entering: Inflow) -> _Alo
         check_periodic(problem, probes.xi, axis, duration)
     few = probes.xi[: _SAMPLES_FOR_SMOOTHNESS // fineness_of(problem).thinning]
     for_data, rough = cells_for_data(problem, few, axis, duration)
+    # What is narrower still is not resolved, but enters by its mean over each cell.
+    features = analysis(problem).in_space(
+        axis, ("initial", "source"), duration if duration < ENDLESS else 0.0
+    )
+    if features.is_finer_than(length / for_data):
+        for_data, rough = max(for_data, fineness_of(problem).rough), True
     if not periodic and entering.step < math.inf:
         for_data = max(for_data, _cells_for_inflow(probes, axis, entering.step))
     speeds = speeds_between(probes.for_speeds, probes.ends, axis)  # refuses any that is not finite
@@ -303,6 +312,7 @@ def _measure(problem: Problem) -> Survey:
         by_advection = _advection_step(probes, sizes, distance)
         return min(by_advection, duration / STEPS_PER_HORIZON, entering.step)
 
+    crossing = _advection_step(probes, (1,) * len(sizes), distance) / _CELLS_PER_LEVEL
     step = at_rest = step_within(duration, distance)
     probes.frame = tuple(_frame_speed(probes, axis) for axis in range(len(sizes)))
     if any(probes.frame):
@@ -335,6 +345,7 @@ def _measure(problem: Problem) -> Survey:
         inner_sizes=sizes,
         inflow_step=entering.step,
         longest_step=longest,
+        crossing=crossing,
     )
 
 

@@ -191,6 +191,8 @@ def _estimate(
         return "transport", "one sample gives no estimate of its own"
     if plan.supply.counts_G:
         return "samples", "G is known only from these samples, so a transport would add nothing"
+    if plan.supply.is_sudden(plan.end) and not plan.problem.noise:
+        return "samples", "the source or an inflow changes faster than a drift table can follow"
     if counted and (plan.problem.noise or ends_vary_in_time(plan.law)):
         return "transport", "randomness enters over time, and the samples can only be counted"
     if not counted:  # the estimate is then so accurate that any smearing counts

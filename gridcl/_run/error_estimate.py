@@ -12,6 +12,7 @@ import xarray as xr
 from gridcl._errors import GridclError
 from gridcl._results.check import Checked
 from gridcl._results.norms import Field
+from gridcl._run.blind_spots import least_samples
 from gridcl._run.driver import Moment, Run, TransportRun
 from gridcl._run.levels import levels_for
 from gridcl._run.method import Method
@@ -30,6 +31,7 @@ class Extrapolation:
     scattered, evenly_spaced: for the transport. Interpolation between evenly spaced samples is of
         high order, and measures 7 to 23.
     joined, joined_at_shocks: for their curve; up to 15 if it is smooth, and least across a jump.
+    smooth_curve: a curve whose data need more samples than this is taken to gain nothing.
     with_bias: the error of denoised counting, over the noise that is left in it.
     gains: the credible ratios of the errors on a mesh and on one twice as fine.
     """
@@ -38,6 +40,7 @@ class Extrapolation:
     evenly_spaced: float = 12.0
     joined: float = 3.0
     joined_at_shocks: float = 1.3
+    smooth_curve: int = 64
     with_bias: float = 1.2
     gains: tuple[float, float] = (1.7, 32.0)
 
@@ -153,6 +156,8 @@ class ErrorEstimate:
         method, joined = self.method, self.method.sample_estimate != "count"
         own, apart = (math.sqrt(a.mean()) for a in (checked.comparison.error, checked.remaining))
         gain = EXTRAPOLATION.joined_at_shocks if method.captures_shocks else EXTRAPOLATION.joined
+        if joined and least_samples(self.plan) > EXTRAPOLATION.smooth_curve:
+            gain = 1.0
         share = 1 / gain if joined else min(EXTRAPOLATION.with_bias * checked.noise_left, 1.0)
         taken = share * math.sqrt(np.mean(checked.comparison.error * checked.shares))
         # F cannot be much nearer the truth, or much further, than it is from the sample estimate.

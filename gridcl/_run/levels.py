@@ -1,12 +1,15 @@
 """The times at which a run tabulates its drift."""
 
 import functools
+import operator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gridcl._drift.table import LEVELS_PER_STENCIL
+from gridcl._problem.data import ends_vary_in_time
 from gridcl._problem.survey import USUAL_NX, Survey
+from gridcl._problem.system import is_system
 from gridcl._run.method import Method
 from gridcl._run.plan import Plan
 from gridcl._typing import Array
@@ -20,6 +23,7 @@ class Spacing:
     with_shocks: how many times further apart they are where the drift is of first order.
     for_quantities: their spacing, on the usual mesh, for a quantity whose whole rate is its drift.
     for_stops: the nx whose levels serve as stops, where nothing is transported.
+    stop_growth: the share of the time that their spacing grows to.
     level_error: what the usual levels add to F, over its width and with a wide margin.
     sobol_order, independent_order: the error of N counted samples is about N to minus these.
     widest, widest_if_coarse: the most times further apart that this error lets them be.
@@ -31,6 +35,7 @@ class Spacing:
     with_shocks: int = 4
     for_quantities: float = 0.5
     for_stops: int = 32
+    stop_growth: float = 0.04
     level_error: float = 1.5e-4
     sobol_order: float = 0.75
     independent_order: float = 0.5
@@ -52,16 +57,26 @@ def levels_for(plan: Plan, method: Method, plain: bool = False) -> tuple[Array, 
     moving = any(method.frame_speed) or not method.transports
     pace = functools.partial(plan.pilot.spacing, moving=moving) if method.paced else None
     if not method.transports:
+        if not plan.solver.is_external:  # or it may take each interval in a fixed number of steps
+            pace = functools.partial(operator.mul, SPACING.stop_growth)
         stops = plan.supply.levels(scales, plan.end, SPACING.for_stops, pace)
         return stops[stops < plan.end], "they let the run show its progress, and be saved"
     if not plain and (stride := _stride(plan, method)) > 1:
         scales = replace(scales, stride=stride)
         reason = f"the sampling error lets them be {stride:.2g} times further apart than usual"
-    if not plan.options.tolerance or plan.supply.stored:
-        return plan.supply.levels(scales, plan.end, nx, pace), reason
-    levels = plan.supply.levels(replace(scales, widening=SPACING.widening), plan.end, nx, pace)
+    if plan.options.tolerance:
+        scales = replace(scales, widening=SPACING.widening)
+    levels = plan.supply.levels(scales, plan.end, nx, pace)
+    # Cubics are best with two levels beyond the end, but only an undriven scalar law is sure to be
+    # as tame there as before.
+    driven = plan.problem.source or ends_vary_in_time(plan.problem) or is_system(plan.problem)
+    vast = levels[-1] > LEVELS_PER_STENCIL**2 * plan.end
+    if plan.supply.stored or not (plan.end and (driven or vast or plan.options.tolerance)):
+        return levels, reason
     before = levels[levels + np.gradient(levels) / 3 < plan.end]
-    return np.append(before, plan.end) if len(before) >= 2 * LEVELS_PER_STENCIL else levels, reason
+    if len(before) < 2 * LEVELS_PER_STENCIL:
+        return np.linspace(0, plan.end, 2 * LEVELS_PER_STENCIL + 1), reason
+    return np.append(before, plan.end), reason
 
 
 def _scales(plan: Plan, method: Method) -> tuple[Survey, int, str]:

@@ -178,7 +178,7 @@ class Plan:
             supply.start,
             self.end,
             stored,
-            for_range=bool(observed) or supply.needs_pilot,
+            for_range=bool(observed) or supply.needs_pilot(self.end),
             for_pace=settles and not solver.traits(self.survey).captures_shocks,
         )
 
@@ -238,7 +238,7 @@ class Plan:
         options, supply, bounds = self.options, self.supply, self.options.v_range
 
         def reached(quantiles: Array) -> Array:
-            by_pilot = self.observed or supply.needs_pilot
+            by_pilot = self.observed or supply.needs_pilot(self.end)
             return self.pilot.ranges[-1] if by_pilot else supply.extremes(self.end, quantiles)
 
         if (self.observed or supply.measures_range) and not bounds:

@@ -8,6 +8,7 @@ import xarray as xr
 
 from gridcl._errors import GridclError, warnings_held
 from gridcl._problem.problem import is_periodic
+from gridcl._run.blind_spots import least_samples
 from gridcl._run.choice import choose, uses_samples
 from gridcl._run.cost import check_cost, sample_work
 from gridcl._run.plan import Plan
@@ -31,6 +32,7 @@ class Search:
     aims: what a refinement aims at, so that the next trial is likely the last.
     first_mesh: nx and nv of the first trial, by the number of axes of F.
     first_joined, first_counted, first_resolution: its samples, and the resolution of their solver.
+    most_at_first: its samples, where the data change quickly with the one variable.
     most_nodes, most_samples, most_resolution, most_work: the limits; that work takes some minutes.
     most_growth: of the samples, from one trial to the next.
     joined, joined_at_shocks, sobol, independent: the orders of the error in the number of samples.
@@ -51,6 +53,7 @@ class Search:
     first_joined: int = 64
     first_counted: int = 256
     first_resolution: float = 0.5
+    most_at_first: int = 4096
     most_nodes: int = 2**23
     most_samples: int = 2**20
     most_resolution: float = 4.0
@@ -101,7 +104,8 @@ def first(plan: Plan) -> tuple[Plan, set[str]]:
     # An open axis gets one more node, so that it holds those of a mesh half as fine.
     sizes: dict[str, Any] = {"nx": nx + (not is_periodic(plan.problem)), "nv": nv}
     if uses_samples(plan) and not plan.supply.stored:
-        sizes["samples"] = SEARCH.first_joined if plan.has_one_variable else SEARCH.first_counted
+        usual = SEARCH.first_joined if plan.has_one_variable else SEARCH.first_counted
+        sizes["samples"] = max(usual, min(least_samples(plan), SEARCH.most_at_first))
         if options.source in ("auto", "fd", "fv"):
             sizes["resolution"] = SEARCH.first_resolution
     sizes = {name: size for name, size in sizes.items() if name not in options.given}

@@ -3,8 +3,10 @@
 import contextlib
 from collections.abc import Iterator
 
+from gridcl._errors import warn
 from gridcl._results.collecting import Pieces
 from gridcl._run import stages
+from gridcl._run.blind_spots import blind_spots
 from gridcl._run.checkpoint.checkpoint import Checkpoint, Step
 from gridcl._run.choice import choose
 from gridcl._run.cluster.session import summing_for
@@ -26,6 +28,8 @@ def snapshots(plan: Plan, progress: Progress | None, held: int) -> Pieces:
             yield from checkpoint.finished()
         if not plan.times_left:
             return
+        for message in blind_spots(plan, method):
+            warn(message)
         samples = stages.samples(plan, stack.enter_context(summing_for(plan, method.uses_samples)))
         further = companions(plan, method) if plan.options.error_estimate else []
         further = checkpoint.resumed(further) if checkpoint else further

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 from gridcl._mesh.axis import Axis
 from gridcl._mesh.grid import Space
 from gridcl._mesh.v_mesh import SCORES
+from gridcl._problem.analysis import analysis
 from gridcl._problem.closure import first_shock, has_characteristics, is_smooth
 from gridcl._problem.data import probe_points
 from gridcl._problem.equation import equation_of
@@ -109,23 +110,30 @@ class Supply:
             return math.inf
         return self.once(("shock", end), lambda: first_shock(self.problem, self._survey, end))
 
+    def is_sudden(self, end: float) -> bool:
+        """Whether the source or an inflow changes within a step of a drift table by this time."""
+        if self.counts_G or not end:
+            return False
+        features = analysis(self.problem).in_time(end)
+        return features.jumps or features.is_finer_than(self._survey.step)
+
     def is_unbroken(self, end: float) -> bool:
         """Whether smooth data follow known characteristics, which do not cross by this time."""
         if self.stored or not has_characteristics(self.problem):
             return False
-        return not self._survey.rough and self.first_shock(end) >= end
+        return not (self._survey.rough or self.is_sudden(end)) and self.first_shock(end) >= end
 
     @functools.cached_property
     def has_smooth_G(self) -> bool:
         return is_smooth(self.problem, self.quantiles)
 
-    @property
-    def needs_pilot(self) -> bool:
+    def needs_pilot(self, end: float) -> bool:
         """Whether only solved samples can tell how far u goes beyond its data."""
         problem, equation = self.problem, equation_of(self.problem)
         if self.counts_G or not (problem.source is not None or equation.flux_varies_in_space):
             return False
         plain = equation.has_plain_flux and not equation.has_random_source
+        plain = plain and not (self._survey.rough or self.is_sudden(end))
         return not (plain and problem.left is None and problem.right is None)
 
     def extremes(self, end: float, quantiles: Array) -> Array:

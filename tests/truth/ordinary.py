@@ -45,7 +45,9 @@ class _Maker:
         return options[self.rng.integers(len(options))]
 
     def number(self, low, high, log=False):
-        found = np.exp(self.rng.uniform(*np.log([low, high]))) if log else self.rng.uniform(low, high)
+        found = (
+            np.exp(self.rng.uniform(*np.log([low, high]))) if log else self.rng.uniform(low, high)
+        )
         return float(f"{found:.3g}")
 
     def figure(self, mean, deviation, chance=1.0, bounded=False):
@@ -82,11 +84,15 @@ class _Shape:
     def at(self, x, variance, given):
         z, k = x - _value(self.place, given), 2 * np.pi * self.waves
         if self.kind in ("level", "wave"):
-            return np.sin(k * z) * np.exp(-(k**2) * variance / 2) if self.kind == "wave" else 1 + 0 * z
+            return (
+                np.sin(k * z) * np.exp(-(k**2) * variance / 2) if self.kind == "wave" else 1 + 0 * z
+            )
         z, images = (z + 0.5) % 1 - 0.5, (-1, 0, 1) if np.any(variance) else (0,)
         if self.kind == "bump":
             square = self.width**2 + 2 * variance
-            return sum(self.width / np.sqrt(square) * np.exp(-((z + n) ** 2) / square) for n in images)
+            return sum(
+                self.width / np.sqrt(square) * np.exp(-((z + n) ** 2) / square) for n in images
+            )
         s = np.sqrt(variance) + 1e-300
         return sum(ndtr((z + n + self.width) / s) - ndtr((z + n - self.width) / s) for n in images)
 
@@ -105,7 +111,9 @@ class _Shape:
         if self.kind == "bump":
             return self.area * ndtr(z / np.sqrt(self.width**2 / 2 + variance))
         s = np.sqrt(variance) + 1e-12
-        ramps = [a * ndtr(a / s) + s * stats.norm.pdf(a / s) for a in (z + self.width, z - self.width)]
+        ramps = [
+            a * ndtr(a / s) + s * stats.norm.pdf(a / s) for a in (z + self.width, z - self.width)
+        ]
         return ramps[0] - ramps[1]
 
 
@@ -146,7 +154,9 @@ def _linear(maker):
     speed, decay = (maker.figure(a, 0.1 * a, 0.5 * (not forced and a != 0), True) for a in (c, k))
     shape, signal = _Shape(maker, maker.pick(["level", *kinds])), _Signal(maker, end)
     strength = float(f"{max(1 / signal.area, k, abs(c) / shape.area * (k < 1)):.3g}")
-    source = [f"-{decay}*U"] * bool(k) + [f"{strength}*{height}*{signal.text}*{shape.text}"] * forced
+    source = [f"-{decay}*U"] * bool(k) + [
+        f"{strength}*{height}*{signal.text}*{shape.text}"
+    ] * forced
 
     def solution(x, given):
         moved, damped = x - _value(speed, given) * end, np.exp(-_value(decay, given) * end)
@@ -207,7 +217,9 @@ def _cole_hopf(maker):
         at, heights = ([_value(each, given) * ones for each in texts] for texts in (places, levels))
         return burgers.steps(np.transpose(at), np.transpose(heights), viscosity, end, x[:, 0])
 
-    initial = f"{levels[0]} if X < {places[0]} else ({levels[1]} if X < {places[1]} else {levels[2]})"
+    initial = (
+        f"{levels[0]} if X < {places[0]} else ({levels[1]} if X < {places[1]} else {levels[2]})"
+    )
     stated = {"flux": "U^2/2", "viscosity": viscosity, "initial": initial, "boundary": "outflow"}
     return stated, end, solution
 
@@ -221,7 +233,9 @@ def _riemann(maker):
     def solution(x, given):  # the speed g′(u) obeys Burgers' equation
         a, b = (1 - 2 * _value(e, given) if traffic else _value(e, given) for e in (left, right))
         ray = (x - _value(place, given)) / end
-        speed = np.where(a > b, np.where(ray < (a + b) / 2, a, b), np.clip(ray, a, np.maximum(a, b)))
+        speed = np.where(
+            a > b, np.where(ray < (a + b) / 2, a, b), np.clip(ray, a, np.maximum(a, b))
+        )
         return (1 - speed) / 2 if traffic else speed
 
     stated = {"flux": "U*(1 - U)" if traffic else "U^2/2", "viscosity": 0, "boundary": "outflow"}

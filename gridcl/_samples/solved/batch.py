@@ -8,6 +8,7 @@ import numpy as np
 
 from gridcl._errors import GridclError
 from gridcl._mesh.grid import Resampler, Space
+from gridcl._problem.analysis import analysis
 from gridcl._problem.problem import Problem
 from gridcl._problem.survey import Survey
 from gridcl._samples.draw import Draw
@@ -87,7 +88,8 @@ class Batch:
 
     def _force(self, start: float, end: float) -> None:
         keys = self.draw.keys.reshape(-1, LANES)
-        force(self._forcing, self.state, keys, start, end, self.scales.tick)
+        source = None if self._whole else self.terms.cell_source
+        force(self._forcing, source, self.state, keys, start, end, self.scales.tick)
         self.terms.hold(self.state, end)
 
     def _explicitly(self, start: float, end: float, step: float, rates: Array) -> None:
@@ -138,7 +140,8 @@ class Batch:
             following := max(_STRETCH * times[-1], times[-1] + _FIRST_STRETCH / rate)
         ) * _STRETCH < end:
             times.append(following)
-        for first, last in itertools.pairwise([*times, end]):
+        stops = analysis(self.terms.problem).stops(start, end, self.scales.tick)
+        for first, last in itertools.pairwise(sorted({*times, *stops})):
             if not self.resting.all():
                 self._stretch(first, last, resolution)
 

@@ -68,10 +68,16 @@ class Cells:
                 found[side] = values.reshape(len(times), LANES, -1, lines).transpose(0, 2, 3, 1)
         return found
 
+    @functools.cached_property
+    def _inside(self) -> Problem:
+        """No cell lies on an end."""
+        inside = copy.copy(self.problem)
+        vars(inside).update(left=None, right=None)
+        return inside
+
     def initial(self, xi: Array, rough: bool) -> Array:
         """The means of u0, as (packs, cells, LANES)."""
-        inside = copy.copy(self.problem)
-        vars(inside).update(left=None, right=None)  # no cell lies on an end
+        inside = self._inside
         if rough:  # each sample's jump is looked for in all that are averaged with it
             parts = np.split(xi, range(_AVERAGED_TOGETHER, len(xi), _AVERAGED_TOGETHER))
             return np.concatenate([initial_state(inside, self.space, each, True) for each in parts])

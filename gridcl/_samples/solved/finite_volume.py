@@ -21,6 +21,7 @@ from gridcl._samples.solver import MeshSolver, Solutions, Traits
 from gridcl_solvers.flux import LANES
 
 _CELLS_PER_SPLIT_CELL = 5  # a tick of a mesh so much coarser is about two steps of this one
+_STEPS_PER_SPLIT, _STABLE, _GROWTH = 1.5, 0.25, 0.025  # and shares of the horizon, and of the time
 _VALUES_PER_BLOCK = 2**17
 _LEAST_PACKS = 8  # so that threads have work
 
@@ -71,7 +72,7 @@ class CellMeans(Solutions):
     def __init__(self, problem: Problem, draw: Draw, source: FiniteVolume) -> None:
         super().__init__(problem, draw)
         scales = survey(problem)
-        self.time, self.tick = 0.0, scales.tick
+        self.time, self.scales = 0.0, scales
         self.cells = Cells(problem, tuple(source.sizes(scales)))
         # The survey's tick suits its own mesh, which for a thin layer is far finer.
         coarser = scales.fronts * source.resolution / max(self.cells.shape)
@@ -80,6 +81,11 @@ class CellMeans(Solutions):
             axes, cells = len(scales.sizes), max(source.sizes(scales)) / source.resolution
             shown = scales.on_cells(math.ceil(cells / _CELLS_PER_SPLIT_CELL)).step
             self.step = max(self.step, shown * axes * fineness(1).tick / source.resolution)
+        # A stiff source soon brings u to rest, and the steps then grow until they are only stable.
+        crossing = scales.crossing * _STEPS_PER_SPLIT / max(self.cells.shape)
+        stable = (scales.horizon or 0.0) * _STABLE / source.resolution
+        self.longest = max(self.step, min(crossing, stable) * (problem.noise is None))
+        self.growth = _GROWTH / source.resolution
         rows = np.arange(-(-len(draw) // LANES) * LANES).clip(max=len(draw) - 1).reshape(-1, LANES)
         packs = max(
             _VALUES_PER_BLOCK // (len(self.cells.space) * LANES), _LEAST_PACKS // len(scales.sizes)
@@ -112,9 +118,10 @@ class CellMeans(Solutions):
 
     def _batches_at(self, t: float) -> Iterator[Volumes]:
         start, self.time = self.time, t
+        step = min(max(self.growth * start, self.step), self.longest)
         for batch in self.batches:
             if t > start:
-                batch.advance(start, t, self.step, self.tick)
+                batch.advance(start, t, step, self.scales)
             yield batch
 
     def advance(self, t: float, x: Space) -> None:

@@ -33,6 +33,7 @@ _ROUNDING = 32 * np.finfo(float).eps  # of g and of u·g′, as the fit magnifie
 _MOST_PIECES = 160  # a kink takes about 30 for eleven digits
 _MOST_RANK = len(_POINTS)
 _NARROWEST = 1e-6  # of |u|: the range for a sample that is constant
+_UNDERFLOW = 1e-140  # and for one that is almost 0, as in the far tail of a pulse
 _VALUES_AT_A_TIME = 2**20
 
 
@@ -48,6 +49,7 @@ def tabulate_flux(
     """
     low, high = low.ravel(), high.ravel()
     high = np.maximum(high, low + _NARROWEST * np.where(low == 0, high == 0, np.abs(low)))
+    high = np.maximum(high, low + _UNDERFLOW)
     names = equation.fluxes[axis].names
     given = {name: each for name, each in equation.given.items() if name in names}
     points = max((len(each) for each in given.values()), default=1)

@@ -1,12 +1,12 @@
 """The source and the noise acting on samples, as one part of a splitting."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtri
 
 from gridcl._problem.equation import Equation
+from gridcl._samples.solved.source import CellSource
 from gridcl._typing import Array
 
 
@@ -39,32 +39,33 @@ def brownian_increments(
     return total
 
 
-def in_packs(equation: Equation, lanes: int) -> Equation:
-    """An equation at some points and samples, for arrays (packs, points, lanes)."""
-    packed = {
-        name: each.reshape(len(each), -1, lanes).swapaxes(0, 1)
-        for name, each in equation.given.items()
-        if each.ndim == 2 and each.shape[1] > 1
-    }
-    return replace(equation, others={**equation.others, **packed}) if packed else equation
-
-
-def force(equation: Equation, u: Array, keys: Array, start: float, end: float, tick: float) -> None:
+def force(
+    equation: Equation,
+    source: CellSource | None,
+    u: Array,
+    keys: Array,
+    start: float,
+    end: float,
+    tick: float,
+) -> None:
     """Advance du = Q dt + Σⱼ σⱼ dWⱼ in place by RK4, along straight paths.
 
-    The equation is at the points and the samples of u. That is (points, samples) with keys
-    (samples,), or (packs, points, lanes) with keys (packs, lanes).
+    u is (packs, points, LANES) and the keys (packs, LANES). The equation gives the noises.
     """
-    if u.ndim == 3:
-        equation = in_packs(equation, u.shape[2])
     kick: Array | float = 0.0
     for j, sigma in enumerate(equation.noises_at()):
-        pushed = sigma * brownian_increments(keys, start, end, tick, j)[..., None, :]
-        kick = kick + pushed if j else pushed
-    if equation.source is not None:
-        h, middle = end - start, (start + end) / 2
-        k1 = h * equation.source_at(u, start)
-        k2 = h * equation.source_at(u + (k1 + kick) / 2, middle)
-        k3 = h * equation.source_at(u + (k2 + kick) / 2, middle)
-        u += (k1 + 2 * (k2 + k3) + h * equation.source_at(u + k3 + kick, end)) / 6
-    u += kick
+        kick = kick + sigma * brownian_increments(keys, start, end, tick, j)[..., None, :]
+    if source is not None:
+        own, h, middle = u[:, source.cells], end - start, (start + end) / 2
+        change, rate = np.zeros(own.shape), np.zeros(own.shape)
+        for t, share, weight in (start, 0, 1), (middle, 0.5, 2), (middle, 0.5, 2), (end, 1, 1):
+            stage = own + share * h * rate if share else own
+            if equation.noises:
+                stage = stage + share * np.broadcast_to(kick, u.shape)[:, source.cells]
+            rate = source(stage, t)
+            if not np.isfinite(rate.sum()):
+                source.refuse(stage, t)
+            change += weight * h / 6 * rate
+        own += change
+    if equation.noises:
+        u += kick

@@ -11,10 +11,13 @@ import numpy as np
 
 from gridcl._mesh.axis import Axis
 from gridcl._mesh.grid import Space
+from gridcl._problem.analysis import analysis
 from gridcl._problem.data import space_of, with_ends
+from gridcl._problem.features import Features
 from gridcl._problem.fineness import fineness_of
 from gridcl._problem.problem import Problem
 from gridcl._problem.survey import Survey
+from gridcl._samples.solved.source import pieces_of, within
 from gridcl._typing import Array
 from gridcl_solvers.flux import LANES
 
@@ -56,44 +59,43 @@ def initial_state(problem: Problem, space: Space, xi: Array, rough: bool) -> Arr
     if not rough:
         u0 = problem.initial_values(space.nodes, xi)
     elif isinstance(space, Axis):
-        u0 = means_by_bisection(problem, space, xi)
+        u0 = means_by_bisection(problem, space, xi, analysis(problem).in_space(0, ("initial",)))
     else:
         u0 = _means_on_a_lattice(problem, space, xi)
     return with_ends(problem, u0, xi, 0.0, space).reshape(-1, LANES, len(space)).swapaxes(1, 2)
 
 
-def means_by_bisection(problem: Problem, axis: Axis, xi: Array) -> Array:
-    """Simpson's rule, on halves of any piece of a cell in which a sample is not nearly straight."""
-    low, high = axis.bounds
+def means_by_bisection(problem: Problem, axis: Axis, xi: Array, features: Features) -> Array:
+    """Simpson's rule between the `features`, and on halves of any piece in which a sample is not
+    nearly straight."""
 
     def u0(x: Array) -> Array:
-        inside = low + (x - low) % (high - low) if axis.periodic else x.clip(low, high)
-        return problem.initial_values(inside, xi)
+        return problem.initial_values(within(problem.x, x, axis.periodic), xi)
 
-    cells, middles, share = np.arange(len(axis)), axis.nodes, 1.0
-    at_edges, middle = u0(axis.edges), u0(middles)
+    edges, cells = pieces_of(axis, problem.x, features)
+    middles, lengths, most = (edges[1:] + edges[:-1]) / 2, np.diff(edges), _MOST_PIECES * len(edges)
+    at_edges, middle, whole = u0(edges), u0(middles), np.bincount(cells, lengths)
     left, right = at_edges[:, :-1], at_edges[:, 1:]
     allowed = _BENT * np.ptp(middle, axis=1, keepdims=True) + 16 * np.spacing(np.abs(middle).max())
-    means, waiting = np.zeros(middle.shape), np.ones(middle.shape, bool)
+    # Less a value in the cell, so that a plateau stays exact.
+    means, waiting = np.zeros((len(xi), len(axis))), np.ones(middle.shape, bool)
+    base = middle[:, np.searchsorted(cells, np.arange(len(axis)))]
     for remaining in range(_BISECTIONS, -1, -1):
         bend = left - 2 * middle + right
         bent = waiting & (np.abs(bend) > allowed)
-        if not remaining or len(cells) > _MOST_PIECES * len(axis):
+        if not remaining or len(cells) > most:
             bent[:] = False
-        settled = np.where(waiting & ~bent, share * (middle + bend / 6), 0)
-        if share == 1:
-            means = settled
-        else:  # a cell has several pieces, and each is that of only a few samples
-            rows, pieces = np.nonzero(settled)
-            np.add.at(means, (rows, cells[pieces]), settled[rows, pieces])
+        settled = np.where(waiting & ~bent, lengths * (middle - base[:, cells] + bend / 6), 0)
+        rows, pieces = np.nonzero(settled)  # after the first round, each is of only a few samples
+        np.add.at(means, (rows, cells[pieces]), settled[rows, pieces])
         if not (split := bent.any(axis=0)).any():
             break
-        share, cells, waiting = share / 2, np.tile(cells[split], 2), np.tile(bent[:, split], 2)
+        cells, waiting = np.tile(cells[split], 2), np.tile(bent[:, split], 2)
         left = np.hstack([left[:, split], middle[:, split]])
         right = np.hstack([middle[:, split], right[:, split]])
-        middles = (middles[split] + share * axis.spacing * np.array([[-0.5], [0.5]])).ravel()
-        middle = u0(middles)
-    return means
+        middles = (middles[split] + lengths[split] * np.array([[-0.25], [0.25]])).ravel()
+        middle, lengths = u0(middles), np.tile(lengths[split] / 2, 2)
+    return base + means / whole
 
 
 def _means_on_a_lattice(problem: Problem, space: Space, xi: Array) -> Array:

@@ -18,8 +18,8 @@ from gridcl._problem.layers import equation_for_speeds, values_between
 from gridcl._problem.problem import Problem, coordinates, ends_of, variables_of
 from gridcl._problem.survey import Survey
 from gridcl._samples.solved.flux_table import tabulate_flux
-from gridcl._samples.solved.forcing import in_packs
 from gridcl._samples.solved.operator import derivative_stencil, diffusion_rate, operator_for
+from gridcl._samples.solved.source import CellSource, in_packs
 from gridcl._typing import Array
 from gridcl_solvers import finite_difference as kernels
 from gridcl_solvers.flux import CENTRE, LANES, SCALE, UPPER, FluxTable
@@ -37,7 +37,7 @@ class Terms:
     def __init__(self, problem: Problem, space: Space, xi: Array, scales: Survey) -> None:
         self.problem, self.space, self.xi, self.scales = problem, space, xi, scales
         self.viscosity = viscosities(problem, xi).reshape(-1, LANES).copy()
-        self.equation = in_packs(equation_of(problem).at(space.nodes, xi), LANES)
+        self.equation = in_packs(equation_of(problem).at(space.nodes, xi))
         self.for_speeds = equation_for_speeds(problem, xi)
         self.held, self.ends_move = held_nodes(problem, space), ends_vary_in_time(problem)
         varies = self.equation.flux_varies_in_space
@@ -162,11 +162,18 @@ class Terms:
             self._derivatives[axis, order] = derivative_stencil(own, ghosts, order)
         return self._derivatives[axis, order]
 
+    @functools.cached_property
+    def cell_source(self) -> CellSource | None:
+        if self.problem.source is None:
+            return None
+        return CellSource(self.problem, self.space, self.xi, self.scales)
+
     def source(self, u: Array, t: Array, formula: Formula | None = None) -> Array:
         """Q, or a derivative of it. It need not be finite."""
-        formula = formula or self.equation.source
-        assert formula is not None
-        return self.equation.value(formula, u=u, t=t[:, None, None])
+        assert self.cell_source is not None
+        cells, found = self.cell_source.cells, np.zeros(u.shape)
+        found[:, cells] = self.cell_source(u[:, cells], t[:, None, None], formula)
+        return found
 
     def rates(self, u: Array, t: Array) -> Array:
         """uₜ without the noise, and zero at held nodes."""

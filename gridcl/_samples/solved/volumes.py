@@ -1,19 +1,23 @@
 """Packs of samples as means over cells, and how they advance."""
 
 import functools
+import itertools
 import math
 
 import numpy as np
 
 from gridcl._errors import GridclError
+from gridcl._problem.analysis import analysis
 from gridcl._problem.data import ends_vary_in_time, uses_place, viscosities
 from gridcl._problem.equation import equation_of
 from gridcl._problem.problem import ends_of, is_periodic
+from gridcl._problem.survey import Survey
 from gridcl._samples.draw import Draw
 from gridcl._samples.solved.batch import Unstable
 from gridcl._samples.solved.cells import Cells
 from gridcl._samples.solved.forcing import force
-from gridcl._samples.solved.splitting import strang
+from gridcl._samples.solved.source import CellSource, in_packs
+from gridcl._samples.solved.splitting import Part, strang
 from gridcl._samples.solved.waves import waves_of
 from gridcl._typing import Array
 from gridcl_solvers import godunov
@@ -59,6 +63,7 @@ class Volumes:
         faces = [cells.faces(k, self.equation.axes_used(k)) for k in self.axes]
         self._at_faces = [self.equation.at(points) for points, _ in faces]
         self._faces = [which if len(points) > 1 else which[:0] for points, which in faces]
+        self._source: CellSource | None = None
         self._ends_vary = ends_vary_in_time(self.problem)
         self._steady_ends: list[dict[int, Array]] | None = None
         if ranges is None:
@@ -201,15 +206,21 @@ class Volumes:
         reach = _MOST_GROWTH * np.maximum(high - low, _SLACK * np.ptp(found, axis=0))
         self._fit(_hull(found.clip(low - reach, high + reach), [], self.ranges), packs)
 
-    def advance(self, start: float, end: float, step: float, tick: float) -> None:
-        """Forcing is split off in steps up to `step`. Its paths bend at multiples of `tick`."""
-        if not self.equation.is_forced:
-            self._flow(start, end)
-            return
-        keys = self.draw.keys.reshape(-1, LANES)
-        forcing = functools.partial(force, self.equation, self.state, keys, tick=tick)
-        strang([self._flow, forcing], start, end, step)
-        self._fit(self._extremes(end), np.ones(len(self.rows), bool))
+    def advance(self, start: float, end: float, step: float, scales: Survey) -> None:
+        """Forcing is split off in steps up to `step`."""
+        parts: list[Part] = [self._flow]
+        if self.equation.is_forced:
+            if self.problem.source is not None and self._source is None:
+                self._source = CellSource(self.problem, self.cells.space, self.draw.xi, scales)
+            given = in_packs(self.equation), self._source, self.state
+            keys = self.draw.keys.reshape(-1, LANES)
+            parts.append(functools.partial(force, *given, keys, tick=scales.tick))
+        for first, last in itertools.pairwise(
+            analysis(self.problem).stops(start, end, scales.tick)
+        ):
+            strang(parts, first, last, step)
+        if self.equation.is_forced:
+            self._fit(self._extremes(end), np.ones(len(self.rows), bool))
 
     def rates(self, t: float) -> Array:
         """u_t − Q of each cell, as it moves, from a very short step of the scheme."""

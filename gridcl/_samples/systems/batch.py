@@ -7,6 +7,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from gridcl._errors import GridclError
+from gridcl._problem.analysis import analysis
 from gridcl._samples.systems import failure
 from gridcl._samples.systems.diffusion import Diffusion
 from gridcl._samples.systems.mesh import Mesh
@@ -133,9 +134,12 @@ class Batch(ABC):
 
     def advance(self, t: float) -> None:
         self._check_work(t)
+        found = analysis(self.mesh.problem).stops(0.0, t, self.mesh.scales.step)
+        stops = np.array([*found[:-1], np.inf])
         with np.errstate(all="ignore"):
             while len(samples := np.flatnonzero(self.behind(t))):
-                self.step(samples, self.fitted(samples, self.stable_steps(samples), t))
+                dt, now = self.fitted(samples, self.stable_steps(samples), t), self.time[samples]
+                self.step(samples, np.minimum(dt, stops[stops.searchsorted(now, "right")] - now))
 
     def step(self, samples: Array, dt: Array) -> None:
         """A step that ends in an impossible state is taken again, more cautiously near that."""

@@ -5,6 +5,7 @@ import functools
 import numpy as np
 
 from gridcl._mesh.axis import Axis
+from gridcl._problem.analysis import analysis
 from gridcl._problem.per_unknown import Matrix
 from gridcl._problem.problem import Problem, is_periodic
 from gridcl._problem.system import initial_formulas, initial_states, unknowns_of
@@ -44,18 +45,11 @@ class Mesh:
         if not self.rough:
             return initial_states(problem, x, xi).swapaxes(0, 1)
         periodic = is_periodic(problem)
-        axis = _Cells(x, problem.x[1] - problem.x[0] if periodic else None)
+        axis = Axis(x, problem.x[1] - problem.x[0] if periodic else None)
         each = [scalar_problem(problem, u0, periodic) for u0 in initial_formulas(problem).values()]
         initial_states(problem, axis.edges.clip(*problem.x), xi)  # names what is not finite
-        return np.stack([means_by_bisection(one, axis, xi) for one in each], axis=1)
-
-
-class _Cells(Axis):
-    """An axis whose nodes are the centres of cells."""
-
-    @property
-    def bounds(self) -> tuple[float, float]:
-        return float(self.edges[0]), float(self.edges[-1])
+        features = analysis(problem).in_space(0, ("initial",))
+        return np.stack([means_by_bisection(one, axis, xi, features) for one in each], axis=1)
 
 
 def _viscous_entries(problem: Problem) -> Array:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from gridcl._errors import GridclError
+from gridcl._problem.analysis import analysis
 from gridcl._problem.data import laws_of, probe_points
 from gridcl._problem.horizon import ENDLESS, STEPS_PER_HORIZON
 from gridcl._problem.problem import Problem, ends_of, is_periodic, variables_of
@@ -200,7 +201,8 @@ def _measure(problem: Problem) -> SystemSurvey:
         for u in [probes.at_ends[..., side, None]]
     )
     cells, rough = _cells(probes, crossing)
-    if _jumps_at_an_end(probes, sizes, mirrors):
+    narrow = analysis(problem).in_space(0, ("initial",)).is_finer_than(length / cells)
+    if narrow or _jumps_at_an_end(probes, sizes, mirrors):
         cells, rough = max(cells, _CELLS_IF_ROUGH), True
     horizon = None if problem.source is None else min(crossing, 2 / rate if rate else math.inf)
     # A stiff source soon comes to rest, and then sets the pace of the solver only.
