@@ -14,7 +14,7 @@ from gridcl._typing import Array
 from gridcl_solvers.systems.kernel import Kernel, Rows
 
 LEVELS = 3
-_ATTEMPTS = 16  # at one step, each with more caution or less length
+_ATTEMPTS = 16  # at one step, each shorter, or with Rusanov's flux in more cells
 _TOO_FAST = 1.1  # a step is taken again if its Courant number turns out this much too large
 _LONGEST = 4.0  # times the step of the survey's fast sample
 _GROWTH = 0.03  # of its age, the step of a profile that diffusion changes
@@ -37,7 +37,7 @@ class Batch(ABC):
         self.shared = mesh.terms.coefficients(mesh.ghosts.x, xi) | {
             "dx": np.full((1, 1), mesh.dx),
             "parity": mesh.ghosts.parity(mesh.unknowns),
-            "caution": np.zeros((1, 1, mesh.width)),
+            "rusanov": np.zeros((1, 1, mesh.width)),
         }
         levels = np.zeros((LEVELS, len(rows), mesh.unknowns, mesh.width))
         levels[..., mesh.inside] = saved["levels"].swapaxes(0, 1) if saved else mesh.initial(xi)
@@ -87,7 +87,7 @@ class Batch(ABC):
         """Whether each sample needs another step to be read at t."""
 
     @abstractmethod
-    def attempt(self, samples: Array, dt: Array, **caution: Rows) -> None:
+    def attempt(self, samples: Array, dt: Array, **rusanov: Rows) -> None:
         """Write the next level."""
 
     @abstractmethod
@@ -138,15 +138,15 @@ class Batch(ABC):
                 self.step(samples, self.fitted(samples, self.stable_steps(samples), t))
 
     def step(self, samples: Array, dt: Array) -> None:
-        """A step that ends in an impossible state is taken again, more cautiously near that."""
-        caution: dict[str, Rows] = {}
+        """A step that ends in an impossible state is taken again, with Rusanov's flux near that."""
+        rusanov: dict[str, Rows] = {}
         for attempt in range(_ATTEMPTS):
-            self.attempt(samples, dt, **caution)
+            self.attempt(samples, dt, **rusanov)
             new, end = self.level(samples, 1), self.time[samples] + dt
             speeds = self.speeds(new, samples, end)
             fastest, limit = speeds.max(axis=1), _TOO_FAST * self.courant * self.mesh.dx / dt
             done, span = fastest <= limit, self.span
-            again, before = np.flatnonzero(~done), caution.get("caution")
+            again, before = np.flatnonzero(~done), rusanov.get("rusanov")
             if len(again) and attempt == _ATTEMPTS - 1:
                 raise self.failed(samples[again[0]], new, speeds[again[0]], end[again[0]])
             self.accept(samples[done], dt[done], fastest[done])
@@ -159,7 +159,7 @@ class Batch(ABC):
             if before is not None:
                 marks = np.maximum(marks, before.array[again])
             self._mark_ghosts(marks)
-            caution = {"caution": Rows.of(marks)}
+            rusanov = {"rusanov": Rows.of(marks)}
             shorter = np.maximum(limit / (_TOO_FAST * fastest), 0.5)
             dt = dt * np.where(np.isinf(fastest) & (attempt == 0), 1.0, shorter)
 

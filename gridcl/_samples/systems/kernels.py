@@ -19,9 +19,9 @@ STIFFEST = {2: 4.0, 4: 16 / 3}  # their largest eigenvalues
 
 
 def _face(terms: Terms) -> Face:
-    """The field "caution" is the speed for Rusanov's flux where that is wanted, and else 0."""
+    """The field "rusanov" is the speed for Rusanov's flux where that is wanted, and else 0."""
     A = terms.jacobian(terms.fluxes, at_face=True)
-    return Face(terms.u, terms.values(terms.fluxes), A, field("caution", 1)[0])
+    return Face(terms.u, terms.values(terms.fluxes), A, field("rusanov", 1)[0])
 
 
 def _diffusion(u: Vector, pattern: np.ndarray, order: int) -> Vector:

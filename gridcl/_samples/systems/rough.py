@@ -53,13 +53,13 @@ class RoughBatch(Batch):
     def behind(self, t: float) -> Array:
         return (self.time - self.steps[:, 1] / 2 < t) | (self.time == 0)
 
-    def attempt(self, samples: Array, dt: Array, **caution: Rows) -> None:
+    def attempt(self, samples: Array, dt: Array, **rusanov: Rows) -> None:
         u, new, t = self.level(samples), self.level(samples, 1), self.time[samples]
         if self.diffusion is not None:
             start, u = u, Rows.of(np.empty((len(samples), *self.levels.shape[1:])))
             self.diffusion.advance(start, u, samples, t, dt / 2)
         self.mesh.ghosts.fill(u, self.xi[samples], t + dt / 2)
-        self.run(self.mesh.step, new, samples, t + dt / 2, u=u, dt=Rows.of(dt[:, None]), **caution)
+        self.run(self.mesh.step, new, samples, t + dt / 2, u=u, dt=Rows.of(dt[:, None]), **rusanov)
         if self.diffusion is not None:
             self.diffusion.advance(new, new, samples, t + dt, dt / 2)
 

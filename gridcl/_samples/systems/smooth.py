@@ -46,7 +46,7 @@ class SmoothBatch(Batch):
             return {}
         return {"viscosity": Rows.of(self.diffusion.entries[samples] * np.c_[1 - without])}
 
-    def attempt(self, samples: Array, dt: Array, **caution: Rows) -> None:
+    def attempt(self, samples: Array, dt: Array, **rusanov: Rows) -> None:
         """The stages take turns in the next level and the oldest, and end in the next."""
         base, t, split = self.level(samples), self.time[samples], self.is_split[samples]
         new, spare, some = self.level(samples, 1), self.level(samples, 2), np.flatnonzero(split)
@@ -54,10 +54,10 @@ class SmoothBatch(Batch):
             base, half = Rows.of(self.levels[base.index]), dt[some] / 2
             own = base.some(some)
             self.diffusion.advance(own, own, samples[some], t[some], half)
-        u, more = base, caution | self._viscosity(samples, split)
+        u, more = base, rusanov | self._viscosity(samples, split)
         for (share, b, c), out in zip(_STAGES, (spare, new, spare, new), strict=True):
             abc = Rows.of(np.column_stack(np.broadcast_arrays(1.0, b, c * dt)))
-            self.mesh.ghosts.fill(u, self.xi[samples], t + share * dt, smoothly=not caution)
+            self.mesh.ghosts.fill(u, self.xi[samples], t + share * dt, smoothly=not rusanov)
             self.run(self.mesh.step, out, samples, t + share * dt, u=u, base=base, abc=abc, **more)
             u = out
         if self.diffusion is not None and len(some):
