@@ -69,15 +69,9 @@ class Cells:
         return found
 
     def initial(self, xi: Array, rough: bool) -> Array:
-        """The means of u0, as (packs, cells, LANES)."""
+        """The means of u0, as (packs, cells, LANES). Smooth data are taken at the middles."""
         inside = copy.copy(self.problem)
         vars(inside).update(left=None, right=None)  # no cell lies on an end
-        if rough:  # each sample's jump is looked for in all that are averaged with it
-            parts = np.split(xi, range(_AVERAGED_TOGETHER, len(xi), _AVERAGED_TOGETHER))
-            return np.concatenate([initial_state(inside, self.space, each, True) for each in parts])
-        u = initial_state(inside, self.space, xi, False).reshape(-1, *self.shape, LANES)
-        for k, axis in enumerate(self.space.axes, 1):  # a mean is u + h² uₓₓ/24
-            bend = np.roll(u, 1, k) - 2 * u + np.roll(u, -1, k)
-            inner = np.arange(len(axis)).clip(1, len(axis) - 2)
-            u = u + (bend if axis.periodic else bend.take(inner, k)) / 24
-        return u.reshape(len(u), -1, LANES)
+        # Each sample's jump is looked for in all that are averaged with it.
+        parts = np.split(xi, range(_AVERAGED_TOGETHER, len(xi), _AVERAGED_TOGETHER))
+        return np.concatenate([initial_state(inside, self.space, each, rough) for each in parts])
