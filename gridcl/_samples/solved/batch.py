@@ -11,6 +11,7 @@ from gridcl._mesh.grid import Resampler, Space
 from gridcl._problem.problem import Problem
 from gridcl._problem.survey import Survey
 from gridcl._samples.draw import Draw
+from gridcl._samples.protocol import SlopedBlock
 from gridcl._samples.solved import explicit, implicit
 from gridcl._samples.solved.forcing import force
 from gridcl._samples.solved.splitting import Part, strang
@@ -75,7 +76,7 @@ class Batch:
         return steps.astype(np.int64)
 
     def _flow(self, axis: int, start: float, end: float, rates: Array) -> None:
-        if self._forcing.is_forced and not self.terms.has_parabolas:
+        if self._forcing.is_forced:
             self._measure(start)
             self.terms.cover(self.ends)
         if self._whole:
@@ -142,17 +143,12 @@ class Batch:
             if not self.resting.all():
                 self._stretch(first, last, resolution)
 
-    def rates(self, t: float) -> Array:
-        """uₜ of the state without the noise, in the moving frame."""
-        self.terms.cover(self.ends)
-        return self.terms.rates(self.state, np.full(len(self.rows), t))
-
-    def observe(self, onto: Resampler, sloped: bool) -> tuple[Array, Array, Array, Array]:
-        """The rows without repeats; their u and ε Δu as (columns, rows); and ∇u, if `sloped`.
+    def read(self, x: Space, sloped: bool) -> SlopedBlock:
+        """u and ε Δu at places in the moving frame; and ∇u, if `sloped`.
 
         Each axis is differentiated and then interpolated, so the later ones see fewer values.
         """
-        terms, slopes = self.terms, []
+        terms, onto, slopes = self.terms, Resampler(self.space, x, 2 * kernels.RADIUS), []
         u, a = np.empty((2, *self.space.shape, self.rows.size))
         lines = terms.lines(self.state, 0)
         kernels.observe(lines, terms.viscosity, terms.operators[0], u.ravel(), a.ravel())
@@ -164,4 +160,4 @@ class Batch:
             u, a, *slopes = (onto.along(each, k) for each in (u, a, *slopes))
         count = self.rows.size - np.count_nonzero(self.rows[-1] == self.rows[-1, -1]) + 1
         u, a, *slopes = (each.reshape(onto.size, -1)[:, :count] for each in (u, a, *slopes))
-        return self.rows.ravel()[:count], u, a, np.array(slopes)
+        return SlopedBlock(self.rows.ravel()[:count], u, a, np.array(slopes))

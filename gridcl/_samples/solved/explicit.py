@@ -53,8 +53,7 @@ def unsplit(terms: Terms, u: Array, start: float, end: float, steps: Array) -> N
         t, h = start + dt * np.minimum(step, steps), np.where(step < steps, dt, 0.0)
         at_ends = (terms.hold(np.empty(u.shape), t + share * h)[:, held] for share in (0, 0.5, 1))
         rate, total = np.zeros(u.shape), np.zeros(u.shape)
-        if not terms.has_parabolas:
-            terms.cover(extremes(u))
+        terms.cover(extremes(u))
         for share, weight, values in zip(
             (0, 0.5, 0.5, 1), (1, 2, 2, 1), stage_values(*at_ends), strict=True
         ):

@@ -83,7 +83,6 @@ class NodeValues(Solutions):
         self.scales = survey(problem)
         self.adaptive, self.resolution = source.nx is None, source.resolution
         self.time, self._warned = 0.0, False
-        self._onto: tuple[Space | None, dict[int, Resampler]] = None, {}
         sizes = source.sizes(self.scales)
         inner = self.scales.inner_sizes
         most = max(
@@ -283,7 +282,7 @@ class NodeValues(Solutions):
             if "ranges" in group and np.isfinite(group["ranges"]).all():
                 self.batches[-1].terms.tabulate(group["ranges"].swapaxes(0, 1))
 
-    def batches_at(self, t: float) -> Iterator[Batch]:
+    def _batches_at(self, t: float) -> Iterator[Batch]:
         """Each batch as soon as it has got to time t, so that it is read while it is in cache."""
         start, self.time = self.time, t
         waiting = (self._gathered(self.batches) if t > start else self.batches)[::-1]
@@ -295,23 +294,17 @@ class NodeValues(Solutions):
                 yield batch
 
     def advance(self, t: float, x: Space) -> None:
-        deque(self.batches_at(t), maxlen=0)
+        deque(self._batches_at(t), maxlen=0)
 
-    def _read(self, t: float, x: Space) -> Iterator[tuple[Batch, Resampler]]:
-        onto = self._onto[1] if self._onto[0] is x and not any(self.scales.frame_speed) else {}
-        self._onto, in_frame = (x, onto), _shifted(x, -t * np.array(self.scales.frame_speed))
-        for batch in self.batches_at(t):
-            if len(batch.space) not in onto:
-                onto[len(batch.space)] = Resampler(batch.space, in_frame, 2 * RADIUS)
-            yield batch, onto[len(batch.space)]
+    def _read(self, t: float, x: Space, sloped: bool) -> Iterator[SlopedBlock]:
+        in_frame = _shifted(x, -t * np.array(self.scales.frame_speed))
+        return (batch.read(in_frame, sloped) for batch in self._batches_at(t))
 
     def blocks(self, t: float, x: Space) -> Iterator[Block]:
-        for batch, onto in self._read(t, x):
-            yield Block(*batch.observe(onto, sloped=False)[:3])
+        return (Block(rows, u, a) for rows, u, a, _ in self._read(t, x, sloped=False))
 
     def sloped_blocks(self, t: float, x: Space) -> Iterator[SlopedBlock]:
-        for batch, onto in self._read(t, x):
-            yield SlopedBlock(*batch.observe(onto, sloped=True))
+        return self._read(t, x, sloped=True)
 
 
 def _shifted(space: Space, distances: Array) -> Space:

@@ -13,7 +13,7 @@ from gridcl._typing import Array
 from gridcl_solvers import banded
 
 COST = 40  # explicit steps that take as long as one of these
-_STAKE = 0.1  # of the explicit work: what may be spent on finding out whether these steps pay
+_TRIAL = 0.1  # of the explicit work: what may be spent on finding out whether these steps pay
 _TOLERANCE = 3e-7  # of the range of a sample, for the error of a step's third-order twin
 _FADED = 0.1  # of the problem's extent, added to that range
 _ACROSS = 0.15  # of a cell: how far a front may move in a step, for that tolerance
@@ -93,7 +93,7 @@ def _size(values: Array) -> Array:
     return np.abs(extremes(values)).max(axis=0)
 
 
-def _promised_step(terms: Terms, u: Array, t: Array) -> Array:
+def _first_step(terms: Terms, u: Array, t: Array) -> Array:
     """The time in which u changes by a share of what it does from one node to the next."""
     across = _size(np.diff(u, axis=1)) * _ACROSS + _SLIGHT * terms.scales.extent
     return np.nan_to_num(across / _size(terms.rates(u, t)), nan=np.inf).min(axis=1)
@@ -118,17 +118,14 @@ def long_steps(
     t, longest = np.full(len(u), start), terms.scales.longest_step
     even = COST * (end - start) / np.maximum(explicit, 1)  # the step that costs the same either way
     with np.errstate(all="ignore"):
-        h = _promised_step(terms, u, t)
-        funds = _STAKE * explicit + np.where(h > even, 2 * COST, 0)
+        h = _first_step(terms, u, t)
+        budget = _TRIAL * explicit + np.where(h > even, 2 * COST, 0)
         # A splitting leaves fast modes in u, which hide how slowly it changes.
         going = (explicit > COST) & (even < longest) & ((h > even) | terms.equation.is_forced)
-        if not (going := going & (funds >= COST)).any():
+        if not (going := going & (budget >= COST)).any():
             return going, u
-        u, h, bands = (
-            u.copy(),
-            np.maximum(h, even),
-            bands_of(terms.space.axes[0], terms.operators[0]),
-        )
+        u, h = u.copy(), np.maximum(h, even)
+        bands = bands_of(terms.space.axes[0], terms.operators[0])
         part, own = terms, np.arange(len(u))
         while going.any():
             if np.count_nonzero(going) < _STILL_GOING * len(own):
@@ -142,7 +139,7 @@ def long_steps(
             good = going & (excess <= 1)
             u[good] = new[good[own]]
             t = np.where(good, np.where(count == 1, end, t + h), t)
-            funds += COST * (good * h / even - 1)
+            budget += COST * (good * h / even - 1)
             h = h * (_SAFETY * excess**-0.25).clip(_SHRINK, _GROW)
-            going &= (t < end) & (funds >= COST)
+            going &= (t < end) & (budget >= COST)
     return t >= end, u

@@ -22,7 +22,7 @@ from gridcl._samples.solved.forcing import in_packs
 from gridcl._samples.solved.operator import derivative_stencil, diffusion_rate, operator_for
 from gridcl._typing import Array
 from gridcl_solvers import finite_difference as kernels
-from gridcl_solvers.flux import CENTRE, LANES, SCALE, UPPER, FluxTable
+from gridcl_solvers.flux import CENTRE, LANES, SCALE, FluxTable
 
 _STABILITY = 2.6  # RK4 is stable in the left half of the disc of this radius
 _COURANT = 0.6  # for accuracy; stability alone would allow twice as much
@@ -48,16 +48,13 @@ class Terms:
         ]
         self.ranges = self._covered = np.full((2, *self.viscosity.shape), math.nan)
         self._held_now: list[tuple[Array, Array]] = []
-        self._derivatives: dict[tuple[int, int], Stencil] = {}
         self.tables: list[FluxTable] = []
-        self.has_parabolas = False  # which go on beyond their range
 
     def part(self, packs: Array) -> "Terms":
         """Those of the packs in a mask."""
         found = Terms(self.problem, self.space, self.xi[packs.repeat(LANES)], self.scales)
         found.ranges, found._covered = self.ranges[:, packs], self._covered[:, packs]
         found.tables = [FluxTable(each.pieces[packs], each.weights[packs]) for each in self.tables]
-        found.has_parabolas = self.has_parabolas
         return found
 
     # The flux
@@ -95,13 +92,10 @@ class Terms:
             self.tables.append(table)
             covered.append(reached)
         self._covered = np.array([np.max(covered, axis=0)[0], np.min(covered, axis=0)[1]])
-        self.has_parabolas = all(np.isinf(t.pieces[:, :, 0, UPPER]).all() for t in self.tables)
 
     def step_rates(self, ends: Array) -> Array:
         """The steps of RK4 in unit time, (axes, packs), for values within the ends."""
-        u, found = ends.reshape(2, 1, -1), []
-        if not self.has_parabolas or self.equation.flux_varies_in_space:  # g′ may peak between
-            u = values_between(u)
+        u, found = values_between(ends.reshape(2, 1, -1)), []  # g′ may peak between the ends
         for k, (axis, operator) in enumerate(zip(self.space.axes, self.operators, strict=True)):
             speeds = (
                 self.for_speeds.value(self.for_speeds.slopes[k], u=u) - self.scales.frame_speed[k]
@@ -157,10 +151,7 @@ class Terms:
 
     def derivative(self, axis: int, order: int) -> Stencil:
         """As the operator of that axis takes it."""
-        if (axis, order) not in self._derivatives:
-            own, ghosts = self.space.axes[axis], self.operators[axis].ghosts
-            self._derivatives[axis, order] = derivative_stencil(own, ghosts, order)
-        return self._derivatives[axis, order]
+        return derivative_stencil(self.space.axes[axis], self.operators[axis].ghosts, order)
 
     def source(self, u: Array, t: Array, formula: Formula | None = None) -> Array:
         """Q, or a derivative of it. It need not be finite."""

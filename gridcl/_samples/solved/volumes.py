@@ -59,8 +59,6 @@ class Volumes:
         faces = [cells.faces(k, self.equation.axes_used(k)) for k in self.axes]
         self._at_faces = [self.equation.at(points) for points, _ in faces]
         self._faces = [which if len(points) > 1 else which[:0] for points, which in faces]
-        self._ends_vary = ends_vary_in_time(self.problem)
-        self._steady_ends: list[dict[int, Array]] | None = None
         if ranges is None:
             ranges = _hull(self._extremes(0.0), self._ends_at(np.zeros((len(rows), 1))))
         self._tabulate(ranges)
@@ -93,11 +91,8 @@ class Volumes:
 
     def _ends_at(self, times: Array) -> list[dict[int, Array]]:
         """The Dirichlet values of each axis, at times (packs, times) if they vary."""
-        if self._ends_vary:
-            return [self.cells.held(k, self.draw.xi, times) for k in self.axes]
-        if self._steady_ends is None:
-            self._steady_ends = [self.cells.held(k, self.draw.xi, times[:, :1]) for k in self.axes]
-        return self._steady_ends
+        times = times if ends_vary_in_time(self.problem) else times[:, :1]
+        return [self.cells.held(k, self.draw.xi, times) for k in self.axes]
 
     def _bounds(self) -> Array:
         low, high = self.ranges
