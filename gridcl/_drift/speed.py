@@ -32,27 +32,30 @@ def on_nodes(shifts: Array, v: Axis) -> Array:
     return Axis.uniform((0, 1), shifts.shape[-1]).interpolation(np.linspace(0, 1, len(v)))(shifts)
 
 
+def _spacings(x: Space) -> Array:
+    return np.array([axis.spacing for axis in x.axes])[:, None, None]
+
+
+def _add_binned(terms: list[Array], batch: Weighted, v: Axis, sums: Array | None) -> Array:
+    u, weights = batch.u, batch.weights
+    sums = np.zeros((len(terms), len(u), len(v), binning.MOMENTS)) if sums is None else sums
+    for into, term in zip(sums, terms, strict=True):
+        binning.add_moments(u, term, weights, v.nodes, v.edges, v.is_uniform, into, False)
+    return sums
+
+
 def add_fit(batch: Weighted, speeds: Array, x: Space, v: Axis, sums: Array | None) -> Array:
     """Binned sums for a fit, where `batch.a` is q_t + speeds·∇q."""
-    sums = np.zeros((1 + len(speeds), len(x), len(v), binning.MOMENTS)) if sums is None else sums
-    slopes, cells = batch.slopes, np.array([axis.spacing for axis in x.axes])[:, None, None]
-    rises, weights = slopes * cells, batch.weights
+    rises = batch.slopes * _spacings(x)
     steepness = (rises**2).sum(axis=0)
     # Each sample's own best speed is g′ − a·∇q/|∇q|², and it counts as |∇q|².
-    terms = [steepness, *(speeds * steepness - batch.a * rises * cells)]
-    for into, term in zip(sums, terms, strict=True):
-        binning.add_moments(batch.u, term, weights, v.nodes, v.edges, v.is_uniform, into, False)
-    return sums
+    pulls = speeds * steepness - batch.a * rises * _spacings(x)
+    return _add_binned([steepness, *pulls], batch, v, sums)
 
 
 def add_means(batch: Weighted, x: Space, v: Axis, sums: Array | None) -> Array:
     """Binned sums of `batch.a`, and then of the rise of q over a cell of each axis."""
-    rises = (slope * axis.spacing for slope, axis in zip(batch.slopes, x.axes, strict=True))
-    sums = np.zeros((1 + len(x.axes), len(x), len(v), binning.MOMENTS)) if sums is None else sums
-    weights = batch.weights
-    for into, term in zip(sums, (batch.a, *rises), strict=True):
-        binning.add_moments(batch.u, term, weights, v.nodes, v.edges, v.is_uniform, into, False)
-    return sums
+    return _add_binned([batch.a, *(batch.slopes * _spacings(x))], batch, v, sums)
 
 
 def about_means(sums: Array, means: Array, x: Space) -> Array:
@@ -63,9 +66,9 @@ def about_means(sums: Array, means: Array, x: Space) -> Array:
     """
     rate, *rises = means[..., binning.A]
     mean_rises = np.array(rises) / (means[0, ..., binning.W] + 1e-300)
-    cells, sums = np.array([axis.spacing for axis in x.axes])[:, None, None], sums.copy()
+    sums = sums.copy()
     sums[0, ..., binning.A] -= (mean_rises * rises).sum(axis=0)
-    sums[1:, ..., binning.A] += mean_rises * rate * cells
+    sums[1:, ..., binning.A] += mean_rises * rate * _spacings(x)
     return sums
 
 
