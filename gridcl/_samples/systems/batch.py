@@ -52,11 +52,9 @@ class Batch(ABC):
             raise self.failed(k, self.level(self.all), speeds[k], self.time[k])
 
     def saved(self) -> dict[str, Array]:
-        index = np.column_stack([self.level(self.all, k).index for k in (-2, -1, 0)])
-        levels = self.levels[index, :, self.mesh.inside]
         return {
             "rows": self.rows,
-            "levels": levels,
+            "levels": self.levels[self.in_order(), :, self.mesh.inside],
             "time": self.time.copy(),
             "steps": self.steps.copy(),
         }
@@ -64,6 +62,10 @@ class Batch(ABC):
     def level(self, samples: Array, later: int = 0) -> Rows:
         """The newest level of some samples, or one so many steps later."""
         return Rows(self.levels, (self.newest[samples] + later) % LEVELS * len(self.all) + samples)
+
+    def in_order(self, oldest: int = -2) -> Array:
+        """The rows (N, LEVELS) of each sample's levels, from one so many steps after the newest."""
+        return np.column_stack([self.level(self.all, oldest + k).index for k in range(LEVELS)])
 
     def run(self, kernel: Kernel, out: Rows, samples: Array, t: Array, **more: Rows) -> None:
         shared = {k: Rows(a, samples % len(a)) for k, a in self.shared.items()}
@@ -99,22 +101,20 @@ class Batch(ABC):
         return dt
 
     def stable_steps(self, samples: Array) -> Array:
-        mesh, scales = self.mesh, self.mesh.scales
-        with np.errstate(divide="ignore"):
-            dt = self.courant * mesh.dx / self.speed[samples]
-        usual = scales.step * scales.cells / mesh.cells
+        mesh, scales, usual = self.mesh, self.mesh.scales, self.mesh.usual_step
+        dt = self.courant * mesh.dx / self.speed[samples]
         is_stalled = dt < _STALLED * np.minimum(usual, self.time[samples])
         for k in samples[is_stalled & (dt * scales.rate < _STALLED)][:1]:
             u, t = self.level(one := np.array([k])), self.time[k]
             raise self.failed(k, u, self.speeds(u, one, self.time[one])[0], t, stalled=True)
         dt = np.minimum(dt, usual * (1 if mesh.problem.source else _LONGEST))
         if self.diffusion is not None:
-            with np.errstate(divide="ignore"):
-                quickest = 1 / self.diffusion.stiffness[samples]
+            quickest = 1 / self.diffusion.stiffness[samples]
             age = self.time[samples] + np.maximum(
                 quickest / _GROWTH, 0 if mesh.rough else scales.decay
             )
-            dt = np.minimum(dt, np.where(self.diffusion.turns[samples], quickest, _GROWTH * age))
+            is_complex = self.diffusion.is_complex[samples]
+            dt = np.minimum(dt, np.where(is_complex, quickest, _GROWTH * age))
         return dt
 
     def _check_work(self, t: float) -> None:

@@ -8,12 +8,11 @@ import numpy as np
 from gridcl._problem.system import viscosity_matrices
 from gridcl._samples.systems.kernels import STIFFEST
 from gridcl._samples.systems.mesh import Mesh
-from gridcl._samples.systems.pointwise import eigenvalues, end_states
+from gridcl._samples.systems.pointwise import IMAGINARY, eigenvalues, end_states
 from gridcl._typing import Array
 from gridcl_solvers.systems.kernel import Rows
 
 _SAFETY = 0.8  # at the very limit the shortest waves are not damped
-_IMAGINARY = 1e-5
 
 
 def _b(j: int) -> float:
@@ -25,7 +24,7 @@ class Diffusion:
 
     entries: ε/Δx² of each, row by row.
     stiffness: the fastest rate of decay on the mesh.
-    turns: whether ε has complex eigenvalues, for which only short steps are stable.
+    is_complex: whether ε has complex eigenvalues, for which only short steps are stable.
     """
 
     def __init__(self, mesh: Mesh, xi: Array) -> None:
@@ -34,7 +33,7 @@ class Diffusion:
         values = eigenvalues(matrices)
         self.entries = np.ascontiguousarray(matrices.reshape(len(xi), -1))
         self.stiffness = STIFFEST[mesh.order] * np.abs(values).max(axis=1)
-        self.turns = (np.abs(values.imag) > _IMAGINARY * np.abs(values)).any(axis=1)
+        self.is_complex = (np.abs(values.imag) > IMAGINARY * np.abs(values)).any(axis=1)
 
     def advance(self, start: Rows, out: Rows, samples: Array, t: Array, dt: Array) -> None:
         """Over dt, with the Dirichlet values of time t. `out` may be `start`."""

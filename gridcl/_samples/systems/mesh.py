@@ -24,15 +24,15 @@ class Mesh:
         self.problem, self.scales, self.cells, self.rough = problem, scales, cells, scales.rough
         self.unknowns, self.dx = len(unknowns_of(problem)), (problem.x[1] - problem.x[0]) / cells
         self.inside, self.width = slice(MARGIN, MARGIN + cells), row_length(cells)
+        self.usual_step = scales.step * scales.cells / cells
         self.ghosts = Ghosts(problem, cells, scales.mirrors)
-        self.terms, viscous = Terms(problem, scales.magnitudes), _viscous_entries(problem)
+        self.terms, self.viscous = Terms(problem, scales.magnitudes), _viscous_entries(problem)
         self.speeds = kernels.speeds(self.terms)
         if self.rough:
             self.step = kernels.one_step(self.terms, has_wall=any(scales.mirrors))
         else:
-            self.step = kernels.stage(self.terms, viscous)
+            self.step = kernels.stage(self.terms, self.viscous)
         self.order = 2 if self.rough else 4  # of diffusion
-        self.viscous = viscous
 
     @functools.cached_property
     def viscous_stage(self) -> kernels.Kernel:

@@ -9,7 +9,7 @@ from gridcl._problem.problem import Problem, ends_of, variables_of
 from gridcl._problem.system import formulas_of, unknowns_of
 from gridcl._typing import Array
 
-_IMAGINARY = 1e-5  # of the largest speed: what rounding can make of a repeated one
+IMAGINARY = 1e-5  # of the largest eigenvalue: what rounding can make of a repeated one
 
 
 class Pointwise:
@@ -41,7 +41,7 @@ class Pointwise:
         """The greatest speed, (N, n); NaN where the state is not finite or not hyperbolic."""
         speeds = self.speeds(u)
         size, is_finite = np.abs(speeds).max(axis=-1), np.isfinite(self.flux(u)).all(axis=0)
-        is_real = np.abs(speeds.imag).max(axis=-1) <= _IMAGINARY * size
+        is_real = np.abs(speeds.imag).max(axis=-1) <= IMAGINARY * size
         return np.where(is_finite & is_real, size, np.nan)
 
 

@@ -74,5 +74,4 @@ class RoughBatch(Batch):
             [(theta - 1) / pace, 0 * ones, theta / pace],
         ]
         self.mesh.ghosts.fill_for_reading(Rows.of(self.levels), smoothly=False)
-        index = np.column_stack([self.level(self.all, k).index for k in (-2, -1, 0)])
-        return self.levels, index, np.ascontiguousarray(np.transpose(mix, (2, 0, 1)))
+        return self.levels, self.in_order(), np.ascontiguousarray(np.transpose(mix, (2, 0, 1)))

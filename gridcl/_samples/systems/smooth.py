@@ -27,10 +27,9 @@ class SmoothBatch(Batch):
         self.is_split = np.zeros(len(rows), bool)
         self.is_held = "dirichlet" in mesh.ghosts.kinds
         if (diffusion := self.diffusion) is not None:
-            usual = mesh.scales.step * mesh.scales.cells / mesh.cells
             worth = _WORTH_SPLITTING_IF_HELD if self.is_held else _WORTH_SPLITTING
-            is_stiff = diffusion.stiffness * usual > worth * _STABLE
-            self.is_split = is_stiff & ~diffusion.turns
+            is_stiff = diffusion.stiffness * mesh.usual_step > worth * _STABLE
+            self.is_split = is_stiff & ~diffusion.is_complex
             self.unsplit = np.where(self.is_split, 0.0, diffusion.stiffness)
 
     def behind(self, t: float) -> Array:
@@ -74,5 +73,4 @@ class SmoothBatch(Batch):
         # Splitting leaves a thin layer at a Dirichlet end, in which ε u_xx is far from u_t.
         by_last_step = self.is_split & self.is_held & (self.time > 0)
         mix[by_last_step, 1] = np.outer(1 / self.steps[by_last_step, 1], [-1, 0, 0])
-        index = np.column_stack([self.level(self.all, -1).index, u.index, rate.index])
-        return self.levels, index, mix
+        return self.levels, self.in_order(oldest=-1), mix
