@@ -14,13 +14,13 @@ from gridcl._samples.draw import Draw
 from gridcl._samples.protocol import SlopedBlock
 from gridcl._samples.solved import explicit, implicit
 from gridcl._samples.solved.forcing import force
+from gridcl._samples.solved.packs import distinct_rows, extremes, whole_steps
 from gridcl._samples.solved.splitting import Part, strang
-from gridcl._samples.solved.terms import Terms, extremes
+from gridcl._samples.solved.terms import Terms
 from gridcl._typing import Array
 from gridcl_solvers import finite_difference as kernels
 from gridcl_solvers.flux import LANES
 
-_MOST_WORK = 1e12  # cells times steps for one sample and one stretch of time: hours
 _FIRST_STRETCH, _STRETCH = 512, 1.5  # in explicit steps, and the ratio of a later one's ends
 _STEPS_PER_FORCING = 6  # explicit steps that take as long as one step of the source
 _FLAT = 1e-9  # of the extent: a sample with a smaller range is a constant
@@ -32,12 +32,11 @@ class Unstable(GridclError):
 
 
 class Batch:
-    """`state` is (packs, columns, LANES), for the rows (packs, LANES) of a draw.
+    """Values at nodes, in the survey's moving frame.
 
-    The last pack of a draw is filled up with its last row. Further axes, a source and noise come
-    in by Strang splitting, so that one kernel serves them all. The state is in the survey's moving
-    frame, and `ends` (2, packs, LANES) is the range of each sample. The `resting` packs are
-    constants that nothing will change.
+    Further axes, a source and noise come in by Strang splitting, so that one kernel serves them
+    all. `ends` (2, packs, LANES) is the range of each sample. The `resting` packs are constants
+    that nothing will change.
     """
 
     def __init__(
@@ -47,10 +46,10 @@ class Batch:
         self.state, self.draw = np.require(state, float, ["C", "W"]), draw[rows.ravel()]
         self.terms = terms = Terms(problem, space, self.draw.xi, scales)
         # No part of a splitting would fit the Dirichlet values along a line, or moving ones.
-        self._whole = bool(terms.held) and (
+        self._unsplit = bool(terms.held) and (
             len(space.axes) > 1 or (terms.ends_move and problem.source is not None)
         )
-        self._forcing = terms.without_source if self._whole else terms.equation
+        self._forcing = terms.without_source if self._unsplit else terms.equation
         self._measure(0.0)
 
     def _measure(self, t: float) -> None:
@@ -65,25 +64,15 @@ class Batch:
         flat = _FLAT * self.scales.extent + _ROUNDING * np.abs(high)
         self.resting = (high - low <= flat).all(axis=1) & (not self.terms.is_driven)
 
-    def _steps(self, rate: Array, duration: float) -> Array:
-        steps = np.ceil(duration * rate * (1 - 1e-9))
-        if steps.max() * len(self.space) > _MOST_WORK:
-            raise GridclError(
-                f"Sample {self.rows[steps.argmax(), 0]} needs {steps.max():.1e} steps on "
-                f"{len(self.space)} cells for a time of {duration:g}. Bound the laws, so that no "
-                "sample is so extreme, or change the viscosity."
-            )
-        return steps.astype(np.int64)
-
     def _flow(self, axis: int, start: float, end: float, rates: Array) -> None:
         if self._forcing.is_forced:
             self._measure(start)
             self.terms.cover(self.ends)
-        if self._whole:
-            steps = self._steps(rates.sum(axis=0), end - start)
+        rate = rates.sum(axis=0) if self._unsplit else rates[axis]
+        steps = whole_steps((end - start) * rate, self.rows, self.space, end - start)
+        if self._unsplit:
             explicit.unsplit(self.terms, self.state, start, end, steps)
         else:
-            steps = self._steps(rates[axis], end - start)
             explicit.sweep(self.terms, self.state, axis, start, end, steps)
 
     def _force(self, start: float, end: float) -> None:
@@ -92,7 +81,7 @@ class Batch:
         self.terms.hold(self.state, end)
 
     def _explicitly(self, start: float, end: float, step: float, rates: Array) -> None:
-        axes = range(1 if self._whole else len(self.space.axes))
+        axes = range(1 if self._unsplit else len(self.space.axes))
         parts: list[Part] = [functools.partial(self._flow, k, rates=rates) for k in axes]
         strang([*parts, self._force] if self._forcing.is_forced else parts, start, end, step)
 
@@ -108,7 +97,7 @@ class Batch:
             )
         self.terms.cover(ends)
         rates = self.terms.step_rates(ends)
-        if self._whole and self.terms.equation.source is not None:
+        if self._unsplit and self.terms.equation.source is not None:
             rates[0] = np.maximum(rates[0], 1 / step)
         if self.terms.is_driven and not self.terms.equation.is_forced:
             rates[0] = np.maximum(rates[0], 1 / self.scales.longest_step)
@@ -131,7 +120,7 @@ class Batch:
         self.state[done] = kept
         self._measure(end)
 
-    def advance(self, start: float, end: float, resolution: float) -> None:
+    def advance(self, start: float, end: float, resolution: float) -> "Batch":
         """Go from one time to another, in stretches at whose start the method is chosen anew."""
         rate = max(self.scales.steps_per_time(max(self.space.shape)), 1 / self.scales.tick)
         times = [start]
@@ -140,8 +129,9 @@ class Batch:
         ) * _STRETCH < end:
             times.append(following)
         for first, last in itertools.pairwise([*times, end]):
-            if not self.resting.all():
+            if last > first and not self.resting.all():
                 self._stretch(first, last, resolution)
+        return self
 
     def read(self, x: Space, sloped: bool) -> SlopedBlock:
         """u and ε Δu at places in the moving frame; and ∇u, if `sloped`.
@@ -158,6 +148,6 @@ class Batch:
             if sloped:
                 slopes.append(terms.derivative(k, 1)(u, k))
             u, a, *slopes = (onto.along(each, k) for each in (u, a, *slopes))
-        count = self.rows.size - np.count_nonzero(self.rows[-1] == self.rows[-1, -1]) + 1
-        u, a, *slopes = (each.reshape(onto.size, -1)[:, :count] for each in (u, a, *slopes))
-        return SlopedBlock(self.rows.ravel()[:count], u, a, np.array(slopes))
+        rows = distinct_rows(self.rows)
+        u, a, *slopes = (each.reshape(onto.size, -1)[:, : len(rows)] for each in (u, a, *slopes))
+        return SlopedBlock(rows, u, a, np.array(slopes))

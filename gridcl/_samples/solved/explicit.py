@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from gridcl._samples.solved.terms import Terms, extremes
+from gridcl._samples.solved.packs import extremes
+from gridcl._samples.solved.terms import Terms
 from gridcl._typing import Array
 from gridcl_solvers import finite_difference as kernels
 from gridcl_solvers.flux import LANES

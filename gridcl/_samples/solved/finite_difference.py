@@ -18,22 +18,21 @@ from gridcl._resources import check_memory
 from gridcl._samples.draw import Draw
 from gridcl._samples.protocol import Block, Saved, SlopedBlock
 from gridcl._samples.solved.batch import Batch
-from gridcl._samples.solved.refinement import GROWN, RARE, next_sizes, rungs, shortfall
+from gridcl._samples.solved.packs import capacity, in_batches, packed_rows
+from gridcl._samples.solved.refinement import GROWN, RARE, mesh_sequence, next_sizes, shortfall
 from gridcl._samples.solved.start import finer_meshes, initial_state, settling_time
 from gridcl._samples.solver import MeshSolver, Solutions, Traits
 from gridcl._typing import Array
 from gridcl_solvers.finite_difference import RADIUS
 from gridcl_solvers.flux import LANES
 
-_VALUES_PER_BLOCK = 2**17
-_LEAST_PACKS = 14
 _LEAST_CELLS = 16  # a stencil has to fit
-_STEPS_PER_LOOK = 2  # of the survey, between two looks at the mesh: a front moves a few cells
-# Late in an unforced run the looks are up to 8 times rarer. The tail of a front still comes first.
-_EARLY_LOOKS, _SPARSEST = 32, 8
-# A front that is still on its way after so many looks for each cell is a slow one. From then on,
-# or once diffusion has crossed the domain, the time between looks grows with the time.
-_LOOKS_PER_CELL, _FEWEST_LOOKS = 2, 8
+_STEPS_PER_CHECK = 2  # of the survey, between two checks of the mesh: a front moves a few cells
+# Late in an unforced run the checks are up to 8 times rarer. The tail of a front still comes first.
+_EARLY_CHECKS, _SPARSEST = 32, 8
+# A front that is still on its way after so many checks for each cell is a slow one. From then on,
+# or once diffusion has crossed the domain, the time between checks grows with the time.
+_CHECKS_PER_CELL, _FEWEST_CHECKS = 2, 8
 _LATE = 256  # steps of the survey, after which packs may give up cells at every doubling of t
 
 
@@ -72,11 +71,7 @@ class FiniteDifference(MeshSolver):
 
 
 class NodeValues(Solutions):
-    """The finite-difference solutions of one draw, all at one time.
-
-    Packs are made of consecutive samples, and each has its own mesh and steps, so no result
-    depends on how a draw is divided among workers.
-    """
+    """The finite-difference solutions of one draw, all at one time."""
 
     def __init__(self, problem: Problem, draw: Draw, source: FiniteDifference) -> None:
         super().__init__(problem, draw)
@@ -88,10 +83,9 @@ class NodeValues(Solutions):
         most = max(
             size * inner[0] / own for size, own in zip(self.scales.sizes, inner, strict=True)
         )
-        self.ladder = rungs(sizes[0], round(self.resolution * most))
-        rows = np.arange(-(-len(draw) // LANES) * LANES).clip(max=len(draw) - 1).reshape(-1, LANES)
+        self.mesh_sizes = mesh_sequence(sizes[0], round(self.resolution * most))
         self.batches: list[Batch] = []
-        self.batches = self._start(rows, space_of(problem, sizes))
+        self.batches = self._start(packed_rows(len(draw)), space_of(problem, sizes))
 
     def _batch(self, space: Space, rows: Array, state: Array) -> Batch:
         return Batch(self.problem, self.draw, space, rows, state, self.scales)
@@ -110,7 +104,7 @@ class NodeValues(Solutions):
 
     def _start(self, rows: Array, space: Space) -> list[Batch]:
         found, finer = [], defaultdict(list)
-        for part in _parts(rows, space):
+        for part in in_batches(rows, space):
             batch = self._initial(space, part)
             sizes = np.maximum(self._next_sizes(batch, RARE), space.shape[0])
             if (stay := sizes == space.shape[0]).any():
@@ -125,7 +119,7 @@ class NodeValues(Solutions):
         """The cells along x for each pack. If they are fixed, there may be a warning instead."""
         nx, axes = batch.space.shape[0], len(batch.space.shape)
         if self.adaptive:
-            sizes = next_sizes(batch, self.ladder, self.resolution, tolerance, may_coarsen)
+            sizes = next_sizes(batch, self.mesh_sizes, self.resolution, tolerance, may_coarsen)
             if sizes.max() > nx:
                 factor = max(self.resolution * float(shortfall(batch).max()), sizes.max() / nx)
                 part = "the steepest samples: raise the viscosity, or bound the laws"
@@ -150,32 +144,25 @@ class NodeValues(Solutions):
     def _settled(self, space: Space) -> float:
         return settling_time(self.problem, space, self.scales)
 
-    def _step(self, batch: Batch, start: float, end: float) -> None:
-        if end > start:
-            batch.advance(start, end, self.resolution)
-
     def _from_the_data(self, space: Space, rows: Array, t: float) -> Batch:
         """Some packs at time t, which come by way of finer meshes if their data have settled."""
         if t < self._settled(space):
-            self._step(batch := self._initial(space, rows), 0.0, t)
-            return batch
-        finest, *coarser = finer_meshes(self.problem, space, self.ladder[0])
+            return self._initial(space, rows).advance(0.0, t, self.resolution)
+        finest, *coarser = finer_meshes(self.problem, space, self.mesh_sizes[0])
         states = []
-        for part in _parts(rows, finest):
+        for part in in_batches(rows, finest):
             batch, reached = self._initial(finest, part), 0.0
             for mesh in coarser:
-                self._step(batch, reached, reached := self._settled(mesh))
+                batch.advance(reached, reached := self._settled(mesh), self.resolution)
                 batch = self._moved(batch, mesh)
             states.append(batch.state)
-        self._step(batch := self._batch(space, rows, np.concatenate(states)), reached, t)
-        return batch
+        return self._batch(space, rows, np.concatenate(states)).advance(reached, t, self.resolution)
 
     def _stepped(self, batch: Batch, start: float, end: float) -> Batch:
         """Until rough data have settled, cell means stand in: the finer meshes are never held."""
         if start < self._settled(batch.space) <= end:
             return self._from_the_data(batch.space, batch.rows, end)
-        self._step(batch, start, end)
-        return batch
+        return batch.advance(start, end, self.resolution)
 
     def _remeshed(self, batch: Batch, t: float) -> list[Batch]:
         """The packs of a batch, each on the mesh that it needs from time t on."""
@@ -195,40 +182,35 @@ class NodeValues(Solutions):
                 found.append(self._moved(batch, space, packs))
         return found
 
-    def _looks(self, t: float, driven: bool) -> float:
-        """How often the meshes have been looked at by time t."""
-        intervals = t / (_STEPS_PER_LOOK * self.scales.step)
-        if not driven and not (self.adaptive and len(self.ladder) > 1):
-            return math.log2(1 + _STEPS_PER_LOOK * intervals / _LATE) if self.adaptive else 0
-        settled = max(self.scales.settling / (_STEPS_PER_LOOK * self.scales.step), _FEWEST_LOOKS)
-        if intervals > (early := min(_LOOKS_PER_CELL * self.scales.fronts, settled)):
+    def _checks_by(self, t: float, driven: bool) -> float:
+        """How often the meshes have been checked by time t."""
+        intervals = t / (_STEPS_PER_CHECK * self.scales.step)
+        if not driven and not (self.adaptive and len(self.mesh_sizes) > 1):
+            return math.log2(1 + _STEPS_PER_CHECK * intervals / _LATE) if self.adaptive else 0
+        settled = max(self.scales.settling / (_STEPS_PER_CHECK * self.scales.step), _FEWEST_CHECKS)
+        if intervals > (early := min(_CHECKS_PER_CELL * self.scales.fronts, settled)):
             intervals = early * (1 + math.log(intervals / early))
         if driven:
-            return max(intervals, t / (_STEPS_PER_LOOK * self.scales.longest_step))
-        return intervals / _SPARSEST + _EARLY_LOOKS * math.log1p(intervals / _EARLY_LOOKS)
+            return max(intervals, t / (_STEPS_PER_CHECK * self.scales.longest_step))
+        return intervals / _SPARSEST + _EARLY_CHECKS * math.log1p(intervals / _EARLY_CHECKS)
 
-    def _stops(self, start: float, end: float, driven: bool) -> Iterator[float]:
-        """The times of the looks up to `end`, which is the last one, if any is due."""
-        first, last = self._looks(start, driven), self._looks(end, driven)
+    def _check_times(self, start: float, end: float, driven: bool) -> Iterator[float]:
+        """Those up to `end`, which is the last one, if any is due."""
+
+        def excess(t: float, due: float) -> float:
+            return self._checks_by(t, driven) - due
+
+        first, last = self._checks_by(start, driven), self._checks_by(end, driven)
         count, t = int(last) - int(first), start
         for due in (first + (last - first) * k / count for k in range(1, count)):
-            yield (
-                t := brentq(
-                    lambda s, due=due: self._looks(s, driven) - due,
-                    t,
-                    end,
-                    xtol=1e-300,
-                    rtol=1e-12,
-                    maxiter=1000,
-                )
-            )
+            yield (t := brentq(excess, t, end, (due,), xtol=1e-300, rtol=1e-12, maxiter=1000))
         if count:
             yield end
 
     def _advance(self, batch: Batch, start: float, end: float) -> list[Batch]:
         """Forcing can steepen a sample, a layer can form at an end, and viscosity smooths."""
         found, reached = [batch], start
-        for t in self._stops(start, end, batch.terms.is_driven):
+        for t in self._check_times(start, end, batch.terms.is_driven):
             if all(each.resting.all() for each in found):
                 return found
             found = [self._stepped(each, reached, t) for each in found]
@@ -242,7 +224,7 @@ class NodeValues(Solutions):
         last_on: dict[int, list[Batch]] = {}
         for batch in batches:
             group = last_on.get(len(batch.space), [])
-            if group and sum(len(each.rows) for each in [*group, batch]) <= _capacity(batch.space):
+            if group and sum(len(each.rows) for each in [*group, batch]) <= capacity(batch.space):
                 group.append(batch)
             else:
                 groups.append([batch])
@@ -323,13 +305,3 @@ def _shifted(space: Space, distances: Array) -> Space:
 def _resampled(state: Array, own: Space, wanted: Space) -> Array:
     columns_first = Resampler(own, wanted, 2 * RADIUS)(state.swapaxes(0, 1))
     return columns_first.reshape(len(wanted), -1, LANES).swapaxes(0, 1)
-
-
-def _capacity(space: Space) -> int:
-    """The packs of a batch that fits in the cache."""
-    # An odd number of packs: rows a power of two apart would evict each other from the cache.
-    return max(_VALUES_PER_BLOCK // (len(space) * LANES), _LEAST_PACKS // len(space.axes)) | 1
-
-
-def _parts(rows: Array, space: Space) -> list[Array]:
-    return np.split(rows, range(_capacity(space), len(rows), _capacity(space)))

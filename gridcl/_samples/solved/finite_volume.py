@@ -5,8 +5,6 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from gridcl._mesh.grid import Space
 from gridcl._problem.fineness import fineness
 from gridcl._problem.problem import Problem
@@ -14,15 +12,13 @@ from gridcl._problem.survey import Survey, survey
 from gridcl._samples.draw import Draw
 from gridcl._samples.protocol import Block, Saved, SlopedBlock
 from gridcl._samples.solved.cells import Cells
+from gridcl._samples.solved.packs import in_batches, packed_rows
 from gridcl._samples.solved.reading import read
 from gridcl._samples.solved.tracing import can_trace, traced
 from gridcl._samples.solved.volumes import Volumes
 from gridcl._samples.solver import MeshSolver, Solutions, Traits
-from gridcl_solvers.flux import LANES
 
 _CELLS_PER_SPLIT_CELL = 5  # a tick of a mesh so much coarser is about two steps of this one
-_VALUES_PER_BLOCK = 2**17
-_LEAST_PACKS = 8  # so that threads have work
 
 
 @dataclass(frozen=True, repr=False)
@@ -62,11 +58,7 @@ def _detail(scales: Survey) -> list[float]:
 
 
 class CellMeans(Solutions):
-    """The finite-volume solutions of one draw, all at one time.
-
-    Packs are made of consecutive samples, and each has its own steps, so no result depends on how
-    a draw is divided among workers.
-    """
+    """The finite-volume solutions of one draw, all at one time."""
 
     def __init__(self, problem: Problem, draw: Draw, source: FiniteVolume) -> None:
         super().__init__(problem, draw)
@@ -80,13 +72,9 @@ class CellMeans(Solutions):
             axes, cells = len(scales.sizes), max(source.sizes(scales)) / source.resolution
             shown = scales.on_cells(math.ceil(cells / _CELLS_PER_SPLIT_CELL)).step
             self.step = max(self.step, shown * axes * fineness(1).tick / source.resolution)
-        rows = np.arange(-(-len(draw) // LANES) * LANES).clip(max=len(draw) - 1).reshape(-1, LANES)
-        packs = max(
-            _VALUES_PER_BLOCK // (len(self.cells.space) * LANES), _LEAST_PACKS // len(scales.sizes)
-        )
         self.batches = [
             Volumes(self.cells, draw, part, self.cells.initial(draw.xi[part.ravel()], scales.rough))
-            for part in np.split(rows, range(packs, len(rows), packs))
+            for part in in_batches(packed_rows(len(draw)), self.cells.space)
         ]
 
     def save(self) -> Saved:

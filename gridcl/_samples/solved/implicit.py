@@ -8,7 +8,8 @@ import numpy as np
 
 from gridcl._problem.probes import finite
 from gridcl._samples.solved.operator import Bands, bands_of
-from gridcl._samples.solved.terms import Terms, extremes
+from gridcl._samples.solved.packs import extremes
+from gridcl._samples.solved.terms import Terms
 from gridcl._typing import Array
 from gridcl_solvers import banded
 

@@ -7,6 +7,7 @@ from gridcl._problem.data import end_values, intervals
 from gridcl._problem.problem import ends_of
 from gridcl._samples.protocol import SlopedBlock
 from gridcl._samples.solved.flux_table import values_of
+from gridcl._samples.solved.packs import distinct_rows
 from gridcl._samples.solved.volumes import Volumes
 from gridcl._typing import Array
 from gridcl_solvers import profile
@@ -25,9 +26,8 @@ def read(volumes: Volumes, t: float, x: Space) -> SlopedBlock:
     a = rate + equation.divergence(u)
     for k, waves in enumerate(volumes.waves):
         a += (equation.speed(u, k) - waves.frame.ravel()) * slopes[k]
-    rows = volumes.rows.ravel()
-    count = len(rows) - np.count_nonzero(rows == rows[-1]) + 1  # the last pack may be filled up
-    return SlopedBlock(rows[:count], u[:, :count], a[:, :count], np.array(slopes)[..., :count])
+    count = len(rows := distinct_rows(volumes.rows))
+    return SlopedBlock(rows, u[:, :count], a[:, :count], np.array(slopes)[..., :count])
 
 
 def _at_points(volumes: Volumes, t: float, x: Space) -> Array:

@@ -75,7 +75,7 @@ def _is_smooth(batch: Batch) -> Array:
     return found
 
 
-def rungs(fewest: int, most: int) -> list[int]:
+def mesh_sequence(fewest: int, most: int) -> list[int]:
     """The sizes that a pack goes through, from those for its fronts to those for an end."""
     sizes = [fewest]
     while 2 * _NEARLY * sizes[-1] < most:
@@ -84,18 +84,18 @@ def rungs(fewest: int, most: int) -> list[int]:
 
 
 def next_sizes(
-    batch: Batch, ladder: list[int], resolution: float, tolerance: float, may_coarsen: bool
+    batch: Batch, sequence: list[int], resolution: float, tolerance: float, may_coarsen: bool
 ) -> Array:
     """The cells along x that each pack should have. Any other axis goes in proportion."""
     size, for_fronts = batch.space.shape[0], resolution * shortfall(batch)
     sizes = np.full(len(for_fronts), size)
     if not all(axis.periodic for axis in batch.space.axes):
         error = end_error(batch) * resolution**_ORDER
-        if coarser := max((rung for rung in ladder if rung < size), default=0):
+        if coarser := max((each for each in sequence if each < size), default=0):
             ratio = size / coarser
             sizes[(error * ratio**_ORDER < _CALM) & (for_fronts * ratio <= GROWN)] = coarser
-        if size < ladder[-1]:
-            sizes[error > 1] = min(rung for rung in ladder if rung > size)
+        if size < sequence[-1]:
+            sizes[error > 1] = min(each for each in sequence if each > size)
         else:
             sizes[(error > 1) & (resolution * shortfall(batch, True) > tolerance)] = 2 * size
     elif may_coarsen and min(batch.space.shape) >= 2 * _FEWEST * resolution:

@@ -173,10 +173,3 @@ class Terms:
     @functools.cached_property
     def without_source(self) -> Equation:
         return replace(self.equation, source=None)
-
-
-def extremes(u: Array) -> Array:
-    """The least and greatest u of each sample, (2, packs, LANES); NaN if any is not finite."""
-    ends = np.empty((len(u), 2, LANES))
-    kernels.extremes(np.require(u, float, ["C", "W"]), ends)
-    return ends.swapaxes(0, 1)

@@ -5,7 +5,6 @@ import math
 
 import numpy as np
 
-from gridcl._errors import GridclError
 from gridcl._problem.data import ends_vary_in_time, uses_place, viscosities
 from gridcl._problem.equation import equation_of
 from gridcl._problem.problem import ends_of, is_periodic
@@ -13,18 +12,17 @@ from gridcl._samples.draw import Draw
 from gridcl._samples.solved.batch import Unstable
 from gridcl._samples.solved.cells import Cells
 from gridcl._samples.solved.forcing import force
+from gridcl._samples.solved.packs import extremes, whole_steps
 from gridcl._samples.solved.splitting import strang
 from gridcl._samples.solved.waves import waves_of
 from gridcl._typing import Array
 from gridcl_solvers import godunov
 from gridcl_solvers.boundary import CODES
-from gridcl_solvers.finite_difference import extremes
 from gridcl_solvers.flux import LANES
 
 _CELL_STEPS_AT_A_TIME = 2**18  # of one pack, between two returns to Python
-_MOST_WORK = 1e12  # cells times steps of one pack: hours
 _DIFFUSIONS_PER_STEP = 16  # explicit steps of viscosity, which together cost about as much as one
-_LOOKS_AT_THE_ENDS = 17  # in time, before the steps are known
+_END_TIMES = 17  # at which Dirichlet values are probed, before the steps are known
 _INSTANT = 1e-4  # of a step: the time over which u_t is measured
 
 # Shares of the range of u for which a sample's flux is tabulated:
@@ -35,7 +33,7 @@ _MOST_GROWTH = 4.0  # at once: a step that took u further was not stable
 
 
 class Volumes:
-    """`state` is (packs, cells, LANES), for the rows (packs, LANES) of a draw.
+    """A batch of means over cells.
 
     `ranges` (2, packs, LANES) hold u, and set the steps of each pack. On a periodic axis a sample's
     cells may move with it; `shifts` (axes, packs, LANES) say how far they have come.
@@ -80,14 +78,13 @@ class Volumes:
         self.steps_per_time = np.maximum(crossing / godunov.COURANT, diffusion)
 
     def _extremes(self, t: float) -> Array:
-        found = np.empty((len(self.state), 2, LANES))
-        extremes(self.state, found)
-        if (failed := np.isnan(found[:, 0])).any():
+        found = extremes(self.state)
+        if (failed := np.isnan(found[0])).any():
             raise Unstable(
                 f"Sample {self.rows[failed][0]} stopped being finite before t = {t:g}. Check that "
                 "the source and the flux keep u bounded, or ask for an earlier time."
             )
-        return found.swapaxes(0, 1)
+        return found
 
     def _ends_at(self, times: Array) -> list[dict[int, Array]]:
         """The Dirichlet values of each axis, at times (packs, times) if they vary."""
@@ -113,21 +110,21 @@ class Volumes:
             ranges = np.where(shrunk, wider.clip(*ranges), ranges)
         if outside.any():
             ranges = np.where(
-                outside, np.where(self._is_tame(wanted, wider), wider, wanted), ranges
+                outside, np.where(self._has_moderate_speeds(wanted, wider), wider, wanted), ranges
             )
         if (changed := (ranges != self.ranges).any(axis=(0, 2))).any():
             self._tabulate(ranges)
         return changed
 
-    def _is_tame(self, ends: Array, wider: Array) -> Array:
+    def _has_moderate_speeds(self, ends: Array, wider: Array) -> Array:
         """Whether the waves at wider ends of the ranges are finite, and not far faster."""
-        u, tame = np.concatenate([ends, wider]).reshape(4, 1, -1), np.ones(ends.shape, bool)
+        u, moderate = np.concatenate([ends, wider]).reshape(4, 1, -1), np.ones(ends.shape, bool)
         for k, equation in enumerate(self._at_faces):
             speeds = np.abs(equation.value(equation.slopes[k], u=u)).max(axis=1)
             finite = np.isfinite(equation.value(equation.fluxes[k], u=u[2:])).all(axis=1)
             usual = np.maximum(speeds[:2].max(axis=0), self.waves[k].fastest.repeat(LANES))
-            tame &= (finite & (speeds[2:] <= 2 * usual)).reshape(ends.shape)
-        return tame
+            moderate &= (finite & (speeds[2:] <= 2 * usual)).reshape(ends.shape)
+        return moderate
 
     def _run(self, state: Array, ends: list[dict[int, Array]], dt: Array, steps: Array) -> None:
         sweeps, shape = [], self.cells.shape
@@ -136,10 +133,10 @@ class Volumes:
             values = np.zeros((len(state), times, self.cells.lines(k), 2, LANES))
             for side, each in ends[k].items():
                 values[..., side, :] = each
-            tables = waves.flux.pieces, waves.speed.pieces, waves.flux.weights, waves.turns, values
+            tables = waves.flux.pieces, waves.speed.pieces, waves.flux.weights, waves.sonic, values
             lower, upper = (CODES[kind] for kind in kinds)
             mesh = shape[k], math.prod(shape[k + 1 :]), float(self.cells.spacings[k])
-            sweeps.append(godunov.Sweep(*tables, waves.bends, lower, upper, *mesh))
+            sweeps.append(godunov.Sweep(*tables, waves.inflected, lower, upper, *mesh))
         bounds, steps = self._bounds().swapaxes(0, 1).copy(), steps.copy()
         bounds = bounds if self.equation.flux_varies_in_space else bounds[:0]
         together = int(steps.max()) if len(sweeps) == 1 else 1
@@ -151,14 +148,8 @@ class Volumes:
     def _steps(self, remaining: Array) -> Array:
         """How many each pack needs. With several axes they come in mirrored pairs."""
         group = min(len(self.axes), 2)
-        needed = np.ceil(remaining * self.steps_per_time / group * (1 - 1e-9))
-        if needed.max() * len(self.cells.space) > _MOST_WORK:
-            raise GridclError(
-                f"Sample {self.rows[needed.argmax(), 0]} needs {needed.max():.1e} steps on "
-                f"{len(self.cells.space)} cells for a time of {remaining.max():g}. Bound the laws, "
-                "so that no sample is so extreme, or ask for an earlier time."
-            )
-        return group * np.maximum(needed, 1).astype(np.int64)
+        steps = remaining * self.steps_per_time / group
+        return group * whole_steps(steps, self.rows, self.cells.space, remaining.max()).clip(1)
 
     def _flow(self, start: float, end: float) -> None:
         """Without the forcing. Each pack keeps its own time, so none depends on the others."""
@@ -170,8 +161,8 @@ class Volumes:
             dt, steps, now = remaining / needed, np.minimum(needed, most), end - remaining
             middles = np.minimum(np.arange(steps.max()), steps[:, None] - 1) + 0.5
             ends = self._ends_at(now[:, None] + dt[:, None] * middles)
-            looks = np.linspace(0, 1, _LOOKS_AT_THE_ENDS) * (steps * dt)[:, None]
-            wanted = _hull(_hull(found, ends), self._ends_at(now[:, None] + looks))
+            probed = np.linspace(0, 1, _END_TIMES) * (steps * dt)[:, None]
+            wanted = _hull(found, [*ends, *self._ends_at(now[:, None] + probed)])
             going = active & ~self._fit(wanted, active, shrink=fresh & active)
             fresh = going  # a range shrinks only after a step, so that this loop ends
             if not going.any():
@@ -194,7 +185,9 @@ class Volumes:
     def _widen(self, found: Array, packs: Array) -> None:
         low, high = self._bounds()
         reach = _MOST_GROWTH * np.maximum(high - low, _SLACK * np.ptp(found, axis=0))
-        self._fit(_hull(found.clip(low - reach, high + reach), [], self.ranges), packs)
+        least, most = found.clip(low - reach, high + reach)
+        wanted = [np.minimum(least, self.ranges[0]), np.maximum(most, self.ranges[1])]
+        self._fit(np.array(wanted), packs)
 
     def advance(self, start: float, end: float, step: float, tick: float) -> None:
         """Forcing is split off in steps up to `step`. Its paths bend at multiples of `tick`."""
@@ -215,9 +208,8 @@ class Volumes:
         return (later - self.state) / dt[:, None, None]
 
 
-def _hull(ranges: Array, ends: list[dict[int, Array]], *more: Array) -> Array:
+def _hull(ranges: Array, ends: list[dict[int, Array]]) -> Array:
     """The least ranges that hold these, and the values at the ends."""
     held = [each for sides in ends for each in sides.values()]
     found = [*ranges, *(f(each, axis=(1, 2)) for each in held for f in (np.min, np.max))]
-    found += [bound for each in more for bound in each]
     return np.array([np.min(found, axis=0), np.max(found, axis=0)])

@@ -11,7 +11,7 @@ from gridcl_solvers.flux import CENTRE, SCALE, FluxTable
 
 _TOLERANCE = 1e-8  # of the range of g; g′ is then good to about five digits
 _VALUES, _VALUES_AT_EACH_FACE = 129, 17  # of u, at which g′ is looked at
-_BISECTIONS = 20  # g is level at a turn, or else has a kink, which this places to 1e-7
+_BISECTIONS = 20  # g is level at a sonic point, or has a kink, which this places to 1e-7
 _LEVEL = 1e-6  # of the greatest speed: a smaller one has no sign
 
 
@@ -19,16 +19,16 @@ class Waves(NamedTuple):
     """g and g′ as seen from a `frame` that moves with each sample, (packs, LANES).
 
     fastest: the greatest |g′| of each pack.
-    turns: (packs, faces or 1, k, 2, LANES), u and g where g′ changes sign.
-    bends: whether g has an inflection, for each pack.
+    sonic: (packs, faces or 1, k, 2, LANES), u and g where g′ changes sign.
+    inflected: whether g has an inflection, for each pack.
     """
 
     flux: FluxTable
     speed: FluxTable
     frame: Array
     fastest: Array
-    turns: Array
-    bends: Array
+    sonic: Array
+    inflected: Array
 
 
 def waves_of(equation: Equation, axis: int, ranges: Array, moving: bool, faces: Array) -> Waves:
@@ -47,17 +47,17 @@ def waves_of(equation: Equation, axis: int, ranges: Array, moving: bool, faces: 
         pieces[..., 0, :] -= drift * pieces[..., CENTRE, :]
         pieces[..., 1, :] -= drift / pieces[..., SCALE, :]
     speed, fastest = slope_of(flux), np.abs(speeds).max(axis=(1, 2), keepdims=True)
-    turns = _turns(speed, u, speeds, -_LEVEL * fastest)
-    both = np.stack([turns, values_of(flux, turns)], axis=3).swapaxes(1, 2)
+    sonic = _sonic_points(speed, u, speeds, -_LEVEL * fastest)
+    both = np.stack([sonic, values_of(flux, sonic)], axis=3).swapaxes(1, 2)
     rises, level = np.diff(speeds, axis=1), _LEVEL * fastest
-    bends = ((rises > level).any(axis=1) & (rises < -level).any(axis=1)).any(axis=(1, 2))
+    inflected = ((rises > level).any(axis=1) & (rises < -level).any(axis=1)).any(axis=(1, 2))
     if len(faces):
         weights, both = flux.weights.take(faces, axis=1), both.take(faces, axis=1)
         flux, speed = FluxTable(flux.pieces, weights), FluxTable(speed.pieces, weights)
-    return Waves(flux, speed, frame, fastest.max(axis=(1, 2, 3)), both.copy(), bends)
+    return Waves(flux, speed, frame, fastest.max(axis=(1, 2, 3)), both.copy(), inflected)
 
 
-def _turns(speed: FluxTable, u: Array, speeds: Array, zero: Array) -> Array:
+def _sonic_points(speed: FluxTable, u: Array, speeds: Array, zero: Array) -> Array:
     """(packs, k, faces, LANES). Those of a sample that has fewer than k are harmless repeats."""
     falling = speeds < zero
     changes = falling[:, 1:] != falling[:, :-1]
