@@ -16,7 +16,7 @@ from gridcl._problem.horizon import ENDLESS, STEPS_PER_HORIZON
 from gridcl._problem.problem import Problem, ends_of, is_periodic, variables_of
 from gridcl._problem.scores import sobol_scores, variables_at
 from gridcl._problem.smoothness import cells_for_data, check_periodic
-from gridcl._problem.survey import USUAL_NX, Survey
+from gridcl._problem.survey import Survey
 from gridcl._problem.system import formulas_of, initial_formulas, initial_states, viscosity_matrices
 from gridcl._samples.systems.pointwise import Pointwise, eigenvalues, end_states
 from gridcl._samples.systems.walls import mirror_signs
@@ -54,16 +54,6 @@ class SystemSurvey(Survey):
         steps = max(self.crossings * cells, self.rate, 1 / self.step)
         stages = math.sqrt(self.diffusion * cells**2 / steps)
         return steps * len(self.magnitudes) * (_PASSES_PER_STEP + stages) / 2
-
-    def levels(
-        self, end: float, nx: int = USUAL_NX, pace: Callable[[float], float] | None = None
-    ) -> Array:
-        """Those of rough data lie far apart and cost much, so they stop at the end."""
-        times = super().levels(end, nx, pace)
-        if not (self.rough and end):
-            return times
-        before = times[times + np.gradient(times) / 3 < end]
-        return np.append(before, end) if len(before) >= 3 else np.linspace(0, end, 4)
 
     def busy_time(self, end: float) -> float:
         """Waves may go on whatever the viscosity."""
