@@ -25,7 +25,7 @@ _RUN = 8  # neighbouring lines or packs that go to one thread, since they share 
 # A plateau is level to these shares of the range and of the size of u, as every fourth node shows
 # them. In the steps between two looks, not even a jump sends as much across the margin.
 _LEVEL, _ROUNDING, _SPARSE = 1e-12, 1e-14, 4
-STEPS_PER_LOOK, _MARGIN = 8, 48
+STEPS_PER_CHECK, _MARGIN = 8, 48
 
 Weights = tuple[float, float, float, float, float, float, float]
 
@@ -264,7 +264,7 @@ def advance(
                 own = weights[pack][line * nodes : (line + 1) * nodes]
                 # Plateaus stay as they are, unless the flux varies in space or the ends move.
                 level = len(own) == 0 and len(held) == 0 and nodes > 2 * _MARGIN
-                together = STEPS_PER_LOOK if level else steps[pack]
+                together = STEPS_PER_CHECK if level else steps[pack]
                 for done in range(0, steps[pack], together):
                     low, high = _moving(flat, nodes, after, operator.lower) if level else (0, nodes)
                     if low < high:

@@ -36,7 +36,7 @@ def sweep(terms: Terms, u: Array, axis: int, start: float, end: float, steps: Ar
     lines, ends = terms.lines(u, axis), np.empty((len(u), 0, 2, LANES))
     dt = (end - start) / np.maximum(steps, 1)
     most = max(int(_WORK_AT_A_TIME // (max(np.count_nonzero(steps), 1) * u[0].size)), 1)
-    most += -most % kernels.STEPS_PER_LOOK  # so that no pack depends on how many others there are
+    most += -most % kernels.STEPS_PER_CHECK  # so that no pack depends on how many others there are
     most = min(most, _STEPS_IF_ENDS_MOVE) if terms.ends_move else most
     for done in range(0, steps.max(), most):
         now = (steps - done).clip(0, most)

@@ -26,13 +26,13 @@ _STEEPEST = 2.0  # Suresh and Huynh's α: how far a face may lie beyond its cell
 class Face(NamedTuple):
     """u and g are those of the cell on the left, and A = g′ is at the face.
 
-    Where `caution` is positive, the flux is Rusanov's, which keeps depths and pressures positive.
+    Where `rusanov` is positive, the flux is Rusanov's, which keeps depths and pressures positive.
     """
 
     u: Vector
     g: Vector
     A: Matrix
-    caution: Term
+    rusanov: Term
 
 
 def jump(vector: Vector) -> Vector:
@@ -56,7 +56,7 @@ def _nearby(term: Term) -> Vector:
 
 
 def _flux(face: Face, spectrum: Spectrum, correction: Vector) -> Vector:
-    careful, fastest = face.caution + shifted(face.caution, 1) > 0, face.caution
+    careful, fastest = face.rusanov + shifted(face.rusanov, 1) > 0, face.rusanov
     fastest = maximum(spectrum.fastest, fastest, shifted(fastest, 1))
     return [
         g + where(careful, -0.5 * fastest * du, extra)
