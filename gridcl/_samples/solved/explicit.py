@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from gridcl._samples.solved.terms import Terms, extremes
+from gridcl._samples.solved.packs import extremes
+from gridcl._samples.solved.terms import Terms
 from gridcl._typing import Array
 from gridcl_solvers import finite_difference as kernels
 from gridcl_solvers.flux import LANES
@@ -35,7 +36,7 @@ def sweep(terms: Terms, u: Array, axis: int, start: float, end: float, steps: Ar
     lines, ends = terms.lines(u, axis), np.empty((len(u), 0, 2, LANES))
     dt = (end - start) / np.maximum(steps, 1)
     most = max(int(_WORK_AT_A_TIME // (max(np.count_nonzero(steps), 1) * u[0].size)), 1)
-    most += -most % kernels.STEPS_PER_LOOK  # so that no pack depends on how many others there are
+    most += -most % kernels.STEPS_PER_CHECK  # so that no pack depends on how many others there are
     most = min(most, _STEPS_IF_ENDS_MOVE) if terms.ends_move else most
     for done in range(0, steps.max(), most):
         now = (steps - done).clip(0, most)
@@ -53,8 +54,7 @@ def unsplit(terms: Terms, u: Array, start: float, end: float, steps: Array) -> N
         t, h = start + dt * np.minimum(step, steps), np.where(step < steps, dt, 0.0)
         at_ends = (terms.hold(np.empty(u.shape), t + share * h)[:, held] for share in (0, 0.5, 1))
         rate, total = np.zeros(u.shape), np.zeros(u.shape)
-        if not terms.has_parabolas:
-            terms.cover(extremes(u))
+        terms.cover(extremes(u))
         for share, weight, values in zip(
             (0, 0.5, 0.5, 1), (1, 2, 2, 1), stage_values(*at_ends), strict=True
         ):

@@ -27,10 +27,9 @@ class SmoothBatch(Batch):
         self.is_split = np.zeros(len(rows), bool)
         self.is_held = "dirichlet" in mesh.ghosts.kinds
         if (diffusion := self.diffusion) is not None:
-            usual = mesh.scales.step * mesh.scales.cells / mesh.cells
             worth = _WORTH_SPLITTING_IF_HELD if self.is_held else _WORTH_SPLITTING
-            is_stiff = diffusion.stiffness * usual > worth * _STABLE
-            self.is_split = is_stiff & ~diffusion.turns
+            is_stiff = diffusion.stiffness * mesh.usual_step > worth * _STABLE
+            self.is_split = is_stiff & ~diffusion.is_complex
             self.unsplit = np.where(self.is_split, 0.0, diffusion.stiffness)
 
     def behind(self, t: float) -> Array:
@@ -46,7 +45,7 @@ class SmoothBatch(Batch):
             return {}
         return {"viscosity": Rows.of(self.diffusion.entries[samples] * np.c_[1 - without])}
 
-    def attempt(self, samples: Array, dt: Array, **caution: Rows) -> None:
+    def attempt(self, samples: Array, dt: Array, **rusanov: Rows) -> None:
         """The stages take turns in the next level and the oldest, and end in the next."""
         base, t, split = self.level(samples), self.time[samples], self.is_split[samples]
         new, spare, some = self.level(samples, 1), self.level(samples, 2), np.flatnonzero(split)
@@ -54,10 +53,10 @@ class SmoothBatch(Batch):
             base, half = Rows.of(self.levels[base.index]), dt[some] / 2
             own = base.some(some)
             self.diffusion.advance(own, own, samples[some], t[some], half)
-        u, more = base, caution | self._viscosity(samples, split)
+        u, more = base, rusanov | self._viscosity(samples, split)
         for (share, b, c), out in zip(_STAGES, (spare, new, spare, new), strict=True):
             abc = Rows.of(np.column_stack(np.broadcast_arrays(1.0, b, c * dt)))
-            self.mesh.ghosts.fill(u, self.xi[samples], t + share * dt, smoothly=not caution)
+            self.mesh.ghosts.fill(u, self.xi[samples], t + share * dt, smoothly=not rusanov)
             self.run(self.mesh.step, out, samples, t + share * dt, u=u, base=base, abc=abc, **more)
             u = out
         if self.diffusion is not None and len(some):
@@ -74,5 +73,4 @@ class SmoothBatch(Batch):
         # Splitting leaves a thin layer at a Dirichlet end, in which ε u_xx is far from u_t.
         by_last_step = self.is_split & self.is_held & (self.time > 0)
         mix[by_last_step, 1] = np.outer(1 / self.steps[by_last_step, 1], [-1, 0, 0])
-        index = np.column_stack([self.level(self.all, -1).index, u.index, rate.index])
-        return self.levels, index, mix
+        return self.levels, self.in_order(oldest=-1), mix
