@@ -84,6 +84,14 @@ def _parts(tree: Tree, name: str) -> Iterator[Tree]:
             yield found
 
 
+def has_fixed_features(formula: Formula, names: Iterable[str]) -> bool:
+    """Whether the place of each feature along one of these variables depends on no other."""
+    tree = formula.tree
+    return tree is not None and all(
+        variables_in(part) == {name} for name in names for part in _parts(tree, name)
+    )
+
+
 def features_of(
     formulas: Iterable[Formula], name: str, ends: tuple[float, float], others: Mapping[str, Bounds]
 ) -> Features:
@@ -101,7 +109,10 @@ def features_of(
             finest, longest = 0.0, min(longest, (ends[1] - ends[0]) / RESOLUTION.most_pieces)
         elif part[0] in _JUMPS:
             low, high, open_ = (each[..., open_.any(axis=0)] for each in (low, high, open_))
-            edges += [low, high] if is_fixed else []
+            # The value at the edge of a piece may be that of either side, so they stand back.
+            edges += (
+                [(2 * low - high).clip(*ends), (2 * high - low).clip(*ends)] if is_fixed else []
+            )
             (jumps if is_fixed else moving).append(
                 np.where(open_, low, np.nan)[-max(len(open_) - 1, 1) :]
             )

@@ -111,3 +111,13 @@ def to_text(tree: Tree, inner: bool = False) -> str:
         return f"{operation}({', '.join([to_text(operand) for operand in operands])})"
     text = f"{to_text(operands[0], True)} {operation} {to_text(operands[1], True)}"
     return f"({text})" if inner else text
+
+
+def is_affine(tree: Tree, name: str) -> bool:
+    """Whether its form shows it to be a + b·name, with a and b free of that variable."""
+    if not isinstance(tree, tuple) or name not in variables_in(tree):
+        return True
+    operation, *operands = tree
+    uses = [name in variables_in(each) for each in operands]
+    allowed = {"+": True, "-": True, "*": sum(uses) == 1, "/": not uses[-1], "where": not uses[0]}
+    return allowed.get(operation, False) and all(is_affine(each, name) for each in operands)

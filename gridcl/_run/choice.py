@@ -193,6 +193,8 @@ def _estimate(
         return "samples", "G is known only from these samples, so a transport would add nothing"
     if plan.supply.is_sudden(plan.end) and not plan.problem.noise:
         return "samples", "the source or an inflow changes faster than a drift table can follow"
+    if not plan.traits.marches:
+        return "samples", "the samples are exact, and a drift table would trace them at every level"
     if counted and (plan.problem.noise or ends_vary_in_time(plan.law)):
         return "transport", "randomness enters over time, and the samples can only be counted"
     if not counted:  # the estimate is then so accurate that any smearing counts

@@ -106,7 +106,7 @@ def first(plan: Plan) -> tuple[Plan, set[str]]:
     if uses_samples(plan) and not plan.supply.stored:
         usual = SEARCH.first_joined if plan.has_one_variable else SEARCH.first_counted
         sizes["samples"] = max(usual, min(least_samples(plan), SEARCH.most_at_first))
-        if options.source in ("auto", "fd", "fv"):
+        if options.source in ("auto", "fd", "fv") and plan.solver.chooses_cells:
             sizes["resolution"] = SEARCH.first_resolution
     sizes = {name: size for name, size in sizes.items() if name not in options.given}
     plan = with_sizes(plan.with_options(error_estimate=True, checkpoint=None, resume=False), sizes)

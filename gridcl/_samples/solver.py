@@ -81,12 +81,14 @@ class Traits(NamedTuple):
     cells: on each axis; none if gridcl does not choose its mesh.
     order: at which the error that it leaves in F falls with the width of those cells.
     captures_shocks: whether it smears a front over a few cells, and does not resolve it.
+    marches: whether it goes on from one time to the next, rather than starting anew.
     """
 
     name: str
     cells: tuple[int, ...] = ()
     order: float = 0.0
     captures_shocks: bool = False
+    marches: bool = True
 
 
 class Solver(ABC):

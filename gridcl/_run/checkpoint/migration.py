@@ -38,7 +38,8 @@ def upgraded_options(saved: dict[str, Any], plan: Plan) -> dict[str, Any]:
     resolution = record["chosen"].get("tolerance", {}).get("resolution")
     if saved["format_version"] < 3 and resolution:
         solver = as_solver(options["source"], plan.problem)[0]
-        options["source"] = repr(solver.at_resolution(resolution))
+        if solver.chooses_cells:
+            options["source"] = repr(solver.at_resolution(resolution))
     return options
 
 

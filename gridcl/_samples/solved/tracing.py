@@ -24,7 +24,7 @@ def can_trace(problem: Problem) -> bool:
     return plain and problem.y is None and problem.viscosity == 0
 
 
-def _data_at_foot(problem: Problem, given: dict[str, Array], t: float, x: Array, w: Array) -> Array:
+def data_at_foot(problem: Problem, given: dict[str, Array], t: float, x: Array, w: Array) -> Array:
     """The data where the line through (t, x) of speed g′(w) starts. It need not be finite."""
     (slope,), (low, high) = equation_of(problem).slopes, problem.x
     foot = x - t * slope(u=w, **given)
@@ -45,20 +45,20 @@ def traced(
 ) -> Array:
     """u (points, samples) from so many cells, improved. It stays in the ranges (2, samples)."""
     values = {name: each[:, 0] for name, each in variables_of(problem).values(xi).items()}
-    points, samples = np.nonzero(_data_at_foot(problem, values, t, x[:, None], u) != u)
+    points, samples = np.nonzero(data_at_foot(problem, values, t, x[:, None], u) != u)
     given, x = {name: each[samples] for name, each in values.items()}, x[points]
     own, reach = u[points, samples], np.ptp(ranges, axis=0)[samples] / cells**_ORDER_AT_A_KINK
     low, high = own - reach, own + reach
     # Beyond the range, the flux may not be defined.
     at_low, at_high = (
-        _data_at_foot(problem, given, t, x, w.clip(*ranges[:, samples])) for w in (low, high)
+        data_at_foot(problem, given, t, x, w.clip(*ranges[:, samples])) for w in (low, high)
     )
     # A root at which w − data falls belongs to characteristics that have crossed.
     bracketed = (low < at_low) & (at_high < high)
     least, most = ranges[:, samples]
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
-        found = _data_at_foot(problem, given, t, x, middle.clip(least, most))
+        found = data_at_foot(problem, given, t, x, middle.clip(least, most))
         below = middle < found
         low, at_low = np.where(below, middle, low), np.where(below, found, at_low)
         high, at_high = np.where(below, high, middle), np.where(below, at_high, found)
