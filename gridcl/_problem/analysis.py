@@ -17,6 +17,8 @@ from gridcl._problem.system import formulas_of, initial_states, unknowns_of
 from gridcl._typing import Array
 
 _ROWS, _POINTS = 8, 64  # values of the other variables that are tried, and that bound them all
+_IN_TIME = "source", "left", "right"
+_STEPS_PER_PIECE = 8
 
 
 class Analysis:
@@ -70,7 +72,15 @@ class Analysis:
 
     def in_time(self, end: float) -> Features:
         """Of the source and the values at the ends."""
-        return self.along("t", (0.0, end), ("source", "left", "right"), end)
+        return self.along("t", (0.0, end), _IN_TIME, end)
+
+    def usual_step(self, span: float) -> float:
+        """One that follows the source and the ends for most of a span of time. Their brief features
+        need not shorten it, as a solver stops at those. It is 0 for a Python function."""
+        if any(each.tree is None for each in self.formulas(_IN_TIME)):
+            return 0.0
+        lengths = np.sort(np.diff(self.in_time(span).within(0, span)))
+        return float(lengths[np.searchsorted(lengths.cumsum(), span / 2)]) / _STEPS_PER_PIECE
 
     def stops(self, start: float, end: float, unit: float) -> Sequence[float]:
         """The times from start to end at which a solver must stop, so that it misses nothing.

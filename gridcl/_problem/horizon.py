@@ -9,6 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from gridcl._problem.analysis import analysis
 from gridcl._problem.data import SOURCE_TIMES
 from gridcl._problem.probes import LARGE, Probes, finite, strength
 from gridcl._typing import Array
@@ -116,7 +117,8 @@ def _source_step(probes: Probes, horizon: float) -> float:
     def has_changed(lag: float) -> bool:  # from one lag on, as a source may be switched on at t
         return any(_size(source(t + 2 * lag) - source(t + lag)) > allowed for t in times)
 
-    return first_time(has_changed, horizon)
+    usual = analysis(probes.problem).usual_step(max(times)) if horizon < ENDLESS else 0.0
+    return max(first_time(has_changed, horizon), usual)
 
 
 def horizon(probes: Probes, with_diffusion: bool = True) -> float:

@@ -326,6 +326,9 @@ def _measure(problem: Problem) -> Survey:
             step,
             step_within(horizon(probes, with_diffusion=False) if varies else ENDLESS, distance),
         )
+        if crossing < ENDLESS / 2:  # and a stiff source does too
+            usual = min(analysis(problem).usual_step(crossing), entering.step)
+            longest = max(longest, min(usual, _advection_step(probes, sizes, distance)))
     least, largest = np.quantile(probes.viscosity, [1 - LARGE, LARGE]).tolist()
     decay = min(axis.finest for axis in axes) ** 2 / largest if largest else math.inf
     closed = all(is_periodic(problem, axis) for axis in range(len(sizes)))

@@ -39,7 +39,7 @@ def blind_spots(plan: Plan, method: Method) -> Iterator[str]:
     if plan.end and analysis(plan.problem).in_time(plan.end).finest == 0:
         yield "The source or an inflow changes too often in time to be followed. Smooth it."
     if method.solver.cells:
-        yield from _narrow(plan, method.solver.cells)
+        yield from unresolved(plan, method.solver.cells)
         yield from _stiff(plan, method)
     if method.sample_estimate == "curve" and plan.options.samples < (least := least_samples(plan)):
         name = analysis(plan.problem).in_the_variable(plan.end)[0]
@@ -57,7 +57,7 @@ def least_samples(plan: Plan) -> int:
     return math.ceil(BLIND_SPOTS.per_piece * length / max(features.finest, length / 2**20))
 
 
-def _narrow(plan: Plan, cells: tuple[int, ...]) -> Iterator[str]:
+def unresolved(plan: Plan, cells: tuple[int, ...]) -> Iterator[str]:
     """On a line, initial data enter by their means, and so does a scalar source free of u."""
     problem, found = plan.problem, analysis(plan.problem)
     reacts = any(each.names & {*unknowns_of(problem)} for each in found.formulas(["source"]))

@@ -8,7 +8,7 @@ import xarray as xr
 
 from gridcl._errors import GridclError, warnings_held
 from gridcl._problem.problem import is_periodic
-from gridcl._run.blind_spots import least_samples
+from gridcl._run.blind_spots import least_samples, unresolved
 from gridcl._run.choice import choose, uses_samples
 from gridcl._run.cost import check_cost, sample_work
 from gridcl._run.plan import Plan
@@ -107,12 +107,23 @@ def first(plan: Plan) -> tuple[Plan, set[str]]:
         usual = SEARCH.first_joined if plan.has_one_variable else SEARCH.first_counted
         sizes["samples"] = max(usual, min(least_samples(plan), SEARCH.most_at_first))
         if options.source in ("auto", "fd", "fv") and plan.solver.chooses_cells:
-            sizes["resolution"] = SEARCH.first_resolution
+            sizes["resolution"] = _first_resolution(plan)
     sizes = {name: size for name, size in sizes.items() if name not in options.given}
     plan = with_sizes(plan.with_options(error_estimate=True, checkpoint=None, resume=False), sizes)
     evenly = not (plan.has_one_variable or plan.supply.is_independent(options.sampling))
-    at_once = evenly and {"samples", "resolution"} <= sizes.keys()
+    at_once = evenly and "samples" in sizes and sizes.get("resolution") == SEARCH.first_resolution
     return _at_once(plan) if at_once else plan, set(sizes)
+
+
+def _first_resolution(plan: Plan) -> float:
+    """The least at which the cells see all that the formulas hold, if any does."""
+    resolution = SEARCH.first_resolution
+    while resolution <= SEARCH.most_resolution:
+        cells = plan.solver.at_resolution(resolution).traits(plan.survey).cells
+        if not any(unresolved(plan, cells)):
+            return resolution
+        resolution *= 2
+    return SEARCH.first_resolution
 
 
 def size_of(plan: Plan, part: str) -> float:
@@ -164,7 +175,7 @@ def _affordable(plan: Plan, held: int) -> bool:
 def _pilot_error(plan: Plan, resolution: float) -> tuple[float, float]:
     """The solver's error at this resolution, and the width of the distribution."""
     trying = with_sizes(plan, {"resolution": resolution})
-    if min(trying.traits.cells) < SEARCH.fewest_cells:
+    if min(cells := trying.traits.cells) < SEARCH.fewest_cells or any(unresolved(plan, cells)):
         return math.inf, 0.0
     try:
         return SolverError(trying).alone()
