@@ -47,7 +47,8 @@ class Conditional:
         nodes = len(self.values[0])
         least = min(_LEAST_CONDITIONS, round(_FEW_COMBINATIONS ** (1 / (len(self.values) - 1))))
         size = min(max(nodes // 2, least), nodes)
-        return [Axis.uniform(axis.bounds, size) for axis in self.values]
+        index = np.linspace(0, nodes - 1, size)
+        return [Axis(np.interp(index, np.arange(nodes), axis.nodes)) for axis in self.values]
 
     @property
     def _wanted(self) -> list[int]:

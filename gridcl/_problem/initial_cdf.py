@@ -18,7 +18,8 @@ from gridcl._problem.formula import Formula
 from gridcl._problem.joint import counted_joint, monotone_joint, normal_joint
 from gridcl._problem.laws import family_of
 from gridcl._problem.problem import Problem, coordinates
-from gridcl._problem.scores import TAIL, reach, sobol_scores, variables_at, within_reach
+from gridcl._problem.scores import TAIL, sobol_scores, variables_at
+from gridcl._problem.tails import rare_scores, reaches, within_reach
 from gridcl._typing import Array
 from gridcl_solvers import distributions
 
@@ -75,6 +76,7 @@ class _Monotone:
     x: Array
     direction: Array  # ±1 at each x, so that u0 rises with direction · score
     table: Array  # u0 at direction · _SCORES, (nx, scores)
+    whole: Problem  # with the equation, which decides how far a tail is followed
 
     def cdf(self, v: Array) -> Array:
         (name,), (law,) = self.problem.random, laws_of(self.problem)
@@ -102,7 +104,7 @@ class _Monotone:
         return monotone_joint(self.cdf(v), self.direction)
 
     def quantiles(self, scores: Array) -> Array:
-        low, high = reach(*laws_of(self.problem))
+        ((low, high),) = reaches(self.problem, self.whole)
         limits = [(low, high) if sign > 0 else (-high, -low) for sign in self.direction]
         rows = zip(limits, self.table, strict=True)
         return np.array([np.interp(np.clip(scores, *ends), _SCORES, row) for ends, row in rows])
@@ -144,6 +146,7 @@ class _Sampled:
 
     problem: Problem
     x: Array
+    whole: Problem
     size: int = ENSEMBLE
 
     def _columns(self, xi: Array) -> Iterator[Array]:
@@ -177,7 +180,8 @@ class _Sampled:
         found = np.array([u[ranks] for u in self._columns(variables_at(self.problem, usual))])
         # No sample of this size reaches the far tails. Points on the sphere of radius TAIL do.
         rare = TAIL * usual / np.linalg.norm(usual, axis=1, keepdims=True)
-        rare = within_reach(self.problem, np.vstack([rare, usual]))
+        rare = np.vstack([rare, usual, rare_scores(self.problem)])
+        rare = within_reach(self.problem, rare, reaches(self.problem, self.whole))
         ends = np.array([u[[0, -1]] for u in self._columns(variables_at(self.problem, rare))])
         return np.where(np.abs(scores) < TAIL, found, ends[:, (scores > 0).astype(int)])
 
@@ -203,7 +207,7 @@ def _as_enumerated(problem: Problem, x: Array) -> _Enumerated | None:
     return None if every is None else _Enumerated(problem, x, *every)
 
 
-def _as_monotone(problem: Problem, x: Array) -> _Monotone | None:
+def _as_monotone(problem: Problem, x: Array, whole: Problem) -> _Monotone | None:
     if [isinstance(law, GaussianField) for law in problem.random.values()] != [False]:
         return None
     try:
@@ -214,7 +218,8 @@ def _as_monotone(problem: Problem, x: Array) -> _Monotone | None:
     table = np.where(direction[:, None] > 0, table, table[:, ::-1])
     rising = np.maximum.accumulate(table, axis=1)
     rounding = 1e-14 * (np.abs(table) + np.abs(np.median(table, axis=1)).max())
-    return _Monotone(problem, x, direction, rising) if np.all(rising - table <= rounding) else None
+    found = _Monotone(problem, x, direction, rising, whole)
+    return found if np.all(rising - table <= rounding) else None
 
 
 def initial_marginals(
@@ -224,9 +229,9 @@ def initial_marginals(
 
     The last resort is to count `size` samples.
     """
-    problem = problem_of(problem, formula or problem.initial)
-    exact = _as_gaussian(problem, x) or _as_enumerated(problem, x) or _as_monotone(problem, x)
-    return exact or _Sampled(problem, x, min(size, fineness_of(problem).counted))
+    part = problem_of(problem, formula or problem.initial)
+    exact = _as_gaussian(part, x) or _as_enumerated(part, x) or _as_monotone(part, x, problem)
+    return exact or _Sampled(part, x, problem, min(size, fineness_of(part).counted))
 
 
 def initial_cdf(problem: Problem, x: Array, v: Array, *, size: int = ENSEMBLE) -> Array:

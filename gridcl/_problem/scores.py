@@ -22,7 +22,7 @@ from gridcl._problem.quiet import scipy_quiet
 from gridcl._problem.tabulated import Tabulated
 from gridcl._typing import Array
 
-# A heavy tail is followed no further than this many interquartile ranges from the median.
+# Interquartile ranges from the median. A sample further out may be too fast or steep to solve.
 _FARTHEST = 200.0
 _LIGHT = ("norm", "uniform")  # which never go so far
 # Their quantiles take an iteration each, and are so smooth in the score that a spline through
@@ -67,40 +67,31 @@ def _splined(law: Any, scores: Array) -> Array:
     return CubicSpline(nodes, table)(scores).clip(table[0], table[-1])
 
 
-def _mixing(problem: Problem) -> Array:
+def mixing(problem: Problem) -> Array:
     """What independent scores are multiplied by, from the right."""
     return np.linalg.cholesky(matrix_of(problem.correlation, list(variables_of(problem).columns))).T
 
 
 def variables_at(problem: Problem, scores: Array, *, many: bool = False) -> Array:
     """The random variables (N, d) at independent scores (N, d). `many` allows interpolation."""
-    own = scores @ _mixing(problem) if problem.correlation else scores
+    own = scores @ mixing(problem) if problem.correlation else scores
     xi = np.empty(scores.shape)
     for k, law in enumerate(laws_of(problem)):
         xi[:, k] = (_splined if many else quantile)(law, own[:, k])
     return xi
 
 
-def within_reach(problem: Problem, scores: Array) -> Array:
-    """Independent scores (N, d), moved so that no variable is beyond the `reach` of its law."""
-    limits = np.array([reach(law) for law in laws_of(problem)]).reshape(-1, 2)
-    if not problem.correlation:
-        return np.clip(scores, *limits.T)
-    mixing = _mixing(problem)
-    return np.clip(scores @ mixing, *limits.T) @ np.linalg.inv(mixing)
-
-
-def reach(law: Any) -> tuple[float, float]:
-    """The lowest and highest score worth following."""
+def reach(law: Any, farthest: float = _FARTHEST, score: float = TAIL) -> tuple[float, float]:
+    """The lowest and highest score worth following, within so many interquartile ranges."""
     if family_of(law) in _LIGHT:
         return -TAIL, TAIL
     low, middle, high = law.ppf([0.25, 0.5, 0.75])
     if isinstance(law, Atoms) or low == high:  # then the quartiles tell nothing of the scale
         return -TAIL, TAIL
-    distance = _FARTHEST * (high - low)
+    distance = farthest * (high - low)
     with np.errstate(all="ignore"):
         below, above = law.cdf(middle - distance), law.sf(middle + distance)
-    return max(-TAIL, float(ndtri(below))), min(TAIL, -float(ndtri(above)))
+    return max(-score, float(ndtri(below))), min(score, -float(ndtri(above)))
 
 
 def scores_of(probabilities: Array) -> Array:

@@ -12,10 +12,22 @@ from gridcl._problem.end_laws import end_quantiles
 from gridcl._problem.equation import equation_of
 from gridcl._problem.problem import Problem
 from gridcl._problem.scores import sobol_scores, variables_at
+from gridcl._problem.tails import TAILS
 from gridcl._typing import Array
 
 PROBES = 256  # columns at which the quantiles of u0 are found
 _SAMPLES = 256
+
+
+def joint_axis(quantiles: Array, bounds: tuple[float, float], kind: str, size: int) -> Axis:
+    """For one quantity of a joint law, from its quantiles (columns, times, SCORES).
+
+    Few nodes cannot follow each column, so they crowd only if the tails take most of the range.
+    """
+    bulk = np.ptp(quantiles[..., 1:-1]) / (bounds[1] - bounds[0])
+    if kind == "uniform" or (kind == "auto" and not 1e-9 < bulk < TAILS.skewed):
+        return Axis.uniform(bounds, size)
+    return v_axis(quantiles.reshape(-1, len(SCORES)), bounds, "stretched", size)
 
 
 def value_axis(

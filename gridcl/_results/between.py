@@ -21,6 +21,10 @@ from gridcl._typing import Array
 # With a fifth difference across the columns below this, F interpolates to about 1e-5, which is
 # better than the table is known.
 _SMOOTH = 3e-3
+# The table has few levels below the first probability. There F is interpolated itself, at the nodes
+# where that difference is below the second share of it.
+_TAIL, _SMOOTH_TAIL = 5e-3, 0.1
+_ROUNDING = 1e-12
 # A fifth difference above this share of the values' spread marks a step or a kink. A sine wave
 # stays below it from 12 nodes in a period.
 _ABRUPT = 0.05
@@ -150,14 +154,18 @@ def _follow_the_table(
     curve = Curve(knots_of(table, v.nodes, rearranged(known)), table.resolution)
     stays = _values_stay(near, columns, table, curve, tracks[doubtful])
     if stays.any():
-        near, columns, chosen = near.of(stays), columns[stays], places[stays]
-        F[chosen] = rearranged(near.limited(known[columns]))
-        pdf[chosen] = np.maximum(near.limited(_flat(fields["pdf"].values)[used][columns]), 0)
-        quantiles[chosen] = _quantiles_of_mixture(near, columns, table, curve, v, F[chosen])
+        some, own, chosen = near.of(stays), columns[stays], places[stays]
+        F[chosen] = rearranged(some.limited(known[own]))
+        pdf[chosen] = np.maximum(some.limited(_flat(fields["pdf"].values)[used][own]), 0)
+        quantiles[chosen] = _quantiles_of_mixture(some, own, table, curve, v, F[chosen])
     if not stays.all():
         chosen = places[~stays]
         moved = Table(quantiles[chosen], table.levels, table.resolution)
-        F[chosen], pdf[chosen] = _at_nodes(moved, v)
+        tail = np.minimum(F[chosen], 1 - F[chosen])
+        smooth = near.of(~stays).differenced(known[columns[~stays]]) < _SMOOTH_TAIL * tail
+        kept, found = smooth & (tail > _ROUNDING) & (tail < _TAIL), _at_nodes(moved, v)
+        F[chosen] = rearranged(np.where(kept, F[chosen], found[0]))
+        pdf[chosen] = np.where(kept, pdf[chosen], found[1])
 
 
 def _flat(values: Array) -> Array:

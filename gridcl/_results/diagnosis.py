@@ -16,6 +16,9 @@ class Doubts:
     """When a run warns.
 
     cut_off: the probability outside the v-range.
+    at_the_cut: the share of a moment that lies where a long tail is cut off,
+    light: besides so many times that of a normal law. For a law with a long tail it is once.
+    rare_atoms: how far the samples may miss the probability of rare values, as a share of it.
     beyond_chance: a distance from the sample estimate, in multiples of its error,
     noticeable: and as a share of the width of the distribution.
     defect, unresolved: with no samples, what makes F monotone and what interpolation misses of it.
@@ -24,6 +27,9 @@ class Doubts:
     """
 
     cut_off: float = 1e-3
+    at_the_cut: float = 0.01
+    light: float = 4.0
+    rare_atoms: float = 0.2
     beyond_chance: float = 3.0
     noticeable: float = 2e-3
     defect: float = 1e-2
@@ -34,10 +40,10 @@ class Doubts:
 DOUBTS = Doubts()
 
 
-def doubt_of_range(piece: xr.Dataset, checked: Checked | None) -> dict[str, str]:
+def doubt_of_range(piece: xr.Dataset) -> dict[str, str]:
     """Each of these functions gives a sentence for each kind of doubt that it has."""
     outside = piece["outside_probability"].item()
-    if outside <= DOUBTS.cut_off or (checked is not None and checked.outside <= DOUBTS.cut_off / 2):
+    if outside <= DOUBTS.cut_off:
         return {}
     axes = [piece[dim].values for dim in piece["F"].dims if str(dim).startswith("v")]
     ranges = " × ".join(dict.fromkeys(f"[{v[0]:.4g}, {v[-1]:.4g}]" for v in axes))

@@ -79,11 +79,15 @@ def split_matrix(
 
 @dataclass(frozen=True, eq=False)
 class SampleEstimator:
-    """Reads the fields of a `SampleEstimate` on the mesh (x, v)."""
+    """Reads the fields of a `SampleEstimate` on the mesh (x, v).
+
+    In the moments, values beyond the `bounds` count at them.
+    """
 
     samples: SplitSamples
     x: Space
     v: Axis
+    bounds: tuple[float, float]
 
     def __call__(self, t: float) -> Reading:
         matrix, gathered, curve, _ = self.samples
@@ -93,7 +97,7 @@ class SampleEstimator:
         if curve is not None:
             F, noise, moments = self._joined(curve, u, upto)
         else:
-            count = _Count(upto, u[:, u.shape[1] // 2].clip(*self.v.bounds), self.v.bounds)
+            count = _Count(upto, u[:, u.shape[1] // 2].clip(*self.v.bounds), self.bounds)
             F, noise, moments = count.law((yield Pass(count, self.x, matrix)))
         return SampleEstimate(knots, at_nodes, F.clip(0, 1), noise, *moments)._asdict()
 
@@ -101,9 +105,9 @@ class SampleEstimator:
         """F, its noise, and the mean and the variance."""
         versions = curve.versions(u, [self.v])
         (F, moments), (first, _), (second, _) = (curve.joined(*each, knots) for each in versions)
-        if (u.clip(*self.v.bounds) != u).any():  # what lies beyond counts at the ends
+        if (u.clip(*self.bounds) != u).any():
             xi, values = versions[0]
-            moments = curve.joined(xi, values.clip(*self.v.bounds), knots)[1]
+            moments = curve.joined(xi, values.clip(*self.bounds), knots)[1]
         # Where the curve is smooth the halves err alike, and more than the whole.
         return F, np.sqrt(np.abs((first - F) * (second - F))), moments
 

@@ -4,10 +4,11 @@ import numpy as np
 import xarray as xr
 
 from gridcl._errors import warn
+from gridcl._problem.atoms import NEGLIGIBLE
 from gridcl._results.diagnosis import DOUBTS
 from gridcl._results.distribution import Distribution
 from gridcl._results.naming import quantity_of
-from gridcl._results.reading import axis_of, is_raw
+from gridcl._results.reading import axis_of, cut_off_at, has_long_tails, is_raw
 from gridcl._results.selection import FIELDS
 from gridcl._results.transported import mean_and_deviation, outside_probability, rearranged
 from gridcl._typing import Array
@@ -33,6 +34,34 @@ def _warn_if_cut_off(F: Array, consequence: str) -> None:
             f"A probability of {outside:.2g} lies outside the v-range, so {consequence}. "
             "Widen v_range."
         )
+
+
+def check_tail(fields: xr.Dataset, probabilities: Array) -> None:
+    """Warn of probabilities that are too small for a tail that is cut off."""
+    if (probabilities < (cut := cut_off_at(fields))).any():
+        warn(f"A heavy tail is cut off at a probability of {cut:.1g}, so nothing rarer is known.")
+
+
+def check_moments(fields: xr.Dataset) -> None:
+    """Warn of those that rest on what lies beyond a long tail."""
+    name = quantity_of(fields)
+    if cut := cut_off_at(fields):
+        warn(
+            f"The heavy tail of {name} is cut off at a probability of {cut:.1g}, so its moments "
+            "are cut off too, or do not exist. Use quantiles."
+        )
+    elif has_long_tails(fields):
+        found = Distribution.of(fields)
+        beyond = np.maximum([found.F[..., 0], 1 - found.F[..., -1]], NEGLIGIBLE)
+        ends = np.moveaxis(found.quantiles(np.array([NEGLIGIBLE, 1 - NEGLIGIBLE])), -1, 0)
+        mean, std = mean_and_std(fields)
+        whole = found.skewness_and_kurtosis()[1] * std**4
+        at_cut = np.where(found.certain, 0, beyond * (ends - mean) ** 4)
+        if at_cut.sum() > DOUBTS.at_the_cut * whole.sum():
+            warn(
+                f"The tail of {name} is so heavy that its skewness and kurtosis are cut off, or do "
+                "not exist. Its mean and deviation are not."
+            )
 
 
 def places_of(fields: xr.Dataset) -> xr.Dataset:

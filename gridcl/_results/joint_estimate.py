@@ -30,6 +30,7 @@ class JointEstimator:
     samples: SplitSamples
     x: Space
     counter: Counter
+    long_tails: bool
 
     def __call__(self, t: float) -> Reading:
         (matrix, gathered, curve, _), counter = self.samples, self.counter
@@ -40,10 +41,9 @@ class JointEstimator:
         else:
             u = yield Pass(Gather(gathered), self.x, matrix)
             versions = curve.versions(u, counter.values[:1] if counter.pairs else counter.values)
-            points = (curve.equally_likely(*version) for version in versions)
-            whole, first, second = (
-                counter.law(counter.add(q, np.ones(q.shape[1]), None)) for q in points
-            )
+            values, weights = curve.quadrature(self.long_tails)
+            points = (np.array([np.interp(values, xi, row) for row in q]) for xi, q in versions)
+            whole, first, second = (counter.law(counter.add(q, weights, None)) for q in points)
             # Counting points of the curve rounds F, and the halves may round it alike.
             rounded = ((whole.F > 0) & (whole.F < 1)) / (12 * POINTS_COUNTED**2)
             noise = np.sqrt(np.abs((first.F - whole.F) * (second.F - whole.F)) + rounded)

@@ -13,6 +13,16 @@ def is_raw(result: xr.Dataset) -> bool:
     return bool(record_of(result).get("options", {}).get("raw"))
 
 
+def has_long_tails(result: xr.Dataset) -> bool:
+    decisions = record_of(result).get("chosen", {}).get("decisions", {})
+    return bool(decisions.get("tails", {}).get("choice") == "long")
+
+
+def cut_off_at(result: xr.Dataset) -> float:
+    """The probability beyond which a heavy tail was not followed, if the moments need it; or 0."""
+    return float(record_of(result).get("chosen", {}).get("cut_off", 0.0))
+
+
 def is_of_system(result: xr.Dataset) -> bool:
     """Whether the equation has several unknowns, one of which may be called u."""
     return isinstance(record_of(result).get("problem", {}).get("equation", {}).get("flux"), dict)

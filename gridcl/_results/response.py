@@ -6,12 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from gridcl._mesh.axis import Axis
 from gridcl._problem.inversion import irregular
 from gridcl._problem.laws import Law
 from gridcl._problem.scores import quantile, reach
+from gridcl._problem.tails import TAILS
 from gridcl._typing import Array
 from gridcl_solvers import distributions
 
@@ -23,6 +24,7 @@ _BELOW_ATOM = 1e-13  # of the largest |ξ|: the curve rises by less than `roundi
 # The curve is then cut into pieces of the second, so that no probability is spread into the gap.
 _WIDE, _WITHIN_GAP = 1 / 256, 1 / 2048
 POINTS_COUNTED = 2**13  # of the curve, counted for a joint distribution
+_OUTER = 32  # of them in a long tail, which give way to more
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,10 +112,11 @@ class ResponseCurve:
         distributions.join(xi, np.ascontiguousarray(u), self.law.cdf(between), knots, F, moments)
         return F, moments.T
 
-    @functools.cached_property
-    def _even(self) -> Array:
-        return quantile(self.law, ndtri((np.arange(POINTS_COUNTED) + 0.5) / POINTS_COUNTED))
-
-    def equally_likely(self, xi: Array, u: Array) -> Array:
-        """Many points of the curve, (columns, points), to be counted."""
-        return np.array([np.interp(self._even, xi, row) for row in u])
+    def quadrature(self, long_tails: bool) -> tuple[Array, Array]:
+        """Many values of ξ, and their weights: in equal steps of probability or, in long tails, of
+        the score."""
+        ends = np.arange(POINTS_COUNTED + 1) / POINTS_COUNTED
+        if long_tails:
+            outer = ndtr(np.linspace(-TAILS.score, ndtri(ends[_OUTER]), 8 * _OUTER, endpoint=False))
+            ends = np.concatenate([[0], outer, ends[_OUTER:-_OUTER], 1 - outer[::-1], [1]])
+        return quantile(self.law, ndtri((ends[1:] + ends[:-1]) / 2)), np.diff(ends)

@@ -17,7 +17,15 @@ from gridcl._results.components import (
     marginal,
 )
 from gridcl._results.distribution import Distribution
-from gridcl._results.fields import MOMENTS, at_values, check_range, moments_of, places_of
+from gridcl._results.fields import (
+    MOMENTS,
+    at_values,
+    check_moments,
+    check_range,
+    check_tail,
+    moments_of,
+    places_of,
+)
 from gridcl._results.joint import CERTAIN
 from gridcl._results.reading import is_raw
 from gridcl._results.selection import (
@@ -91,6 +99,7 @@ def exceedance(
 
     def beyond(fields: xr.Dataset) -> xr.Dataset:
         F = at_values(fields, levels)["F"]
+        check_tail(fields, 1 - F.values)
         return places_of(fields).assign(exceedance=((*F.dims[:-1], "threshold"), 1 - F.values))
 
     def read(snapshot: xr.Dataset, places: Places) -> xr.Dataset:
@@ -170,6 +179,8 @@ def quantiles(
         F, dims = distribution.F, (*fields["F"].dims[:-1], "q")
         if levels.min() < F[..., 0].max() or levels.max() > F[..., -1].min():
             warn("A quantile lies beyond the v-range, and is given as its end. Widen v_range.")
+        else:
+            check_tail(fields, np.minimum(levels, 1 - levels))
         values = distribution.quantiles(levels)
         return places_of(fields).assign(quantile=(dims, values)).assign_coords(q=levels)
 
@@ -204,8 +215,12 @@ def moments(
     `correlation` over (component, other). The correlation with a certain value is given as 0.
     """
 
+    def checked(fields: xr.Dataset) -> xr.Dataset:
+        check_moments(fields)
+        return moments_of(fields)
+
     def read(snapshot: xr.Dataset, places: Places) -> xr.Dataset:
-        found = of_each_component(moments_of, snapshot, places)
+        found = of_each_component(checked, snapshot, places)
         for name, text in MOMENTS.items():
             found[name].attrs["long_name"] = text.format(subject_of(snapshot))
         if is_joint(snapshot):

@@ -14,6 +14,7 @@ from gridcl._mesh.layout import Layout
 from gridcl._problem.data import ends_vary_in_time, laws_of
 from gridcl._problem.initial_cdf import ENSEMBLE
 from gridcl._problem.system import is_system
+from gridcl._problem.tails import has_long_tail
 from gridcl._results.transported import Transported
 from gridcl._run.cost import check_mesh, check_samples
 from gridcl._run.levels import SPACING, levels_for
@@ -89,12 +90,15 @@ def choose(plan: Plan, plain: bool = False) -> Method:
     if estimator is not None:
         weights = ", with calibrated weights" * calibrated
         decide("estimator", options.to_dict()["estimator"] + weights, _origin(plan, "estimator"))
+    if plan.has_long_tails:
+        decide("tails", *_tails(plan))
     method = Method(
         estimate=estimate,
         drift=drift,
         solver=solver,
         sample_estimate=sample_estimate,
         corrected=bool(options.correct),
+        long_tails=plan.has_long_tails,
         has_m=not (plan.layout.is_joint or drift == "traced"),
         scheme=scheme,
         estimator=estimator,
@@ -137,12 +141,25 @@ def _origin(plan: Plan, option: str) -> str:
     return _DEFAULT if plan.options[option] == OPTIONS[option].default else _GIVEN
 
 
+def _tails(plan: Plan) -> tuple[str, str]:
+    if plan.has_rare_atoms and not any(map(has_long_tail, laws_of(plan.problem))):
+        return "rare atoms", "a variable has unlikely values that stand apart from the rest"
+    return "long", "a tail reaches far beyond the bulk"
+
+
+def _asks_for_transport(plan: Plan) -> bool:
+    named = _GIVEN in (_origin(plan, "scheme"), _origin(plan, "estimator"))
+    return named or plan.options.raw or not plan.options.correct
+
+
 def _drift(plan: Plan) -> tuple[Drift, str]:
     options, supply, observed = plan.options, plan.supply, plan.observed
     if options.drift is not None:
         return "given", "a table was given"
     if options.method != "samples":
         unbroken = "there is no viscosity, and no shock forms"
+        if options.method == "auto" and not _asks_for_transport(plan) and plan.has_long_tails:
+            return "estimated", "only samples reach far enough into the tails"
         if observed and observed.is_traced(plan.end):
             return "traced", unbroken
         if options.estimator in ("exact", "none"):
@@ -184,13 +201,14 @@ def _estimate(
         return options.method, _GIVEN
     if drift != "estimated":
         return "transport", "the equation for F is closed without samples"
-    named = _GIVEN in (_origin(plan, "scheme"), _origin(plan, "estimator"))
-    if named or options.raw or not options.correct:
+    if _asks_for_transport(plan):
         return "transport", "the options ask for it"
     if sample_estimate is None:
         return "transport", "one sample gives no estimate of its own"
     if plan.supply.counts_G:
         return "samples", "G is known only from these samples, so a transport would add nothing"
+    if plan.has_long_tails:
+        return "samples", "a transport would lose the small probabilities of rare values"
     if counted and (plan.problem.noise or ends_vary_in_time(plan.law)):
         return "transport", "randomness enters over time, and the samples can only be counted"
     if not counted:  # the estimate is then so accurate that any smearing counts

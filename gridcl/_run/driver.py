@@ -20,6 +20,7 @@ from gridcl._results.joint import Component, joint_snapshot
 from gridcl._results.naming import named
 from gridcl._results.pairs import pair_snapshot
 from gridcl._results.snapshot import snapshot
+from gridcl._results.tails import Cut, cut_by_range, doubt_of_atoms, doubt_of_tails
 from gridcl._results.transported import Transported
 from gridcl._run import stages
 from gridcl._run.method import Method
@@ -57,6 +58,11 @@ class Run(ABC):
         self.plan, self.method, self.samples = plan, method, samples
         self.estimates = stages.estimates(plan, method, samples) if method.sample_estimate else None
         self._doubted: set[str] = set()
+        self._of_tails: dict[str, str] = {}
+        self._cut_off = 0.0  # the most probability so far beyond where a heavy tail is followed
+        self._knows_xi = self.estimates is not None and plan.draw.xi.shape[1] > 0
+        measured = method.long_tails and self._knows_xi
+        self._outermost = stages.outermost(plan, samples) if measured else None
 
     @abstractmethod
     def through(self, times: tuple[float, ...]) -> Iterator[float]:
@@ -77,11 +83,11 @@ class Run(ABC):
     def state(self) -> dict[str, Any]:
         """All that a checkpoint must keep, but for the samples."""
         values = [v.nodes for v in self.plan.values]
-        return {"signature": self.method.signature, "values": values}
+        return {"signature": self.method.signature, "values": values, "cut_off": self._cut_off}
 
-    @abstractmethod
     def restore(self, state: dict[str, Any]) -> None:
         """Go to where a run with the same signature was."""
+        self._cut_off = state.get("cut_off", 0.0)
 
     def steps(self) -> Iterator[tuple[float, Moment | None]]:
         """Each stop on the way through the times that are left, and the moment at those."""
@@ -99,8 +105,31 @@ class Run(ABC):
         piece, checked = self._joint(t) if layout.is_joint else self._single(t)
         if plan.observed and layout.components == 1:
             piece = named(piece, *layout.quantities)
-        record = plan.record(**self.notes() | chosen(plan, self.method))
+        cut = self._cut(piece, outside := self._outside(piece, checked))
+        piece["outside_probability"].values[:] = max(outside, cut.outside)
+        self._of_tails = doubt_of_tails(plan.problem, cut)
+        self._cut_off = max(self._cut_off, cut.probability)
+        notes = self.notes() | ({"cut_off": self._cut_off} if self._cut_off else {})
+        record = plan.record(**notes | chosen(plan, self.method))
         return Moment(piece.assign_attrs(stamp("result", **record)), checked)
+
+    def _outside(self, piece: xr.Dataset, checked: Checked | None) -> float:
+        """A transport may smear F past the ends of v, or miss what leaves. So the samples tell,
+        but a range that is given can also cut off what few of them reach."""
+        own = piece["outside_probability"].item()
+        if checked is None:
+            return own
+        return max(checked.outside, own) if self.plan.options.v_range else checked.outside
+
+    def _cut(self, piece: xr.Dataset, outside: float) -> Cut:
+        """Where the moments end: at the outermost samples, or at the ends of a transported F."""
+        plan, cuts = self.plan, [Cut(0.0, outside, ())]
+        moments = [piece[k].values.reshape(-1, len(plan.values)).T for k in ("mean", "std")]
+        if self._outermost is not None:
+            cuts.append(self._outermost(piece["t"].item(), *moments))
+        if self.method.long_tails and not (self.estimates and self.method.corrected):
+            cuts.append(cut_by_range(plan.problem, plan.values, outside, *moments))
+        return max(cuts, key=lambda cut: cut.probability)
 
     def _snapshot(self, t: float, checked: Checked, m: Array | None, defect: float) -> Moment:
         plan, quantiles = self.plan, checked.quantiles if self.method.has_quantiles else None
@@ -139,10 +168,12 @@ class Run(ABC):
         return (checked.mean, checked.variance) if checked and self.method.corrected else None
 
     def _doubts(self, moment: Moment) -> dict[str, str]:
-        found = doubt_of_range(*moment)
+        found = doubt_of_range(moment.piece)
         if found and (self.plan.levels_read or self.plan.finished):
             found["range"] += " A resumed run keeps its range, so start it again."
-        return found
+        if self._knows_xi and self.method.sample_estimate == "count":
+            found |= doubt_of_atoms(self.plan.problem, self.plan.draw)
+        return found | self._of_tails
 
     def warn_of(self, moment: Moment) -> None:
         """Of each reason to doubt a snapshot, the first time that there is one."""
@@ -183,6 +214,7 @@ class SampleRun(Run):
         return super().state() | own | {"levels": levels, "loaded": passed}
 
     def restore(self, state: dict[str, Any]) -> None:
+        super().restore(state)
         self.time = state["time"]
         self.drifts.totals.update(state["tally"])
 
@@ -234,6 +266,7 @@ class TransportRun(Run):
         }
 
     def restore(self, state: dict[str, Any]) -> None:
+        super().restore(state)
         self.march = self._march_from(state["F"], state["time"])
         window = self.march.window
         window.loaded = state["loaded"]
@@ -262,6 +295,8 @@ class TransportRun(Run):
         if self.estimates is not None:
             estimate, error = self.estimates.single(t), self.estimates.error
             checked = check(transported, estimate, error, plan.x, plan.v, self.method.corrected)
+            if self.method.long_tails and self.method.corrected:
+                checked = replace(checked, mean=estimate.mean, variance=estimate.variance)
             return self._snapshot(t, checked, m, transported.defect)
         mean, variance = transported.moments()
         fields = {"F": transported.at(plan.v.nodes), "m": m, "mean": mean, "std": np.sqrt(variance)}

@@ -30,6 +30,8 @@ class Method:
     solver: what solves the samples, if any are used.
     sample_estimate: how F is found from the samples alone, if it is.
     corrected: whether that estimate moves the transported F where it rejects it.
+    long_tails: whether rare values may set the moments. These then include what lies beyond the
+        v-range, and are those of the sample estimate.
     has_m: whether the result holds the drift.
     calibrated: whether the estimator's weights are calibrated to the laws.
     following: whether F is transported as a function of (u − μ)/σ.
@@ -47,6 +49,7 @@ class Method:
     solver: Traits | None
     sample_estimate: SampleEstimate | None
     corrected: bool
+    long_tails: bool
     has_m: bool
     scheme: Scheme
     estimator: Estimator | None

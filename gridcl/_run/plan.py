@@ -19,7 +19,8 @@ from gridcl._problem.problem import Problem, is_periodic
 from gridcl._problem.quantity import read_quantities
 from gridcl._problem.survey import Survey
 from gridcl._problem.system import is_system
-from gridcl._problem.values import value_axis
+from gridcl._problem.tails import has_long_tail, is_long, rare_atoms
+from gridcl._problem.values import joint_axis, value_axis
 from gridcl._run.settings import Settings
 from gridcl._samples.draw import Draw
 from gridcl._samples.names import as_solver, default_solver, is_stored
@@ -192,6 +193,21 @@ class Plan:
         """The typical standard deviation at the start."""
         return self.pilot.first_spread if self.observed else self.survey.spread
 
+    @property
+    def has_rare_atoms(self) -> bool:
+        return any(len(rare_atoms(law)) for law in laws_of(self.problem))
+
+    @functools.cached_property
+    def has_long_tails(self) -> bool:
+        """Whether the laws have, or the data or the pilot run show that the solution has."""
+        if self.supply.counts_G:
+            return False
+        if self.has_rare_atoms or any(map(has_long_tail, laws_of(self.problem))):
+            return True
+        if self.observed or self.supply.needs_pilot:
+            return any(is_long(each[:, -1]) for each in self.pilot.quantiles)
+        return is_long(self.quantiles)
+
     def initial_cdf(self, v: Array, size: int) -> Array:
         """G at values (nv,) or (nx, nv), with the laws of any Dirichlet values at its ends.
 
@@ -230,9 +246,11 @@ class Plan:
             return self.given_values or (self._single_axis(),)
         ranges = np.reshape(given or [padded_range(*each) for each in self.pilot.ranges], (-1, 2))
         ranges = np.broadcast_to(ranges, (len(layout.quantities), 2))
-        return tuple(Axis.uniform(each, self.options.nv) for each in ranges) * max(
-            len(layout.at), 1
+        wanted = self.options.v_mesh, self.options.nv
+        axes = (
+            joint_axis(*each, *wanted) for each in zip(self.pilot.quantiles, ranges, strict=True)
         )
+        return tuple(axes) * max(len(layout.at), 1)
 
     def _single_axis(self) -> Axis:
         options, supply, bounds = self.options, self.supply, self.options.v_range

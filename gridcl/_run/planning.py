@@ -105,10 +105,8 @@ def _check_observable(plan: Plan, observed: Quantities) -> None:
             f'The estimator "{options.estimator}" uses no samples, but with {what} this problem '
             "needs them. Leave it out."
         )
-    if plan.layout.components > 1 and options.v_mesh not in ("auto", "uniform"):
-        raise GridclError(
-            f'The axes of a joint law are uniform. Leave out v_mesh "{options.v_mesh}".'
-        )
+    if plan.layout.components > 1 and options.v_mesh == "following":
+        raise GridclError('The axes of a joint law are fixed. Leave out v_mesh "following".')
     if plan.layout.components > 1 and not takes_shift(as_scheme(options.scheme)):
         raise GridclError("A joint law needs a scheme with `takes_shift`, as gridcl's own are.")
 

@@ -21,6 +21,7 @@ from gridcl._problem.problem import ends_of
 from gridcl._results.comparison import REJECTION, SampleError
 from gridcl._results.estimate import SampleEstimate, SampleEstimator, SplitSamples, split_matrix
 from gridcl._results.joint_estimate import JointEstimate, JointEstimator
+from gridcl._results.tails import Cut, Outermost, OutermostReader
 from gridcl._run.method import Method
 from gridcl._run.plan import Plan
 from gridcl._samples.calibration import Calibration, exact_weights
@@ -107,9 +108,15 @@ def _estimated_table(plan: Plan, method: Method, samples: Schedule) -> Table:
     if plan.layout.components > 1:  # the drifts along the other axes of v are its shifts
         spans = np.roll([np.ptp(v.bounds) for v in plan.values], 1)[:, None, None]
 
+        # A shift is read in mean cells, so on a stretched axis it is scaled by its own cell.
+        even = np.meshgrid(*(v.spacing / v.widths for v in plan.values[:-1]), indexing="ij")
+        scales = np.tile(np.reshape(even, (len(even), -1)), len(columns) // even[0].size)
+        scales = np.vstack([np.ones(len(columns)), scales])[..., None]
+
         def limited(k: int) -> Array:
             most = FURTHEST * spans / np.gradient(times)[k]
-            return levels.level(k).reshape(len(spans), -1, len(plan.v)).clip(-most, most)
+            level = levels.level(k).reshape(len(spans), -1, len(plan.v))
+            return (scales * level).clip(-most, most)
 
         return replace(table, level=limited, shifts=len(spans) - 1)
     table = replace(table, shifts=how.shifts)
@@ -247,12 +254,15 @@ def estimates(plan: Plan, method: Method, samples: Schedule) -> Estimates:
     gathered = int(matrix[:, -1].max()) + 1
     split = SplitSamples(samples.add_matrix(draw, matrix), gathered, curve, kind == "enumeration")
     counter = Counter(plan.values * layout.places, layout.is_pairs)
+    bounds = (-np.inf, np.inf) if method.long_tails else plan.v.bounds
     single, joint = (
         samples.book(
-            SampleEstimator(split, plan.x, plan.v), plan.times_left * (layout.components == 1)
+            SampleEstimator(split, plan.x, plan.v, bounds),
+            plan.times_left * (layout.components == 1),
         ),
         samples.book(
-            JointEstimator(split, plan.read_on, counter), plan.times_left * layout.is_joint
+            JointEstimator(split, plan.read_on, counter, method.long_tails),
+            plan.times_left * layout.is_joint,
         ),
     )
     is_split = problem.source or len(plan.sizes) > 1
@@ -263,3 +273,11 @@ def estimates(plan: Plan, method: Method, samples: Schedule) -> Estimates:
     return Estimates(
         lambda t: SampleEstimate(**single(t)), lambda t: JointEstimate(**joint(t)), error
     )
+
+
+def outermost(plan: Plan, samples: Schedule) -> Callable[[float, Array, Array], Cut]:
+    """What the outermost samples show at a time, given the mean and the deviation."""
+    found, draw = Outermost.of(plan.problem, plan.draw), plan.draw
+    matrix = samples.add_matrix(draw, found.matrix(len(draw)))
+    find = samples.book(OutermostReader(found.rows, matrix, plan.read_on), plan.times_left)
+    return lambda t, mean, std: found.cut(find(t)["u"], plan.values, mean, std)

@@ -23,6 +23,7 @@ from gridcl._problem.field import GaussianField
 from gridcl._problem.problem import Problem, formulas_in, variables_of
 from gridcl._problem.scores import scores_of, sobol_scores, variables_at
 from gridcl._problem.system import initial_states
+from gridcl._problem.tails import rare_atoms
 from gridcl._samples.draw import Draw, is_countable
 from gridcl._typing import Array
 
@@ -172,4 +173,12 @@ def _weights(problem: Problem, draw: Draw, influence: Callable[[], Array]) -> Ar
     earlier = [change @ _basis(p[rows], widths[rows], terms, roots[rows]) for rows in blocks[:-1]]
     factors = 1 - np.concatenate([*earlier, change @ basis]) / np.maximum(roots, 1e-300)
     weights = draw.weights * np.maximum(factors, _LEAST_WEIGHT)
+    for law, xi in zip(laws_of(problem), draw.xi.T, strict=True):
+        # No smooth function of p tells a rare atom apart, so its probability is imposed.
+        if (
+            len(atoms := rare_atoms(law))
+            and 0 < (rare := np.isin(xi, law.values[atoms])).mean() < 1
+        ):
+            mass = law.masses[atoms].sum()
+            weights[rare] *= mass / (1 - mass) * weights[~rare].sum() / weights[rare].sum()
     return weights / weights.mean()

@@ -13,13 +13,14 @@ from gridcl._problem.data import laws_of
 from gridcl._problem.laws import Law
 from gridcl._problem.problem import Problem
 from gridcl._problem.scores import (
+    mixing,
     quantile,
     reach,
     scores_of,
     sobol_scores,
     variables_at,
-    within_reach,
 )
+from gridcl._problem.tails import TAILS, far_reaches, favoured, reaches, within_reach
 from gridcl._typing import Array
 
 
@@ -120,13 +121,33 @@ def _along_one(law: Law, count: int, offset: float) -> Scores:
 
 
 def _suited(problem: Problem, count: int, seed: int) -> Scores:
-    """Even steps for one variable. Otherwise Sobol' points, a little wider in unbounded laws."""
-    laws = laws_of(problem)
+    """Even steps for one variable. Otherwise Sobol' points, a little wider in unbounded laws, and
+    denser at rare atoms and in long tails."""
+    laws, far = laws_of(problem), far_reaches(problem)
     if len(laws) == 1 and problem.noise is None:
-        return _along_one(laws[0], count, np.random.default_rng(seed).random())
-    widening = np.array([1 if _is_bounded(law) else 1 + 0.5 / max(len(laws), 2) for law in laws])
-    scores = within_reach(problem, widening * sobol_scores(count, len(laws), seed))
-    return scores, np.exp(-(scores**2) @ (1 - widening**-2.0) / 2)
+        offset = np.random.default_rng(seed).random()
+        if not far or count < 3:
+            return _along_one(laws[0], count, offset)
+        steps = np.arange(count, dtype=float)
+        steps[1:-1] += (offset - 0.5) / 2
+        scores = np.interp(steps, [0, count - 1], far[0])
+        return scores[:, None], np.exp(-(scores**2) / 2)
+    cells, limits = favoured(problem), reaches(problem)
+    tied = bool(cells and problem.correlation)  # a wider score would move a favoured one
+    widened = [not (_is_bounded(law) or k in cells or tied) for k, law in enumerate(laws)]
+    widening = 1 + 0.5 / max(len(laws), 2) * np.array(widened)
+    scores = widening * sobol_scores(count, len(laws), seed)
+    weights = np.exp(-(scores**2) @ (1 - widening**-2.0) / 2)
+    for k, (ends, shares) in cells.items():
+        share, direction = TAILS.share / max(len(cells), 2), mixing(problem)[:, k]
+        drawn = (1 - share) * ends + share * np.cumulative_sum(shares, include_initial=True)
+        # The variable's own score moves, and all that is independent of it stays.
+        p = ndtr(own := scores @ direction)
+        scores += np.outer(scores_of(np.interp(p, drawn, ends)) - own, direction)
+        cell = np.searchsorted(drawn[1:-1], p)
+        weights *= np.diff(ends)[cell] / np.diff(drawn)[cell]
+        limits[k] = far.get(k, limits[k])
+    return within_reach(problem, scores, limits), weights
 
 
 SAMPLINGS: dict[str, Callable[[Problem, int, int], Scores]] = {

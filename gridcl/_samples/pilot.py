@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
 from gridcl._errors import GridclError
 from gridcl._mesh.grid import Space, moved
@@ -19,8 +20,9 @@ from gridcl._mesh.v_mesh import SCORES, TAIL
 from gridcl._problem.data import laws_of, space_of
 from gridcl._problem.fineness import fineness_of
 from gridcl._problem.problem import Problem, intervals
-from gridcl._problem.scores import sobol_scores, variables_at, within_reach
+from gridcl._problem.scores import sobol_scores, variables_at
 from gridcl._problem.survey import Survey
+from gridcl._problem.tails import rare_scores, within_reach
 from gridcl._samples.draw import Draw
 from gridcl._samples.empirical import gathered
 from gridcl._samples.observed.source import Observing
@@ -72,13 +74,15 @@ def pilot_samples(problem: Problem, count: int, radius: float | None = None) -> 
         rare = radius * scores / np.linalg.norm(scores, axis=1, keepdims=True).clip(1e-300)
         if dimension == 1:  # there are only two directions, and the extremes may lie on the way
             rare = np.linspace(-radius, radius, count)[:, None]
-        scores = np.vstack([scores.clip(-radius, radius), rare])
+        usual, singled = (each.clip(-radius, radius) for each in (scores, rare_scores(problem)))
+        scores = np.vstack([usual, rare, singled])
     keys = np.arange(len(scores), dtype=np.uint64)
     return Draw(variables_at(problem, within_reach(problem, scores)), 1.0 * (keys < count), keys)
 
 
 class _Report(NamedTuple):
-    """statistics: (looks, 4, columns), the least, the greatest, the mean and the deviation.
+    """statistics: (looks, 2 + SCORES, columns), the least, the greatest, the mean, the deviation,
+        and the quantiles of the bulk.
     rates: (times, 2), how fast u changes at rest, and in the survey's moving frame."""
 
     statistics: Array
@@ -124,8 +128,17 @@ class Pilot:
     @property
     def last_quantiles(self) -> Array:
         """(columns, SCORES) at the end, as of a normal law that is cut off."""
-        least, most, mean, deviation = self._report.statistics[-1, :, :, None]
+        least, most, mean, deviation = self._report.statistics[-1, :4, :, None]
         return np.hstack([least, (mean + deviation * SCORES[1:-1]).clip(least, most), most])
+
+    @property
+    def quantiles(self) -> Array:
+        """Of each quantity, (quantities, columns, looks, SCORES), as the samples have them."""
+        found = self._report.statistics[:, [0, *range(4, 2 + len(SCORES)), 1]].transpose(2, 0, 1)
+        count = len(self.observing.quantities)
+        if self.observing.places:
+            return found.reshape(-1, count, *found.shape[1:]).swapaxes(0, 1)
+        return found.reshape(count, -1, *found.shape[1:])
 
     def spacing(self, t: float, moving: bool) -> float:
         """How far apart the levels of a drift table may be at time t, at rest or in the frame.
@@ -194,13 +207,17 @@ class Pilot:
 
 
 def _statistics(solutions: Solutions, t: float, x: Space) -> Array:
-    """The least, the greatest, the mean and the standard deviation in each column."""
+    """Those of a report, in each column."""
     weights = solutions.draw.weights
     least, most, sums, origin = np.full(len(x), np.inf), np.full(len(x), -np.inf), 0.0, None
+    typical = []
     for rows, q, _ in solutions.blocks(t, x):
+        typical.append(q[:, (weights[rows] > 0) & (rows < PILOT.samples)])
         least, most = np.minimum(least, q.min(axis=1)), np.maximum(most, q.max(axis=1))
         origin = q[:, 0].copy() if origin is None else origin
         away = q - origin[:, None]
         sums = sums + np.array([away @ weights[rows], away**2 @ weights[rows]])
     shift, square = np.asarray(sums) / weights.sum()
-    return np.array([least, most, origin + shift, np.sqrt(np.maximum(square - shift**2, 0))])
+    ranked = np.sort(np.hstack(typical))
+    bulk = ranked[:, (ndtr(SCORES[1:-1]) * ranked.shape[1]).astype(int)].T
+    return np.array([least, most, origin + shift, np.sqrt(np.maximum(square - shift**2, 0)), *bulk])

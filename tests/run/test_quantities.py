@@ -264,7 +264,7 @@ def test_a_transport_that_starts_from_an_atom_is_doubted():
         ("case1", {"at": "1,2,3,4", "nv": 500}, "GiB of memory"),
         ("case1", {"at": "1,2", "points": 2}, "Use --at"),
         ("case1", {"at": "1,2", "v_range": "0,1,0,1"}, "a pair for each quantity"),
-        ("case1", {"at": "1,2", "v_mesh": "stretched"}, "are uniform"),
+        ("case1", {"at": "1,2", "v_mesh": "following"}, "are fixed"),
         ("case1", {"of": "u_x", "estimator": "exact"}, "needs them"),
         ("noisy", {"of": "u_x"}, "Noise with --of"),
         ("sod", {"source": "exact"}, "does not solve systems"),

@@ -114,7 +114,7 @@ class Checkpoint:
                 f"The checkpoint {self.path} is at t = {reached:g} and has no snapshot at "
                 f"t = {missed[0]:g}. Ask for later times, or start the run again."
             )
-        return upgraded(saved, plan)
+        return upgraded(saved, plan, read_snapshots(self.path, len(saved["finished"])))
 
     def _check_same(self, saved: dict[str, Any], plan: Plan) -> None:
         ours = self.head["record"]

@@ -1,6 +1,8 @@
 """Checkpoints of versions 1 and 2, as version 3 would hold them."""
 
+import io
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -42,17 +44,23 @@ def upgraded_options(saved: dict[str, Any], plan: Plan) -> dict[str, Any]:
     return options
 
 
-def upgraded(saved: dict[str, Any], plan: Plan) -> dict[str, Any]:
-    """The state of a checkpoint whose record is upgraded, for the plan that takes it up."""
-    if saved["format_version"] >= 3:
-        return saved
-    # Version 1 drew other samples of bounded laws, so they are solved again. What version 2 had
-    # read ahead is numbered by other readers, so that is read again.
-    samples = saved.get("agenda") and saved["agenda"] | {"found": []}
-    return saved | {"samples": samples, "runs": _runs(saved, plan)}
+def upgraded(saved: dict[str, Any], plan: Plan, shown: Iterable[bytes]) -> dict[str, Any]:
+    """The state of a checkpoint whose record is upgraded, for the plan that takes it up.
+
+    `shown` are the files of its finished snapshots.
+    """
+    if saved["format_version"] < 3:
+        # Version 1 drew other samples of bounded laws, so they are solved again. What version 2 had
+        # read ahead is numbered by other readers, so that is read again.
+        samples = saved.get("agenda") and saved["agenda"] | {"found": []}
+        saved = saved | {"samples": samples, "runs": _runs(saved, plan, shown)}
+    if "cut_off" not in saved["runs"][0] and plan.has_long_tails:
+        # Its samples are of another draw, which did not favour the tails.
+        return saved | {"samples": None, "runs": [saved["runs"][0] | {"signature": ["samples"]}]}
+    return saved
 
 
-def _runs(saved: dict[str, Any], plan: Plan) -> list[State]:
+def _runs(saved: dict[str, Any], plan: Plan, shown: Iterable[bytes]) -> list[State]:
     """Only the last axis of v was kept. The others and the method follow from the end time.
 
     A state whose signature no method has makes the run begin again.
@@ -60,9 +68,13 @@ def _runs(saved: dict[str, Any], plan: Plan) -> list[State]:
     first, samples = saved["runs"][0], saved.get("agenda")
     end = first.get("scouted") or saved["record"]["options"]["times"][-1]
     then = plan.with_options(times=[end], method="transport")
-    values = [v.nodes for v in then.values[:-1]] + [first["v"]]
+    even = then.with_options(v_mesh="uniform") if plan.layout.components > 1 else then
+    values = [v.nodes for v in even.values[:-1]] + [first["v"]]
+    if len(values) > 1 and (content := next(iter(shown), None)):  # it has the very axes
+        done = xr.load_dataset(io.BytesIO(content), engine="h5netcdf")
+        values = [done[f"v{k + 1}"].values for k in range(len(values))]
     states = [first | {"values": values}]
-    apart = np.abs(np.subtract(then.v.bounds, first["v"][[0, -1]])).max() / np.ptp(then.v.bounds)
+    apart = np.abs(np.subtract(even.v.bounds, first["v"][[0, -1]])).max() / np.ptp(even.v.bounds)
     if saved.get("begins_again") or (len(values) > 1 and apart > _SAME_RANGE):
         return [states[0] | {"signature": ["transport"]}]
     then = on_saved_axes(then, states[0])
