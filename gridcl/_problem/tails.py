@@ -26,10 +26,11 @@ class TailRules:
         follow it to so many interquartile ranges.
     score: and the samples to this normal score, since a variance may lie far beyond 1e-7.
     rare: the probability below which an atom may be rare. It is, if
-    drop: a neighbour is so many times as likely, or
+    few, drop: the law has so few values, or a neighbour is so many times as likely, or
     variance: it is among the outermost values, and these hold this share of the variance.
     share: of the samples, what all the rare atoms and long tails get besides their probability.
-    skewed: the axis of a joint law is stretched if the bulk covers less than this share of it.
+    skewed: the axis of a joint law is stretched if the bulk covers less than this share of it,
+    narrow: or that at one of its places lies between these shares. Below them it is one value.
     """
 
     long: float = 12.0
@@ -37,10 +38,12 @@ class TailRules:
     sampled: float = 1e6
     score: float = 7.0
     rare: float = 0.01
-    drop: float = 10.0
+    few: int = 6
+    drop: float = 50.0
     variance: float = 0.4
     share: float = 0.5
     skewed: float = 0.25
+    narrow: tuple[float, float] = (1e-6, 0.06)
 
 
 TAILS = TailRules()
@@ -82,7 +85,7 @@ def rare_atoms(law: Law) -> Array:
     beside = np.maximum(np.append(masses[1:], 0), np.append(0, masses[:-1]))
     outwards = np.argsort(-shares / masses, kind="stable")
     outer = outwards[masses[outwards].cumsum() < TAILS.rare]
-    rare = (masses < TAILS.rare) & (beside > TAILS.drop * masses)
+    rare = (masses < TAILS.rare) & ((len(masses) <= TAILS.few) | (beside > TAILS.drop * masses))
     rare[outer] |= shares[outer].sum() > TAILS.variance
     return np.flatnonzero(rare & np.isin(law.values, law.bulk.values))
 

@@ -19,14 +19,23 @@ PROBES = 256  # columns at which the quantiles of u0 are found
 _SAMPLES = 256
 
 
-def joint_axis(quantiles: Array, bounds: tuple[float, float], kind: str, size: int) -> Axis:
+def joint_axis(
+    quantiles: Array, bounds: tuple[float, float], placed: bool, kind: str, size: int
+) -> Axis:
     """For one quantity of a joint law, from its quantiles (columns, times, SCORES).
 
-    Few nodes cannot follow each column, so they crowd only if the tails take most of the range.
+    Few nodes cannot follow a whole field, so they crowd only if the tails take most of the range,
+    or if the columns are `placed` and one of them is narrow.
     """
-    bulk = np.ptp(quantiles[..., 1:-1]) / (bounds[1] - bounds[0])
-    if kind == "uniform" or (kind == "auto" and not 1e-9 < bulk < TAILS.skewed):
+    bulk, (least, most) = quantiles[..., 1:-1] / (bounds[1] - bounds[0]), TAILS.narrow
+    each = np.ptp(bulk, axis=(1, 2))
+    narrow = placed and np.any((least < each) & (each < most))
+    if kind == "uniform" or (
+        kind == "auto" and not (narrow or least < np.ptp(bulk) < TAILS.skewed)
+    ):
         return Axis.uniform(bounds, size)
+    # The first and the last time repeat, so that their own scale counts and not the next column.
+    quantiles = np.pad(quantiles, [(0, 0), (2, 2), (0, 0)], mode="edge")
     return v_axis(quantiles.reshape(-1, len(SCORES)), bounds, "stretched", size)
 
 

@@ -16,6 +16,7 @@ class Doubts:
     """When a run warns.
 
     cut_off: the probability outside the v-range.
+    cut_off_if_long: the same for reading beyond the range, with long tails or rare atoms.
     at_the_cut: the share of a moment that lies where a long tail is cut off,
     light: besides so many times that of a normal law. For a law with a long tail it is once.
     rare_atoms: how far the samples may miss the probability of rare values, as a share of it.
@@ -27,6 +28,7 @@ class Doubts:
     """
 
     cut_off: float = 1e-3
+    cut_off_if_long: float = 5e-7
     at_the_cut: float = 0.01
     light: float = 4.0
     rare_atoms: float = 0.2

@@ -8,7 +8,7 @@ from gridcl._problem.atoms import NEGLIGIBLE
 from gridcl._results.diagnosis import DOUBTS
 from gridcl._results.distribution import Distribution
 from gridcl._results.naming import quantity_of
-from gridcl._results.reading import axis_of, cut_off_at, has_long_tails, is_raw
+from gridcl._results.reading import axis_of, cut_off_at, is_raw, tails_of
 from gridcl._results.selection import FIELDS
 from gridcl._results.transported import mean_and_deviation, outside_probability, rearranged
 from gridcl._typing import Array
@@ -25,11 +25,12 @@ MOMENTS = {
 
 def check_range(fields: xr.Dataset, points: Array) -> None:
     if points.min() < fields["v"][0] or points.max() > fields["v"][-1]:
-        _warn_if_cut_off(fields["F"].values, "F beyond it is not known")
+        limit = DOUBTS.cut_off_if_long if tails_of(fields) else DOUBTS.cut_off
+        _warn_if_cut_off(fields["F"].values, "F beyond it is not known", limit)
 
 
-def _warn_if_cut_off(F: Array, consequence: str) -> None:
-    if (outside := outside_probability(rearranged(F))) > DOUBTS.cut_off:
+def _warn_if_cut_off(F: Array, consequence: str, limit: float = DOUBTS.cut_off) -> None:
+    if (outside := outside_probability(rearranged(F))) > limit:
         warn(
             f"A probability of {outside:.2g} lies outside the v-range, so {consequence}. "
             "Widen v_range."
@@ -50,7 +51,7 @@ def check_moments(fields: xr.Dataset) -> None:
             f"The heavy tail of {name} is cut off at a probability of {cut:.1g}, so its moments "
             "are cut off too, or do not exist. Use quantiles."
         )
-    elif has_long_tails(fields):
+    elif tails_of(fields) == "long":
         found = Distribution.of(fields)
         beyond = np.maximum([found.F[..., 0], 1 - found.F[..., -1]], NEGLIGIBLE)
         ends = np.moveaxis(found.quantiles(np.array([NEGLIGIBLE, 1 - NEGLIGIBLE])), -1, 0)

@@ -13,9 +13,10 @@ def is_raw(result: xr.Dataset) -> bool:
     return bool(record_of(result).get("options", {}).get("raw"))
 
 
-def has_long_tails(result: xr.Dataset) -> bool:
+def tails_of(result: xr.Dataset) -> str | None:
+    """If rare values may set the moments, their kind: "long" or "rare atoms"."""
     decisions = record_of(result).get("chosen", {}).get("decisions", {})
-    return bool(decisions.get("tails", {}).get("choice") == "long")
+    return decisions["tails"]["choice"] if "tails" in decisions else None
 
 
 def cut_off_at(result: xr.Dataset) -> float:

@@ -127,7 +127,9 @@ def _atoms(snapshot: xr.Dataset, places: Places) -> tuple[xr.DataArray, xr.DataA
     axes = [snapshot[dim].values for dim in labels]
     span = xr.DataArray([np.ptp(v) for v in axes], dims="component").squeeze()
     varies = found["std"] > CERTAIN * span
-    narrow = varies & (found["std"] < span / (len(axes[0]) - 1))
+    means = found["mean"].values.reshape(-1, len(axes)).T
+    cells = [np.interp(mean, v, np.gradient(v)) for mean, v in zip(means, axes, strict=True)]
+    narrow = varies & (found["std"] < np.transpose(cells).reshape(found["std"].shape))
     somewhere = narrow.any(set(narrow.dims) - {"component"}).values.ravel()
     for label in itertools.compress(labels.values(), somewhere):
         warn(

@@ -43,7 +43,8 @@ class Moment(NamedTuple):
 
 def chosen(plan: Plan, method: Method) -> dict[str, Any]:
     """What a record says was chosen, before anything is solved."""
-    mesh = "following" if method.following else "uniform" if plan.v.is_uniform else "stretched"
+    even = all(v.is_uniform for v in plan.values)
+    mesh = "following" if method.following else "uniform" if even else "stretched"
     shock = plan.supply.first_shock(plan.end)
     return method.record() | {"v_mesh": mesh} | ({"shock_time": shock} if shock < math.inf else {})
 

@@ -204,7 +204,7 @@ class Plan:
             return False
         if self.has_rare_atoms or any(map(has_long_tail, laws_of(self.problem))):
             return True
-        if self.observed or self.supply.needs_pilot:
+        if self.observed or (self.supply.needs_pilot and not self.options.v_range):
             return any(is_long(each[:, -1]) for each in self.pilot.quantiles)
         return is_long(self.quantiles)
 
@@ -246,10 +246,9 @@ class Plan:
             return self.given_values or (self._single_axis(),)
         ranges = np.reshape(given or [padded_range(*each) for each in self.pilot.ranges], (-1, 2))
         ranges = np.broadcast_to(ranges, (len(layout.quantities), 2))
-        wanted = self.options.v_mesh, self.options.nv
-        axes = (
-            joint_axis(*each, *wanted) for each in zip(self.pilot.quantiles, ranges, strict=True)
-        )
+        kind, size = self.options.v_mesh, self.options.nv
+        pairs = zip(self.pilot.quantiles, ranges, strict=True)
+        axes = (joint_axis(q, bounds, bool(layout.at), kind, size) for q, bounds in pairs)
         return tuple(axes) * max(len(layout.at), 1)
 
     def _single_axis(self) -> Axis:
