@@ -8,7 +8,6 @@ import numpy as np
 from gridcl._mesh.axis import Axis
 from gridcl._mesh.v_mesh import SCORES, padded_range, v_axis
 from gridcl._problem.data import laws_of, probe_points
-from gridcl._problem.end_laws import end_quantiles
 from gridcl._problem.equation import equation_of
 from gridcl._problem.problem import Problem
 from gridcl._problem.scores import sobol_scores, variables_at
@@ -42,13 +41,15 @@ def joint_axis(
 def value_axis(
     problem: Problem,
     quantiles: Array,
+    ends: list[Array],
     reached: Callable[[Array], Array],
     span: float,
     bounds: tuple[float, float] | None,
     kind: str,
     size: int,
 ) -> Axis:
-    """The v-axis for a run of this `span`, from the quantiles (PROBES, SCORES) of u0.
+    """The v-axis for a run of this `span`, from the quantiles (PROBES, SCORES) of u0, and those
+    at the `ends` that are held.
 
     The values that the data take bound those of u for all time, unless there is noise, or the
     equation has `reached` others.
@@ -65,7 +66,7 @@ def value_axis(
     values = quantiles.ravel()
     if bounds is None and (equation.source is not None or equation.flux_varies_in_space):
         values = np.append(values, reached(quantiles))
-    if ends := end_quantiles(problem, span):
+    if ends:
         values = np.concatenate([values, *map(np.ravel, ends)])
         # Each twice, so that its own scale counts and not its distance from the data.
         first, last = (np.tile(each[-1], (2, 1)) for each in (ends[0], ends[-1]))

@@ -13,7 +13,7 @@ from gridcl._mesh.layout import Layout
 from gridcl._mesh.v_mesh import padded_range
 from gridcl._problem.casefile import problem_to_dict
 from gridcl._problem.data import laws_of, space_of
-from gridcl._problem.end_laws import end_laws
+from gridcl._problem.end_laws import end_laws, end_quantiles
 from gridcl._problem.equation import Equation, equation_of
 from gridcl._problem.problem import Problem, is_periodic
 from gridcl._problem.quantity import read_quantities
@@ -206,7 +206,11 @@ class Plan:
             return True
         if self.observed or (self.supply.needs_pilot and not self.options.v_range):
             return any(is_long(each[:, -1]) for each in self.pilot.quantiles)
-        return is_long(self.quantiles)
+        return is_long(np.vstack([self.quantiles, *self._end_quantiles]))
+
+    @functools.cached_property
+    def _end_quantiles(self) -> list[Array]:
+        return end_quantiles(self.law, self.end - self.supply.start)
 
     def initial_cdf(self, v: Array, size: int) -> Array:
         """G at values (nv,) or (nx, nv), with the laws of any Dirichlet values at its ends.
@@ -261,7 +265,8 @@ class Plan:
         if (self.observed or supply.measures_range) and not bounds:
             bounds = padded_range(*reached(self.quantiles))
         wanted = bounds, options.v_mesh, options.nv
-        return value_axis(self.law, self.quantiles, reached, self.end - supply.start, *wanted)
+        ends, span = self._end_quantiles, self.end - supply.start
+        return value_axis(self.law, self.quantiles, ends, reached, span, *wanted)
 
     @property
     def v(self) -> Axis:

@@ -64,6 +64,12 @@ def test_moments_that_are_cut_off_say_so_when_solved_and_when_read(tmp_path, ini
         gridcl.moments(tmp_path / "out.nc")
 
 
+def test_a_tail_that_enters_at_an_end_is_noticed():
+    ends = {"x": (0, 1), "boundary": ["dirichlet", "outflow"], "left": "exp(2*a)*t"}
+    with pytest.warns(GridclWarning, match="deviation is cut off"):
+        gridcl.solve(burgers("0", flux="u", random={"a": stats.norm()}, **ends), **SMALL)
+
+
 def test_a_heavy_law_that_moves_u_little_does_not_warn():
     result = gridcl.solve(advected("sin(x + a)", a=stats.cauchy()), **SMALL)
     assert gridcl.moments(result, x=2)["mean"].item() == pytest.approx(WAVE / np.e, abs=5e-3)
