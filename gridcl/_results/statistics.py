@@ -17,7 +17,15 @@ from gridcl._results.components import (
     marginal,
 )
 from gridcl._results.distribution import Distribution
-from gridcl._results.fields import MOMENTS, at_values, check_range, moments_of, places_of
+from gridcl._results.fields import (
+    MOMENTS,
+    at_values,
+    check_moments,
+    check_range,
+    check_tail,
+    moments_of,
+    places_of,
+)
 from gridcl._results.joint import CERTAIN
 from gridcl._results.reading import is_raw
 from gridcl._results.selection import (
@@ -91,6 +99,7 @@ def exceedance(
 
     def beyond(fields: xr.Dataset) -> xr.Dataset:
         F = at_values(fields, levels)["F"]
+        check_tail(fields, 1 - F.values)
         return places_of(fields).assign(exceedance=((*F.dims[:-1], "threshold"), 1 - F.values))
 
     def read(snapshot: xr.Dataset, places: Places) -> xr.Dataset:
@@ -118,7 +127,9 @@ def _atoms(snapshot: xr.Dataset, places: Places) -> tuple[xr.DataArray, xr.DataA
     axes = [snapshot[dim].values for dim in labels]
     span = xr.DataArray([np.ptp(v) for v in axes], dims="component").squeeze()
     varies = found["std"] > CERTAIN * span
-    narrow = varies & (found["std"] < span / (len(axes[0]) - 1))
+    means = found["mean"].values.reshape(-1, len(axes)).T
+    cells = [np.interp(mean, v, np.gradient(v)) for mean, v in zip(means, axes, strict=True)]
+    narrow = varies & (found["std"] < np.transpose(cells).reshape(found["std"].shape))
     somewhere = narrow.any(set(narrow.dims) - {"component"}).values.ravel()
     for label in itertools.compress(labels.values(), somewhere):
         warn(
@@ -170,6 +181,8 @@ def quantiles(
         F, dims = distribution.F, (*fields["F"].dims[:-1], "q")
         if levels.min() < F[..., 0].max() or levels.max() > F[..., -1].min():
             warn("A quantile lies beyond the v-range, and is given as its end. Widen v_range.")
+        else:
+            check_tail(fields, np.minimum(levels, 1 - levels))
         values = distribution.quantiles(levels)
         return places_of(fields).assign(quantile=(dims, values)).assign_coords(q=levels)
 
@@ -204,8 +217,12 @@ def moments(
     `correlation` over (component, other). The correlation with a certain value is given as 0.
     """
 
+    def checked(fields: xr.Dataset) -> xr.Dataset:
+        check_moments(fields)
+        return moments_of(fields)
+
     def read(snapshot: xr.Dataset, places: Places) -> xr.Dataset:
-        found = of_each_component(moments_of, snapshot, places)
+        found = of_each_component(checked, snapshot, places)
         for name, text in MOMENTS.items():
             found[name].attrs["long_name"] = text.format(subject_of(snapshot))
         if is_joint(snapshot):
