@@ -49,12 +49,14 @@ class Features(NamedTuple):
     longest: what no piece may exceed, for features whose place depends on the other variables.
     finest: the shortest length of any feature; 0 if they are too many to follow.
     jumps: whether there is a jump or a kink.
+    places: of those that depend on no other variable.
     """
 
     edges: Array
     longest: float = math.inf
     finest: float = math.inf
     jumps: bool = False
+    places: tuple[float, ...] = ()
 
     def is_finer_than(self, cell: float) -> bool:
         """Whether values so far apart could miss some of it. A pulse is about four pieces wide."""
@@ -130,7 +132,11 @@ def features_of(
         finest, longest = min(finest, gap), min(longest, gap / RESOLUTION.between_jumps)
     longest = max(longest, (ends[1] - ends[0]) / RESOLUTION.most_pieces)
     any_jump = bool(len(fixed)) or any(np.isfinite(each).any() for each in moving)
-    return Features(np.unique(np.concatenate(edges)), longest, finest, any_jump)
+    places = np.sort(fixed[np.isfinite(fixed)])
+    places = places[np.diff(places, prepend=-np.inf) > slack]
+    return Features(
+        np.unique(np.concatenate(edges)), longest, finest, any_jump, (*places.tolist(),)
+    )
 
 
 def _pieces(

@@ -26,7 +26,7 @@ from gridcl_solvers import distributions
 
 _RANKS = 160  # knots at evenly spaced ranks among the samples
 _SCORES = np.linspace(-8, 8, 49)  # and at these multiples of their deviation, for the tails
-_MOST_GATHERED = {True: 4096, False: 1024}  # to be joined; or only to place the knots
+_MOST_GATHERED = {True: 16384, False: 1024}  # to be joined; or only to place the knots
 _VALUES_GATHERED, _LEAST_GATHERED = 2**24, 256
 
 
@@ -64,7 +64,7 @@ class SplitSamples(NamedTuple):
 
 
 def split_matrix(
-    weights: Array, xi: Array, law: Law | None, columns: int
+    weights: Array, xi: Array, law: Law | None, columns: int, jumps: tuple[float, ...] = ()
 ) -> tuple[Array, ResponseCurve | None]:
     """The weights (N, 3) in the whole and in each half, with a fourth column: each sample's place
     among those that are gathered, or −1. With the `law` of the one variable xi (N,), their curve.
@@ -74,7 +74,8 @@ def split_matrix(
     chosen = np.linspace(0, len(rows) - 1, min(most, len(rows))).round().astype(int)
     places = np.full(len(weights), -1.0)
     places[rows[chosen]] = np.arange(len(chosen))
-    return np.column_stack([weights, places]), ResponseCurve(values[chosen], law) if law else None
+    curve = ResponseCurve(values[chosen], law, jumps) if law else None
+    return np.column_stack([weights, places]), curve
 
 
 @dataclass(frozen=True, eq=False)

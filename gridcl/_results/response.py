@@ -23,16 +23,19 @@ _BELOW_ATOM = 1e-13  # of the largest |ξ|: the curve rises by less than `roundi
 # Samples further apart than the first share of their range may have a gap of the law between them.
 # The curve is then cut into pieces of the second, so that no probability is spread into the gap.
 _WIDE, _WITHIN_GAP = 1 / 256, 1 / 2048
+_BESIDE_JUMP = 1e-10  # of the range of ξ
 POINTS_COUNTED = 2**13  # of the curve, counted for a joint distribution
 _OUTER = 32  # of them in a long tail, which give way to more
 
 
 @dataclass(frozen=True, eq=False)
 class ResponseCurve:
-    """The rising values of the one variable at which u is gathered, and its law."""
+    """The rising values of the one variable at which u is gathered, its law, and the values at
+    which the data jump or have a kink."""
 
     xi: Array
     law: Law
+    jumps: tuple[float, ...] = ()
 
     def _halves(self) -> list[Array]:
         """Every second sample, with both ends."""
@@ -77,10 +80,31 @@ class ResponseCurve:
             return u[:, :0]
         return PchipInterpolator(self.xi, u, axis=1)(self.atoms.clip(*self.xi[[0, -1]]))
 
+    def _with_jumps(self, xi: Array, u: Array) -> tuple[Array, Array]:
+        """ξ and u, continued from either side to each jump that is alone between two samples."""
+        jumps, gap = np.array(self.jumps), _BESIDE_JUMP * np.ptp(xi)
+        above = np.searchsorted(xi, jumps).clip(1, len(xi) - 1)
+        clear = (xi[above - 1] < jumps - 2 * gap) & (jumps + 2 * gap < xi[above])
+        alone = clear & (np.bincount(above)[above] == 1)
+        if not alone.any():
+            return xi, u
+        # The lesser of the two slopes on a side, which neither crosses a jump nor overshoots.
+        slopes = np.pad(np.diff(u) / np.diff(xi), ((0, 0), (2, 2)))
+        after, more = np.repeat(above[alone], 2), (jumps[alone, None] + [-gap, gap]).ravel()
+        side = np.tile([-1, 1], alone.sum())
+        near, far, nearest = (
+            slopes[:, after + 1 + side],
+            slopes[:, after + 1 + 2 * side],
+            after - (side < 0),
+        )
+        slope = near.clip(np.minimum(far, 0), np.maximum(far, 0))
+        values = u[:, nearest] + slope * (more - xi[nearest])
+        return np.insert(xi, after, more), np.insert(u, after, values, axis=1)
+
     def _with_breaks(self, xi: Array, u: Array) -> tuple[Array, Array]:
         """ξ and u, with points on and just below each atom, and across what may be a gap."""
         if irregular(self.law) is None:
-            return xi, u
+            return self._with_jumps(xi, u) if self.jumps else (xi, u)
         even = np.arange(_WITHIN_GAP / 2, 1, _WITHIN_GAP) * np.ptp(xi) + xi[0]
         wide = np.diff(xi)[np.searchsorted(xi, even).clip(1, len(xi) - 1) - 1] > _WIDE * np.ptp(xi)
         below = self.atoms - _BELOW_ATOM * np.abs(xi).max()

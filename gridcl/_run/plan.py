@@ -204,7 +204,7 @@ class Plan:
             return False
         if self.has_rare_atoms or any(map(has_long_tail, laws_of(self.problem))):
             return True
-        if self.observed or (self.supply.needs_pilot and not self.options.v_range):
+        if self.observed or (self.supply.needs_pilot(self.end) and not self.options.v_range):
             return any(is_long(each[:, -1]) for each in self.pilot.quantiles)
         return is_long(np.vstack([self.quantiles, *self._end_quantiles]))
 

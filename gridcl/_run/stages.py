@@ -14,6 +14,7 @@ from gridcl._drift.stored import as_table
 from gridcl._drift.table import FURTHEST, Table, Window
 from gridcl._errors import GridclError, warn
 from gridcl._mesh.axis import Axis
+from gridcl._problem.analysis import analysis
 from gridcl._problem.data import ends_vary_in_time, held_nodes, laws_of, space_of
 from gridcl._problem.end_laws import end_laws
 from gridcl._problem.exact import exact_fields
@@ -250,7 +251,9 @@ def estimates(plan: Plan, method: Method, samples: Schedule) -> Estimates:
                 samples.calibrated(draw[rows]) if kind == "count" else draw.weights[rows]
             )
     law = laws_of(problem)[0] if kind == "curve" else None
-    matrix, curve = split_matrix(weights, draw.xi.ravel(), law, len(plan.read_on))
+    stated = law is not None and not plan.supply.counts_G
+    jumps = analysis(problem).in_the_variable(plan.end)[2].places if stated else ()
+    matrix, curve = split_matrix(weights, draw.xi.ravel(), law, len(plan.read_on), jumps)
     gathered = int(matrix[:, -1].max()) + 1
     split = SplitSamples(samples.add_matrix(draw, matrix), gathered, curve, kind == "enumeration")
     counter = Counter(plan.values * layout.places, layout.is_pairs)

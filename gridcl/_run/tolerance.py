@@ -8,6 +8,7 @@ import math
 
 from gridcl._errors import warn, warnings_held
 from gridcl._results.collecting import Pieces
+from gridcl._run.choice import uses_samples
 from gridcl._run.plan import Plan
 from gridcl._run.sizing import SEARCH, Trial, first, refined, size_of
 from gridcl._run.snapshots import snapshots
@@ -19,6 +20,7 @@ _PARTS = {
     "samples": "the number of samples",
     "solver": "the mesh of the samples",
 }
+_NO_HELP = "refining it does not help"
 _VALUES_KEPT = 2**25  # of F; a larger trial is run again, straight to its output
 
 
@@ -30,14 +32,24 @@ def within_tolerance(plan: Plan, progress: Progress | None, held: int) -> Pieces
     for _ in range(SEARCH.most_trials):
         if best.errors["estimate"] <= tolerance:
             break
-        if (finer := refined(last, free, stuck, held)) is None:
+        finer = refined(last, free, stuck, held)
+        if stuck.get("mesh") == _NO_HELP and _may_skip_transport(last.plan):
+            del stuck["mesh"]
+            finer = last.plan.with_options(method="samples")
+        if finer is None:
             break
         before, last = last, _tried(finer, progress, held)
         for part in _PARTS:
             known = last.errors[part] < math.inf or part != "solver"  # or it may yet be stable
             stalled = known and last.errors[part] >= SEARCH.stalled * before.errors[part] > 0
-            if stalled and size_of(last.plan, part) > 3 * size_of(before.plan, part):
-                stuck[part] = "refining it does not help"
+            # Where a shock lies within its cell makes the solver's error rise and fall.
+            erratic = part == "solver" and plan.traits.captures_shocks
+            if (
+                stalled
+                and not erratic
+                and size_of(last.plan, part) > 3 * size_of(before.plan, part)
+            ):
+                stuck[part] = _NO_HELP
         best = min(last, best, key=lambda trial: trial.errors["estimate"])
     if best.pieces is None or plan.options.checkpoint is not None:
         saving = {"checkpoint": plan.options.checkpoint, "resume": plan.options.resume}
@@ -54,6 +66,20 @@ def within_tolerance(plan: Plan, progress: Progress | None, held: int) -> Pieces
             f"The tolerance {tolerance:g} is not met: the error {size}. What falls short is "
             f"{_PARTS[part]}{own}: {stuck.get(part, 'the trials have run out')}."
         )
+
+
+def _may_skip_transport(plan: Plan) -> bool:
+    """Whether the sample estimate alone may stand in for a transport whose error stays."""
+    options = plan.options
+    free = options.method == "auto" and not {"scheme", "estimator"} & options.given
+    return (
+        free
+        and options.correct
+        and not options.raw
+        and uses_samples(plan)
+        and options.samples > 1
+        and not plan.supply.stored
+    )
 
 
 def _tried(plan: Plan, progress: Progress | None, held: int) -> Trial:
