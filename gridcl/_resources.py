@@ -52,8 +52,9 @@ def check_workers(workers: int) -> None:
 def check_work(cell_steps: float, cells: int) -> None:
     """Say so if solving the samples takes very long."""
     seconds = cell_steps / _CELL_STEPS_PER_SECOND
+    hours = f"{seconds / 3600:,.0f}" if seconds < _ENDLESS**1.5 else f"{seconds / 3600:.0e}"
     message = (
-        f"The samples need {cells:,} cells each, and about {seconds / 3600:,.0f} hours of one "
+        f"The samples need {cells:,} cells each, and about {hours} hours of one "
         "core in all. The work grows with the end time and the number of samples, and for "
         "finite differences like 1/ε²."
     )

@@ -59,8 +59,8 @@ class Features(NamedTuple):
     places: tuple[float, ...] = ()
 
     def is_finer_than(self, cell: float) -> bool:
-        """Whether values so far apart could miss some of it. A pulse is about four pieces wide."""
-        return self.finest < cell / 4
+        """Whether values so far apart could miss some of it. A smooth pulse is four pieces wide."""
+        return self.finest < (cell if self.jumps else cell / 4)
 
     def within(self, low: float, high: float) -> Array:
         """The edges of the pieces from low to high."""

@@ -61,7 +61,9 @@ def _power(a: Bounds, b: Bounds) -> Bounds:
         base, n = a if b[0] % 2 else _size(a), np.abs(b[0])
         found = base[0] ** n, base[1] ** n
         return found if b[0] >= 0 else _inverse(found)
-    return _hull(*(np.maximum(p, 0) ** q for p in a for q in b))
+    low, high = _hull(*(np.maximum(p, 0) ** q for p in a for q in b))
+    signed = (a[0] < 0) & (np.floor(b[1]) >= b[0])  # a whole power of a negative base is defined
+    return np.where(signed, -np.inf, low), np.where(signed, np.inf, high)
 
 
 def _cosine(a: Bounds) -> Bounds:

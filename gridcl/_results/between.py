@@ -28,6 +28,7 @@ _ROUNDING = 1e-12
 # A fifth difference above this share of the values' spread marks a step or a kink. A sine wave
 # stays below it from 12 nodes in a period.
 _ABRUPT = 0.05
+_ERROR_PER_DIFFERENCE = 1 / 32  # between what a step and what a smooth wave would leave
 _TRIAL_LEVELS = 16  # enough to compare two errors that mostly differ tenfold
 # A step between two columns is a tie, and should stay a step in v.
 _CLEARLY_BETTER = 0.9
@@ -106,6 +107,19 @@ def limited_between(values: Array, axis: Axis, points: Array) -> Array:
     for k, columns in enumerate(near.columns):
         found[k] = near.of(np.array([k])).limited(flat[columns][None])
     return found.reshape(len(points), *values.shape[1:])
+
+
+def interpolation_error(fields: xr.Dataset, dim: str, axis: Axis, points: Array) -> float:
+    """About the largest that `interpolated` adds to F, L2 in v, from how smooth the moments are."""
+    mean, std = (fields[name].transpose(dim, ...).values for name in ("mean", "std"))
+    near = _Neighbours.on(axis, points, mean[0].size)
+    near = near.of(np.count_nonzero(near.weights, axis=1) > 1)
+    moments = np.stack([mean.ravel(), std.ravel() ** 2], -1)[near.columns]
+    of_mean, of_variance = _ERROR_PER_DIFFERENCE * near.differenced(moments).T
+    variance = near.limited(moments)[:, 1].clip(0)
+    shift = of_mean + np.sqrt(variance + of_variance) - np.sqrt(variance)
+    width = 2 * np.sqrt(np.pi * variance)  # of a normal law, for this norm
+    return float(np.max(shift / np.sqrt(shift + width + np.finfo(float).tiny), initial=0.0))
 
 
 def interpolated(fields: xr.Dataset, dim: str, axis: Axis, points: Array, raw: bool) -> xr.Dataset:

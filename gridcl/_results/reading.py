@@ -19,6 +19,15 @@ def tails_of(result: xr.Dataset) -> str | None:
     return decisions["tails"]["choice"] if "tails" in decisions else None
 
 
+def tolerance_of(result: xr.Dataset) -> float | None:
+    return record_of(result).get("options", {}).get("tolerance")
+
+
+def may_hide_detail(result: xr.Dataset) -> bool:
+    """Whether the data have a pulse that is narrower than a cell of this result."""
+    return "between nodes" in record_of(result).get("chosen", {}).get("decisions", {})
+
+
 def cut_off_at(result: xr.Dataset) -> float:
     """The probability beyond which a heavy tail was not followed, if the moments need it; or 0."""
     return float(record_of(result).get("chosen", {}).get("cut_off", 0.0))

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gridcl._errors import GridclError
+from gridcl._errors import GridclError, warn
 from gridcl._mesh.axis import Axis
 from gridcl._problem.numbers import read_numbers, read_times
-from gridcl._results.between import interpolated, nodes_around
+from gridcl._results.between import interpolated, interpolation_error, nodes_around
 from gridcl._results.components import components_of, is_joint, is_placed, listed
 from gridcl._results.naming import SPACE
-from gridcl._results.reading import axis_of, is_raw
+from gridcl._results.reading import axis_of, is_raw, may_hide_detail, tolerance_of
 from gridcl._storage.files import open_lazily
 from gridcl._typing import Array, PathLike
 
@@ -95,8 +95,27 @@ def fields_at(snapshot: xr.Dataset, x: Any = None, y: Any = None, z: Any = None)
     fields = fields if "x" in fields.dims else fields.expand_dims("x")
     fields = fields.compute().transpose(*SPACE, ..., "v", "level", missing_dims="ignore")
     for dim, (axis, points) in reversed(asked.items()):
+        _check_tolerance(snapshot, fields, dim, axis, points)
         fields = interpolated(fields, dim, axis, points, is_raw(fields))
     return fields
+
+
+def _check_tolerance(
+    snapshot: xr.Dataset, fields: xr.Dataset, dim: str, axis: Axis, points: Array
+) -> None:
+    """A tolerance is met at the nodes. Warn if it may not be at these points."""
+    if (tolerance := tolerance_of(snapshot)) is None or "mean" not in fields:
+        return
+    advice = f"Read at a node, or solve with a larger n{dim}."
+    if (error := interpolation_error(fields, dim, axis, points)) > tolerance:
+        warn(
+            f"Between the nodes of {dim} the error may be {error:.1g}, above the tolerance "
+            f"{tolerance:g}. {advice}"
+        )
+    elif may_hide_detail(snapshot) and np.count_nonzero(axis.interpolation(points).weights) > len(
+        points
+    ):
+        warn(f"The data have a pulse that may lie unseen between two nodes of {dim}. {advice}")
 
 
 def check_places(snapshot: xr.Dataset, places: Mapping[str, Any]) -> None:

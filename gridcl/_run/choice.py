@@ -11,8 +11,10 @@ from gridcl._drift.names import as_estimator
 from gridcl._drift.protocol import Estimator, is_calibrated, is_scale_free
 from gridcl._errors import GridclError
 from gridcl._mesh.layout import Layout
+from gridcl._problem.analysis import analysis
 from gridcl._problem.data import ends_vary_in_time, laws_of
 from gridcl._problem.initial_cdf import ENSEMBLE
+from gridcl._problem.problem import intervals
 from gridcl._problem.system import is_system
 from gridcl._problem.tails import has_long_tail
 from gridcl._results.transported import Transported
@@ -126,6 +128,8 @@ def choose(plan: Plan, plain: bool = False) -> Method:
             sizes, reason = _table_sizes(plan, following)
             decide("drift table", f"{' × '.join(map(str, sizes))} nodes in space", reason)
             method = replace(method, table_sizes=sizes)
+    if options.tolerance is not None and _has_narrow_pulse(plan):
+        decide("between nodes", "not known", "a pulse in the data is narrower than a cell of F")
     levels, reason = levels_for(plan, method, plain)
     if len(levels) > 1:
         decide("levels" if transports else "stops", len(levels), reason)
@@ -135,6 +139,24 @@ def choose(plan: Plan, plain: bool = False) -> Method:
 def uses_samples(plan: Plan) -> bool:
     """Whether its method will, whatever its sizes."""
     return _drift(plan)[0] == "estimated"
+
+
+def _has_narrow_pulse(plan: Plan) -> bool:
+    """In the initial data or an inflow, and by the first time not spread over a cell of F."""
+    if plan.supply.counts_G:
+        return False
+    found, scales = analysis(plan.problem), plan.survey
+    lengths = np.ptp(intervals(plan.problem), axis=1)
+    spread = math.sqrt(scales.least_viscosity * min(plan.options.times))
+    entering = found.along("t", (0.0, plan.end), ("left", "right"), plan.end) if plan.end else None
+    return any(
+        spread < length / size / 2
+        and (
+            found.in_space(k, ("initial",)).is_finer_than(length / size)
+            or (k == 0 and entering is not None and entering.is_finer_than(scales.crossing / size))
+        )
+        for k, (length, size) in enumerate(zip(lengths, plan.sizes, strict=True))
+    )
 
 
 def _origin(plan: Plan, option: str) -> str:

@@ -30,9 +30,10 @@ _VALUES_PER_BLOCK = 2**15
 _MOST_EDGES = 512  # of a source's pieces in x: beyond that, cells are cheaper
 _NUDGE = 1e-7  # of the domain, for a slope
 _GRADING = 2**0.5  # of the pieces towards the present, where a fast decay leaves all the weight
-# Gauss' rule on [0, 1], and the integrals from 0 to its nodes of the line through them.
-_NODES = 0.5 + np.array([-1, 1]) / math.sqrt(12)
-_UP_TO_NODES = 0.25 + np.array([[0, -1], [1, 0]]) / math.sqrt(12)
+# Gauss' rule on [0, 1], and the integrals from 0 to its nodes of the parabola through them.
+_NODES, _WEIGHTS = 0.5 + np.array([-1, 0, 1]) * math.sqrt(0.15), np.array([5, 8, 5]) / 18
+_POWERS = np.vander(_NODES, increasing=True)
+_UP_TO_NODES = (_POWERS * _NODES[:, None] / [1, 2, 3]) @ np.linalg.inv(_POWERS)
 
 
 def is_linear(problem: Problem) -> bool:
@@ -136,10 +137,10 @@ class _Bundle:
             if not (length := old - young).any():
                 continue
             k, f = zip(*(self._terms(t, x, young + each * length) for each in _NODES), strict=True)
-            for (first, second), value in zip(_UP_TO_NODES, f, strict=True):
-                weight = np.exp(exponent + length * (first * k[0] + second * k[1]))
-                gained = gained + length / 2 * weight * value
-            exponent = exponent + length * (k[0] + k[1]) / 2
+            for row, weight, value in zip(_UP_TO_NODES, _WEIGHTS, f, strict=True):
+                left = np.exp(exponent + length * sum(map(np.multiply, row, k)))
+                gained = gained + weight * length * left * value
+            exponent = exponent + length * sum(map(np.multiply, _WEIGHTS, k))
         return exponent, gained
 
     def _ages(self, t: float, x: Array) -> Iterator[Array]:

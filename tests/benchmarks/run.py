@@ -24,6 +24,7 @@ import part_startup
 import part_systems
 import part_targets
 import part_transport
+import part_trust
 from harness import CORES, timed
 from report import table
 
@@ -43,6 +44,7 @@ PARTS = {
     "quantities": part_quantities,
     "systems": part_systems,
     "files": part_files,
+    "trust": part_trust,
     "limits": part_limits,
     "cost": part_cost,
     "cluster": part_cluster,
