@@ -1,7 +1,7 @@
 """How runs of generated ordinary problems end, and the time of the awkward ones.
 
-A run is silently wrong if it does not warn and errs by over 1.5 times its tolerance or, without one,
-3 times its estimate. It has stalled after a minute of one core. Each row has seeds of its own.
+A run is silently wrong if it does not warn and errs by over 1.5 times its tolerance or, without
+one, 3 times its estimate. It has stalled after a minute of one core. Each row has its own seeds.
 """
 
 import collections

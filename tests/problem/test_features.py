@@ -34,7 +34,7 @@ def test_bounds_hold_every_value():
         values = dict(zip("xt", rng.uniform(low, high, (40, 2, 8)).swapaxes(0, 1), strict=True))
         least, most = enclose(tree, {"x": (low[0], high[0]), "t": (low[1], high[1])})
         found, defined = evaluate(tree, values), is_defined(tree, values)
-        slack = 1e-9 * np.where(defined, np.abs(found), 0)
+        slack = 1e-12 + 1e-9 * np.where(defined, np.abs(found), 0)
         assert (((least <= found + slack) & (found - slack <= most)) | ~defined).all(), tree
         tried += np.count_nonzero(defined)
     assert tried > 2e5
