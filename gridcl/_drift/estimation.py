@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from gridcl._drift.crossings import Crossings, beside_jumps
 from gridcl._drift.frame import Following, Frame
 from gridcl._drift.protocol import Estimator, Notes
 from gridcl._drift.speed import (
@@ -36,7 +37,8 @@ class Estimation:
 
     With `following`, v is the axis of w, and the whole speed is a shift. The columns move at
     `frame_speed` along each axis. An `observed` quantity has its rates only together with its
-    slopes, and no condition at an open end, so its speed vanishes there.
+    slopes, and no condition at an open end, so its speed vanishes there. If the `viscosity` is
+    given, a fitted speed is that of the samples' level sets.
     """
 
     equation: Equation
@@ -48,6 +50,7 @@ class Estimation:
     fitted: bool = False
     frame_speed: tuple[float, ...] = ()
     observed: bool = False
+    viscosity: float | None = None
 
     @property
     def shifts(self) -> int:
@@ -66,7 +69,11 @@ class Estimation:
         if self.following is not None:
             level = replace(level, frame=(yield from self.following.frame(t, matrix)))
         shifts = np.zeros((self.shifts, len(x), len(self.v)))
-        if self.fitted:
+        if self.viscosity is not None:
+            crossings = Crossings(self.equation, self.viscosity, x, self.v)
+            shifts = crossings.shifts((yield Pass(crossings, x, matrix, sloped=True, final=False)))
+            level = replace(level, shifts=shifts)
+        elif self.fitted:
             bins = bins_for(self.v)
             sums = yield Pass(_Fit(level, bins), x, matrix, sloped=True, final=False)
             if self.observed:
@@ -112,7 +119,10 @@ class _Level:
             batch = self.how.following.standardised(batch, self.t, self.frame)
         else:
             batch = with_own_terms(batch, self.how.equation, self.how.x.nodes, self.t)
-        return batch if self.shifts is None else shifted(batch, self.shifts, self.how.v)
+        batch = batch if self.shifts is None else shifted(batch, self.shifts, self.how.v)
+        if self.how.viscosity is not None:
+            batch.a[beside_jumps(batch, self.how.x.axes[0])] = 0.0
+        return batch
 
     def add(self, batch: Weighted, sums: Array | None) -> Array:
         return self.how.summed(self.seen(batch), sums)

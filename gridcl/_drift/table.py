@@ -30,7 +30,7 @@ class Table:
     follows the distribution; both know only the times of the snapshots.
     `describe()` tells how the levels so far were made, from `totals`.
     `anchors` may hold, by the time of a level, values to which F is reset where they are not NaN;
-    a march uses them up.
+    a march uses them up. `first` gives F at the start of a transport that does not start from G.
     """
 
     times: Array
@@ -44,6 +44,7 @@ class Table:
     estimated: bool = False
     m: Callable[[float], Array] | None = None
     frame: Callable[[float], Frame] | None = None
+    first: Callable[[], Array] | None = None
     totals: dict[str, tuple[float, int]] = field(default_factory=dict)
 
     @property

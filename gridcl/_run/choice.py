@@ -17,7 +17,7 @@ from gridcl._problem.system import is_system
 from gridcl._results.transported import Transported
 from gridcl._run.cost import check_mesh, check_samples
 from gridcl._run.levels import SPACING, levels_for
-from gridcl._run.method import Decision, Drift, Estimate, Method, SampleEstimate
+from gridcl._run.method import Decision, Drift, Estimate, Method, SampleEstimate, Start
 from gridcl._run.plan import Plan
 from gridcl._run.settings import OPTIONS
 from gridcl._samples.calibration import exact_weights
@@ -40,6 +40,7 @@ class Thresholds:
     columns, trial_samples: in how many columns G is tried, and how many samples it is counted in.
     narrow: the mesh follows distributions whose widest spans less than this share of all values.
     G_per_sample: under a tolerance, G is counted in so many samples for each that is solved.
+    later_start: the share of the time to the first snapshot that a later start leaves out.
     """
 
     missed_if_joined: float = 2e-5
@@ -50,6 +51,7 @@ class Thresholds:
     trial_samples: int = 2**13
     narrow: float = 0.4
     G_per_sample: int = 32
+    later_start: float = 0.2
 
 
 THRESHOLDS = Thresholds()
@@ -59,7 +61,7 @@ _GIVEN, _DEFAULT = "as given", "the default"
 def choose(plan: Plan, plain: bool = False) -> Method:
     """The method for a plan. One that no machine could afford is refused on the way.
 
-    If `plain`, F is transported on the mesh of the result, and with the speed g′(v).
+    If `plain`, F is transported on the mesh of the result, from G, and with the speed g′(v).
     """
     options, decisions = plan.options, dict[str, Decision]()
 
@@ -116,10 +118,20 @@ def choose(plan: Plan, plain: bool = False) -> Method:
         frame_speed, reason = _frame_speed(plan, drift, scheme, plain)
         decide("mesh in x", "moving" if any(frame_speed) else "fixed", reason)
         fitted, reason = _fitted(plan, adaptable)
+        sharp = not plain and _is_sharp(plan, sample_estimate, following)
+        if level_sets := sharp and adaptable and not following and len(plan.sizes) == 1:
+            fitted, reason = (
+                True,
+                "at the speed of their level sets, shocks and atoms keep together",
+            )
         decide("speed", "fitted" if fitted else "g′(v)", reason)
         method = replace(method, fitted=fitted, frame_speed=frame_speed)
+        method = replace(method, sharp=sharp, level_sets=level_sets)
+        if sharp and sample_estimate and not following and (later := _later_start(plan)):
+            decide("start", *later, f"t = {later[0]:g}, from the sample estimate")
+            method = replace(method, start=Start(later[0], sample_estimate))
         if sampled and not plan.layout.is_joint:
-            sizes, reason = _table_sizes(plan, following)
+            sizes, reason = _table_sizes(plan, following or level_sets)
             decide("drift table", f"{' × '.join(map(str, sizes))} nodes in space", reason)
             method = replace(method, table_sizes=sizes)
     levels, reason = levels_for(plan, method, plain)
@@ -236,6 +248,28 @@ def _holds_G(plan: Plan, following: bool, counted: bool) -> bool:
     return plan.supply.once(key, measure)
 
 
+def _is_sharp(plan: Plan, sample_estimate: SampleEstimate | None, following: bool) -> bool:
+    """Whether the transport of u was asked for, although no usual mesh holds its F."""
+    simple = not (plan.observed or plan.layout.is_joint or plan.supply.stored)
+    if not (plan.options.method == "transport" and sample_estimate and simple):
+        return False
+    if plan.survey.rough or plan.traits.captures_shocks or plan.survey.fronts > SPACING.thin:
+        return True
+    counted = sample_estimate == "count" and plan.is_random
+    return plan.problem.noise is None and not _holds_G(plan, following, counted)
+
+
+def _later_start(plan: Plan) -> tuple[float, str] | None:
+    """From a step, a speed like (x − x₀)/t or a drift like (v − v₀)/t gives any profile at all."""
+    if not (time := THRESHOLDS.later_start * plan.options.times[0]):
+        return None
+    if plan.survey.rough:
+        return time, "the data have jumps or kinks, from which F need not be unique"
+    if plan.spread == 0 and plan.problem.noise is None:
+        return time, "the initial data are certain, and from a step in v F is not unique"
+    return None
+
+
 def _correction(plan: Plan) -> tuple[str, str]:
     if plan.options.correct:
         return "on", "the samples move F in the columns where they reject it"
@@ -284,11 +318,11 @@ def _frame_speed(
     return speeds, f"the mean flow, {', '.join(f'{s:.3g}' for s in speeds)}, is far above the rest"
 
 
-def _table_sizes(plan: Plan, following: bool) -> tuple[tuple[int, ...], str]:
+def _table_sizes(plan: Plan, detailed: bool) -> tuple[tuple[int, ...], str]:
     """Where F is nowhere near a step, m is as smooth in x as the samples are."""
     equation = plan.equation
     rough = plan.survey.rough or plan.traits.captures_shocks or not plan.v.is_uniform
-    if rough or following or plan.observed or equation.is_forced or not equation.has_plain_flux:
+    if rough or detailed or plan.observed or equation.is_forced or not equation.has_plain_flux:
         return plan.sizes, "the drift may have all the detail of F"
     return tuple(map(min, plan.survey.sizes, plan.sizes)), "the drift is as smooth as the samples"
 

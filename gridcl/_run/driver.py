@@ -209,6 +209,8 @@ class TransportRun(Run):
 
     @functools.cached_property
     def march(self) -> March:
+        if self.method.start and self.drift.first:
+            return self._march_from(self.drift.first(), self.method.start.time)
         G = stages.initial_F(self.plan, self.method, self.drift)
         return self._march_from(G, self.plan.supply.start)
 
@@ -237,7 +239,9 @@ class TransportRun(Run):
         self.march = self._march_from(state["F"], state["time"])
         window = self.march.window
         window.loaded = state["loaded"]
-        window.slots = np.array(state["window"]).reshape(window.slots.shape)
+        slots = np.reshape(state["window"], (-1, *window.slots.shape[1:]))
+        # A drift that was saved without a fitted speed is for g′(v), which is a shift of zero.
+        window.slots = np.insert(slots, [1] * (len(window.slots) - len(slots)), 0.0, axis=0)
         self.drift.anchors.update(state["anchors"])
         self.drift.totals.update(state["tally"])
 

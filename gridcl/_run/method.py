@@ -21,6 +21,13 @@ class Decision(NamedTuple):
     reason: str
 
 
+class Start(NamedTuple):
+    """A time after that of the data, and how F is then found from the samples."""
+
+    time: float
+    estimate: SampleEstimate
+
+
 @dataclass(frozen=True, eq=False)
 class Method:
     """`choose` makes it, and the stages follow it.
@@ -40,6 +47,9 @@ class Method:
     paced: whether the levels move apart as the solutions settle.
     levels: the times of the drift table. With no transport, those at which the samples stop.
     decisions: all this in words, for the record.
+    sharp: whether a transport was asked for although F has kinks, jumps or thin layers.
+    level_sets: whether the fitted speed is that of the samples' level sets.
+    start: where the transport starts, unless that is from G.
     """
 
     estimate: Estimate
@@ -59,6 +69,9 @@ class Method:
     paced: bool
     levels: Array
     decisions: Mapping[str, Decision]
+    sharp: bool = False
+    level_sets: bool = False
+    start: Start | None = None
 
     @property
     def transports(self) -> bool:

@@ -14,6 +14,7 @@ from gridcl._drift.stored import as_table
 from gridcl._drift.table import FURTHEST, Table, Window
 from gridcl._errors import GridclError, warn
 from gridcl._mesh.axis import Axis
+from gridcl._mesh.grid import moved
 from gridcl._problem.data import ends_vary_in_time, held_nodes, laws_of, space_of
 from gridcl._problem.end_laws import end_laws
 from gridcl._problem.exact import exact_fields
@@ -21,11 +22,11 @@ from gridcl._problem.problem import ends_of
 from gridcl._results.comparison import REJECTION, SampleError
 from gridcl._results.estimate import SampleEstimate, SampleEstimator, SplitSamples, split_matrix
 from gridcl._results.joint_estimate import JointEstimate, JointEstimator
-from gridcl._run.method import Method
+from gridcl._run.method import Method, Start
 from gridcl._run.plan import Plan
 from gridcl._samples.calibration import Calibration, exact_weights
 from gridcl._samples.empirical import Counted, Counter
-from gridcl._samples.schedule import Schedule
+from gridcl._samples.schedule import Finding, Schedule
 from gridcl._samples.summation import Recipe, Summation, Sums
 from gridcl._transport.march import March
 from gridcl._transport.sweeps import Line, Stepper, sweeps_for
@@ -100,9 +101,14 @@ def _estimated_table(plan: Plan, method: Method, samples: Schedule) -> Table:
         columns = space_of(plan.problem, [*map(min, method.table_sizes, plan.sizes)])
         how = replace(plain, x=columns, v=_axis(plan, method), following=following)
         how = replace(how, fitted=method.fitted, frame_speed=method.frame_speed)
-    find = samples.book(how, times[plan.levels_read :])
+        how = replace(how, viscosity=plan.survey.least_viscosity if method.level_sets else None)
+    if method.start and not plan.levels_read:
+        times, find, at_start = _from_later_start(plan, method.start, times, how, samples)
+    else:
+        find, at_start = samples.book(how, times[plan.levels_read :]), None
     levels = Levels(lambda k: find(times[k]))
     table = Table(times, columns, how.v, levels.level, levels.describe, estimated=True)
+    table = replace(table, first=at_start)
     table = replace(table, has_variance=plan.equation.has_random_noise, totals=levels.totals)
     if plan.layout.components > 1:  # the drifts along the other axes of v are its shifts
         spans = np.roll([np.ptp(v.bounds) for v in plan.values], 1)[:, None, None]
@@ -121,6 +127,23 @@ def _estimated_table(plan: Plan, method: Method, samples: Schedule) -> Table:
         frames = samples.book(following.reader(how.matrix), [*first, *plan.times_left])
         table = replace(table, frame=functools.lru_cache(2)(lambda t: Frame(**frames(t))))
     return table
+
+
+def _from_later_start(
+    plan: Plan, start: Start, times: Array, how: Estimation, samples: Schedule
+) -> tuple[Array, Callable[[float], Finding], Callable[[], Array]]:
+    """The levels from the last one before the start, what finds them, and F at the start."""
+    times = np.append(times[times < start.time][-1], times[times > start.time])
+    x = moved(plan.x, [speed * start.time for speed in how.frame_speed])
+    estimator = SampleEstimator(_split(plan, start.estimate, samples), x, plan.v)
+    # One reader does both, since a checkpoint numbers the readers and a resumed run has no start.
+    find = samples.book(lambda t: (estimator if t == start.time else how)(t), [start.time, *times])
+
+    def F() -> Array:
+        found = SampleEstimate(**find(start.time))
+        return found.nodal(found.F)
+
+    return times, find, functools.cache(F)
 
 
 def _given_table(plan: Plan, method: Method) -> Table:
@@ -232,8 +255,8 @@ class Estimates(NamedTuple):
     error: SampleError
 
 
-def estimates(plan: Plan, method: Method, samples: Schedule) -> Estimates:
-    problem, draw, layout, kind = plan.problem, plan.draw, plan.layout, method.sample_estimate
+def _split(plan: Plan, kind: str | None, samples: Schedule) -> SplitSamples:
+    problem, draw = plan.problem, plan.draw
     if kind == "enumeration":
         weights = np.transpose([exact_weights(problem, draw)] * 3)
     else:
@@ -245,7 +268,12 @@ def estimates(plan: Plan, method: Method, samples: Schedule) -> Estimates:
     law = laws_of(problem)[0] if kind == "curve" else None
     matrix, curve = split_matrix(weights, draw.xi.ravel(), law, len(plan.read_on))
     gathered = int(matrix[:, -1].max()) + 1
-    split = SplitSamples(samples.add_matrix(draw, matrix), gathered, curve, kind == "enumeration")
+    return SplitSamples(samples.add_matrix(draw, matrix), gathered, curve, kind == "enumeration")
+
+
+def estimates(plan: Plan, method: Method, samples: Schedule) -> Estimates:
+    problem, draw, layout, kind = plan.problem, plan.draw, plan.layout, method.sample_estimate
+    split = _split(plan, kind, samples)
     counter = Counter(plan.values * layout.places, layout.is_pairs)
     single, joint = (
         samples.book(

@@ -1,16 +1,19 @@
 """The error against the size of the mesh, from one set of samples."""
 
+import functools
 import tempfile
 import time
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from gridcl._drift.protocol import is_scale_free
 from gridcl._drift.table import Table
-from gridcl._results.norms import Norms, distance
+from gridcl._results.estimate import SampleEstimate
+from gridcl._results.norms import Field, distance
 from gridcl._run import stages
 from gridcl._run.choice import choose
 from gridcl._run.cost import check_cost
@@ -18,32 +21,67 @@ from gridcl._run.driver import Run
 from gridcl._run.error_estimate import halves, sampling_error
 from gridcl._run.method import Method
 from gridcl._run.plan import Plan
-from gridcl._studies.study import Study, error_against, exact_for, observed_orders, with_exact_drift
+from gridcl._run.solver_error import SolverError
+from gridcl._studies.limits import LIMITS, Floors, expected_orders, limit_of
+from gridcl._studies.study import Study, exact_for, observed_orders, with_exact_drift
 from gridcl._transport.names import as_scheme, order_of, takes_shift
 
 SMALLEST = 8  # nodes on an axis
 _SHARES = (1 / 4, 3 / 8, 1 / 2)
 
 
-def _tabulate(plans: dict[int, Plan], methods: dict[int, Method], study: Study) -> dict[int, Table]:
-    """The drift table of each mesh, from one pass over the samples. They wait on disk."""
-    samples = stages.samples(next(iter(plans.values())), study.summing)
-    tables = {size: stages.drift_table(plans[size], methods[size], samples) for size in plans}
-    stores = {}
-    for size, table in tables.items():
+@dataclass(frozen=True, eq=False)
+class _Mesh:
+    """A run for which the samples have been read, so that any scheme may follow."""
+
+    study: Study
+    plan: Plan
+    method: Method
+    table: Table
+    estimate: SampleEstimate | None
+
+    def run(self, scheme: Any) -> Run:
+        method = replace(self.method, scheme=as_scheme(scheme))
+        return self.study.run(self.plan.with_options(scheme=scheme), method, self.table)
+
+    def warm_up(self, scheme: Any) -> None:
+        """A short run, so that loading the kernels is not timed."""
+        start = self.method.start.time if self.method.start else self.plan.supply.start
+        next(self.run(scheme).through((start + (self.plan.end - start) / 1000,)))
+
+    def of_samples(self, name: str) -> Field:
+        """The F or the noise of the sample estimate."""
+        assert self.estimate is not None
+        values = self.estimate.nodal(getattr(self.estimate, name))
+        return Field(values.reshape(*self.plan.x.shape, -1), self.plan.mesh)
+
+
+def _read(
+    study: Study, runs: Sequence[tuple[Plan, Method]], estimates: bool, shown: bool = True
+) -> list[_Mesh]:
+    """One pass over the samples serves all the runs. Their drift tables wait on disk."""
+    samples = stages.samples(runs[0][0], study.summing)
+    tables = [stages.drift_table(*run, samples) for run in runs]
+    found = [stages.estimates(*run, samples).single if estimates else None for run in runs]
+    stores = []
+    for table in tables:
         with tempfile.TemporaryFile() as file:
-            stores[size] = np.memmap(file, float, "w+", shape=table.shape)
-    levels = sorted((t, size, k) for size in tables for k, t in enumerate(tables[size].times))
-    for done, (_, size, k) in enumerate(levels):
-        stores[size][k] = tables[size].level(k).reshape(tables[size].shape[1:])
-        study.progress(done / len(levels) / 2)
-    return {size: replace(tables[size], level=stores[size].__getitem__) for size in tables}
-
-
-def _warm_up(run: Run) -> None:
-    """A short run, so that loading the kernels is not timed."""
-    start = run.plan.supply.start
-    next(run.through((start + (run.plan.end - start) / 1000,)))
+            stores.append(np.memmap(file, float, "w+", shape=table.shape))
+    levels = sorted((t, n, k) for n, table in enumerate(tables) for k, t in enumerate(table.times))
+    for done, (_, n, k) in enumerate(levels):
+        stores[n][k] = tables[n].level(k).reshape(tables[n].shape[1:])
+        if shown:
+            study.progress(done / len(levels) / 2)
+    return [
+        _Mesh(
+            study,
+            plan,
+            method if method.corrected else method.transport_only(),
+            replace(table, level=store.__getitem__),
+            estimate(plan.end) if estimate else None,
+        )
+        for (plan, method), table, store, estimate in zip(runs, tables, stores, found, strict=True)
+    ]
 
 
 def refined(plan: Plan, axis: str) -> str:
@@ -67,77 +105,117 @@ def _sized(plan: Plan, size: int, axis: str) -> Plan:
     return plan.with_options(**{f"n{axis}": size})
 
 
-def _method(plan: Plan, plain: bool) -> Method:
-    """Only F is measured, and it is checked only to be corrected."""
-    check_cost(plan, method := choose(plan, plain))
-    return replace(method, has_m=False) if method.corrected else method.transport_only()
+def _method(plan: Plan) -> Method:
+    """Only F is measured."""
+    check_cost(plan, method := choose(plan))
+    return replace(method, has_m=False)
 
 
 def vary_mesh(
     study: Study, plan: Plan, values: Sequence[int], schemes: list[Any], axis: str
 ) -> None:
     """Rows nx, …, nv, l1, l2, linf, order, seconds; and scheme, if there are several."""
-    orders = [order_of(as_scheme(scheme)) for scheme in schemes]
-    plain = not all(takes_shift(as_scheme(scheme)) for scheme in schemes)
+    for scheme in schemes:
+        if not takes_shift(as_scheme(scheme)):  # one method must suit them all
+            kind = plan.options.v_mesh
+            plan = plan.with_options(scheme=scheme, v_mesh="auto" if kind == "following" else kind)
     plans = {size: _sized(plan, size, axis) for size in values}
-    _method(plans[values[-1]], plain)  # refuses one that is too large
-    truths = {size: exact_for(plans[size]) for size in values}
-    if any(truth is None for truth in truths.values()):
-        truths.clear()
+    method = _method(plans[values[-1]])  # refuses one that is too large
+    exact = [exact_for(each) for each in plans.values()]
+    truths = [
+        Field(F.values, p.mesh) for F, p in zip(exact, plans.values(), strict=True) if F is not None
+    ]
+    has_exact = len(truths) == len(values)
+    # Two meshes can smear a jump alike, and be much nearer to each other than to the truth.
+    by_samples = not has_exact and method.sharp and not method.corrected
+    if not (has_exact or by_samples):
         plans |= {2 * size: _sized(plan, 2 * size, axis) for size in values}
-        study.notes.append(
-            "There is no exact solution, so this is self-convergence: each error is the distance "
-            "to the run on a mesh twice as fine."
-        )
-    methods = {size: _method(plans[size], plain) for size in sorted(plans, reverse=True)}
-    finest = values[-1]
-    if methods[finest].drift == "traced":
-        study.notes.append(
-            "Before a shock, F comes from the characteristics and has no error from the mesh. "
-            "These distances are those of interpolating it."
-        )
-    elif methods[finest].sample_estimate:
-        study.notes.append("The samples correct F. For the transport alone, add --no-correct.")
-    tables = _tabulate(plans, methods, study)
-    for number, (scheme, order) in enumerate(zip(schemes, orders, strict=True)):
-        plans = {size: each.with_options(scheme=scheme) for size, each in plans.items()}
-        methods = {size: replace(each, scheme=as_scheme(scheme)) for size, each in methods.items()}
-        _warm_up(study.run(plans[values[0]], methods[values[0]], tables[values[0]]))
+    study.notes += _how_measured(method, has_exact, by_samples)
+    sizes = sorted(plans, reverse=True)
+    runs = [(plans[size], _method(plans[size])) for size in sizes]
+    meshes = dict(zip(sizes, _read(study, runs, by_samples), strict=True))
+    if by_samples:
+        truths = [meshes[size].of_samples("F") for size in values]
+    causes = _Causes(meshes[values[-1]], has_exact)
+    for number, scheme in enumerate(schemes):
+        meshes[values[0]].warm_up(scheme)
         results, seconds = {}, {}
-        for size in plans:
-            run, started = study.run(plans[size], methods[size], tables[size]), time.perf_counter()
+        for size, mesh in meshes.items():
+            run, started = mesh.run(scheme), time.perf_counter()
             results[size], seconds[size] = run.last_snapshot(), time.perf_counter() - started
-        errors = [_error(results, truths.get(size), size) for size in values]
+        if not (has_exact or by_samples):
+            truths = [Field.of(results[2 * size]) for size in values]
+        pairs = zip(values, truths, strict=True)
+        errors = [Field.of(results[size]).less(truth).norms for size, truth in pairs]
         observed = observed_orders(values, [error.l2 for error in errors])
         name = scheme if isinstance(scheme, str) else type(scheme).__name__
         for size, error, rate in zip(values, errors, observed, strict=True):
-            mesh = dict(
-                zip((f"n{dim}" for dim in plan.layout.axes), plans[size].sizes, strict=True)
-            )
-            mesh = ({} if plan.layout.at else mesh) | {"nv": len(plans[size].v)}
-            row = {**mesh, **error._asdict(), "order": rate, "seconds": seconds[size]}
+            nodes = zip((f"n{dim}" for dim in plan.layout.axes), plans[size].sizes, strict=True)
+            row = ({} if plan.layout.at else dict(nodes)) | {"nv": len(plans[size].v)}
+            row |= {**error._asdict(), "order": rate, "seconds": seconds[size]}
             study.rows.append(row | ({"scheme": name} if len(schemes) > 1 else {}))
-        if methods[finest].uses_samples and not (truths and observed[-1] > 0.75 * order):
-            given = plans[finest], methods[finest], results[finest]
-            floor = _error_from_samples(study, *given, bool(truths))
-            if floor > errors[-1].l2 / 2:
-                study.notes.append(
-                    f"With {name}, sampling error (about {floor:.1e}) has stopped the convergence "
-                    "to the true F: it takes more or better samples, not a finer mesh."
-                )
+        order = order_of(as_scheme(scheme))
+        slow = not observed[-1] > LIMITS.order_shown * order
+        if method.uses_samples and (slow or not has_exact):
+            floors = causes.floors(scheme, results[values[-1]])
+            unseen = not (has_exact or by_samples or slow)
+            study.notes += limit_of(name, errors[-1].l2, floors, slow, unseen, axis)
+        if method.sharp and slow:
+            study.notes.append(expected_orders(name, order))
         study.progress((1 + (number + 1) / len(schemes)) / 2)
 
 
-def _error(results: dict[int, xr.Dataset], truth: xr.DataArray | None, size: int) -> Norms:
-    if truth is None:
-        return distance(results[size], results[2 * size])
-    return error_against(results[size], truth)
+def _how_measured(method: Method, has_exact: bool, by_samples: bool) -> list[str]:
+    notes = []
+    if by_samples:
+        notes.append(
+            "There is no exact solution, and F is not smooth, so each error is the distance to "
+            "the samples' own estimate of F."
+        )
+    elif not has_exact:
+        notes.append(
+            "There is no exact solution, so this is self-convergence: each error is the distance "
+            "to the run on a mesh twice as fine."
+        )
+    if method.start:
+        notes.append(
+            f"On every mesh the transport starts at t = {method.start.time:g}, from the samples' "
+            f"estimate of F: {method.decisions['start'].reason}."
+        )
+    if method.drift == "traced":
+        notes.append(
+            "Before a shock, F comes from the characteristics and has no error from the mesh. "
+            "These distances are those of interpolating it."
+        )
+    elif method.corrected and method.sample_estimate:
+        notes.append("The samples correct F. For the transport alone, add --no-correct.")
+    return notes
 
 
-def _error_from_samples(
-    study: Study, plan: Plan, method: Method, result: xr.Dataset, has_exact: bool
-) -> float:
-    if has_exact:
-        return distance(result, study.run(with_exact_drift(plan)).last_snapshot()).l2
-    parts = [study.run(half, method).last_snapshot() for half in halves(plan)]
-    return sampling_error(plan, result, parts)
+@dataclass(frozen=True, eq=False)
+class _Causes:
+    """Measures, on the finest mesh, the errors that no mesh lowers."""
+
+    mesh: _Mesh
+    has_exact: bool
+
+    @functools.cached_property
+    def _halves(self) -> list[_Mesh]:
+        mesh = self.mesh
+        return [
+            _read(mesh.study, [(half, mesh.method)], estimates=False, shown=False)[0]
+            for half in halves(mesh.plan)
+        ]
+
+    def floors(self, scheme: Any, result: xr.Dataset) -> Floors:
+        mesh, plan, solver, bias = self.mesh, self.mesh.plan, 0.0, 0.0
+        parts = [half.run(scheme).last_snapshot() for half in self._halves]
+        sampling = sampling_error(plan, result, parts)
+        if mesh.estimate is not None:
+            sampling = max(sampling, mesh.of_samples("noise").norms.l2)
+        if self.has_exact:  # any other reference shares these two
+            solver = SolverError(plan).of(result)
+            if not (is_scale_free(mesh.method.estimator) or mesh.method.sharp):
+                ideal = mesh.study.run(with_exact_drift(plan.with_options(scheme=scheme)))
+                bias = distance(result, ideal.last_snapshot()).l2 - sampling - solver
+        return Floors(sampling, solver, bias)
