@@ -26,7 +26,8 @@ class CrossingRules:
     near: the deviations, in cells of x and of v, of the Gaussian that smooths the speed.
     far, far_weight: a scheme smears a front beyond the samples, and that part must keep up. So a
         second Gaussian, over this share of each axis and with this weight, extends the speed.
-    where_empty: where the crossings are below this share of their mean, c returns to g′(v).
+    where_empty: the weight of the mean of all crossings, which gives c far from any. With g′(v)
+        there, what is smeared off a front would run away from it.
     mismatch: a cell holds a jump if the trapezoidal rule for u_x misses this share of its terms.
     """
 
@@ -91,10 +92,10 @@ class Crossings:
         weight, pull = (
             gaussian_filter(each, CROSSING.near, mode=modes)
             + CROSSING.far_weight * gaussian_filter(each, far, mode=modes)
+            + CROSSING.where_empty * each.mean()
             for each in sums + np.roll(sums, 1, axis=1)
         )
-        restraint = CROSSING.where_empty * weight.mean() + 1e-300
-        return (pull - self.equation.speeds(self.v.nodes[None]) * weight) / (weight + restraint)
+        return (pull - self.equation.speeds(self.v.nodes[None]) * weight) / (weight + 1e-300)
 
 
 def beside_jumps(batch: Weighted, x: Axis) -> Array:

@@ -79,6 +79,9 @@ def choose(plan: Plan, plain: bool = False) -> Method:
     following, about_mesh = _following(plan, adaptable, plain)
     sample_estimate, about_estimate = _sample_estimate(plan) if sampled else (None, "")
     estimate: Estimate = decide("method", *_estimate(plan, drift, sample_estimate, following))
+    sharp = not plain and _is_sharp(plan, sample_estimate, following)
+    if widens := sharp and following and options.v_mesh == "auto" and _widens(plan):
+        following, about_mesh = False, "the distribution does not stay narrow"
     transports, solver = estimate == "transport", plan.traits if sampled else None
     if solver is not None:
         cells = f", {' × '.join(map(str, solver.cells))} cells" if solver.cells else ""
@@ -118,7 +121,6 @@ def choose(plan: Plan, plain: bool = False) -> Method:
         frame_speed, reason = _frame_speed(plan, drift, scheme, plain)
         decide("mesh in x", "moving" if any(frame_speed) else "fixed", reason)
         fitted, reason = _fitted(plan, adaptable)
-        sharp = not plain and _is_sharp(plan, sample_estimate, following)
         if level_sets := sharp and adaptable and not following and len(plan.sizes) == 1:
             fitted, reason = (
                 True,
@@ -127,7 +129,7 @@ def choose(plan: Plan, plain: bool = False) -> Method:
         decide("speed", "fitted" if fitted else "g′(v)", reason)
         method = replace(method, fitted=fitted, frame_speed=frame_speed)
         method = replace(method, sharp=sharp, level_sets=level_sets)
-        if sharp and sample_estimate and not following and (later := _later_start(plan)):
+        if sharp and sample_estimate and not following and (later := _later_start(plan, widens)):
             decide("start", *later, f"t = {later[0]:g}, from the sample estimate")
             method = replace(method, start=Start(later[0], sample_estimate))
         if sampled and not plan.layout.is_joint:
@@ -259,7 +261,7 @@ def _is_sharp(plan: Plan, sample_estimate: SampleEstimate | None, following: boo
     return plan.problem.noise is None and not _holds_G(plan, following, counted)
 
 
-def _later_start(plan: Plan) -> tuple[float, str] | None:
+def _later_start(plan: Plan, widens: bool) -> tuple[float, str] | None:
     """From a step, a speed like (x − x₀)/t or a drift like (v − v₀)/t gives any profile at all."""
     if not (time := THRESHOLDS.later_start * plan.options.times[0]):
         return None
@@ -267,7 +269,16 @@ def _later_start(plan: Plan) -> tuple[float, str] | None:
         return time, "the data have jumps or kinks, from which F need not be unique"
     if plan.spread == 0 and plan.problem.noise is None:
         return time, "the initial data are certain, and from a step in v F is not unique"
+    if widens:
+        return time, "G is nearly a step, and what the mesh misses of it would be magnified"
     return None
+
+
+def _widens(plan: Plan) -> bool:
+    """Whether some distribution of the pilot samples has ceased to be narrow by the end."""
+    key = "last quantiles", plan.end
+    last = plan.supply.once(key, lambda: replace(plan.pilot, for_range=True).last_quantiles)
+    return bool(np.ptp(last, axis=1).max() > THRESHOLDS.narrow * np.ptp(last))
 
 
 def _correction(plan: Plan) -> tuple[str, str]:
