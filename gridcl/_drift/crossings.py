@@ -23,6 +23,9 @@ from gridcl._typing import Array
 class CrossingRules:
     """
     steep: a sample counts in full if it crosses this share of the nodes of v within one cell of x.
+    gentle, power: at an extremum a level set has no finite speed. So below this slope, in ranges
+        of v over lengths of x, a speed far beyond those of a sample's waves goes over into g′(u),
+        and the more abruptly the higher this even power is.
     near: the deviations, in cells of x and of v, of the Gaussian that smooths the speed.
     far, far_weight: a scheme smears a front beyond the samples, and that part must keep up. So a
         second Gaussian, over this share of each axis and with this weight, extends the speed.
@@ -32,6 +35,8 @@ class CrossingRules:
     """
 
     steep: float = 0.05
+    gentle: float = 1.0
+    power: int = 8
     near: tuple[float, float] = (0.5, 2.0)
     far: float = 1 / 16
     far_weight: float = 0.01
@@ -63,7 +68,8 @@ class Crossings:
     def add(self, batch: Weighted, sums: Array | None) -> Array:
         (x,), nv, slope = self.x.axes, len(self.v), batch.slopes[0]
         u = np.clip(batch.u, *self.equation.within)
-        J = self.equation.at(self.x.nodes, batch.matrix[:, 1:]).flux(u) - self.viscosity * slope
+        own = self.equation.at(self.x.nodes, batch.matrix[:, 1:])
+        J = own.flux(u) - self.viscosity * slope
         # A node within a shock would split it in two of other speeds, so it joins the nearer side.
         before, after = (np.abs(_next(u, x, step) - u) for step in (-1, 1))
         within = np.abs(slope) * x.spacing > before + after
@@ -75,8 +81,12 @@ class Crossings:
         low, high = np.minimum(place, _next(place, x)), np.maximum(place, _next(place, x))
         columns, samples = crossing = np.nonzero(np.ceil(high) > np.ceil(low))
         speed = (_next(J, x) - J)[crossing] / (_next(u, x) - u)[crossing]
-        steepness = np.minimum((high - low)[crossing] / (CROSSING.steep * nv), 1)
-        weight = steepness * np.abs(batch.weights[samples])
+        share = (high - low)[crossing] / nv
+        waves = np.broadcast_to(own.speed((u + _next(u, x)) / 2), u.shape)
+        excess, spread = speed - waves[crossing], np.ptp(waves, axis=0)[samples]
+        wild = (excess / (np.hypot(excess, spread) + 1e-300)) ** CROSSING.power
+        speed -= excess * wild / (1 + (share * len(x) / CROSSING.gentle) ** 2)
+        weight = np.minimum(share / CROSSING.steep, 1) * np.abs(batch.weights[samples])
         first, last = (columns * nv + np.ceil(each[crossing]).astype(int) for each in (low, high))
         steps = [
             np.bincount(first, term, len(x) * nv) - np.bincount(last, term, len(x) * nv)
