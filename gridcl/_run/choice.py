@@ -25,6 +25,7 @@ from gridcl._samples.draw import is_countable
 from gridcl._samples.names import default_solver
 from gridcl._transport.names import as_scheme, takes_shift
 from gridcl._transport.schemes.protocol import Scheme
+from gridcl._typing import Array
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,7 @@ class Thresholds:
     columns, trial_samples: in how many columns G is tried, and how many samples it is counted in.
     narrow: the mesh follows distributions whose widest spans less than this share of all values.
     G_per_sample: under a tolerance, G is counted in so many samples for each that is solved.
+    widening: a narrow G is nearly a step if the widest distribution grows so many times wider.
     later_start: the share of the time to the first snapshot that a later start leaves out.
     """
 
@@ -51,6 +53,7 @@ class Thresholds:
     trial_samples: int = 2**13
     narrow: float = 0.4
     G_per_sample: int = 32
+    widening: float = 8.0
     later_start: float = 0.2
 
 
@@ -275,10 +278,15 @@ def _later_start(plan: Plan, widens: bool) -> tuple[float, str] | None:
 
 
 def _widens(plan: Plan) -> bool:
-    """Whether some distribution of the pilot samples has ceased to be narrow by the end."""
+    """Whether by the end the pilot samples have a wide distribution, and far wider than G."""
     key = "last quantiles", plan.end
     last = plan.supply.once(key, lambda: replace(plan.pilot, for_range=True).last_quantiles)
-    return bool(np.ptp(last, axis=1).max() > THRESHOLDS.narrow * np.ptp(last))
+    return _widest(last) > max(THRESHOLDS.narrow, THRESHOLDS.widening * _widest(plan.quantiles))
+
+
+def _widest(quantiles: Array) -> float:
+    """The share of all the values that the widest distribution spans."""
+    return float(np.ptp(quantiles, axis=1).max() / (np.ptp(quantiles) or math.inf))
 
 
 def _correction(plan: Plan) -> tuple[str, str]:
@@ -302,7 +310,7 @@ def _following(plan: Plan, adaptable: bool, plain: bool) -> tuple[bool, str]:
         return kind == "following", _GIVEN
     if plan.survey.rough or plan.traits.captures_shocks:
         return False, "the mean and the deviation jump, so no mesh could follow them"
-    share = np.ptp(plan.quantiles, axis=1).max() / (np.ptp(plan.quantiles) or math.inf)
+    share = _widest(plan.quantiles)
     reason = f"the widest distribution spans {share:.0%} of the values"
     return bool(0 < share < THRESHOLDS.narrow), reason
 

@@ -20,6 +20,7 @@ import part_scaling
 import part_shocks
 import part_solve
 import part_startup
+import part_studies
 import part_systems
 import part_targets
 import part_transport
@@ -37,6 +38,7 @@ PARTS = {
     "accuracy": part_accuracy,
     "problems": part_problems,
     "shocks": part_shocks,
+    "studies": part_studies,
     "samples": part_samples,
     "equations": part_equations,
     "quantities": part_quantities,

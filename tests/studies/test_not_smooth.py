@@ -1,0 +1,142 @@
+"""Mesh studies and transports of an F with kinks, atoms or shocks, and the advice that they give."""
+
+import re
+
+import numpy as np
+import pytest
+
+import gridcl
+from support import burgers, record, rms
+
+pytestmark = pytest.mark.filterwarnings("ignore::gridcl.GridclWarning")
+
+SCHEMES = "upwind,muscl,semi-lagrangian"
+
+
+def uniform(low, high):
+    return {"distribution": "uniform", "loc": low, "scale": high - low}
+
+
+def open_ended(initial, viscosity=0, x=(0, 1), **more):
+    return burgers(initial, viscosity, x, boundary="outflow", **more)
+
+
+BOUNDED = burgers("sin(x) + 0.3*cos(2*x) + 0.3*c", random={"c": uniform(-1, 1)})
+RANDOM_STATES = open_ended(
+    "a if x < 0.5 else b", random={"a": uniform(0.9, 1.1), "b": uniform(-1.05, -0.95)}
+)
+
+
+def notes(table):
+    return " ".join(table.attrs["notes"])
+
+
+def orders(table):
+    """Of each scheme, from its coarsest mesh to its finest."""
+    return table.groupby("scheme").order.mean()
+
+
+def test_with_a_bounded_law_the_mesh_is_the_limit_and_a_finer_one_helps():
+    def study(values, samples):
+        return gridcl.converge(BOUNDED, values=values, scheme="upwind", times=1, samples=samples)
+
+    table = study([32, 64], 100)
+    assert "it takes a finer mesh" in notes(table)
+    assert "sampling error" not in notes(table)
+    assert "starts at" not in notes(table)
+    stated = float(re.search(r"expect ([\d.]+) of a kink", notes(table))[1])
+    assert table.order[1] == pytest.approx(stated, abs=0.15)
+    assert study([128], 100).l2[0] < 0.7 * table.l2[1]
+    assert study([64], 800).l2[0] > 0.95 * table.l2[1]
+
+
+def test_a_shock_between_random_states_converges_from_a_later_start():
+    table = gridcl.converge(
+        RANDOM_STATES, values=[48, 96, 192], scheme=SCHEMES, times=0.5, samples=256
+    )
+    assert (orders(table) > 0.4).all()
+    assert table[table.nx == 192].l2.max() < 0.025
+    assert "starts at t = 0.1, from the samples' estimate" in notes(table)
+    assert "sampling error" not in notes(table)
+
+
+def test_the_transport_alone_puts_that_shock_where_it_belongs():
+    options = {"method": "transport", "scheme": "muscl", "times": 0.5, "samples": 256}
+    result = gridcl.solve(RANDOM_STATES, nx=192, nv=96, **options)
+    assert "t = 0.1" in record(result)["chosen"]["decisions"]["start"]["choice"]
+    a, b = np.meshgrid(np.linspace(0.9, 1.1, 201), np.linspace(-1.05, -0.95, 101))
+    passed = [np.mean(0.5 + 0.5 * (a + b) / 2 <= x) for x in result.x.values]
+    assert np.abs(result["F"].isel(t=0).sel(v=0, method="nearest") - passed).max() < 0.08
+
+
+@pytest.mark.parametrize("case", ["shock", "ramp", "mobility", "traffic", "reaction"])
+def test_atoms_fronts_and_certain_data_converge(case):
+    table = gridcl.converge(case, values=[24, 96], scheme="muscl,semi-lagrangian", samples=48)
+    assert (orders(table) > 0.4).all()
+
+
+def test_a_jump_of_F_converges_at_the_order_that_the_note_states():
+    fan = open_ended("a if x < 0 else 1 + a", x=(-1, 2), random={"a": uniform(0, 0.2)})
+    table = gridcl.converge(fan, values=[48, 192], scheme="upwind", times=1, samples=32)
+    stated = float(re.search(r"and ([\d.]+) of a jump", notes(table))[1])
+    assert table.order[1] == pytest.approx(stated, abs=0.12)
+
+
+def test_a_smooth_crest_in_captured_samples_keeps_the_order():
+    problem = burgers("1 + 0.3*sin(x) + 0.6*xi", 0, flux="(1 + 0.3*sin(x))*u^2/2", source="-u/3")
+    table = gridcl.converge(problem, values=[32, 96], scheme="muscl", times=0.5, samples=48)
+    assert table.order[1] > 1.2
+
+
+def test_a_narrow_distribution_that_widens_leaves_the_following_mesh():
+    def decisions(case):
+        return record(gridcl.solve(case, method="transport", dry_run=True))["chosen"]["decisions"]
+
+    assert decisions("layer")["mesh in v"]["choice"] == "fixed"
+    assert "start" in decisions("layer")
+    assert decisions("sine")["mesh in v"]["choice"] == "following"
+
+
+@pytest.mark.parametrize(
+    ("advice", "before", "after"),
+    [
+        ("more or better samples", {"samples": 20, "sampling": "iid"}, {"samples": 400}),
+        ("a --source with more cells", {"source": gridcl.FiniteVolume(16)}, {"source": "fd"}),
+        ("a smaller --bandwidth", {"estimator": "nadaraya-watson", "bandwidth": 0.6, "samples": 400},
+         {"bandwidth": 0.15}),
+        ("a finer mesh, and not only in x", {"axis": "x", "nv": 24}, {"nv": 96}),
+    ],
+)  # fmt: skip
+def test_following_the_advice_lowers_the_error(advice, before, after):
+    options = {"values": [32, 64], "times": 0.5, "samples": 100} | before
+    table = gridcl.converge("case1", **options)
+    assert f"it takes {advice}" in notes(table)
+    assert gridcl.converge("case1", **options | after).l2[1] < table.l2[1] / 3
+
+
+def test_more_samples_help_where_they_limit_a_shock():
+    def study(samples):
+        return gridcl.converge("shock", values=[48, 96], samples=samples)
+
+    few = study(16)
+    assert "it takes more or better samples" in notes(few)
+    assert study(256).l2[1] < few.l2[1] / 3
+
+
+@pytest.mark.parametrize("first", [0, 0.1])
+def test_a_run_with_a_later_start_resumes(tmp_path, first):
+    options = {"method": "transport", "correct": False, "error_estimate": True, "samples": 32}
+    options |= {"nx": 32, "nv": 32, "times": [first, 0.2]}
+
+    def crash(share):
+        if share > 0.6:
+            raise InterruptedError
+
+    path, shares = tmp_path / "run.zip", []
+    with pytest.raises(InterruptedError):
+        gridcl.solve("shock", checkpoint=path, checkpoint_every=0, progress=crash, **options)
+    resumed = gridcl.solve(checkpoint=path, resume=True, progress=shares.append)
+    direct = gridcl.solve("shock", **options)
+    assert min(shares) >= 0.5
+    assert rms(resumed["F"] - direct["F"]) < 1e-12
+    assert resumed["error_estimate"].values == pytest.approx(direct["error_estimate"].values)
