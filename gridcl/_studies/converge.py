@@ -66,9 +66,9 @@ def converge(
 
     `l2` is L2 in v and root mean square over x; of a joint result, the root mean square over all
     nodes. `order` is its observed order. Errors are against the exact solution if there is one,
-    and else against a finer run. Read `table.attrs["notes"]`: it says which, and when sampling
-    error has stopped the convergence. `output` is a CSV file and `plot` a picture. Other options
-    are those of `solve`.
+    and else against a finer run or, where F is not smooth, the samples' own estimate. Read
+    `table.attrs["notes"]`: it says which, what limits the error, and if the transport starts later
+    than the data. `output` is a CSV file and `plot` a picture. Other options are those of `solve`.
     """
     defaults = look_up("study", vary, _DEFAULT_VALUES)
     look_up("axis", axis, dict.fromkeys(["both", "x", "v"]))

@@ -29,7 +29,8 @@ RANDOM_STATES = gridcl.Problem(
 
 
 def _study(name, problem, sizes, **options):
-    with warnings.catch_warnings(action="ignore", category=gridcl.GridclWarning):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", gridcl.GridclWarning)
         table = gridcl.converge(
             problem, values=sizes, scheme=SCHEMES, samples=256, points=1, **options
         )

@@ -1,4 +1,4 @@
-"""Mesh studies and transports of an F with kinks, atoms or shocks, and the advice that they give."""
+"""Mesh studies and transports of an F with kinks, atoms or shocks, and their advice."""
 
 import re
 
@@ -102,11 +102,14 @@ def test_a_narrow_distribution_that_widens_leaves_the_following_mesh():
     [
         ("more or better samples", {"samples": 20, "sampling": "iid"}, {"samples": 400}),
         ("a --source with more cells", {"source": gridcl.FiniteVolume(16)}, {"source": "fd"}),
-        ("a smaller --bandwidth", {"estimator": "nadaraya-watson", "bandwidth": 0.6, "samples": 400},
-         {"bandwidth": 0.15}),
+        (
+            "a smaller --bandwidth",
+            {"estimator": "nadaraya-watson", "bandwidth": 0.6, "samples": 400},
+            {"bandwidth": 0.15},
+        ),
         ("a finer mesh, and not only in x", {"axis": "x", "nv": 24}, {"nv": 96}),
     ],
-)  # fmt: skip
+)
 def test_following_the_advice_lowers_the_error(advice, before, after):
     options = {"values": [32, 64], "times": 0.5, "samples": 100} | before
     table = gridcl.converge("case1", **options)
