@@ -66,12 +66,12 @@ def _power(a: Bounds, b: Bounds) -> Bounds:
     return np.where(signed, -np.inf, low), np.where(signed, np.inf, high)
 
 
-def _cosine(a: Bounds) -> Bounds:
+def _wave(name: str, crest: float, a: Bounds) -> Bounds:
     def passes(phase: float) -> Array:
         return np.floor((a[1] - phase) / (2 * np.pi)) >= np.ceil((a[0] - phase) / (2 * np.pi))
 
-    low, high = _hull(*map(np.cos, a))
-    return np.where(passes(np.pi), -1.0, low), np.where(passes(0.0), 1.0, high)
+    low, high = _hull(*map(FUNCTIONS[name], a))
+    return np.where(passes(crest + np.pi), -1.0, low), np.where(passes(crest), 1.0, high)
 
 
 def _tangent(a: Bounds) -> Bounds:
@@ -130,8 +130,8 @@ _RULES: dict[str, Callable[..., Bounds]] = {
     "!=": lambda a, b: _numbers(*map(np.logical_not, _equal(a, b)[::-1])),
     "and": lambda a, b: _numbers(*map(np.logical_and, _truth(a), _truth(b))),
     "or": lambda a, b: _numbers(*map(np.logical_or, _truth(a), _truth(b))),
-    "sin": lambda a: _cosine((a[0] - np.pi / 2, a[1] - np.pi / 2)),
-    "cos": _cosine,
+    "sin": lambda a: _wave("sin", np.pi / 2, a),
+    "cos": lambda a: _wave("cos", 0.0, a),
     "tan": _tangent,
     "cosh": lambda a: _monotone("cosh", _size(a)),
     "sech": lambda a: _monotone("sech", _size(a)),
