@@ -151,16 +151,21 @@ def vary_mesh(
         name = scheme if isinstance(scheme, str) else type(scheme).__name__
         for size, error, rate in zip(values, errors, observed, strict=True):
             nodes = zip((f"n{dim}" for dim in plan.layout.axes), plans[size].sizes, strict=True)
-            row = ({} if plan.layout.at else dict(nodes)) | {"nv": len(plans[size].v)}
-            row |= {**error._asdict(), "order": rate, "seconds": seconds[size]}
+            row: dict[str, Any] = {} if plan.layout.at else dict(nodes)
+            row |= {
+                "nv": len(plans[size].v),
+                **error._asdict(),
+                "order": rate,
+                "seconds": seconds[size],
+            }
             study.rows.append(row | ({"scheme": name} if len(schemes) > 1 else {}))
         order = order_of(as_scheme(scheme))
         slow = not observed[-1] > LIMITS.order_shown * order
-        if method.uses_samples and (slow or not has_exact):
+        if method.uses_samples and len(plan.draw) > 1 and (slow or not has_exact):
             floors = causes.floors(scheme, results[values[-1]])
             unseen = not (has_exact or by_samples or slow)
             study.notes += limit_of(name, errors[-1].l2, floors, slow, unseen, axis)
-        if method.sharp and slow:
+        if method.sharp and slow and not method.corrected:
             study.notes.append(expected_orders(name, order))
         study.progress((1 + (number + 1) / len(schemes)) / 2)
 

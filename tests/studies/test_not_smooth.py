@@ -6,6 +6,11 @@ import numpy as np
 import pytest
 
 import gridcl
+from gridcl._run import stages
+from gridcl._run.checkpoint.state import resumed
+from gridcl._run.choice import choose
+from gridcl._run.driver import TransportRun
+from gridcl._run.planning import plan_for
 from support import burgers, record, rms
 
 pytestmark = pytest.mark.filterwarnings("ignore::gridcl.GridclWarning")
@@ -138,8 +143,22 @@ def test_a_run_with_a_later_start_resumes(tmp_path, first):
     path, shares = tmp_path / "run.zip", []
     with pytest.raises(InterruptedError):
         gridcl.solve("shock", checkpoint=path, checkpoint_every=0, progress=crash, **options)
-    resumed = gridcl.solve(checkpoint=path, resume=True, progress=shares.append)
+    again = gridcl.solve(checkpoint=path, resume=True, progress=shares.append)
     direct = gridcl.solve("shock", **options)
     assert min(shares) >= 0.5
-    assert rms(resumed["F"] - direct["F"]) < 1e-12
-    assert resumed["error_estimate"].values == pytest.approx(direct["error_estimate"].values)
+    assert rms(again["F"] - direct["F"]) < 1e-12
+    assert again["error_estimate"].values == pytest.approx(direct["error_estimate"].values)
+
+
+def test_a_state_that_was_saved_without_a_fitted_speed_goes_on_with_one():
+    options = {"method": "transport", "correct": False, "nx": 48, "nv": 48, "samples": 16}
+    plan = plan_for("water-flood", options)
+    plain = TransportRun(plan, choose(plan, plain=True).transport_only(), stages.samples(plan))
+    plain.march.to(0.95 * plan.end)
+    state = plain.state()
+    plan, method = resumed(plan, choose(plan).transport_only(), state)
+    assert method.fitted
+    fitted = TransportRun(plan, method, stages.samples(plan))
+    fitted.restore(state)
+    moved = rms(plain.last_snapshot()["F"] - state["F"].clip(0, 1)[None])
+    assert rms(fitted.last_snapshot()["F"] - plain.last_snapshot()["F"]) < moved / 4
