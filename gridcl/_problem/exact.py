@@ -29,6 +29,8 @@ class NoReferenceError(GridclError):
 
 def _has_burgers_flux(problem: Problem) -> bool:
     """Whether g'(u) = u over the values of the data, and well beyond them."""
+    if not equation_of(problem).has_plain_flux:
+        return False
     ends = Probes(problem, _SAMPLES, _POINTS).ends
     u = ends.mean() + (np.ptp(ends) or abs(ends.mean()) or 1.0) * _AROUND
     error = np.abs(equation_of(problem).fluxes[0].derivative("u")(u=u) - u).max()

@@ -16,7 +16,7 @@ from gridcl._problem.analysis import analysis
 from gridcl._problem.equation import equation_of
 from gridcl._problem.features import has_fixed_features
 from gridcl._problem.problem import Problem, is_periodic, variables_of
-from gridcl._problem.survey import Survey
+from gridcl._problem.survey import Survey, survey
 from gridcl._problem.system import is_system
 from gridcl._problem.tree import is_affine
 from gridcl._samples.draw import Draw
@@ -29,15 +29,17 @@ from gridcl._typing import Array
 _VALUES_PER_BLOCK = 2**15
 _MOST_EDGES = 512  # of a source's pieces in x: beyond that, cells are cheaper
 _NUDGE = 1e-7  # of the domain, for a slope
-_GRADING = 2**0.5  # of the pieces towards the present, where a fast decay leaves all the weight
+# A step may change the exponent by the first, and by that share of the decay that already hides it.
+_CHANGE, _OF_DECAY = 1.0, 0.4
+_OVERFLOW = math.log(np.finfo(float).max)
 # Gauss' rule on [0, 1], and the integrals from 0 to its nodes of the parabola through them.
 _NODES, _WEIGHTS = 0.5 + np.array([-1, 0, 1]) * math.sqrt(0.15), np.array([5, 8, 5]) / 18
 _POWERS = np.vander(_NODES, increasing=True)
 _UP_TO_NODES = (_POWERS * _NODES[:, None] / [1, 2, 3]) @ np.linalg.inv(_POWERS)
 
 
-def is_linear(problem: Problem) -> bool:
-    """Whether it is such a law, on a line, with a source whose features stay in their places."""
+def suits_duhamel(problem: Problem) -> bool:
+    """Whether it is such a law, on a line, and worth tracing."""
     if is_system(problem) or problem.viscosity != 0 or problem.y is not None:
         return False
     equation, source = equation_of(problem), problem.source
@@ -46,9 +48,11 @@ def is_linear(problem: Problem) -> bool:
     trees = [each.tree for each in (*equation.fluxes, source) if each is not None]
     if not all(tree is not None and is_affine(tree, "u") for tree in trees):
         return False
-    return source is None or (
-        has_fixed_features(source, ("x", "t")) and len(_edges_in_x(problem)) <= _MOST_EDGES
-    )
+    if source is None or not source.names & {"x", "t"}:
+        return True
+    # The whole way is then integrated anew at each time. That pays only where a mesh would smear.
+    fixed = has_fixed_features(source, ("x", "t"))
+    return fixed and survey(problem).rough and len(_edges_in_x(problem)) <= _MOST_EDGES
 
 
 def _edges_in_x(problem: Problem) -> Array:
@@ -61,7 +65,7 @@ def _edges_in_x(problem: Problem) -> Array:
 
 @dataclass(frozen=True)
 class Duhamel(Solver):
-    """For a problem that `is_linear`."""
+    """For a problem that `suits_duhamel`."""
 
     def traits(self, scales: Survey) -> Traits:
         return Traits("duhamel", marches=False)
@@ -86,7 +90,12 @@ class _Traced(Solutions):
 
     def sloped_blocks(self, t: float, x: Space) -> Iterator[SlopedBlock]:
         nudge = _NUDGE * np.ptp(self.problem.x)
-        below, above = ((x.nodes + side * nudge).clip(*self.problem.x) for side in (-1, 1))
+        below, above = x.nodes - nudge, x.nodes + nudge
+        if not is_periodic(self.problem):
+            below, above = (
+                np.maximum(below, self.problem.x[0]),
+                np.minimum(above, self.problem.x[1]),
+            )
         for rows, bundle in self._bundles(x):
             u, low, high = (bundle.values(t, each) for each in (x.nodes, below, above))
             slopes = (high - low) / (above - below)[:, None]
@@ -117,30 +126,36 @@ class _Bundle:
             )
         return np.array(u)
 
-    def _terms(self, t: float, x: Array, age: Array) -> tuple[Array, Array]:
-        """k and f."""
-        source, problem = self.problem.source, self.problem
+    def _terms(self, t: float, x: Array, age: Array, length: Array) -> list[list[Array]]:
+        """k and f, at the nodes of a piece."""
+        source, problem, places = self.problem.source, self.problem, []
         assert source is not None
-        at = self.given | {"t": t - age, "u": np.zeros(1)}
-        if "x" in source.names:
-            at["x"] = within(problem.x, x - self.speed * age, is_periodic(problem))
-        k, f = (
-            each(**{name: at[name] for name in each.names})
+        for ages in (age + node * length for node in _NODES):
+            places.append(self.given | {"t": t - ages, "u": np.zeros(1)})
+            if "x" in source.names:
+                places[-1]["x"] = within(problem.x, x - self.speed * ages, is_periodic(problem))
+        return [
+            [each(**{name: at[name] for name in each.names}) for at in places]
             for each in (source.derivative("u"), source)
-        )
-        return k, f
+        ]
 
     def _integrals(self, t: float, x: Array) -> tuple[Array, Array]:
         """That of k since each characteristic began, and what is left of that of f."""
         exponent = gained = np.zeros(1)
-        for young, old in itertools.pairwise(self._ages(t, x)):
-            if not (length := old - young).any():
-                continue
-            k, f = zip(*(self._terms(t, x, young + each * length) for each in _NODES), strict=True)
-            for row, weight, value in zip(_UP_TO_NODES, _WEIGHTS, f, strict=True):
-                left = np.exp(exponent + length * sum(map(np.multiply, row, k)))
-                gained = gained + weight * length * left * value
-            exponent = exponent + length * sum(map(np.multiply, _WEIGHTS, k))
+        for age, old in itertools.pairwise(self._ages(t, x)):
+            left = old - age
+            while left.any():
+                k, f = self._terms(t, x, age, left)
+                rate = np.abs(np.broadcast_arrays(*k)).max(axis=0)
+                most = (_CHANGE + _OF_DECAY * np.maximum(-exponent, 0)) / rate
+                length = np.where((most > 0) & (most < left) & (exponent < _OVERFLOW), most, left)
+                if (length < left).any():
+                    k, f = self._terms(t, x, age, length)
+                for row, weight, value in zip(_UP_TO_NODES, _WEIGHTS, f, strict=True):
+                    kept = np.exp(exponent + length * sum(map(np.multiply, row, k)))
+                    gained = gained + weight * length * kept * value
+                exponent = exponent + length * sum(map(np.multiply, _WEIGHTS, k))
+                age, left = age + length, left - length
         return exponent, gained
 
     def _ages(self, t: float, x: Array) -> Iterator[Array]:
@@ -156,7 +171,7 @@ class _Bundle:
         laps = (
             math.ceil(np.abs(speed).max() * t / width) if len(edges) and is_periodic(problem) else 1
         )
-        common = np.union1d(t - analysis(problem).in_time(t).within(0, t), self._graded(t, x))
+        common = t - analysis(problem).in_time(t).within(0, t)
         for first, last in itertools.pairwise(np.linspace(0, t, max(laps, 1) + 1)):
             ages = [np.array([[each]]) for each in common[(first < common) & (common < last)]]
             for edge in edges:
@@ -166,15 +181,3 @@ class _Bundle:
             every = np.broadcast_arrays(np.array([[first]]), np.array([[last]]), *ages)
             for age in np.sort(np.clip(every, first, last), axis=0):
                 yield np.minimum(age, oldest)
-
-    def _graded(self, t: float, x: Array) -> Array:
-        """Ages from t down to a fraction of the time in which k acts, and no further apart than
-        that where it makes u grow."""
-        times = analysis(self.problem).in_time(t).within(0, t)
-        k = np.array(
-            [[np.min(each), np.max(each)] for each, _ in (self._terms(t, x, t - s) for s in times)]
-        )
-        least, most = np.nan_to_num([k.min(), k.max()], posinf=0, neginf=0) * t
-        halvings = math.log(4 * max(-least, most, 1), _GRADING)
-        even = np.linspace(0, t, math.ceil(4 * np.clip(most, 1, np.log(np.finfo(float).max))) + 1)
-        return np.union1d(even, t / _GRADING ** np.arange(math.ceil(halvings) + 1))

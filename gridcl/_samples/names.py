@@ -16,7 +16,7 @@ from gridcl._problem.survey import survey
 from gridcl._problem.system import is_system
 from gridcl._samples.cole_hopf import ColeHopf
 from gridcl._samples.draw import is_countable
-from gridcl._samples.duhamel import Duhamel, is_linear
+from gridcl._samples.duhamel import Duhamel, suits_duhamel
 from gridcl._samples.own_solver import OwnSolver
 from gridcl._samples.own_source import OwnSource
 from gridcl._samples.protocol import Source
@@ -47,7 +47,7 @@ def default_solver(problem: Problem) -> tuple[Solver, str]:
     """The solver that suits a problem, and why."""
     if is_system(problem):
         return SystemSolver(), "the problem is a system"
-    if is_linear(problem):
+    if suits_duhamel(problem):
         return Duhamel(), "the law is linear, and there is no viscosity"
     if problem.viscosity == 0:
         return FiniteVolume(), "there is no viscosity"

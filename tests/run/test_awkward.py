@@ -59,9 +59,28 @@ def test_a_linear_law_is_traced_through_a_narrow_source(speed, rate):
     assert found["mean"].values[0] == pytest.approx(right, rel=1e-4, abs=1e-9)
 
 
+@pytest.mark.parametrize("rate", [20, 100, 1e9])
+@pytest.mark.parametrize("zone", ["abs(x - 0.3) < 0.2", "0.1 < t < 0.5"])
+def test_a_linear_law_is_traced_through_a_decay_that_ends(rate, zone):
+    ends = {"boundary": ["dirichlet", "outflow"], "left": "a", "random": FROM_1_TO_2}
+    problem = burgers("a*(x < 0.9)", 0, (0, 1), flux="u", source=f"{rate}*(3 - u)*({zone})", **ends)
+    found = gridcl.sample(problem, times=1, nx=9, samples=8).isel(t=0, x=-1)
+    right = 3 + (found["xi"].values.ravel() - 3) * np.exp(-0.4 * rate)
+    assert found["u"].values == pytest.approx(right, abs=1e-4)
+
+
+def test_the_gradient_of_a_traced_law_is_transported():
+    problem = burgers("a*sin(x)", 0, flux="u", source="-0.5*u", random=FROM_1_TO_2)
+    found = gridcl.solve(problem, of="u_x", times=0.3, nx=32, samples=64, method="transport")
+    right = 1.5 * np.exp(-0.15) * np.cos(found.x.values - 0.3)
+    assert found["mean"].values[0] == pytest.approx(right, abs=1e-3)
+
+
 def test_a_linear_law_is_traced_from_an_inflow_through_a_fast_decay():
     ends = {"boundary": ["outflow", "dirichlet"], "right": "a"}
-    problem = burgers("0", 0, (0, 1), flux="-u", source="40*(t - u)", random=FROM_1_TO_2, **ends)
+    problem = burgers(
+        "x > 0.5", 0, (0, 1), flux="-u", source="40*(t - u)", random=FROM_1_TO_2, **ends
+    )
     found = gridcl.solve(problem, times=2, nx=65)
     age = 1 - found.x.values
     right = 2 - 1 / 40 + (1.5 - (2 - age) + 1 / 40) * np.exp(-40 * age)
