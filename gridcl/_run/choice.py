@@ -192,21 +192,28 @@ def _asks_for_transport(plan: Plan) -> bool:
 
 
 def _drift(plan: Plan) -> tuple[Drift, str]:
-    options, supply, observed = plan.options, plan.supply, plan.observed
+    options = plan.options
     if options.drift is not None:
         return "given", "a table was given"
-    if options.method != "samples":
-        unbroken = "there is no viscosity, and no shock forms"
-        if options.method == "auto" and not _asks_for_transport(plan) and plan.has_long_tails:
-            return "estimated", "only samples reach far enough into the tails"
-        if observed and observed.is_traced(plan.end):
-            return "traced", unbroken
-        if options.estimator in ("exact", "none"):
-            viscous = options.estimator == "exact" and plan.problem.viscosity != 0
-            return "exact" if viscous else "zero", _GIVEN
-        if not observed and supply.is_unbroken(plan.end) and supply.has_smooth_G:
-            return "zero", unbroken
-    return "estimated", "it has no closed form, so it is a mean over the samples"
+    if options.method == "samples" or (closed := _closed_drift(plan)) is None:
+        return "estimated", "it has no closed form, so it is a mean over the samples"
+    if options.method == "auto" and not _asks_for_transport(plan) and plan.has_long_tails:
+        return "estimated", "only samples reach far enough into the tails"
+    return closed
+
+
+def _closed_drift(plan: Plan) -> tuple[Drift, str] | None:
+    """One that needs no samples."""
+    options, supply, observed = plan.options, plan.supply, plan.observed
+    unbroken = "there is no viscosity, and no shock forms"
+    if observed and observed.is_traced(plan.end):
+        return "traced", unbroken
+    if options.estimator in ("exact", "none"):
+        viscous = options.estimator == "exact" and plan.problem.viscosity != 0
+        return "exact" if viscous else "zero", _GIVEN
+    if not observed and supply.is_unbroken(plan.end) and supply.has_smooth_G:
+        return "zero", unbroken
+    return None
 
 
 def _estimator(plan: Plan) -> Estimator | None:

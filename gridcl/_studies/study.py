@@ -64,7 +64,7 @@ def norm_of(plan: Plan) -> str:
 
 def exact_for(plan: Plan) -> xr.DataArray | None:
     """The exact F on the plan's mesh at its last time, if there is one. That is only of u."""
-    if plan.observed or not plan.equation.has_plain_flux:
+    if plan.observed:
         return None
     problem, x, v = plan.problem, plan.x.nodes, plan.v.nodes
     try:
