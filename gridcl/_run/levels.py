@@ -74,8 +74,10 @@ def levels_for(plan: Plan, method: Method, plain: bool = False) -> tuple[Array, 
     if plan.supply.stored or not (plan.end and (driven or vast or plan.options.tolerance)):
         return levels, reason
     before = levels[levels + np.gradient(levels) / 3 < plan.end]
-    if len(before) < 2 * LEVELS_PER_STENCIL:
-        return np.linspace(0, plan.end, 2 * LEVELS_PER_STENCIL + 1), reason
+    # However short the run, they grow in number with the mesh, so that a study converges.
+    least = round(LEVELS_PER_STENCIL * max(2 * (plan.options.nx / USUAL_NX) ** 0.5, 1))
+    if len(before) < least:
+        return np.linspace(0, plan.end, least + 1), reason
     return np.append(before, plan.end), reason
 
 

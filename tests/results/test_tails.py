@@ -71,7 +71,7 @@ def test_a_tail_that_enters_at_an_end_is_noticed():
 
 
 def test_a_heavy_law_that_moves_u_little_does_not_warn():
-    result = gridcl.solve(advected("sin(x + a)", a=stats.cauchy()), **SMALL)
+    result = gridcl.solve(advected("sin(x + a)", a=stats.cauchy()), samples=2500, **SMALL)
     assert gridcl.moments(result, x=2)["mean"].item() == pytest.approx(WAVE / np.e, abs=5e-3)
 
 

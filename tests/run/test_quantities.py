@@ -76,7 +76,7 @@ def test_the_transport_of_sound_converges_at_high_order():
     reference, options = systems.reference("acoustics", "p"), {"samples": 64, "correct": False}
     coarse, fine = (
         reference.error(gridcl.solve(systems.ACOUSTICS, nx=n, nv=2 * n, **options))
-        for n in (32, 64)
+        for n in (64, 128)
     )
     assert np.log2(coarse / fine) > 3
 
