@@ -46,6 +46,7 @@ class Thresholds:
     G_per_sample: under a tolerance, G is counted in so many samples for each that is solved.
     widening: a narrow G is nearly a step if the widest distribution grows so many times wider.
     later_start: the share of the time to the first snapshot that a later start leaves out.
+    stiff: a source that changes u altogether so many times leaves the transport too many levels.
     """
 
     missed_if_joined: float = 2e-5
@@ -58,6 +59,7 @@ class Thresholds:
     G_per_sample: int = 32
     widening: float = 8.0
     later_start: float = 0.2
+    stiff: float = 50.0
 
 
 THRESHOLDS = Thresholds()
@@ -255,6 +257,8 @@ def _estimate(
         return "samples", "G is known only from these samples, so a transport would add nothing"
     if plan.supply.is_sudden(plan.end) and not plan.problem.noise:
         return "samples", "the source or an inflow changes faster than a drift table can follow"
+    if _is_stiff(plan):
+        return "samples", "the source acts so fast that a drift table would need too many levels"
     if not plan.traits.marches:
         return "samples", "the samples are exact, and a drift table would trace them at every level"
     if plan.has_long_tails:
@@ -276,6 +280,14 @@ def _estimate(
     if counted:
         return "transport", "the mesh holds G better than counting the samples would"
     return "transport", "the mesh holds G, and the solutions stay smooth"
+
+
+def _is_stiff(plan: Plan) -> bool:
+    """Whether a source acts many times over, both in the run and while a wave crosses the domain."""
+    scales = plan.survey
+    if plan.problem.source is None or plan.problem.noise or scales.horizon is None:
+        return False
+    return THRESHOLDS.stiff * scales.horizon < min(plan.end, scales.crossing)
 
 
 def _holds_G(plan: Plan, following: bool, counted: bool) -> bool:

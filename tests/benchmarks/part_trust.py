@@ -13,7 +13,7 @@ from harness import fresh, timed
 from report import verdict
 
 PATIENCE = 60
-SEEDS = {1e-2: range(1000, 1250), 2e-3: range(2000, 2250), None: range(3000, 3100)}
+SEEDS = {1e-2: range(4000, 4250), 2e-3: range(5000, 5250), None: range(3000, 3100)}
 
 
 def sorted_runs(tolerance, seeds):

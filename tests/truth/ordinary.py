@@ -268,15 +268,17 @@ class Ordinary:
                     text = text.replace(letter, f"({letter.lower()}/{unit!r})")
                 arguments[name] = f"{sizes[name]!r}*({text})"
         run, self.scale = {"times": [self.end * t]}, np.sqrt(u)
+        laws = {name: law for name, law in maker.laws.items() if name in str(self.stated)}
+        self._unused = dict.fromkeys(maker.laws.keys() - laws.keys(), 0.0)
         self.problem = gridcl.Problem(
-            **arguments, x=(0, x), random=maker.laws, run=run, name=f"ordinary-{seed}"
+            **arguments, x=(0, x), random=laws, run=run, name=f"ordinary-{seed}"
         )
 
     def samples(self, x, size=_SAMPLES):
         """u (nx, size) at Sobol' points."""
         size = _SAMPLES // 4 if self.family == "cole-hopf" else size
         given = dict(zip(self.problem.random, sobol(self.problem, size, 0).T, strict=True))
-        u = self._solution(x[:, None] / self.units[0], given)
+        u = self._solution(x[:, None] / self.units[0], given | self._unused)
         return self.units[2] * np.broadcast_to(u, (len(x), size))
 
     def error(self, result):
