@@ -283,7 +283,7 @@ def _estimate(
 
 
 def _is_stiff(plan: Plan) -> bool:
-    """Whether a source acts many times over, both in the run and while a wave crosses the domain."""
+    """Whether a source acts many times over, in the run and while a wave crosses the domain."""
     scales = plan.survey
     if plan.problem.source is None or plan.problem.noise or scales.horizon is None:
         return False

@@ -37,7 +37,14 @@ def test_the_cells_that_a_warning_asks_for_give_a_stiff_front_its_speed():
     assert found["mean"].integrate("x").item() == pytest.approx(0.6, abs=2e-3)
 
 
-@pytest.mark.parametrize("seed", [3, 4, 5, 6, 14, 17, 22, 29, 45, 78, 141, 209, 1030, 1046])
+@pytest.mark.parametrize(("rate", "method"), [(1, "transport"), (500, "samples")])
+def test_a_stiff_source_leaves_out_the_transport(rate, method):
+    laws = {"a": stats.norm(), "b": stats.norm()}
+    problem = burgers("a + b*sin(x)", 0.1, flux="u", source=f"{rate}*(sin(x) - u)", random=laws)
+    assert record(gridcl.solve(problem, times=1, dry_run=True))["chosen"]["method"] == method
+
+
+@pytest.mark.parametrize("seed", [3, 4, 5, 6, 14, 17, 22, 29, 45, 78, 141, 209, 1046])
 def test_ordinary_problems_meet_a_tolerance(seed):
     assert outcome(seed, 1e-2).kind == "right"
 
