@@ -15,12 +15,14 @@ from gridcl._mesh.grid import Space
 from gridcl._problem.analysis import analysis
 from gridcl._problem.equation import equation_of
 from gridcl._problem.features import has_fixed_features
+from gridcl._problem.fineness import fineness
 from gridcl._problem.problem import Problem, is_periodic, variables_of
 from gridcl._problem.survey import Survey, survey
 from gridcl._problem.system import is_system
 from gridcl._problem.tree import is_affine
 from gridcl._samples.draw import Draw
 from gridcl._samples.protocol import Block, SlopedBlock
+from gridcl._samples.solved.finite_volume import FiniteVolume
 from gridcl._samples.solved.source import within
 from gridcl._samples.solved.tracing import data_at_foot
 from gridcl._samples.solver import Solutions, Solver, Traits
@@ -52,7 +54,9 @@ def suits_duhamel(problem: Problem) -> bool:
         return True
     # The whole way is then integrated anew at each time. That pays only where a mesh would smear.
     fixed = has_fixed_features(source, ("x", "t"))
-    return fixed and survey(problem).rough and len(_edges_in_x(problem)) <= _MOST_EDGES
+    scales = survey(problem)
+    detailed = scales.rough or max(FiniteVolume().sizes(scales)) > fineness(1).volumes
+    return fixed and detailed and len(_edges_in_x(problem)) <= _MOST_EDGES
 
 
 def _edges_in_x(problem: Problem) -> Array:

@@ -44,7 +44,7 @@ def test_a_stiff_source_leaves_out_the_transport(rate, method):
     assert record(gridcl.solve(problem, times=1, dry_run=True))["chosen"]["method"] == method
 
 
-@pytest.mark.parametrize("seed", [3, 4, 5, 6, 14, 17, 22, 29, 45, 78, 141, 209, 1046])
+@pytest.mark.parametrize("seed", [3, 4, 5, 6, 14, 17, 22, 29, 45, 78, 141, 209, 1046, 5019])
 def test_ordinary_problems_meet_a_tolerance(seed):
     assert outcome(seed, 1e-2).kind == "right"
 
