@@ -1,24 +1,26 @@
 """The one place where a method is chosen. Each rule gives a decision, and the reason for it."""
 
-import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from gridcl._drift.frame import FRAME, following_axis
 from gridcl._drift.names import as_estimator
 from gridcl._drift.protocol import Estimator, is_calibrated, is_scale_free
 from gridcl._errors import GridclError
-from gridcl._mesh.layout import Layout
-from gridcl._problem.analysis import analysis
 from gridcl._problem.data import ends_vary_in_time, laws_of
 from gridcl._problem.initial_cdf import ENSEMBLE
-from gridcl._problem.problem import intervals
 from gridcl._problem.system import is_system
 from gridcl._problem.tails import has_long_tail
-from gridcl._results.transported import Transported
 from gridcl._run.cost import check_mesh, check_samples
+from gridcl._run.criteria import (
+    THRESHOLDS,
+    has_narrow_pulse,
+    holds_G,
+    is_stiff,
+    widens_greatly,
+    widest_share,
+)
 from gridcl._run.levels import SPACING, levels_for
 from gridcl._run.method import Decision, Drift, Estimate, Method, SampleEstimate, Start
 from gridcl._run.plan import Plan
@@ -28,41 +30,7 @@ from gridcl._samples.draw import is_countable
 from gridcl._samples.names import default_solver
 from gridcl._transport.names import as_scheme, takes_shift
 from gridcl._transport.schemes.protocol import Scheme
-from gridcl._typing import Array
 
-
-@dataclass(frozen=True)
-class Thresholds:
-    """A transport never regains what its mesh misses of G. So G is interpolated on the usual axis
-    of v, and what is missed is compared with the error that a thousand samples have by themselves.
-    Errors are shares of the width √∫F(1 − F) dv.
-
-    missed_if_joined: the error that a column may have, where a curve joins the samples.
-    missed_if_counted: the same where they are counted.
-    atom: a rise of G within one cell that counts as one. No transport can spread it.
-    lost_share: the transport is skipped if columns with either hold this much of the squared width.
-    columns, trial_samples: in how many columns G is tried, and how many samples it is counted in.
-    narrow: the mesh follows distributions whose widest spans less than this share of all values.
-    G_per_sample: under a tolerance, G is counted in so many samples for each that is solved.
-    widening: a narrow G is nearly a step if the widest distribution grows so many times wider.
-    later_start: the share of the time to the first snapshot that a later start leaves out.
-    stiff: a source that changes u altogether so many times leaves the transport too many levels.
-    """
-
-    missed_if_joined: float = 2e-5
-    missed_if_counted: float = 1e-2
-    atom: float = 0.1
-    lost_share: float = 0.5
-    columns: int = 16
-    trial_samples: int = 2**13
-    narrow: float = 0.4
-    G_per_sample: int = 32
-    widening: float = 8.0
-    later_start: float = 0.2
-    stiff: float = 50.0
-
-
-THRESHOLDS = Thresholds()
 _GIVEN, _DEFAULT = "as given", "the default"
 
 
@@ -88,7 +56,7 @@ def choose(plan: Plan, plain: bool = False) -> Method:
     sample_estimate, about_estimate = _sample_estimate(plan) if sampled else (None, "")
     estimate: Estimate = decide("method", *_estimate(plan, drift, sample_estimate, following))
     sharp = not plain and _is_sharp(plan, sample_estimate, following)
-    if widens := sharp and following and options.v_mesh == "auto" and _widens(plan):
+    if widens := sharp and following and options.v_mesh == "auto" and widens_greatly(plan):
         following, about_mesh = False, "the distribution does not stay narrow"
     transports, solver = estimate == "transport", plan.traits if sampled else None
     if solver is not None:
@@ -147,7 +115,7 @@ def choose(plan: Plan, plain: bool = False) -> Method:
             sizes, reason = _table_sizes(plan, following or level_sets)
             decide("drift table", f"{' × '.join(map(str, sizes))} nodes in space", reason)
             method = replace(method, table_sizes=sizes)
-    if options.tolerance is not None and _has_narrow_pulse(plan):
+    if options.tolerance is not None and has_narrow_pulse(plan):
         decide("between nodes", "not known", "a pulse in the data is narrower than a cell of F")
     levels, reason = levels_for(plan, method, plain)
     if len(levels) > 1:
@@ -158,24 +126,6 @@ def choose(plan: Plan, plain: bool = False) -> Method:
 def uses_samples(plan: Plan) -> bool:
     """Whether its method will, whatever its sizes."""
     return _drift(plan)[0] == "estimated"
-
-
-def _has_narrow_pulse(plan: Plan) -> bool:
-    """In the initial data or an inflow, and by the first time not spread over a cell of F."""
-    if plan.supply.counts_G:
-        return False
-    found, scales = analysis(plan.problem), plan.survey
-    lengths = np.ptp(intervals(plan.problem), axis=1)
-    spread = math.sqrt(scales.least_viscosity * min(plan.options.times))
-    entering = found.along("t", (0.0, plan.end), ("left", "right"), plan.end) if plan.end else None
-    return any(
-        spread < length / size / 2
-        and (
-            found.in_space(k, ("initial",)).is_finer_than(length / size)
-            or (k == 0 and entering is not None and entering.is_finer_than(scales.crossing / size))
-        )
-        for k, (length, size) in enumerate(zip(lengths, plan.sizes, strict=True))
-    )
 
 
 def _origin(plan: Plan, option: str) -> str:
@@ -257,7 +207,7 @@ def _estimate(
         return "samples", "G is known only from these samples, so a transport would add nothing"
     if plan.supply.is_sudden(plan.end) and not plan.problem.noise:
         return "samples", "the source or an inflow changes faster than a drift table can follow"
-    if _is_stiff(plan):
+    if is_stiff(plan):
         return "samples", "the source acts so fast that a drift table would need too many levels"
     if not plan.traits.marches:
         return "samples", "the samples are exact, and a drift table would trace them at every level"
@@ -275,45 +225,11 @@ def _estimate(
     if plan.layout.is_joint:
         if plan.survey.rough:
             return "samples", "the data have jumps or kinks, which the coarse mesh would smear"
-    elif not _holds_G(plan, following, counted):
+    elif not holds_G(plan, following, counted):
         return "samples", "G has kinks or atoms in v, which a transport would smear"
     if counted:
         return "transport", "the mesh holds G better than counting the samples would"
     return "transport", "the mesh holds G, and the solutions stay smooth"
-
-
-def _is_stiff(plan: Plan) -> bool:
-    """Whether a source acts many times over, in the run and while a wave crosses the domain."""
-    scales = plan.survey
-    if plan.problem.source is None or plan.problem.noise or scales.horizon is None:
-        return False
-    return THRESHOLDS.stiff * scales.horizon < min(plan.end, scales.crossing)
-
-
-def _holds_G(plan: Plan, following: bool, counted: bool) -> bool:
-    """It does not depend on the sizes that were asked for, so it is the same in a whole study."""
-    options = plan.options
-
-    def measure() -> bool:
-        each = max(round(THRESHOLDS.columns ** (1 / len(plan.sizes))), 4)
-        sizes = {f"n{dim}": each for dim in plan.layout.axes} | {"nv": Layout().usual_mesh["nv"]}
-        few, size = replace(plan.with_options(**sizes), given_values=None), THRESHOLDS.trial_samples
-        found = Transported(few.initial_cdf(few.v.nodes, size), few.v)
-        for _ in range(2 if following else 0):  # close in on a narrow distribution
-            mean, variance = (each[:, None] for each in found.moments())
-            scale = np.sqrt(variance + (FRAME.least_deviation * plan.spread) ** 2)
-            axis = following_axis(len(few.v))
-            G = few.initial_cdf(mean + scale * axis.nodes, size)
-            found = Transported(G, axis, origin=mean, scale=scale)
-        faces = found.origin + found.scale * found.axis.edges[1:-1]
-        G, cells = few.initial_cdf(faces, size), found.scale * np.diff(found.axis.nodes)
-        missed, width = (np.sum(a * cells, axis=1) for a in ((found.at(faces) - G) ** 2, G - G**2))
-        allowed = THRESHOLDS.missed_if_counted if counted else THRESHOLDS.missed_if_joined
-        lost = (missed > allowed**2 * width) | (np.diff(G).max(axis=1) > THRESHOLDS.atom)
-        return not (lost.any() and width[lost].sum() >= THRESHOLDS.lost_share * width.sum())
-
-    key = "holds G", plan.layout, plan.end, options.v_range, options.v_mesh, following, counted
-    return plan.supply.once(key, measure)
 
 
 def _is_sharp(plan: Plan, sample_estimate: SampleEstimate | None, following: bool) -> bool:
@@ -324,7 +240,7 @@ def _is_sharp(plan: Plan, sample_estimate: SampleEstimate | None, following: boo
     if plan.survey.rough or plan.traits.captures_shocks or plan.survey.fronts > SPACING.thin:
         return True
     counted = sample_estimate == "count" and plan.is_random
-    return plan.problem.noise is None and not _holds_G(plan, following, counted)
+    return plan.problem.noise is None and not holds_G(plan, following, counted)
 
 
 def _later_start(plan: Plan, widens: bool) -> tuple[float, str] | None:
@@ -338,18 +254,6 @@ def _later_start(plan: Plan, widens: bool) -> tuple[float, str] | None:
     if widens:
         return time, "G is nearly a step, and what the mesh misses of it would be magnified"
     return None
-
-
-def _widens(plan: Plan) -> bool:
-    """Whether by the end the pilot samples have a wide distribution, and far wider than G."""
-    key = "last quantiles", plan.end
-    last = plan.supply.once(key, lambda: replace(plan.pilot, for_range=True).last_quantiles)
-    return _widest(last) > max(THRESHOLDS.narrow, THRESHOLDS.widening * _widest(plan.quantiles))
-
-
-def _widest(quantiles: Array) -> float:
-    """The share of all the values that the widest distribution spans."""
-    return float(np.ptp(quantiles, axis=1).max() / (np.ptp(quantiles) or math.inf))
 
 
 def _correction(plan: Plan) -> tuple[str, str]:
@@ -373,7 +277,7 @@ def _following(plan: Plan, adaptable: bool, plain: bool) -> tuple[bool, str]:
         return kind == "following", _GIVEN
     if plan.survey.rough or plan.traits.captures_shocks:
         return False, "the mean and the deviation jump, so no mesh could follow them"
-    share = _widest(plan.quantiles)
+    share = widest_share(plan.quantiles)
     reason = f"the widest distribution spans {share:.0%} of the values"
     return bool(0 < share < THRESHOLDS.narrow), reason
 

@@ -1,0 +1,114 @@
+"""What is measured of a problem for the choice of method, and the thresholds it is held to."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gridcl._drift.frame import FRAME, following_axis
+from gridcl._mesh.layout import Layout
+from gridcl._problem.analysis import analysis
+from gridcl._problem.problem import intervals
+from gridcl._results.transported import Transported
+from gridcl._run.plan import Plan
+from gridcl._typing import Array
+
+
+@dataclass(frozen=True)
+class Thresholds:
+    """A transport never regains what its mesh misses of G. So G is interpolated on the usual axis
+    of v, and what is missed is compared with the error that a thousand samples have by themselves.
+    Errors are shares of the width √∫F(1 − F) dv.
+
+    missed_if_joined: the error that a column may have, where a curve joins the samples.
+    missed_if_counted: the same where they are counted.
+    atom: a rise of G within one cell that counts as one. No transport can spread it.
+    lost_share: the transport is skipped if columns with either hold this much of the squared width.
+    columns, trial_samples: in how many columns G is tried, and how many samples it is counted in.
+    narrow: the mesh follows distributions whose widest spans less than this share of all values.
+    G_per_sample: under a tolerance, G is counted in so many samples for each that is solved.
+    widening: a narrow G is nearly a step if the widest distribution grows so many times wider.
+    later_start: the share of the time to the first snapshot that a later start leaves out.
+    stiff: a source that changes u altogether so many times leaves the transport too many levels.
+    """
+
+    missed_if_joined: float = 2e-5
+    missed_if_counted: float = 1e-2
+    atom: float = 0.1
+    lost_share: float = 0.5
+    columns: int = 16
+    trial_samples: int = 2**13
+    narrow: float = 0.4
+    G_per_sample: int = 32
+    widening: float = 8.0
+    later_start: float = 0.2
+    stiff: float = 50.0
+
+
+THRESHOLDS = Thresholds()
+
+
+def holds_G(plan: Plan, following: bool, counted: bool) -> bool:
+    """It does not depend on the sizes that were asked for, so it is the same in a whole study."""
+    options = plan.options
+
+    def measure() -> bool:
+        each = max(round(THRESHOLDS.columns ** (1 / len(plan.sizes))), 4)
+        sizes = {f"n{dim}": each for dim in plan.layout.axes} | {"nv": Layout().usual_mesh["nv"]}
+        few, size = replace(plan.with_options(**sizes), given_values=None), THRESHOLDS.trial_samples
+        found = Transported(few.initial_cdf(few.v.nodes, size), few.v)
+        for _ in range(2 if following else 0):  # close in on a narrow distribution
+            mean, variance = (each[:, None] for each in found.moments())
+            scale = np.sqrt(variance + (FRAME.least_deviation * plan.spread) ** 2)
+            axis = following_axis(len(few.v))
+            G = few.initial_cdf(mean + scale * axis.nodes, size)
+            found = Transported(G, axis, origin=mean, scale=scale)
+        faces = found.origin + found.scale * found.axis.edges[1:-1]
+        G, cells = few.initial_cdf(faces, size), found.scale * np.diff(found.axis.nodes)
+        missed, width = (np.sum(a * cells, axis=1) for a in ((found.at(faces) - G) ** 2, G - G**2))
+        allowed = THRESHOLDS.missed_if_counted if counted else THRESHOLDS.missed_if_joined
+        lost = (missed > allowed**2 * width) | (np.diff(G).max(axis=1) > THRESHOLDS.atom)
+        return not (lost.any() and width[lost].sum() >= THRESHOLDS.lost_share * width.sum())
+
+    key = "holds G", plan.layout, plan.end, options.v_range, options.v_mesh, following, counted
+    return plan.supply.once(key, measure)
+
+
+def is_stiff(plan: Plan) -> bool:
+    """Whether a source acts many times over, in the run and while a wave crosses the domain."""
+    scales = plan.survey
+    if plan.problem.source is None or plan.problem.noise or scales.horizon is None:
+        return False
+    return THRESHOLDS.stiff * scales.horizon < min(plan.end, scales.crossing)
+
+
+def has_narrow_pulse(plan: Plan) -> bool:
+    """In the initial data or an inflow, and by the first time not spread over a cell of F."""
+    if plan.supply.counts_G:
+        return False
+    found, scales = analysis(plan.problem), plan.survey
+    lengths = np.ptp(intervals(plan.problem), axis=1)
+    spread = math.sqrt(scales.least_viscosity * min(plan.options.times))
+    entering = found.along("t", (0.0, plan.end), ("left", "right"), plan.end) if plan.end else None
+    return any(
+        spread < length / size / 2
+        and (
+            found.in_space(k, ("initial",)).is_finer_than(length / size)
+            or (k == 0 and entering is not None and entering.is_finer_than(scales.crossing / size))
+        )
+        for k, (length, size) in enumerate(zip(lengths, plan.sizes, strict=True))
+    )
+
+
+def widens_greatly(plan: Plan) -> bool:
+    """Whether by the end the pilot samples have a wide distribution, and far wider than G."""
+    key = "last quantiles", plan.end
+    last = plan.supply.once(key, lambda: replace(plan.pilot, for_range=True).last_quantiles)
+    return widest_share(last) > max(
+        THRESHOLDS.narrow, THRESHOLDS.widening * widest_share(plan.quantiles)
+    )
+
+
+def widest_share(quantiles: Array) -> float:
+    """The share of all the values that the widest distribution spans."""
+    return float(np.ptp(quantiles, axis=1).max() / (np.ptp(quantiles) or math.inf))
