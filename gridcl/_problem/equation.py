@@ -63,17 +63,17 @@ class Equation:
         return set(self.variables.declared)
 
     @property
-    def _spatial(self) -> set[str]:
+    def spatial_names(self) -> set[str]:
         return {*AXES[: len(self.domain)], *self.variables.fields}
 
     @property
     def has_plain_flux(self) -> bool:
         """Whether the flux is a function of u alone."""
-        return not self._use(self.fluxes, self._random | self._spatial)
+        return not self._use(self.fluxes, self._random | self.spatial_names)
 
     @property
     def flux_varies_in_space(self) -> bool:
-        return self._use(self.fluxes, self._spatial)
+        return self._use(self.fluxes, self.spatial_names)
 
     def axes_used(self, axis: int) -> list[bool]:
         """For each axis, whether this component of the flux varies along it."""
@@ -82,7 +82,7 @@ class Equation:
 
     @property
     def varies_in_space(self) -> bool:
-        return self._use((*self.fluxes, self.source, *self.noises), self._spatial)
+        return self._use((*self.fluxes, self.source, *self.noises), self.spatial_names)
 
     @property
     def is_random(self) -> bool:

@@ -128,6 +128,12 @@ def uses_samples(plan: Plan) -> bool:
     return _drift(plan)[0] == "estimated"
 
 
+def may_skip_transport(plan: Plan) -> bool:
+    """Whether the sample estimate may stand in for a transport whose error does not fall."""
+    free = plan.options.method == "auto" and not _asks_for_transport(plan)
+    return free and uses_samples(plan) and plan.options.samples > 1 and not plan.supply.stored
+
+
 def _origin(plan: Plan, option: str) -> str:
     return _DEFAULT if plan.options[option] == OPTIONS[option].default else _GIVEN
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from gridcl._mesh.grid import Resampler
+from gridcl._mesh.grid import Resampler, Space
 from gridcl._problem.data import space_of
 from gridcl._results.joint import marginal_of
 from gridcl._run.plan import Plan
@@ -64,7 +64,7 @@ class SolverError:
     """It is 0 for a solver that cannot be refined."""
 
     def __init__(self, plan: Plan) -> None:
-        self.plan, self.times, self.x = plan, list(plan.options.times), plan.read_on
+        self.plan, self.times, self.meshes = plan, list(plan.options.times), [plan.read_on]
         self.ensembles: list[Solutions] = []
         if (finer := plan.solver.refined(REFINEMENT.finer)) is not None:
             count = plan.options.samples // REFINEMENT.one_in
@@ -72,18 +72,20 @@ class SolverError:
             self.draw = pilot_samples(plan.problem, count)
             samplers = map(plan.sampler, (plan.solver, finer))
             self.ensembles = [each.start(plan.problem, self.draw) for each in samplers]
-            # So few shocks would pass between the nodes of F.
+            # So few shocks would pass between the nodes of F. But one node may also lie just where
+            # every sample errs, as at the corner of a fan. So both meshes are read.
             if plan.traits.captures_shocks and plan.layout.components == 1:
-                self.x = space_of(plan.problem, finer.traits(plan.survey).cells)
+                self.meshes.append(space_of(plan.problem, finer.traits(plan.survey).cells))
 
-    def _both(self, t: float) -> list[Array]:
-        """Each component at the next times up to t, as (columns, samples, 2 meshes)."""
+    def _both(self, t: float) -> list[list[Array]]:
+        """On each mesh, each component at the next times up to t: (columns, samples, 2 solvers)."""
         while self.times and self.times[0] <= t:  # a resumed run makes the same stops
             stop = self.times.pop(0)
-            u = np.stack(
-                [gathered(each, len(self.draw), stop, self.x) for each in self.ensembles], axis=-1
-            )
-        return np.split(u, len(self.plan.values))
+            found = [
+                np.stack([gathered(each, len(self.draw), stop, x) for each in self.ensembles], -1)
+                for x in self.meshes
+            ]
+        return [np.split(u, len(self.plan.values)) for u in found]
 
     def _error(self, both: list[Array], cdfs: Iterable[Array]) -> float:
         """Given F at the values of each component."""
@@ -104,18 +106,38 @@ class SolverError:
                 bound = min((squares * ~leaps).mean() + max(_shared(u, leaps), 0) + left, bound)
             # The error of a joint F is a mean over its nodes, and not an integral.
             square += bound / (np.ptp(v.bounds) if len(both) > 1 else 1.0)
-        return math.sqrt(square) / (1 - REFINEMENT.finer**-traits.order)  # by Richardson
+        return math.sqrt(square) / self._seen
 
     def of(self, piece: xr.Dataset) -> float:
         """For a snapshot on the plan's mesh. They come in the order of time."""
         if not self.ensembles:
             return 0.0
-        F, values = piece.get("marginal", piece["F"]).values, self.plan.values
-        both, cdfs = self._both(piece["t"].item()), []
+        both = self._both(piece["t"].item())
+        return max(self._at_nodes(both[0]), *map(self._on, self.meshes, both, [piece] * 2))
+
+    def _at_nodes(self, both: list[Array]) -> float:
+        """A distribution that is narrower than a cell of v errs by much or by nothing, as its
+        samples do or do not pass a node on their way to the true values."""
+        if self.plan.layout.is_joint:
+            return 0.0
+        (u,), v = both, self.plan.v
+        true = u[..., 0] + np.diff(u)[..., 0] / self._seen
+        passed = np.append(0, v.weights.cumsum())[
+            v.nodes.searchsorted(np.dstack([u[..., 0], true]))
+        ]
+        return math.sqrt(max(_shared(passed, np.ones(true.shape, bool)), 0))
+
+    @property
+    def _seen(self) -> float:
+        """The share of the error that the finer mesh removes, by Richardson."""
+        return 1 - REFINEMENT.finer**-self.plan.traits.order
+
+    def _on(self, x: Space, both: list[Array], piece: xr.Dataset) -> float:
+        F, values, cdfs = piece.get("marginal", piece["F"]).values, self.plan.values, []
         for k, (v, u) in enumerate(zip(values, both, strict=True)):
             single = marginal_of(F, len(values), k).reshape(-1, len(v))
             if len(values) == 1:
-                single = Resampler(self.plan.x, self.x, width=2)(single)
+                single = Resampler(self.plan.x, x, width=2)(single)
             pairs = zip(u, single, strict=True)
             cdfs.append(np.array([np.interp(row, v.nodes, cdf) for row, cdf in pairs]))
         return self._error(both, cdfs)
@@ -125,7 +147,7 @@ class SolverError:
         the largest width √∫F(1 − F) dv."""
         errors, widths, levels = [], [], np.linspace(0, 1, REFINEMENT.levels)
         for t in list(self.times):
-            both, cdfs = self._both(t), []
+            both, cdfs = self._both(t)[-1], []
             for u in both:
                 ranked = np.sort(u[..., 1])
                 F = np.arange(1, u.shape[1]) / u.shape[1]

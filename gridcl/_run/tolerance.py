@@ -8,7 +8,7 @@ import math
 
 from gridcl._errors import warn, warnings_held
 from gridcl._results.collecting import Pieces
-from gridcl._run.choice import uses_samples
+from gridcl._run.choice import may_skip_transport
 from gridcl._run.plan import Plan
 from gridcl._run.sizing import SEARCH, Trial, first, refined, size_of
 from gridcl._run.snapshots import snapshots
@@ -33,7 +33,7 @@ def within_tolerance(plan: Plan, progress: Progress | None, held: int) -> Pieces
         if best.errors["estimate"] <= tolerance:
             break
         finer = refined(last, free, stuck, held)
-        if stuck.get("mesh") == _NO_HELP and _may_skip_transport(last.plan):
+        if stuck.get("mesh") == _NO_HELP and may_skip_transport(last.plan):
             del stuck["mesh"]
             finer = last.plan.with_options(method="samples")
         if finer is None:
@@ -66,20 +66,6 @@ def within_tolerance(plan: Plan, progress: Progress | None, held: int) -> Pieces
             f"The tolerance {tolerance:g} is not met: the error {size}. What falls short is "
             f"{_PARTS[part]}{own}: {stuck.get(part, 'the trials have run out')}."
         )
-
-
-def _may_skip_transport(plan: Plan) -> bool:
-    """Whether the sample estimate alone may stand in for a transport whose error stays."""
-    options = plan.options
-    free = options.method == "auto" and not {"scheme", "estimator"} & options.given
-    return (
-        free
-        and options.correct
-        and not options.raw
-        and uses_samples(plan)
-        and options.samples > 1
-        and not plan.supply.stored
-    )
 
 
 def _tried(plan: Plan, progress: Progress | None, held: int) -> Trial:

@@ -49,6 +49,11 @@ def test_ordinary_problems_meet_a_tolerance(seed):
     assert outcome(seed, 1e-2).kind == "right"
 
 
+@pytest.mark.parametrize("seed", [5116, 5130])
+def test_a_tolerance_holds_at_a_node_beside_a_shock_or_in_a_narrow_fan(seed):
+    assert outcome(seed, 2e-3).kind == "right"
+
+
 @pytest.mark.parametrize("seed", [10, 11, 12, 13])
 def test_ordinary_problems_know_their_error(seed):
     assert outcome(seed).kind == "right"

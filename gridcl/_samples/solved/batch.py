@@ -23,7 +23,8 @@ from gridcl_solvers import finite_difference as kernels
 from gridcl_solvers.flux import LANES
 
 _FIRST_STRETCH, _STRETCH = 512, 1.5  # in explicit steps, and the ratio of a later one's ends
-_STEPS_PER_FORCING = 6  # explicit steps that take as long as one step of the source
+# Explicit steps that take as long as one step of the source: in numpy, and compiled.
+_STEPS_PER_FORCING, _STEPS_IF_AFFINE = 6, 1
 _FLAT = 1e-9  # of the extent: a sample with a smaller range is a constant
 _ROUNDING = 256 * np.finfo(float).eps
 
@@ -109,7 +110,9 @@ class Batch:
         """Each pack goes by implicit steps if they are the cheaper ones."""
         step = self.scales.tick / resolution
         rates, done, there = self._step_rates(start, end, step), self.resting, self.state
-        work = (end - start) * (rates[0] + self._forcing.is_forced * _STEPS_PER_FORCING / step)
+        source = self.terms.cell_source
+        forcing = _STEPS_IF_AFFINE if source and source.affine else _STEPS_PER_FORCING
+        work = (end - start) * (rates[0] + self._forcing.is_forced * forcing / step)
         if len(rates) == 1 and not self._forcing.noises and work.max() > implicit.COST:
             # If a trial takes u where the terms fail, explicit steps show whether it gets there.
             with contextlib.suppress(GridclError):

@@ -61,8 +61,9 @@ class FiniteDifference(MeshSolver):
         return [max(round(size), _LEAST_CELLS) for size in wanted]
 
     def traits(self, scales: Survey) -> Traits:
-        """Twelfth order is that of the interior. Ends, splitting and steps in time leave less."""
-        return Traits("finite-difference", tuple(self.sizes(scales)), order=4)
+        """Twelfth order is that of the interior. Ends, splitting and steps in time leave less,
+        and data that enter by their means over cells less still."""
+        return Traits("finite-difference", tuple(self.sizes(scales)), 2 if scales.rough else 4)
 
     def start(self, problem: Problem, draw: Draw) -> "NodeValues":
         if problem.viscosity == 0:

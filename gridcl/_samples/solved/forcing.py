@@ -52,6 +52,9 @@ def force(
 
     u is (packs, points, LANES) and the keys (packs, LANES). The equation gives the noises.
     """
+    affine = source and not equation.noises and source.affine
+    if source and affine and affine.advance(u, source.cells.start or 0, start, end):
+        return
     kick: Array | float = 0.0
     for j, sigma in enumerate(equation.noises_at()):
         kick = kick + sigma * brownian_increments(keys, start, end, tick, j)[..., None, :]

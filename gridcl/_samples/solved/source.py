@@ -1,5 +1,6 @@
 """The source in the cells of a mesh: its value at each node, or its mean where it is narrow."""
 
+import functools
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +14,7 @@ from gridcl._problem.formula import Formula
 from gridcl._problem.problem import Problem
 from gridcl._problem.survey import Survey
 from gridcl._problem.tree import Tree, evaluate, variables_in
+from gridcl._samples.solved.affine import AffineSource
 from gridcl._typing import Array
 from gridcl_solvers.flux import LANES
 
@@ -88,6 +90,17 @@ class CellSource:
             return self._values(formula, u, t)
         cells, weights, starts = self._rule
         return np.add.reduceat(weights * self._values(formula, u[:, cells], t), starts, axis=1)
+
+    @functools.cached_property
+    def affine(self) -> AffineSource | None:
+        def in_cells(values: Array) -> Array:
+            assert self.equation.points is not None
+            values = values + np.zeros((1, len(self.equation.points), LANES))
+            if self._rule is None:
+                return values
+            return np.add.reduceat(self._rule[1] * values, self._rule[2], axis=1)
+
+        return AffineSource.of(self.equation, in_cells)
 
     def refuse(self, u: Array, t: float) -> None:
         """Say where the source is not finite, if it is anywhere."""

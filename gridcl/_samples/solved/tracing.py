@@ -2,7 +2,8 @@
 
 Where u is the same for many samples, as in a centred fan, an error δ in u is one of √δ in F, and no
 mesh is fine enough. Without viscosity or forcing, u is a root of w = data(x − g′(w) t). The scheme
-says which root, and so where the shocks are. Where none is near, its own value stays.
+says which root, and so where the shocks are. Where none is near, as in the rounded corner of a
+young fan, a root is taken if it is the only one in the sample's range. Or else u stays as it is.
 """
 
 import numpy as np
@@ -14,6 +15,7 @@ from gridcl._typing import Array
 # Roots are sought within a sample's range of u over cells^this. That covers the scheme's error at a
 # kink, unless the kink is much slower than the fastest wave.
 _ORDER_AT_A_KINK = 2 / 3
+_SCANNED = np.linspace(0, 1, 33)[:, None]  # shares of the whole range
 _BISECTIONS = 17  # which leave a few 1e-7 of that range
 
 
@@ -48,17 +50,28 @@ def traced(
     points, samples = np.nonzero(data_at_foot(problem, values, t, x[:, None], u) != u)
     given, x = {name: each[samples] for name, each in values.items()}, x[points]
     own, reach = u[points, samples], np.ptp(ranges, axis=0)[samples] / cells**_ORDER_AT_A_KINK
+    least, most = ranges[:, samples]
+
+    def data(w: Array, some: Array | slice = slice(None)) -> Array:
+        # Beyond the range, the flux may not be defined.
+        known = {name: each[some] for name, each in given.items()}
+        return data_at_foot(problem, known, t, x[some], w.clip(least[some], most[some]))
+
     low, high = own - reach, own + reach
-    # Beyond the range, the flux may not be defined.
-    at_low, at_high = (
-        data_at_foot(problem, given, t, x, w.clip(*ranges[:, samples])) for w in (low, high)
-    )
+    at_low, at_high = data(low), data(high)
     # A root at which w − data falls belongs to characteristics that have crossed.
     bracketed = (low < at_low) & (at_high < high)
-    least, most = ranges[:, samples]
+    if len(far := np.flatnonzero(~bracketed)):
+        w = (least - reach)[far] + _SCANNED * (most - least + 2 * reach)[far]
+        scanned = np.broadcast_to(data(w, far), w.shape)
+        changes = np.diff(w < scanned, axis=0)
+        k, each = changes.argmax(axis=0), np.arange(len(far))
+        bracketed[far] = (changes.sum(axis=0) == 1) & np.isfinite(scanned).all(axis=0)
+        low[far], high[far] = w[k, each], w[k + 1, each]
+        at_low, at_high = data(low), data(high)
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
-        found = data_at_foot(problem, given, t, x, middle.clip(least, most))
+        found = data(middle)
         below = middle < found
         low, at_low = np.where(below, middle, low), np.where(below, found, at_low)
         high, at_high = np.where(below, high, middle), np.where(below, at_high, found)

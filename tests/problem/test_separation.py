@@ -1,0 +1,38 @@
+import numpy as np
+import pytest
+
+import gridcl
+from gridcl._problem.separation import separated
+from gridcl._problem.tree import evaluate
+
+
+def _tree(source):
+    given = {"initial": "a", "random": {"a": {"distribution": "uniform"}}, "x": (0, 1), "viscosity": 1}
+    return gridcl.Problem(**given, source=source).source.tree
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "-a*u + 3*cos(t)*(abs(x - 0.5) < 0.1)",
+        "(sin(x) - u)/(1 + t)",
+        "-(u - a)*(x + t)/exp(a*x)",
+        "a*x if t < 0.5 and x > 0.3 else -u",
+        "1/(1 + x) + 1/(1 + t)",
+    ],
+)
+def test_the_terms_add_up_to_the_formula(source):
+    values = dict(zip("xtua", np.random.default_rng(0).random((4, 200)), strict=True))
+    terms = separated(tree := _tree(source), {"x"})
+    total = sum(
+        evaluate(factor, {k: values[k] for k in "ta"})
+        * evaluate(shape, {k: values[k] for k in "xa"})
+        * values["u"] ** power
+        for factor, shape, power in terms
+    )
+    np.testing.assert_allclose(total, evaluate(tree, values), atol=1e-14)
+
+
+@pytest.mark.parametrize("source", ["u*(1 - u)", "sin(x - t)", "1/u", "x/(1 + u)", "x*(u > 0)"])
+def test_other_formulas_are_not_separated(source):
+    assert separated(_tree(source), {"x"}) is None
