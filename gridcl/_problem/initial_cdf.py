@@ -234,6 +234,11 @@ def initial_marginals(
     return exact or _Sampled(part, x, problem, min(size, fineness_of(part).counted))
 
 
+def is_counted(problem: Problem, x: Array) -> bool:
+    """Whether G has no closed form at these points."""
+    return isinstance(initial_marginals(problem, x), _Sampled)
+
+
 def initial_cdf(problem: Problem, x: Array, v: Array, *, size: int = ENSEMBLE) -> Array:
     """G on the mesh (x, v): the user's own if the problem has one."""
     if problem.cdf is None:

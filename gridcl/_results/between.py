@@ -15,6 +15,7 @@ from gridcl._mesh.axis import Axis, Stencil
 from gridcl._results.curve import Curve
 from gridcl._results.distribution import table_in, unresolved_cells
 from gridcl._results.knots import Table, knots_of
+from gridcl._results.margins import ERRORS
 from gridcl._results.transported import rearranged
 from gridcl._typing import Array
 
@@ -109,17 +110,33 @@ def limited_between(values: Array, axis: Axis, points: Array) -> Array:
     return found.reshape(len(points), *values.shape[1:])
 
 
-def interpolation_error(fields: xr.Dataset, dim: str, axis: Axis, points: Array) -> float:
-    """About the largest that `interpolated` adds to F, L2 in v, from how smooth the moments are."""
+def _shifts(fields: xr.Dataset, dim: str, near: _Neighbours) -> tuple[Array, Array]:
+    """About how far interpolation moves the values, from how smooth the moments are; and their
+    variance."""
     mean, std = (fields[name].transpose(dim, ...).values for name in ("mean", "std"))
-    near = _Neighbours.on(axis, points, mean[0].size)
-    near = near.of(np.count_nonzero(near.weights, axis=1) > 1)
     moments = np.stack([mean.ravel(), std.ravel() ** 2], -1)[near.columns]
     of_mean, of_variance = _ERROR_PER_DIFFERENCE * near.differenced(moments).T
     variance = near.limited(moments)[:, 1].clip(0)
-    shift = of_mean + np.sqrt(variance + of_variance) - np.sqrt(variance)
+    return of_mean + np.sqrt(variance + of_variance) - np.sqrt(variance), variance
+
+
+def interpolation_error(fields: xr.Dataset, dim: str, axis: Axis, points: Array) -> float:
+    """About the largest that `interpolated` adds to F, L2 in v."""
+    near = _Neighbours.on(axis, points, fields["mean"].size // fields.sizes[dim])
+    shift, variance = _shifts(fields, dim, near.of(np.count_nonzero(near.weights, axis=1) > 1))
     width = 2 * np.sqrt(np.pi * variance)  # of a normal law, for this norm
     return float(np.max(shift / np.sqrt(shift + width + np.finfo(float).tiny), initial=0.0))
+
+
+def _add_errors(
+    data: dict[str, Array], fields: xr.Dataset, dim: str, near: _Neighbours, between: Array
+) -> None:
+    """Between two nodes they are the larger of theirs, with what the interpolation adds."""
+    for name in ERRORS:
+        values = fields[name].values.reshape(fields["mean"].size, -1)[near.columns]
+        larger = np.maximum(near.beside(values, 0), near.beside(values, 1))
+        data[name].reshape(len(between), -1)[between] = larger
+    data["value_error"].reshape(-1)[between] += _shifts(fields, dim, near)[0]
 
 
 def interpolated(fields: xr.Dataset, dim: str, axis: Axis, points: Array, raw: bool) -> xr.Dataset:
@@ -141,6 +158,8 @@ def interpolated(fields: xr.Dataset, dim: str, axis: Axis, points: Array, raw: b
         mean, variance = near.of(between).limited(moments[near.columns[between]]).T
         data["mean"].reshape(-1)[between] = mean
         data["std"].reshape(-1)[between] = np.sqrt(np.maximum(variance, 0))
+        if "F_error" in fields:
+            _add_errors(data, fields, dim, near.of(between), between)
     if "quantiles" in fields and between.any():
         _follow_the_table(data, fields, near.of(between), np.flatnonzero(between))
     found = fields.isel({dim: np.zeros(len(points), int)}).assign_coords({dim: points})

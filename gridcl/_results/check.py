@@ -1,11 +1,12 @@
 """The transported F, checked against the sample estimate; or that estimate by itself."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from gridcl._mesh.axis import Axis
 from gridcl._mesh.grid import Space
+from gridcl._results import margins
 from gridcl._results.comparison import Comparison, SampleError
 from gridcl._results.estimate import SampleEstimate
 from gridcl._results.joint import marginal_of
@@ -36,6 +37,9 @@ class Checked:
     change, remaining: the squares of how far that is, and of the distance that is left.
     outside: the most probability that the estimate has beyond the ends of v.
     noise_left: the share of its noise that denoising has left.
+    at_knots, counting, margins: of one quantity, F at the knots of the estimate; the square of the
+        estimate's error there; and the table of the standard error of F.
+    surrogate: the weight that one has in each column, and the square of its error.
     """
 
     F: Array
@@ -48,6 +52,10 @@ class Checked:
     remaining: Array
     outside: float
     noise_left: float = 1.0
+    at_knots: Array = field(default_factory=lambda: np.empty(0))
+    counting: Array = field(default_factory=lambda: np.empty(0))
+    margins: Array = field(default_factory=lambda: np.empty(0))
+    surrogate: tuple[Array, Array] | None = None
 
     @property
     def figures(self) -> dict[str, float]:
@@ -69,13 +77,16 @@ def estimated(estimate: SampleEstimate, model: SampleError, x: Space, v: Axis) -
         F=estimate.nodal(target),
         mean=estimate.mean,
         variance=estimate.variance,
-        quantiles=_quantiles(estimate.knots, target, v),
+        quantiles=quantiles_of(estimate.knots, target, v),
         comparison=Comparison.of(values, v.weights, x.shape, model),
         shares=1 + none,
         change=none,
         remaining=none,
         outside=outside_probability(estimate.F),
         noise_left=noise_left,
+        at_knots=target,
+        counting=_at_knots(estimate.F, estimate, x, model).allowed,
+        margins=_margins(target, estimate, model),
     )
 
 
@@ -95,7 +106,7 @@ def check(
     at_knots, at_nodes = transported.at(estimate.knots), transported.at(v.nodes)
     values = at_knots, estimate.F, estimate.noise
     nodal = Comparison.of([*map(estimate.nodal, values)], v.weights, x.shape, model)
-    fine = Comparison.of(values, np.gradient(estimate.knots, axis=1), x.shape, model)
+    fine = _at_knots(at_knots, estimate, x, model)
     shares, within = (each.shares * correct for each in (nodal, fine))
     target, noise_left = _denoised(estimate, model, moves := (shares > 0) | (within > 0), v)
     F = estimate.nodal(_between(at_knots, target, shares[:, None]))
@@ -104,7 +115,7 @@ def check(
     variance = _between(variance, estimate.variance, within)
     variance += within * (1 - within) * (mean - estimate.mean) ** 2
     shape = _through_nodes(_between(at_knots, target, within[:, None]), F, estimate)
-    quantiles = _quantiles(estimate.knots, shape, v)
+    quantiles = quantiles_of(estimate.knots, shape, v)
     sharpened = _sharpened(quantiles, levels_for(v), transported)
     return Checked(
         F=F,
@@ -117,7 +128,24 @@ def check(
         remaining=(F - estimate.nodal(target)) ** 2 @ v.weights,
         outside=outside_probability(estimate.F),
         noise_left=noise_left,
+        at_knots=shape,
+        counting=fine.allowed,
+        margins=_margins(shape, estimate, model),
     )
+
+
+def _at_knots(F: Array, estimate: SampleEstimate, x: Space, model: SampleError) -> Comparison:
+    values = F, estimate.F, estimate.noise
+    return Comparison.of(values, np.gradient(estimate.knots, axis=1), x.shape, model)
+
+
+def _margins(F: Array, estimate: SampleEstimate, model: SampleError) -> Array:
+    """The table for an F at the knots: the estimate's own error, and the distance from it."""
+    if model.counted:  # the distance is then mostly the error of counting itself
+        own = margins.binomial(model.samples)
+        return np.maximum(own, margins.tabulated(F, F - estimate.F) - 2 * own)
+    own = np.hypot(F - estimate.F, estimate.noise)
+    return margins.tabulated(F, own) + model.unseen
 
 
 def check_joint(
@@ -166,7 +194,7 @@ def _denoised(
     return F, float(np.sqrt(after / before)) if before > 0 else 1.0
 
 
-def _quantiles(knots: Array, F: Array, v: Axis) -> Array:
+def quantiles_of(knots: Array, F: Array, v: Axis) -> Array:
     """Of the polygon through the knots."""
     quantiles = np.empty((len(F), len(levels := levels_for(v))))
     distributions.invert(knots, np.maximum.accumulate(F, axis=1), levels, quantiles)

@@ -16,16 +16,19 @@ from gridcl._typing import Array
 
 # The quintic's error is a two-hundredth of the sixth difference: here 5e-6, well below the table's.
 _RESOLVED = 1e-3
+_LEAST_TAIL = 1e-7
 # With no table, u is certain if this much of its probability lies within so many nodes.
 _BULK, _FEW_NODES = 0.95, 3
 _LEAST_DEVIATION = 1e-6  # in cells: it only keeps skewness and kurtosis finite
 
 
-def unresolved_cells(F: Array) -> Array:
-    """The cells (…, nv − 1) in which the nodes do not tell how F runs."""
+def unresolved_cells(F: Array, in_tails: bool = False) -> Array:
+    """The cells (…, nv − 1) in which the nodes do not tell how F runs; if `in_tails`, also those in
+    which they do not tell the digits of a small probability."""
     if F.shape[-1] <= 6:
         return np.ones((*F.shape[:-1], F.shape[-1] - 1), bool)
-    rough = np.abs(np.diff(F, 6)) > _RESOLVED
+    tail = np.minimum(F, 1 - F)[..., 3:-3] if in_tails else np.inf
+    rough = np.abs(np.diff(F, 6)) > np.clip(tail, _LEAST_TAIL, _RESOLVED)
     rough = np.pad(rough, [(0, 0)] * (F.ndim - 1) + [(3, 3)], mode="edge")
     # One difference can vanish by chance, so each cell asks the four nodes around it.
     return maximum_filter1d(rough[..., :-1] | rough[..., 1:], 3)
@@ -63,7 +66,7 @@ class Distribution:
         """The cells (…, nv − 1) that are read from the curve."""
         if self.table is None:
             return np.zeros((*self.F.shape[:-1], len(self.v) - 1), bool)
-        cells = unresolved_cells(self.F)
+        cells = unresolved_cells(self.F, in_tails=True)
         *place, level = np.nonzero(self.table.tied)
         atoms = self.table.values[(*place, level)]
         for shift in (-self.table.resolution, self.table.resolution):

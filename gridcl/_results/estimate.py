@@ -18,6 +18,7 @@ from gridcl._mesh.axis import Axis
 from gridcl._mesh.grid import Space
 from gridcl._problem.laws import Law
 from gridcl._results.response import MOST_ATOMS, ResponseCurve
+from gridcl._results.surrogate import Surrogate
 from gridcl._samples.empirical import rounding
 from gridcl._samples.schedule import Reading
 from gridcl._samples.summation import Pass, Weighted
@@ -34,6 +35,7 @@ class SampleEstimate(NamedTuple):
     """
     knots, F: (columns, knots). at_nodes: which of the knots are the nodes of v.
     noise: shaped like F, an estimate of its error in size and in smoothness.
+    fitted: the fields of a `Fitted`, if a surrogate gives a second estimate.
     """
 
     knots: Array
@@ -42,6 +44,7 @@ class SampleEstimate(NamedTuple):
     noise: Array
     mean: Array
     variance: Array
+    fitted: list[Array] | None = None
 
     def nodal(self, values: Array) -> Array:
         """Of values at the knots, those at the nodes of v."""
@@ -55,12 +58,19 @@ class SplitSamples(NamedTuple):
     gathered: how many of the samples are fetched themselves.
     curve: what joins those, if they are not counted.
     enumerated: whether they are all the values of discrete variables.
+    surrogate: what goes through those that are fetched, if they are counted too.
     """
 
     matrix: int
     gathered: int
     curve: ResponseCurve | None
     enumerated: bool
+    surrogate: Surrogate | None = None
+
+
+def most_gathered(most: int, columns: int) -> int:
+    """So many samples, or fewer if they would take too much memory."""
+    return min(most, max(_VALUES_GATHERED // columns, _LEAST_GATHERED))
 
 
 def split_matrix(
@@ -70,7 +80,7 @@ def split_matrix(
     among those that are gathered, or −1. With the `law` of the one variable xi (N,), their curve.
     """
     values, rows = np.unique(xi, return_index=True) if law else (xi, np.arange(len(weights)))
-    most = min(_MOST_GATHERED[law is not None], max(_VALUES_GATHERED // columns, _LEAST_GATHERED))
+    most = most_gathered(_MOST_GATHERED[law is not None], columns)
     chosen = np.linspace(0, len(rows) - 1, min(most, len(rows))).round().astype(int)
     places = np.full(len(weights), -1.0)
     places[rows[chosen]] = np.arange(len(chosen))
@@ -91,7 +101,7 @@ class SampleEstimator:
     bounds: tuple[float, float]
 
     def __call__(self, t: float) -> Reading:
-        matrix, gathered, curve, _ = self.samples
+        matrix, gathered, curve, _, surrogate = self.samples
         u = yield Pass(Gather(gathered), self.x, matrix, final=curve is not None)
         knots, at_nodes = self._knots(u)
         upto = knots + rounding(self.v)
@@ -100,7 +110,11 @@ class SampleEstimator:
         else:
             count = _Count(upto, u[:, u.shape[1] // 2].clip(*self.v.bounds), self.bounds)
             F, noise, moments = count.law((yield Pass(count, self.x, matrix)))
-        return SampleEstimate(knots, at_nodes, F.clip(0, 1), noise, *moments)._asdict()
+        found = SampleEstimate(knots, at_nodes, F.clip(0, 1), noise, *moments)
+        if surrogate is not None and np.ptp(u, axis=1).max() > rounding(self.v):
+            fitted = surrogate.fitted(u, upto, np.trapezoid(noise**2, knots), rounding(self.v))
+            found = found._replace(fitted=list(fitted))
+        return found._asdict()
 
     def _joined(self, curve: ResponseCurve, u: Array, knots: Array) -> tuple[Array, Array, Array]:
         """F, its noise, and the mean and the variance."""

@@ -5,10 +5,11 @@ import xarray as xr
 
 from gridcl._errors import warn
 from gridcl._problem.atoms import NEGLIGIBLE
+from gridcl._problem.support import ANYWHERE
 from gridcl._results.diagnosis import DOUBTS
 from gridcl._results.distribution import Distribution
 from gridcl._results.naming import quantity_of
-from gridcl._results.reading import axis_of, cut_off_at, is_raw, tails_of
+from gridcl._results.reading import axis_of, cut_off_at, is_raw, support_of, tails_of
 from gridcl._results.selection import FIELDS
 from gridcl._results.transported import mean_and_deviation, outside_probability, rearranged
 from gridcl._typing import Array
@@ -77,8 +78,9 @@ def at_values(fields: xr.Dataset, points: Array | None) -> xr.Dataset:
     distribution = Distribution.of(fields, is_raw(fields))
     v = distribution.v
     check_range(fields, points)
+    low, high = ANYWHERE if is_raw(fields) else support_of(fields)
     values = {
-        "F": distribution.cdf(points),
+        "F": np.where(points < low, 0.0, np.where(points >= high, 1.0, distribution.cdf(points))),
         "pdf": distribution.density(points, fields["pdf"].values),
     }
     if "m" in fields:

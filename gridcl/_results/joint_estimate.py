@@ -33,7 +33,7 @@ class JointEstimator:
     long_tails: bool
 
     def __call__(self, t: float) -> Reading:
-        (matrix, gathered, curve, _), counter = self.samples, self.counter
+        (matrix, gathered, curve, *_), counter = self.samples, self.counter
         if curve is None:
             sums = yield Pass(_CountThrice(counter), self.x, matrix)
             whole, first, second = map(counter.law, sums)

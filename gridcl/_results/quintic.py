@@ -65,7 +65,7 @@ class Quintic:
 
     def cells_at(self, q: Array) -> Array:
         """The cell in which F reaches each level, (…, q)."""
-        return (self.F[..., None, 1:-1] < q[:, None]).sum(-1)
+        return (self.F[..., None, 1:-1] < q[..., None]).sum(-1)
 
     def quantiles(self, q: Array) -> Array:
         """The least v in the range with F ≥ q, (…, q)."""

@@ -1,5 +1,7 @@
 """Reading a result."""
 
+import math
+
 import xarray as xr
 
 from gridcl._mesh.axis import Axis
@@ -31,6 +33,12 @@ def may_hide_detail(result: xr.Dataset) -> bool:
 def cut_off_at(result: xr.Dataset) -> float:
     """The probability beyond which a heavy tail was not followed, if the moments need it; or 0."""
     return float(record_of(result).get("chosen", {}).get("cut_off", 0.0))
+
+
+def support_of(result: xr.Dataset) -> tuple[float, float]:
+    """The values that u cannot leave."""
+    low, high = record_of(result).get("chosen", {}).get("support", (None, None))
+    return -math.inf if low is None else low, math.inf if high is None else high
 
 
 def is_of_system(result: xr.Dataset) -> bool:

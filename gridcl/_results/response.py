@@ -132,9 +132,11 @@ class ResponseCurve:
         if irregular(self.law) is not None:  # its added points count too
             parts = min(parts, -(-2 * _PIECES // len(xi)))
         between = np.interp(np.arange((len(xi) - 1) * parts + 1) / parts, np.arange(len(xi)), xi)
-        F, moments = np.zeros(knots.shape), np.empty((len(u), 2))
-        distributions.join(xi, np.ascontiguousarray(u), self.law.cdf(between), knots, F, moments)
-        return F, moments.T
+        F, moments, centre = np.empty(knots.shape), np.zeros((len(u), 2)), u[:, len(xi) // 2].copy()
+        line, p = np.ascontiguousarray(u)[:, None], self.law.cdf(between)
+        distributions.join(xi, line, np.ones(1), p, knots, centre, F, moments)
+        shift, square = moments.T
+        return F, np.array([centre + shift, np.maximum(square - shift**2, 0)])
 
     def quadrature(self, long_tails: bool) -> tuple[Array, Array]:
         """Many values of ξ, and their weights: in equal steps of probability or, in long tails, of

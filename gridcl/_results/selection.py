@@ -13,6 +13,7 @@ from gridcl._mesh.axis import Axis
 from gridcl._problem.numbers import read_numbers, read_times
 from gridcl._results.between import interpolated, interpolation_error, nodes_around
 from gridcl._results.components import components_of, is_joint, is_placed, listed
+from gridcl._results.margins import ERRORS, SCORES
 from gridcl._results.naming import SPACE
 from gridcl._results.reading import axis_of, is_raw, may_hide_detail, tolerance_of
 from gridcl._storage.files import open_lazily
@@ -86,14 +87,16 @@ def _index_of(time: float, stored: Array) -> int:
 def fields_at(snapshot: xr.Dataset, x: Any = None, y: Any = None, z: Any = None) -> xr.Dataset:
     """F, pdf and m of one time over (x, …, v), in memory: at the nodes, or interpolated.
 
-    Of a two-point result they are the marginal and its density, with no m. With them come `mean`
-    and `std`, and `quantiles` over (x, …, level), if the result has them.
+    Of a two-point result they are the marginal and its density, with no m. With them come `mean`,
+    `std`, `quantiles` over (x, …, level), and the errors for intervals, if the result has them.
     """
     held = [name for name in FIELDS if name in snapshot]
     fields = _marginal(snapshot) if is_pair(snapshot) else snapshot[held]
     fields, asked = around(fields.assign(_statistics(snapshot)), {"x": x, "y": y, "z": z})
     fields = fields if "x" in fields.dims else fields.expand_dims("x")
-    fields = fields.compute().transpose(*SPACE, ..., "v", "level", missing_dims="ignore")
+    fields = fields.compute().transpose(
+        *SPACE, ..., "v", "level", "probability", missing_dims="ignore"
+    )
     for dim, (axis, points) in reversed(asked.items()):
         _check_tolerance(snapshot, fields, dim, axis, points)
         fields = interpolated(fields, dim, axis, points, is_raw(fields))
@@ -173,4 +176,8 @@ def _statistics(snapshot: xr.Dataset) -> dict[str, xr.DataArray]:
         steps = np.diff(snapshot["level"].values, prepend=0, append=1)
         if len(steps) > 2 and steps.min() >= 0 and max(steps[0], steps[-1]) <= _LOST_TAIL:
             names.append("quantiles")
+    if all(name in snapshot for name in ERRORS) and snapshot.sizes.get("probability") == len(
+        SCORES
+    ):
+        names += ERRORS
     return {name: snapshot[name] for name in names}

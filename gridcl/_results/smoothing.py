@@ -19,7 +19,7 @@ def _average(knots: Array, values: Array, half: Array) -> Array:
     return out
 
 
-def _low_pass(knots: Array, values: Array, half: Array) -> Array:
+def low_pass(knots: Array, values: Array, half: Array) -> Array:
     """A moving average and one more of what it missed, which leaves cubics as they are."""
     once = _average(knots, values, half)
     return 2 * once - _average(knots, once, half)
@@ -44,7 +44,7 @@ def denoised(knots: Array, F: Array, noise: Array, deviation: Array) -> tuple[Ar
     F, left = F - kept, np.zeros(F.shape)
     for width in _WIDTHS:
         half = np.maximum(width * deviation, least)
-        smoother, quieter = _low_pass(knots, F, half), _low_pass(knots, noise, half)
+        smoother, quieter = low_pass(knots, F, half), low_pass(knots, noise, half)
         detail = F - smoother
         size = _average(knots, detail**2, _DETAIL_POOLED * half)
         chance = _BEYOND_CHANCE * _average(knots, (noise - quieter) ** 2, _NOISE_POOLED * half)

@@ -16,6 +16,7 @@ from gridcl._results.components import (
     is_placed,
     marginal,
 )
+from gridcl._results.confidence import Intervals, check_intervals, has_intervals, read_confidence
 from gridcl._results.distribution import Distribution
 from gridcl._results.fields import (
     MOMENTS,
@@ -27,7 +28,7 @@ from gridcl._results.fields import (
     places_of,
 )
 from gridcl._results.joint import CERTAIN
-from gridcl._results.reading import is_raw
+from gridcl._results.reading import is_raw, support_of
 from gridcl._results.selection import (
     Result,
     fields_at,
@@ -45,6 +46,7 @@ def probe(
     y: Any = None,
     z: Any = None,
     component: Any = None,
+    confidence: float | None = None,
 ) -> xr.Dataset:
     """`F`, `pdf` and `m` of a result or its file at any x and v.
 
@@ -62,13 +64,22 @@ def probe(
     Of a joint result it reads the joint F and pdf, and `v` has an entry for each component:
     v=[0.5, [0, 1]] gives them at v1 = 0.5, over two values of v2. `component` keeps only some,
     by their labels or their numbers from 1.
+
+    With a `confidence` such as 0.95, `F_low` and `F_high` are the ends of an interval for F at each
+    point. It covers the errors of sampling, of the mesh and of gridcl's own solvers.
     """
-    asked = {"v": v}
+    asked, confidence = {"v": v}, read_confidence(confidence)
 
     def read(snapshot: xr.Dataset, places: Places) -> xr.Dataset:
         if not is_joint(snapshot):
             points = None if v is None else read_points("v", v)
-            return at_values(fields_at(snapshot, **places), points)
+            found = at_values(fields := fields_at(snapshot, **places), points)
+            if confidence:
+                low, high = Intervals.of(fields).of_F(found["v"].values, confidence)
+                found = found.assign(F_low=(found["F"].dims, low), F_high=(found["F"].dims, high))
+            return found
+        if confidence:
+            check_intervals(snapshot)
         asked.update(values := joint_values.read_values(snapshot, v))
         for dim, each in values.items():
             if each is not None:
@@ -88,19 +99,32 @@ def exceedance(
     y: Any = None,
     z: Any = None,
     component: Any = None,
-) -> xr.DataArray:
+    confidence: float | None = None,
+) -> Any:
     """P(u > threshold) = 1 − F over (t, x, threshold). The other arguments are as in `probe`.
 
     Of a joint result it is over `component` too. With `at`, the last component is "any": the
     probability that the threshold is exceeded at one or more of the places. With two quantities
     there is one for each, such as "any h".
+
+    With a `confidence` it is a Dataset of the `value`, and the `low` and `high` ends of its
+    interval. Without, it warns of any probability that is too small for the run to resolve.
     """
-    levels = read_points("thresholds", thresholds)
+    levels, confidence = read_points("thresholds", thresholds), read_confidence(confidence)
 
     def beyond(fields: xr.Dataset) -> xr.Dataset:
         F = at_values(fields, levels)["F"]
         check_tail(fields, 1 - F.values)
-        return places_of(fields).assign(exceedance=((*F.dims[:-1], "threshold"), 1 - F.values))
+        found = {"exceedance": 1 - F.values}
+        if confidence:
+            low, high = Intervals.of(fields).of_F(levels, confidence)
+            found |= {"low": 1 - high, "high": 1 - low}
+        elif has_intervals(fields):
+            # A probability near 1 has all the digits that it needs.
+            possible = (levels < support_of(fields)[1]) & (F.values > 0.5)
+            Intervals.of(fields).warn_if_unresolved(F.values, "A threshold lies", possible)
+        dims = (*F.dims[:-1], "threshold")
+        return places_of(fields).assign({name: (dims, each) for name, each in found.items()})
 
     def read(snapshot: xr.Dataset, places: Places) -> xr.Dataset:
         found = of_each_component(beyond, snapshot, places)
@@ -114,7 +138,17 @@ def exceedance(
         return found.assign_coords(threshold=levels)
 
     found = of_each_time(result, read, t, (x, y, z), component)
-    return dropped(found, {"threshold": thresholds})["exceedance"]
+    return _with_interval(dropped(found, {"threshold": thresholds}), "exceedance", confidence)
+
+
+def _with_interval(found: xr.Dataset, name: str, confidence: float | None) -> Any:
+    """One variable; or that as the `value`, with the ends of its interval."""
+    if confidence is None:
+        return found[name]
+    for end, word in ("low", "lower"), ("high", "upper"):
+        text = f"{word} end of the {100 * confidence:g}% interval of {found[name].long_name}"
+        found[end].attrs = found[name].attrs | {"long_name": text}
+    return found.rename({name: "value"}).assign_attrs(confidence=confidence)
 
 
 def _atoms(snapshot: xr.Dataset, places: Places) -> tuple[xr.DataArray, xr.DataArray]:
@@ -165,14 +199,19 @@ def quantiles(
     y: Any = None,
     z: Any = None,
     component: Any = None,
-) -> xr.DataArray:
+    confidence: float | None = None,
+) -> Any:
     """The least v with F ≥ q, over (t, x, q), for 0 < q < 1. The rest is as in `probe`.
 
     It inverts the interpolant of `probe`; a raw F is first made a distribution function.
     A quantile beyond the v-range is given as the end of the range, with a warning.
     Of a joint result it gives those of each `component`.
+
+    With a `confidence` it is a Dataset of the `value`, and the `low` and `high` ends of its
+    interval; an end that the run does not bound is infinite. Without, it warns of any q that is too
+    near to 0 or 1 for the run to resolve.
     """
-    levels = read_points("q", q)
+    levels, confidence = read_points("q", q), read_confidence(confidence)
     if levels.min() <= 0 or levels.max() >= 1:
         raise GridclError(f"q must lie strictly between 0 and 1, such as 0.95, not {q!r}.")
 
@@ -183,8 +222,14 @@ def quantiles(
             warn("A quantile lies beyond the v-range, and is given as its end. Widen v_range.")
         else:
             check_tail(fields, np.minimum(levels, 1 - levels))
-        values = distribution.quantiles(levels)
-        return places_of(fields).assign(quantile=(dims, values)).assign_coords(q=levels)
+        found = {"quantile": (values := distribution.quantiles(levels).clip(*support_of(fields)))}
+        if confidence:
+            low, high = Intervals.of(fields).of_quantiles(levels, confidence)
+            found |= {"low": np.minimum(low, values), "high": np.maximum(high, values)}
+        elif has_intervals(fields):
+            Intervals.of(fields).warn_if_unresolved(levels + 0 * values, "A quantile lies")
+        data = {name: (dims, each) for name, each in found.items()}
+        return places_of(fields).assign(data).assign_coords(q=levels)
 
     def read(snapshot: xr.Dataset, places: Places) -> xr.Dataset:
         found = of_each_component(invert, snapshot, places)
@@ -194,7 +239,8 @@ def quantiles(
         found["quantile"].attrs["long_name"] = f"quantile of {subject_of(snapshot)}"
         return found
 
-    return dropped(of_each_time(result, read, t, (x, y, z), component), {"q": q})["quantile"]
+    found = dropped(of_each_time(result, read, t, (x, y, z), component), {"q": q})
+    return _with_interval(found, "quantile", confidence)
 
 
 def moments(

@@ -12,6 +12,7 @@ from gridcl._problem.data import ends_vary_in_time, laws_of
 from gridcl._problem.initial_cdf import ENSEMBLE
 from gridcl._problem.system import is_system
 from gridcl._problem.tails import has_long_tail
+from gridcl._results.surrogate import SURROGATE, free_scores
 from gridcl._run.cost import check_mesh, check_samples
 from gridcl._run.criteria import (
     THRESHOLDS,
@@ -58,6 +59,7 @@ def choose(plan: Plan, plain: bool = False) -> Method:
     sharp = not plain and _is_sharp(plan, sample_estimate, following)
     if widens := sharp and following and options.v_mesh == "auto" and widens_greatly(plan):
         following, about_mesh = False, "the distribution does not stay narrow"
+    fits, about_surrogate = _surrogate(plan) if sample_estimate == "count" else (False, "")
     transports, solver = estimate == "transport", plan.traits if sampled else None
     if solver is not None:
         cells = f", {' × '.join(map(str, solver.cells))} cells" if solver.cells else ""
@@ -65,6 +67,8 @@ def choose(plan: Plan, plain: bool = False) -> Method:
         reason = "its cells suit the tolerance" if tuned else plan.solver_and_reason[1]
         decide("solver", solver.name + cells, reason)
         decide("sample estimate", sample_estimate or "none", about_estimate)
+        if about_surrogate:
+            decide("surrogate", "kriging" if fits else "none", about_surrogate)
     decide("drift", drift, about_drift)
     calibrated = is_calibrated(estimator)
     if estimator is not None:
@@ -91,6 +95,7 @@ def choose(plan: Plan, plain: bool = False) -> Method:
         paced=sampled and _settles(plan),
         levels=np.zeros(1),
         decisions=decisions,
+        surrogate=fits,
     )
     if transports and drift != "traced":
         decide("scheme", options.to_dict()["scheme"], _origin(plan, "scheme"))
@@ -194,6 +199,24 @@ def _sample_estimate(plan: Plan) -> tuple[SampleEstimate | None, str]:
     if laws and plan.draw.xi.shape[1] and len(np.unique(plan.draw.xi)) > 2:
         return "curve", "u is a function of one random variable"
     return "count", "no random variable is known along which to join the samples"
+
+
+def _surrogate(plan: Plan) -> tuple[bool, str]:
+    """Whether one goes through samples that are counted."""
+    problem, count = plan.problem, len(laws_of(plan.problem))
+    if problem.noise or not (plan.is_random and plan.draw.xi.shape[1] == count > 1):
+        return False, "u is not a function of variables whose values are known"
+    if plan.options.raw or not plan.options.correct:
+        return False, "the options ask for F as transported"
+    if plan.layout.is_joint:
+        return False, "a joint law is counted"
+    if plan.has_long_tails:
+        return False, "it would not follow a long tail or a rare atom"
+    if not free_scores(problem).any() or not np.ptp(plan.draw.xi, axis=0).all():
+        return False, "no variable is continuous, or the samples do not vary in each"
+    if count > SURROGATE.variables or len(plan.draw) < SURROGATE.per_term * (count + 1):
+        return False, f"{count} variables are too many for it, with {len(plan.draw)} samples"
+    return True, "the values of the variables are known in each sample"
 
 
 def _estimate(

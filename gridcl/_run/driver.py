@@ -14,6 +14,8 @@ from gridcl._drift.estimation import Levels
 from gridcl._drift.table import Table
 from gridcl._errors import warn
 from gridcl._mesh.grid import Resampler, moved
+from gridcl._problem.support import ANYWHERE
+from gridcl._results.blend import blended
 from gridcl._results.check import Checked, check, check_joint, estimated
 from gridcl._results.diagnosis import doubt_from_samples, doubt_of_range, doubts_from_shape
 from gridcl._results.joint import Component, joint_snapshot
@@ -25,7 +27,7 @@ from gridcl._results.transported import Transported
 from gridcl._run import stages
 from gridcl._run.method import Method
 from gridcl._run.plan import Plan
-from gridcl._samples.empirical import by_points
+from gridcl._samples.empirical import by_points, rounding
 from gridcl._samples.schedule import Schedule, advancing
 from gridcl._storage.formats import stamp
 from gridcl._transport.march import March
@@ -46,7 +48,10 @@ def chosen(plan: Plan, method: Method) -> dict[str, Any]:
     even = all(v.is_uniform for v in plan.values)
     mesh = "following" if method.following else "uniform" if even else "stretched"
     shock = plan.supply.first_shock(plan.end)
-    return method.record() | {"v_mesh": mesh} | ({"shock_time": shock} if shock < math.inf else {})
+    found: dict[str, Any] = {"v_mesh": mesh} | ({"shock_time": shock} if shock < math.inf else {})
+    if plan.support != ANYWHERE:
+        found["support"] = [each if math.isfinite(each) else None for each in plan.support]
+    return method.record() | found
 
 
 class Run(ABC):
@@ -134,7 +139,12 @@ class Run(ABC):
 
     def _snapshot(self, t: float, checked: Checked, m: Array | None, defect: float) -> Moment:
         plan, quantiles = self.plan, checked.quantiles if self.method.has_quantiles else None
-        fields = {"F": checked.F, "m": m, "mean": checked.mean, "std": np.sqrt(checked.variance)}
+        F = checked.F
+        if self.method.corrected and not plan.options.raw:
+            (low, high), nodes = plan.support, plan.v.nodes
+            F = np.where(nodes + rounding(plan.v) < low, 0.0, np.where(nodes >= high, 1.0, F))
+            quantiles = quantiles if quantiles is None else quantiles.clip(low, high)
+        fields = {"F": F, "m": m, "mean": checked.mean, "std": np.sqrt(checked.variance)}
         figures = {"monotonicity_defect": defect, **checked.figures}
         given = plan.layout.single.mesh(plan.x, plan.v), fields | {"quantiles": quantiles}, figures
         return Moment(snapshot(t, *given, plan.options.raw), checked)
@@ -222,7 +232,9 @@ class SampleRun(Run):
     def _single(self, t: float) -> Moment:
         assert self.estimates is not None
         plan = self.plan
-        checked = estimated(self.estimates.single(t), self.estimates.error, plan.x, plan.v)
+        estimate = self.estimates.single(t)
+        checked = estimated(estimate, self.estimates.error, plan.x, plan.v)
+        checked = blended(checked, estimate, plan.v)
         m = self.drifts.level(plan.times_left.index(t))[0] if self.method.has_m else None
         return self._snapshot(t, checked, m, defect=0.0)
 
@@ -300,6 +312,7 @@ class TransportRun(Run):
         if self.estimates is not None:
             estimate, error = self.estimates.single(t), self.estimates.error
             checked = check(transported, estimate, error, plan.x, plan.v, self.method.corrected)
+            checked = blended(checked, estimate, plan.v)
             if self.method.long_tails and self.method.corrected:
                 checked = replace(checked, mean=estimate.mean, variance=estimate.variance)
             return self._snapshot(t, checked, m, transported.defect)

@@ -33,6 +33,7 @@ class Extrapolation:
     joined, joined_at_shocks: for their curve; up to 15 if it is smooth, and least across a jump.
     smooth_curve: a curve whose data need more samples than this is taken to gain nothing.
     with_bias: the error of denoised counting, over the noise that is left in it.
+    fitted: a safety factor on the error that a surrogate measures.
     gains: the credible ratios of the errors on a mesh and on one twice as fine.
     """
 
@@ -42,10 +43,12 @@ class Extrapolation:
     joined_at_shocks: float = 1.3
     smooth_curve: int = 64
     with_bias: float = 1.2
+    fitted: float = 1.3
     gains: tuple[float, float] = (1.7, 32.0)
 
 
 EXTRAPOLATION = Extrapolation()
+LEAST_NODES = 16
 
 
 def halves(plan: Plan) -> list[Plan]:
@@ -55,8 +58,8 @@ def halves(plan: Plan) -> list[Plan]:
 def companions(plan: Plan, method: Method) -> list[tuple[Plan, Method]]:
     """Transports on meshes a half and a quarter as fine; then, on the first, with each half of the
     samples. The sample estimate measures its own error, and needs none."""
-    if min(*plan.sizes, plan.options.nv) < 16:
-        raise GridclError("An error estimate needs at least 16 nodes on each axis.")
+    if min(*plan.sizes, plan.options.nv) < LEAST_NODES:
+        raise GridclError(f"An error estimate needs at least {LEAST_NODES} nodes on each axis.")
     if not method.transports:
         return []
 
@@ -106,7 +109,7 @@ def _mesh_error(runs: Sequence[Field], weight: Field | None) -> float:
     return near / (float(np.clip(gain, *EXTRAPOLATION.gains)) - 1)
 
 
-def _field(run: TransportRun, t: float) -> Field:
+def field_of(run: TransportRun, t: float) -> Field:
     """F of a companion. A whole snapshot would take longer than its transport."""
     plan = run.plan
     if plan.layout.is_joint:
@@ -119,9 +122,11 @@ def _field(run: TransportRun, t: float) -> Field:
 class ErrorEstimate:
     """Of the snapshots of one run, given the runs of its `companions`."""
 
-    def __init__(self, run: Run, others: Sequence[TransportRun]) -> None:
+    def __init__(
+        self, run: Run, others: Sequence[TransportRun], solver: SolverError | None
+    ) -> None:
         self.plan, self.method, self.others = run.plan, run.method, others
-        self.solver = SolverError(run.plan) if run.method.uses_samples else None
+        self.solver = solver
 
     def added_to(self, moment: Moment) -> xr.Dataset:
         piece, checked = moment
@@ -141,10 +146,11 @@ class ErrorEstimate:
 
     def _of_transport(self, piece: xr.Dataset, checked: Checked | None) -> tuple[float, float]:
         """The parts of the mesh and of the samples, in the columns that were not corrected."""
-        kept, fields = None, [_field(run, piece["t"].item()) for run in self.others]
+        kept, fields = None, [field_of(run, piece["t"].item()) for run in self.others]
         if checked is not None and not self.plan.layout.is_pairs:
             space = {dim: axis for dim, axis in self.plan.mesh.items() if dim[0] != "v"}
-            kept = Field(1 - checked.shares.reshape([*map(len, space.values())]), space)
+            shares = (1 - checked.shares) * (1 - checked.surrogate[0] if checked.surrogate else 1)
+            kept = Field(shares.reshape([*map(len, space.values())]), space)
         mesh = _mesh_error([Field.of(piece), *fields[:2]], kept)
         if not fields[2:]:
             return mesh, 0.0
@@ -159,7 +165,9 @@ class ErrorEstimate:
         if joined and least_samples(self.plan) > EXTRAPOLATION.smooth_curve:
             gain = 1.0
         share = 1 / gain if joined else min(EXTRAPOLATION.with_bias * checked.noise_left, 1.0)
-        taken = share * math.sqrt(np.mean(checked.comparison.error * checked.shares))
+        fitted, its_error = checked.surrogate or (0.0, 0.0)
+        counted = share**2 * checked.comparison.error * checked.shares * (1 - fitted)
+        taken = math.sqrt(np.mean(counted + EXTRAPOLATION.fitted**2 * its_error * fitted))
         # F cannot be much nearer the truth, or much further, than it is from the sample estimate.
         mesh = float(np.clip(mesh, apart - 2 * own, apart + own))
         sampling = math.hypot(np.minimum(sampling, apart + own), taken)

@@ -52,6 +52,7 @@ class Method:
     sharp: whether a transport was asked for although F has kinks, jumps or thin layers.
     level_sets: whether the fitted speed is that of the samples' level sets.
     start: where the transport starts, unless that is from G.
+    surrogate: whether one through the counted samples gives a further estimate.
     """
 
     estimate: Estimate
@@ -75,6 +76,7 @@ class Method:
     sharp: bool = False
     level_sets: bool = False
     start: Start | None = None
+    surrogate: bool = False
 
     @property
     def transports(self) -> bool:
@@ -100,7 +102,7 @@ class Method:
 
     def transport_only(self) -> "Method":
         """Nothing but the transport: no check, and no drift for the result."""
-        return replace(self, sample_estimate=None, corrected=False, has_m=False)
+        return replace(self, sample_estimate=None, corrected=False, has_m=False, surrogate=False)
 
     def record(self) -> dict[str, Any]:
         """As JSON holds it."""

@@ -17,6 +17,7 @@ from gridcl._problem.end_laws import end_laws, end_quantiles
 from gridcl._problem.equation import Equation, equation_of
 from gridcl._problem.problem import Problem, is_periodic
 from gridcl._problem.quantity import read_quantities
+from gridcl._problem.support import ANYWHERE, support
 from gridcl._problem.survey import Survey
 from gridcl._problem.system import is_system
 from gridcl._problem.tails import has_long_tail, is_long, rare_atoms
@@ -192,6 +193,12 @@ class Plan:
     def spread(self) -> float:
         """The typical standard deviation at the start."""
         return self.pilot.first_spread if self.observed else self.survey.spread
+
+    @functools.cached_property
+    def support(self) -> tuple[float, float]:
+        """The values that what F is of cannot leave."""
+        unknown = self.observed or self.supply.stored or self.layout.is_joint
+        return ANYWHERE if unknown else support(self.problem, self.end)
 
     @property
     def has_rare_atoms(self) -> bool:

@@ -13,7 +13,9 @@ from gridcl._run.cluster.session import summing_for
 from gridcl._run.cost import check_cost
 from gridcl._run.driver import Run, TransportRun, run_of
 from gridcl._run.error_estimate import ErrorEstimate, companions
+from gridcl._run.margins import Margins, has_margins
 from gridcl._run.plan import Plan
+from gridcl._run.solver_error import SolverError
 from gridcl._typing import Progress
 
 
@@ -49,10 +51,15 @@ def snapshots(plan: Plan, progress: Progress | None, held: int) -> Pieces:
 
 def _steps(run: Run, others: list[TransportRun]) -> Iterator[Step]:
     """Those of a run, while its companions keep up with it."""
-    estimate = ErrorEstimate(run, others) if run.plan.options.error_estimate else None
+    wanted, measured = run.plan.options.error_estimate, has_margins(run)
+    solver = SolverError(run.plan) if run.method.uses_samples and (wanted or measured) else None
+    additions = [ErrorEstimate(run, others, solver).added_to] if wanted else []
+    additions += [Margins(run, solver).added_to] if measured else []
     for t, moment in run.steps():
         for other in others:
             other.march.catch_up(t, run.plan.times_left)
         if moment is not None:
             run.warn_of(moment)
-        yield t, moment and (estimate.added_to(moment) if estimate else moment.piece)
+            for added_to in additions:
+                moment = moment._replace(piece=added_to(moment))
+        yield t, moment and moment.piece

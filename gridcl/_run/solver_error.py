@@ -5,15 +5,18 @@ rises by ΔFᵢ, the square of the error of F is at most the mean of δᵢ ΔF�
 variables it is less, since samples with about the same value move in different directions.
 """
 
+import functools
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
+from scipy.ndimage import gaussian_filter
 
 from gridcl._mesh.grid import Resampler, Space
 from gridcl._problem.data import space_of
+from gridcl._results.comparison import REJECTION
 from gridcl._results.joint import marginal_of
 from gridcl._run.plan import Plan
 from gridcl._samples.empirical import gathered
@@ -65,27 +68,27 @@ class SolverError:
 
     def __init__(self, plan: Plan) -> None:
         self.plan, self.times, self.meshes = plan, list(plan.options.times), [plan.read_on]
-        self.ensembles: list[Solutions] = []
-        if (finer := plan.solver.refined(REFINEMENT.finer)) is not None:
-            count = plan.options.samples // REFINEMENT.one_in
-            count = min(max(count, REFINEMENT.fewest), REFINEMENT.most)
-            self.draw = pilot_samples(plan.problem, count)
-            samplers = map(plan.sampler, (plan.solver, finer))
-            self.ensembles = [each.start(plan.problem, self.draw) for each in samplers]
-            # So few shocks would pass between the nodes of F. But one node may also lie just where
-            # every sample errs, as at the corner of a fan. So both meshes are read.
-            if plan.traits.captures_shocks and plan.layout.components == 1:
-                self.meshes.append(space_of(plan.problem, finer.traits(plan.survey).cells))
+        self.finer, self._last = plan.solver.refined(REFINEMENT.finer), list[Array]()
+        # So few shocks would pass between the nodes of F. But one node may also lie just where
+        # every sample errs, as at the corner of a fan. So both meshes are read.
+        if self.finer and plan.traits.captures_shocks and plan.layout.components == 1:
+            self.meshes.append(space_of(plan.problem, self.finer.traits(plan.survey).cells))
+
+    @functools.cached_property
+    def _ensembles(self) -> list[Solutions]:
+        plan, count = self.plan, self.plan.options.samples // REFINEMENT.one_in
+        draw = pilot_samples(plan.problem, min(max(count, REFINEMENT.fewest), REFINEMENT.most))
+        return [plan.sampler(each).start(plan.problem, draw) for each in (plan.solver, self.finer)]
 
     def _both(self, t: float) -> list[list[Array]]:
         """On each mesh, each component at the next times up to t: (columns, samples, 2 solvers)."""
         while self.times and self.times[0] <= t:  # a resumed run makes the same stops
             stop = self.times.pop(0)
-            found = [
-                np.stack([gathered(each, len(self.draw), stop, x) for each in self.ensembles], -1)
+            self._last = [
+                np.stack([gathered(each, len(each.draw), stop, x) for each in self._ensembles], -1)
                 for x in self.meshes
             ]
-        return [np.split(u, len(self.plan.values)) for u in found]
+        return [np.split(u, len(self.plan.values)) for u in self._last]
 
     def _error(self, both: list[Array], cdfs: Iterable[Array]) -> float:
         """Given F at the values of each component."""
@@ -110,10 +113,31 @@ class SolverError:
 
     def of(self, piece: xr.Dataset) -> float:
         """For a snapshot on the plan's mesh. They come in the order of time."""
-        if not self.ensembles:
+        if self.finer is None:
             return 0.0
         both = self._both(piece["t"].item())
-        return max(self._at_nodes(both[0]), *map(self._on, self.meshes, both, [piece] * 2))
+        errors = map(self._error, both, map(self._cdfs, self.meshes, both, [piece] * 2))
+        return max(self._at_nodes(both[0]), *errors)
+
+    def in_columns(self, piece: xr.Dataset) -> tuple[Array, Array]:
+        """For one quantity: how far its values may be off; and where shocks are captured, the error
+        of F over √(F(1 − F)) that their leaps add."""
+        x, none = self.plan.x, np.zeros(len(self.plan.x))
+        if self.finer is None:
+            return none, none
+        parts = []
+        for mesh, both in zip(self.meshes, self._both(piece["t"].item()), strict=True):
+            moves, rises = np.diff([*both, *self._cdfs(mesh, both, piece)])[..., 0]
+            leaps = (np.abs(rises) > REFINEMENT.leap) & (len(self.meshes) > 1)
+            parts.append(np.mean([moves**2 * ~leaps, np.abs(moves * rises) * leaps], axis=-1))
+        F = piece["F"].values.reshape(len(x), -1)
+        squares, widths = (
+            gaussian_filter(each.reshape(on.shape), REJECTION.pooled * np.array(on.shape)).ravel()
+            for each, on in [(parts[-1][1], mesh), (self.plan.v.integral(F * (1 - F)), x)]
+        )
+        squares = Resampler(mesh, x, width=2)(squares[:, None])[:, 0] if len(parts) > 1 else none
+        relative = np.divide(squares, widths, out=none.copy(), where=widths > 0).clip(0)
+        return np.sqrt(parts[0][0]) / self._seen, np.sqrt(relative) / self._seen
 
     def _at_nodes(self, both: list[Array]) -> float:
         """A distribution that is narrower than a cell of v errs by much or by nothing, as its
@@ -132,7 +156,8 @@ class SolverError:
         """The share of the error that the finer mesh removes, by Richardson."""
         return 1 - REFINEMENT.finer**-self.plan.traits.order
 
-    def _on(self, x: Space, both: list[Array], piece: xr.Dataset) -> float:
+    def _cdfs(self, x: Space, both: list[Array], piece: xr.Dataset) -> list[Array]:
+        """F at the values of each component."""
         F, values, cdfs = piece.get("marginal", piece["F"]).values, self.plan.values, []
         for k, (v, u) in enumerate(zip(values, both, strict=True)):
             single = marginal_of(F, len(values), k).reshape(-1, len(v))
@@ -140,7 +165,7 @@ class SolverError:
                 single = Resampler(self.plan.x, x, width=2)(single)
             pairs = zip(u, single, strict=True)
             cdfs.append(np.array([np.interp(row, v.nodes, cdf) for row, cdf in pairs]))
-        return self._error(both, cdfs)
+        return cdfs
 
     def alone(self) -> tuple[float, float]:
         """Before there is a snapshot: the worst error, with F from the few samples themselves, and

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
 from gridcl._drift.conditional import Conditional
 from gridcl._drift.estimation import Estimation, Levels
@@ -15,14 +16,22 @@ from gridcl._drift.table import FURTHEST, Table, Window
 from gridcl._errors import GridclError, warn
 from gridcl._mesh.axis import Axis
 from gridcl._mesh.grid import moved
+from gridcl._mesh.v_mesh import TAIL
 from gridcl._problem.analysis import analysis
 from gridcl._problem.data import ends_vary_in_time, held_nodes, laws_of, space_of
 from gridcl._problem.end_laws import end_laws
 from gridcl._problem.exact import exact_fields
 from gridcl._problem.problem import ends_of
 from gridcl._results.comparison import REJECTION, SampleError
-from gridcl._results.estimate import SampleEstimate, SampleEstimator, SplitSamples, split_matrix
+from gridcl._results.estimate import (
+    SampleEstimate,
+    SampleEstimator,
+    SplitSamples,
+    most_gathered,
+    split_matrix,
+)
 from gridcl._results.joint_estimate import JointEstimate, JointEstimator
+from gridcl._results.surrogate import SURROGATE, Surrogate
 from gridcl._results.tails import Cut, Outermost, OutermostReader
 from gridcl._run.method import Method, Start
 from gridcl._run.plan import Plan
@@ -263,7 +272,7 @@ class Estimates(NamedTuple):
     error: SampleError
 
 
-def _split(plan: Plan, kind: str | None, samples: Schedule) -> SplitSamples:
+def _split(plan: Plan, kind: str | None, samples: Schedule, fitted: bool = False) -> SplitSamples:
     problem, draw = plan.problem, plan.draw
     if kind == "enumeration":
         weights = np.transpose([exact_weights(problem, draw)] * 3)
@@ -277,13 +286,21 @@ def _split(plan: Plan, kind: str | None, samples: Schedule) -> SplitSamples:
     stated = law is not None and not plan.supply.counts_G
     jumps = analysis(problem).in_the_variable(plan.end)[2].places if stated else ()
     matrix, curve = split_matrix(weights, draw.xi.ravel(), law, len(plan.read_on), jumps)
-    gathered = int(matrix[:, -1].max()) + 1
-    return SplitSamples(samples.add_matrix(draw, matrix), gathered, curve, kind == "enumeration")
+    surrogate = None
+    if fitted:  # the first of a Sobol' sequence are evenly spread, but stored ones may be sorted
+        rows = np.arange(len(draw))
+        rows = np.random.default_rng(0).permutation(rows) if plan.supply.stored else rows
+        rows = rows[: most_gathered(SURROGATE.samples, len(plan.read_on))]
+        matrix[:, -1], matrix[rows, -1] = -1, np.arange(len(rows))
+        tolerance = plan.options.tolerance or 0.0
+        surrogate = Surrogate(problem, draw.xi[rows], draw.weights[rows], tolerance, plan.support)
+    number, gathered = samples.add_matrix(draw, matrix), int(matrix[:, -1].max()) + 1
+    return SplitSamples(number, gathered, curve, kind == "enumeration", surrogate)
 
 
 def estimates(plan: Plan, method: Method, samples: Schedule) -> Estimates:
     problem, draw, layout, kind = plan.problem, plan.draw, plan.layout, method.sample_estimate
-    split = _split(plan, kind, samples)
+    split = _split(plan, kind, samples, method.surrogate)
     counter = Counter(plan.values * layout.places, layout.is_pairs)
     bounds = (-np.inf, np.inf) if method.long_tails else plan.v.bounds
     single, joint = (
@@ -298,6 +315,8 @@ def estimates(plan: Plan, method: Method, samples: Schedule) -> Estimates:
     )
     is_split = problem.source or len(plan.sizes) > 1
     error = SampleError(REJECTION.solver_floor_if_split if is_split else REJECTION.solver_floor)
+    if kind == "curve" and not np.isfinite(laws_of(problem)[0].support()).all():
+        error = error._replace(unseen=float(ndtr(-TAIL)))
     if kind == "count":
         independent = plan.supply.is_independent(plan.options.sampling)
         error = SampleError.of_counting(error.floor, draw.weights, independent, not plan.is_random)

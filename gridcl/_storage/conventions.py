@@ -15,9 +15,9 @@ _PAPER = (
 _AXES = {"x": "X", "y": "Y"}
 _PURE_NUMBERS = (
     *("F", "marginal", "level", "q", "exceedance", "monotonicity_defect", "outside_probability"),
-    *("correlation", "skewness", "kurtosis"),
+    *("correlation", "skewness", "kurtosis", "F_error", "probability", "F_low", "F_high"),
 )
-_LIKE_VALUES = ("mean", "std", "quantiles", "quantile", "threshold")
+_LIKE_VALUES = ("mean", "std", "quantiles", "quantile", "threshold", "value_error")
 
 
 def _of_result(result: xr.Dataset, units: Units) -> dict[str, str | None]:

@@ -17,7 +17,7 @@ def rehearse() -> None:
     characteristics.step(d3, d3, d1, d4, d4, 0.0, boundary.OUTFLOW)
     operator = finite_difference.Operator(d1, d1, boundary.PERIODIC, boundary.PERIODIC, d3, d3)
     finite_difference.advance(d5, d2, operator, FluxTable(d5, d4), d1, np.empty(0, np.int64), d4)
-    distributions.join(d1, d2, d1, d2, d2, d2)
+    distributions.join(d1, d3, d1, d1, d2, d1, d2, d2)
     distributions.invert(d2, d2, d1, d2)
 
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from gridcl_solvers.jit import Array, Share, inline, kernel, mine, serial, threaded
+from gridcl_solvers.views import borrowed
 
 _FIRST: Any = np.int64(0)  # for Python's 0, numba would compile each function a second time
 
@@ -58,10 +59,14 @@ def _slope(xi: Array, u: Array, k: int) -> float:
 
 
 @kernel
-def _join(xi: Array, u: Array, p: Array, knots: Array, F: Array, moments: Array) -> None:
-    parts, passed = (len(p) - 1) // max(len(xi) - 1, 1), np.zeros(len(knots) + 1)
-    centre, start, at = u[len(u) // 2], u[0], _first_from(knots, u[0], _FIRST)
-    passed[at] += p[0]
+def _join(
+    xi: Array, u: Array, weight: float, p: Array, knots: Array, centre: float, sums: Array
+) -> tuple[float, float]:
+    """Two moments about the centre. For each knot, `sums` gains the probability that lies wholly
+    between it and the last, and that which lies below it in the parts that cross it."""
+    parts, passed, crossing = (len(p) - 1) // max(len(xi) - 1, 1), sums[0], sums[1]
+    start, at = u[0], _first_from(knots, u[0], _FIRST)
+    passed[at] += weight * p[0]
     first, second = p[0] * (start - centre), p[0] * (start - centre) ** 2
     leaving = _slope(xi, u, _FIRST) if len(xi) > 1 else 0.0
     for k in range(len(xi) - 1):
@@ -73,35 +78,49 @@ def _join(xi: Array, u: Array, p: Array, knots: Array, F: Array, moments: Array)
             reached = _first_from(knots, end, at)
             low, high = min(start, end), max(start, end)
             for j in range(min(at, reached), max(at, reached)):
-                F[j] += mass * (knots[j] - low) / (high - low)
-            passed[max(at, reached)] += mass
+                crossing[j] += weight * mass * (knots[j] - low) / (high - low)
+            passed[max(at, reached)] += weight * mass
             middle = (start + end) / 2 - centre
             first += mass * middle
             second += mass * (middle**2 + (high - low) ** 2 / 12)
             start, at = end, reached
         leaving = arriving
     rest = 1 - p[-1]
-    passed[at] += rest
-    first, second = first + rest * (start - centre), second + rest * (start - centre) ** 2
-    moments[0], moments[1] = centre + first, max(second - first**2, 0.0)
-    running = 0.0
-    for j in range(len(knots)):
-        running += passed[j]
-        F[j] += running
+    passed[at] += weight * rest
+    return first + rest * (start - centre), second + rest * (start - centre) ** 2
 
 
 @threaded
 def join(
-    share: Share, xi: Array, u: Array, p: Array, knots: Array, F: Array, moments: Array
+    share: Share,
+    xi: Array,
+    u: Array,
+    weights: Array,
+    p: Array,
+    knots: Array,
+    centres: Array,
+    F: Array,
+    moments: Array,
 ) -> None:
-    """The law of monotone cubics through the samples u (columns, n) at the rising values xi.
+    """The law of monotone cubics through u (columns, lines, n) at the rising values xi, summed over
+    the lines with their weights.
 
     `p` is the law's distribution function at xi and at equally many even steps between each two;
-    what lies beyond the ends counts there. F (columns, knots) must be zero. `moments`
-    (columns, 2) receives the mean and the variance.
+    what lies beyond the ends counts there. F (columns, knots) receives the sum, and `moments`
+    (columns, 2), which must be zero, the first two about each column's centre.
     """
+    sums = np.empty((2, knots.shape[1] + 1))
     for i in mine(share, len(u)):
-        _join(xi, u[i], p, knots[i], F[i], moments[i])
+        sums.fill(0.0)
+        own, lines, held = borrowed(knots)[i], borrowed(u)[i], borrowed(sums)
+        for k in range(len(weights)):
+            first, second = _join(xi, lines[k], weights[k], p, own, centres[i], held)
+            moments[i, 0] += weights[k] * first
+            moments[i, 1] += weights[k] * second
+        running = 0.0
+        for j in range(len(own)):
+            running += sums[0, j]
+            F[i, j] = running + sums[1, j]
 
 
 @threaded

@@ -7,7 +7,12 @@ from gridcl._problem.tree import evaluate
 
 
 def _tree(source):
-    given = {"initial": "a", "random": {"a": {"distribution": "uniform"}}, "x": (0, 1), "viscosity": 1}
+    given = {
+        "initial": "a",
+        "random": {"a": {"distribution": "uniform"}},
+        "x": (0, 1),
+        "viscosity": 1,
+    }
     return gridcl.Problem(**given, source=source).source.tree
 
 

@@ -1,0 +1,73 @@
+"""The surrogate's F and the checked one, combined by their measured errors.
+
+In each column let s be the surrogate's error, and d its distance from the checked F. The error r of
+that is about √(d² − s²), but no more than counting's, by which it was checked. Whatever is left of
+d is then the surrogate's after all. Each gets a weight in inverse proportion to its squared error.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gridcl._mesh.axis import Axis
+from gridcl._results import margins
+from gridcl._results.check import Checked, quantiles_of
+from gridcl._results.estimate import SampleEstimate
+from gridcl._results.surrogate import Fitted
+from gridcl._typing import Array
+
+
+@dataclass(frozen=True)
+class Blending:
+    """
+    counting: the most that the checked F errs, over the measured error of counting.
+    decided: a weight within this of 0 or 1 is rounded, so that atoms and tails stay as they are.
+    interval: where the surrogate is trusted, the other F is held within so many standard errors
+        of it. That leaves no step of a single sample in a tail.
+    """
+
+    counting: float = 1.5
+    decided: float = 0.1
+    interval: float = 2.0
+
+
+BLENDING = Blending()
+
+
+def blended(checked: Checked, estimate: SampleEstimate, v: Axis) -> Checked:
+    """As it is, if the estimate has no surrogate."""
+    if estimate.fitted is None:
+        return checked
+    fitted, knots, other = Fitted(*estimate.fitted), estimate.knots, checked.at_knots
+    distance = np.trapezoid((other - fitted.F) ** 2, knots)
+    most = BLENDING.counting**2 * checked.counting
+    own = np.maximum(fitted.error, distance - most)
+    error = np.clip(distance - own, 0, most)
+    share = np.divide(error, error + own, out=np.zeros(len(own)), where=error > 0)
+    share = ((share - BLENDING.decided) / (1 - 2 * BLENDING.decided)).clip(0, 1)
+    trusted = (own < checked.counting) & (estimate.variance > 0)
+    table = fitted.margins * np.sqrt(own / (fitted.error + 1e-300)).clip(1, 1e9)[:, None]
+    room = np.where(trusted[:, None], BLENDING.interval * margins.at(table, fitted.F), 1.0)
+    held = other.clip(fitted.F - room, fitted.F + room)
+    F, moves = np.sort(_between(held, fitted.F, share[:, None])), trusted | (share > 0)
+    F = np.where(moves[:, None], F, other)
+    variance = _between(checked.variance, fitted.variance, share)
+    table = np.hypot(table, margins.tabulated(F, F - fitted.F))
+    counted = np.hypot(checked.margins, margins.tabulated(F, F - other))
+    assert checked.quantiles is not None
+    nodal = np.where(moves[:, None], estimate.nodal(F), checked.F)
+    return replace(
+        checked,
+        F=nodal,
+        at_knots=F,
+        mean=_between(checked.mean, fitted.mean, share),
+        variance=variance + share * (1 - share) * (checked.mean - fitted.mean) ** 2,
+        quantiles=np.where(moves[:, None], quantiles_of(knots, F, v), checked.quantiles),
+        change=checked.change + (nodal - checked.F) ** 2 @ v.weights,
+        margins=np.where(moves[:, None], np.minimum(table, counted), counted),
+        surrogate=(share, own),
+    )
+
+
+def _between(first: Array, second: Array, share: Array) -> Array:
+    return (1 - share) * first + share * second

@@ -1,0 +1,154 @@
+"""The law of a function of several variables, by exact integration along lines.
+
+The independent normal scores behind the variables are normal along any direction. So the law on one
+line is that of a curve in one variable, and the mean over many parallel lines is the whole law.
+Lines that cross the level sets of u make that mean smooth, and follow it far into both tails
+(L'Ecuyer, Puchhammer and Ben Abdellah, arXiv:1906.04607).
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr
+
+from gridcl._problem.scores import sobol_scores
+from gridcl._typing import Array
+from gridcl_solvers import distributions
+
+Function = Callable[[Array, Array], Array]  # u (columns, m) of scores (m, d) and some columns
+
+
+@dataclass(frozen=True)
+class LineRules:
+    """
+    reach: the score at which a line ends.
+    points, parts: the fewest and the most at which u is found on a line; and the fewest straight
+        parts into which the cubics through them are cut.
+    trial: the lines on which the points are doubled, until half of them give the same law.
+    gain: of accuracy, from twice the points.
+    fewest: lines. Their number then doubles until two halves agree,
+    values, work: or until a column, or all of them together, would have more values than this.
+    probes: the points that show in which direction u rises.
+    directions, aligned: columns share at most so many, each within this cosine if they can.
+    widening: of the offsets of the lines, over their dimension. It brings some into the tails.
+    """
+
+    reach: float = 5.7
+    points: tuple[int, int] = (25, 385)
+    parts: int = 192
+    trial: int = 16
+    gain: float = 8.0
+    fewest: int = 128
+    values: int = 2**15
+    work: int = 2**24
+    probes: int = 256
+    directions: int = 8
+    aligned: float = 0.9
+    widening: float = 0.5
+
+
+LINES = LineRules()
+
+
+def _groups(slopes: Array, weight: Array) -> Iterator[tuple[Array, Array]]:
+    """Columns whose slopes (columns, d) point alike; and axes for them, the steepest first."""
+    units = slopes / (np.linalg.norm(slopes, axis=1, keepdims=True) + 1e-300)
+    leaders = units[[weight.argmax()]]
+    while len(leaders) < LINES.directions:
+        cosines = np.abs(units @ leaders.T).max(axis=1)
+        if not (need := weight * (1 - cosines**2) * (cosines < LINES.aligned)).any():
+            break
+        leaders = np.vstack([leaders, units[need.argmax()]])
+    nearest = np.abs(units @ leaders.T).argmax(axis=1)
+    for k in np.unique(nearest):
+        own = units[columns := np.flatnonzero(nearest == k)]
+        axes = np.linalg.eigh((own.T * weight[columns]) @ own)[1].T[::-1]
+        yield columns, axes * np.sign(axes @ np.sqrt(np.arange(2, len(axes) + 2)))[:, None]
+
+
+def law_along_lines(
+    u: Function, moves: Array, knots: Array, weight: Array, allowed: Array
+) -> tuple[Array, Array, Array]:
+    """F at the knots; its error from too few lines and points; the mean and variance.
+
+    moves: (d,), whether a line may move along each score. It would smear a variable's atoms.
+    weight: of each column in choosing the directions.
+    allowed: the square of the error, L2 in v, that each column may have from too few lines.
+    """
+    probes = sobol_scores(LINES.probes, len(moves), 0)
+    values = u(probes, np.arange(len(knots)))
+    centre = values.mean(axis=1)
+    slopes = np.linalg.lstsq(probes - probes.mean(axis=0), values.T - centre)[0].T
+    F, noise, moments = np.empty(knots.shape), np.empty(knots.shape), np.empty((len(knots), 2))
+    most = min(LINES.values, LINES.work // len(knots))
+    for columns, turned in _groups(slopes[:, moves], weight):
+        axes = np.zeros((len(moves), len(moves)))
+        axes[: moves.sum(), moves], axes[moves.sum() :, ~moves] = turned, np.eye((~moves).sum())
+        lines = _Lines(u, columns, axes, knots[columns], centre[columns])
+        means, noise[columns] = lines.integrated(allowed[columns].sum(), most)
+        moments[columns], F[columns] = means[:, :2], means[:, 2:]
+    shift, square = moments.T
+    return F, noise, np.array([centre + shift, np.maximum(square - shift**2, 0)])
+
+
+@dataclass(frozen=True)
+class _Lines:
+    """Those along the first of the axes, for some columns."""
+
+    u: Function
+    columns: Array
+    axes: Array
+    knots: Array
+    centre: Array
+
+    def integrated(self, allowed: float, most: int) -> tuple[Array, Array]:
+        """Two moments about the centre and F, for each column; and the noise in F."""
+        (points, most_points), count = LINES.points, LINES.fewest // 2
+        while True:
+            values, weights = self._values(range(LINES.trial), 2 * points - 1)
+            rough = self._apart(*(self._sums(values[..., ::k], weights) for k in (1, 2)))
+            if self._size(rough / 2) <= allowed or points >= min(most_points, most / LINES.fewest):
+                break
+            points = 2 * points - 1
+        values, weights = self._values(range(count), points)
+        sums = self._sums(values, weights)
+        rough = self._apart(sums, self._sums(values[..., ::2], weights)) / LINES.gain
+        while True:
+            more = self._sums(*self._values(range(count, 2 * count), points))
+            apart, sums, count = self._apart(sums, more) / 2, sums + more, 2 * count
+            if self._size(apart) <= allowed or 2 * count * points > most:
+                return sums[:, :-1] / sums[:, -1:], np.hypot(apart, rough)
+
+    def _values(self, lines: range, points: int) -> tuple[Array, Array]:
+        """u (columns, lines, points), and the weights of the lines."""
+        across = len(self.axes) - 1
+        widening = 1 + LINES.widening / max(across, 2)
+        offsets = widening * sobol_scores(lines.stop, across, 0)[lines.start :]
+        scores = (offsets @ self.axes[1:])[:, None] + _along(points)[:, None] * self.axes[0]
+        values = self.u(scores.reshape(-1, across + 1), self.columns)
+        weights = np.exp(-(offsets**2).sum(axis=1) * (1 - widening**-2) / 2)
+        return values.reshape(-1, len(lines), points), weights
+
+    def _sums(self, values: Array, weights: Array) -> Array:
+        """Over some lines, for each column: two moments about the centre, F, and the weight."""
+        along = _along(values.shape[2])
+        parts = max(LINES.parts // (len(along) - 1), 2)
+        steps = np.arange((len(along) - 1) * parts + 1) / parts
+        p = ndtr(np.interp(steps, np.arange(len(along)), along))
+        F, moments = np.empty(self.knots.shape), np.zeros((len(self.knots), 2))
+        values = np.ascontiguousarray(values)
+        distributions.join(along, values, weights, p, self.knots, self.centre, F, moments)
+        return np.column_stack([moments, F, np.full(len(F), weights.sum())])
+
+    @staticmethod
+    def _apart(first: Array, second: Array) -> Array:
+        return first[:, 2:-1] / first[:, -1:] - second[:, 2:-1] / second[:, -1:]
+
+    def _size(self, error: Array) -> float:
+        return float(np.trapezoid(error**2, self.knots).sum())
+
+
+def _along(points: int) -> Array:
+    """Scores that are closest in the bulk."""
+    return np.sinh(np.linspace(-1.5, 1.5, points)) * LINES.reach / np.sinh(1.5)

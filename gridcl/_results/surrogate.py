@@ -1,0 +1,171 @@
+"""F from a surrogate of u(ξ) through the samples, and its error from samples that are left out."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from gridcl._problem.data import laws_of
+from gridcl._problem.inversion import irregular
+from gridcl._problem.problem import Problem
+from gridcl._problem.scores import mixing, variables_at
+from gridcl._results import margins
+from gridcl._results.kriging import Kriging
+from gridcl._results.lines import LINES, law_along_lines
+from gridcl._results.smoothing import low_pass
+from gridcl._typing import Array
+from gridcl_solvers import distributions
+
+
+@dataclass(frozen=True)
+class SurrogateRules:
+    """
+    samples: the most that it goes through. Any more are only counted.
+    per_term, variables: the fewest for each term of its linear trend, and the most variables.
+    tied, atoms, within: so many samples with one value show an atom, of which a column may have
+        so many. The surrogate is on one within so many times its error at those samples.
+    smoothed: leaving samples out changes their count. That change, averaged over so many
+        deviations, is about the error of F,
+    coherent, rough: whose square is these shares of it, and of the change as it is.
+    lines, gain: the lines may err by this share of that, or by counting's error over this.
+    outermost, growth: the samples that show the error in a tail; beyond them it grows as the
+        normal score to this power.
+    """
+
+    samples: int = 2048
+    per_term: int = 3
+    variables: int = 24
+    tied: int = 4
+    atoms: int = 3
+    within: float = 2.0
+    smoothed: float = 0.3
+    coherent: float = 0.5
+    rough: float = 0.05
+    lines: float = 0.35
+    gain: float = 30.0
+    outermost: int = 3
+    growth: float = 4.0
+
+
+SURROGATE = SurrogateRules()
+
+
+class Fitted(NamedTuple):
+    """F at the knots, the mean and the variance; the square of the error of F, L2 in v, and the
+    table of its `margins`."""
+
+    F: Array
+    mean: Array
+    variance: Array
+    error: Array
+    margins: Array
+
+
+def free_scores(problem: Problem) -> Array:
+    """Which of the independent scores move no variable that has atoms or gaps."""
+    stepped = np.array([irregular(law) is not None for law in laws_of(problem)], bool)
+    return np.count_nonzero(mixing(problem)[:, stepped], axis=1) == 0
+
+
+class _Atoms(NamedTuple):
+    """Values that several samples share, and how near the surrogate comes: (atoms, columns, 1)."""
+
+    values: Array
+    reach: Array
+
+    @classmethod
+    def of(cls, u: Array, left_out: Array, rounding: float) -> "_Atoms":
+        ranked, found = np.sort(u), []
+        starts = np.diff(ranked, prepend=-np.inf) > rounding
+        places = np.arange(u.shape[1])
+        runs = places - np.maximum.accumulate(starts * places, axis=1) + 1
+        for _ in range(SURROGATE.atoms):
+            last = runs.argmax(axis=1, keepdims=True)
+            size = np.take_along_axis(runs, last, 1)
+            value = np.take_along_axis(ranked, last - size // 2, 1)
+            if size.max() < SURROGATE.tied:
+                break
+            on = np.abs(u - value) <= rounding
+            missed = np.sqrt((on * (left_out - u) ** 2).sum(axis=1) / on.sum(axis=1))[:, None]
+            found.append([value, np.where(size < SURROGATE.tied, -1, SURROGATE.within * missed)])
+            runs[(last - size < places) & (places <= last)] = 0
+        return cls(*np.reshape(found, (-1, 2, len(u), 1)).swapaxes(0, 1))
+
+    def snapped(self, u: Array, columns: Array | slice = slice(None)) -> Array:
+        for value, reach in zip(self.values[::-1, columns], self.reach[::-1, columns], strict=True):
+            u = np.where(np.abs(u - value) <= reach, value, u)
+        return u
+
+
+@dataclass(frozen=True, eq=False)
+class Surrogate:
+    """Through the samples at xi (n, d), which have these weights.
+
+    tolerance: an error of F, L2 in v, that is small enough.
+    support: the values that u cannot leave.
+    """
+
+    problem: Problem
+    xi: Array
+    weights: Array
+    tolerance: float
+    support: tuple[float, float]
+
+    def fitted(self, u: Array, knots: Array, counted: Array, rounding: float) -> Fitted:
+        """From u (columns, n). `counted` is the square of counting's error in each column."""
+        weights, deviation = self.weights / self.weights.sum(), u.std(axis=1)
+        # An error δ in u is one of δ/√σ in F.
+        kriging = Kriging(self.xi, u, 1 / np.maximum(deviation, 1e-3 * deviation.max() + rounding))
+        atoms = _Atoms.of(u, kriging.left_out, rounding)
+        left_out = atoms.snapped(kriging.left_out).clip(*self.support)
+        change = _count(u, weights, knots) - _count(left_out, weights, knots)
+        smoothed = low_pass(knots, change, SURROGATE.smoothed * deviation + rounding)
+        square = SURROGATE.coherent * smoothed**2 + SURROGATE.rough * change**2
+        error = np.trapezoid(square, knots)
+
+        def values(scores: Array, columns: Array) -> Array:
+            xi = variables_at(self.problem, scores, many=True)
+            return atoms.snapped(kriging.at(xi, columns), columns).clip(*self.support)
+
+        allowed = SURROGATE.lines**2 * (error + self.tolerance**2) + counted / SURROGATE.gain**2
+        moves = free_scores(self.problem)
+        F, noise, moments = law_along_lines(values, moves, knots, deviation, allowed)
+        F = F.clip(0, 1)
+        tables = [
+            margins.tabulated(F, each)
+            for each in (noise, np.sqrt(SURROGATE.coherent) * smoothed * (F > 0) * (F < 1))
+        ]
+        tables.append(_from_shifts(u, left_out, weights, knots, F))
+        table = np.linalg.norm(tables, axis=0) + ndtr(-LINES.reach)
+        return Fitted(F, moments[0], moments[1], error + np.trapezoid(noise**2, knots), table)
+
+
+def _count(u: Array, weights: Array, knots: Array) -> Array:
+    sums = np.zeros((len(u), knots.shape[1] + 1, 1))
+    distributions.add_counts(knots, np.ascontiguousarray(u), weights[:, None].copy(), sums)
+    return sums[:, :-1, 0].cumsum(axis=1)
+
+
+def _from_shifts(u: Array, left_out: Array, weights: Array, knots: Array, F: Array) -> Array:
+    """The table of how far F moves if each quantile errs as the mean of the samples near it does.
+
+    The samples are taken in groups by rank, which halve in size towards either end.
+    """
+    count, order = u.shape[1], u.argsort(axis=1)
+    sizes = SURROGATE.outermost * 2 ** np.arange(int(np.log2(count / SURROGATE.outermost)))
+    starts = np.unique(
+        [0, *sizes[sizes < count / 2], count // 2, *count - sizes[sizes < count / 2]]
+    )
+    w, missed = weights[order], np.take_along_axis(left_out - u, order, 1)
+    mass, squares = (np.add.reduceat(each, starts, axis=1) for each in (w, (w * missed) ** 2))
+    scores = margins.score_of(mass.cumsum(axis=1) - mass / 2)
+    shifts = margins.interpolated(margins.SCORES, scores, np.sqrt(squares) / mass)
+    reached = np.where(margins.SCORES < 0, -scores[:, :1], scores[:, -1:]).clip(1)
+    shifts *= np.maximum(np.abs(margins.SCORES) / reached, 1) ** SURROGATE.growth
+    quantiles = np.empty(shifts.shape)
+    distributions.invert(knots, np.maximum.accumulate(F, axis=1), margins.PROBABILITIES, quantiles)
+    below, here, above = (
+        margins.interpolated(quantiles + side * shifts, knots, F) for side in (-1, 0, 1)
+    )
+    return np.maximum(above - here, here - below)

@@ -1,0 +1,73 @@
+"""What a snapshot needs for confidence intervals: the errors of sampling, mesh and solver."""
+
+import contextlib
+
+import numpy as np
+import xarray as xr
+
+from gridcl._errors import GridclError, warnings_held
+from gridcl._problem.initial_cdf import is_counted
+from gridcl._results import margins
+from gridcl._results.norms import Field
+from gridcl._run.driver import Moment, Run, TransportRun
+from gridcl._run.error_estimate import LEAST_NODES, companions, field_of
+from gridcl._run.solver_error import SolverError
+from gridcl._storage.labels import labelled
+from gridcl._typing import Array
+
+_LEAST_GAIN = 2.0  # the error on a mesh half as fine, over that on the mesh itself
+_INTERPOLATION = 4e-5  # of √(F(1 − F)): what straight pieces and polynomials miss of a smooth F
+
+
+def has_margins(run: Run) -> bool:
+    """Nothing measures the error of a joint or a raw F, of one sample, or of a given drift."""
+    plan, method = run.plan, run.method
+    closed = method.drift not in ("estimated", "given")
+    measured = method.sample_estimate or (closed and min(*plan.sizes, len(plan.v)) >= LEAST_NODES)
+    return bool(measured) and not (plan.layout.is_joint or plan.options.raw)
+
+
+class Margins:
+    """Of the snapshots of one run. A transport without samples is compared with a coarser one."""
+
+    def __init__(self, run: Run, solver: SolverError | None) -> None:
+        self.plan, self.method, self.solver = run.plan, run.method, solver
+        self.coarser, self._failed = None, False
+        if not run.method.sample_estimate:
+            self.coarser = TransportRun(*companions(run.plan, run.method)[0], run.samples)
+
+    def added_to(self, moment: Moment) -> xr.Dataset:
+        piece, checked = moment
+        table = self._of_mesh(piece) if checked is None else checked.margins
+        shifts, leaps = self._of_solver(piece)
+        if self.method.sample_estimate != "enumeration":
+            leaps = np.hypot(leaps, _INTERPOLATION)
+        table = np.hypot(table, leaps[:, None] * np.sqrt(margins.TAILS * (1 - margins.TAILS)))
+        dims, shape = piece["mean"].dims, piece["mean"].shape
+        found = xr.Dataset(
+            {
+                "F_error": ((*dims, "probability"), table.clip(max=1).reshape(*shape, -1)),
+                "value_error": (dims, shifts.reshape(shape)),
+            },
+            {"probability": margins.PROBABILITIES},
+        )
+        return piece.assign(labelled(found))
+
+    def _of_solver(self, piece: xr.Dataset) -> tuple[Array, Array]:
+        none = np.zeros(len(self.plan.x))
+        if self.solver is not None and not self._failed:
+            with contextlib.suppress(GridclError), warnings_held():  # the samples have given them
+                return self.solver.in_columns(piece)
+            self._failed = True  # the finer mesh is too large, so the error is not known
+        return none, none + self._failed
+
+    def _of_mesh(self, piece: xr.Dataset) -> Array:
+        assert self.coarser is not None
+        own, coarse = Field.of(piece), field_of(self.coarser, piece["t"].item())
+        F, apart = (
+            each.reshape(len(self.plan.x), -1) for each in (own.values, own.less(coarse).values)
+        )
+        table = margins.tabulated(F, apart / (_LEAST_GAIN - 1))
+        if self.method.drift == "traced" or is_counted(self.plan.problem, self.plan.x.nodes[:4]):
+            table = np.hypot(table, margins.binomial(self.method.G_samples))
+        return table + margins.TAILS[0]
