@@ -68,7 +68,9 @@ class Analysis:
     ) -> Features:
         """Of some terms of the problem, such as "source", at times up to `duration`."""
         formulas = [each for each in self.formulas(terms) if name in each.names]
-        return features_of(formulas, name, ends, self._others(duration) if formulas else {})
+        # The jumps of initial data are located in each sample, by bisection.
+        random = set() if "initial" in terms else set(variables_of(self.problem).columns)
+        return features_of(formulas, name, ends, self._others(duration) if formulas else {}, random)
 
     def in_time(self, end: float) -> Features:
         """Of the source and the values at the ends."""

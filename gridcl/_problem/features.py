@@ -7,7 +7,7 @@ function cannot be read, and has no features here.
 """
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Set
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -27,6 +27,9 @@ class Resolution:
     halvings: after so many a jump is located, to 1e-13 of the interval.
     most_pieces: for one part. What would need more is too fine to follow.
     between_jumps: the pieces between two jumps whose place depends on other variables.
+    across: the pieces across the stretch in which such a jump may lie; and across a pulse at a
+        random place, since each sample is off by a part of the piece that holds its jump.
+    most_across: for one jump.
     """
 
     change: float = 0.25
@@ -34,6 +37,8 @@ class Resolution:
     halvings: int = 43
     most_pieces: int = 2**15
     between_jumps: int = 2
+    across: int = 32
+    most_across: int = 2**13
 
 
 RESOLUTION = Resolution()
@@ -95,14 +100,21 @@ def has_fixed_features(formula: Formula, names: Iterable[str]) -> bool:
 
 
 def features_of(
-    formulas: Iterable[Formula], name: str, ends: tuple[float, float], others: Mapping[str, Bounds]
+    formulas: Iterable[Formula],
+    name: str,
+    ends: tuple[float, float],
+    others: Mapping[str, Bounds],
+    random: Set[str] = frozenset(),
 ) -> Features:
     """Along the variable `name`. Each of the `others` has bounds (rows,): all its values in the
-    first row, and one value in each of the rest."""
+    first row, and one value in each of the rest. A jump whose place depends on the `random` ones
+    gets more pieces, since its errors do not average out as those of a moving one do."""
     trees = (formula.tree for formula in formulas if name in formula.names)
     parts = dict.fromkeys(part for tree in trees if tree is not None for part in _parts(tree, name))
     edges, longest, finest, jumps = [np.empty(0)], math.inf, math.inf, [np.empty(0)]
     moving: list[Array] = []
+    stretches: list[tuple[Array, bool]] = []
+    unseen: list[float] = []
     for part in parts:
         assert isinstance(part, tuple)
         low, high, open_, complete = _pieces(part, name, ends, others)
@@ -110,6 +122,12 @@ def features_of(
         if not complete:
             finest, longest = 0.0, min(longest, (ends[1] - ends[0]) / RESOLUTION.most_pieces)
         elif part[0] in _JUMPS:
+            if not is_fixed:
+                found = _stretches(part, name, low, high, others)
+                if not open_[1:].any():  # as of a small disc, which no single value meets
+                    unseen += np.diff(found[((ends[0] < found) & (found < ends[1])).all(1)]).flat
+                if variables_in(part) & random or not open_[1:].any():
+                    stretches.append((found, variables_in(part) <= {name, *random}))
             low, high, open_ = (each[..., open_.any(axis=0)] for each in (low, high, open_))
             # The value at the edge of a piece may be that of either side, so they stand back.
             edges += (
@@ -126,12 +144,17 @@ def features_of(
             edges += [_graded(np.union1d(low, high))] if is_fixed else []
     fixed = np.concatenate([each.ravel() for each in jumps])
     slack = 8 * (ends[1] - ends[0]) / 2**RESOLUTION.halvings
-    finest = min(finest, _least_gap(fixed[None], slack))
+    finest = min(finest, _least_gap(fixed[None], slack), *unseen)
     if moving:
         gap = _least_gap(np.hstack(moving), slack)
         finest, longest = min(finest, gap), min(longest, gap / RESOLUTION.between_jumps)
+        width = _typical_gap(np.hstack(moving), fixed, slack)
+        finest = min(finest, width)
+        for found, at_random in stretches:
+            more, complete = _across(found, width if at_random else math.inf, ends)
+            edges, finest = [*edges, more], finest if complete else 0.0
     longest = max(longest, (ends[1] - ends[0]) / RESOLUTION.most_pieces)
-    any_jump = bool(len(fixed)) or any(np.isfinite(each).any() for each in moving)
+    any_jump = bool(unseen or len(fixed)) or any(np.isfinite(each).any() for each in moving)
     places = np.sort(fixed[np.isfinite(fixed)])
     places = places[np.diff(places, prepend=-np.inf) > slack]
     return Features(
@@ -150,12 +173,20 @@ def _pieces(
     least, most, done = np.array(np.inf), np.array(-np.inf), []
     for level in range(RESOLUTION.halvings + 1):
         middle = (low + high) / 2
-        whole, centre = (
+        # Over all values of the others, the bounds at a peak are as wide as those of the piece.
+        points = (middle,) if variables_in(part) == {name} else (middle, low, high)
+        whole, centre, *sides = (
             np.atleast_2d(*enclose(part, box | {name: bounds}))
-            for bounds in ((low, high), (middle, middle))
+            for bounds in ((low, high), *zip(points, points, strict=True))
         )
         with np.errstate(all="ignore"):
-            beyond = np.nan_to_num(whole[1] - centre[1]) + np.nan_to_num(centre[0] - whole[0])
+            beyond = np.max(
+                [
+                    np.nan_to_num(whole[1] - each[1]) + np.nan_to_num(each[0] - whole[0])
+                    for each in (centre, *sides)
+                ],
+                axis=0,
+            )
             finite = np.where(np.isfinite(centre), centre, np.nan)
             least = np.fmin(least, np.fmin.reduce(finite, axis=(0, 2)))
             most = np.fmax(most, np.fmax.reduce(finite, axis=(0, 2)))
@@ -174,6 +205,40 @@ def _pieces(
     return first, last, left, not len(low)
 
 
+def _stretches(
+    part: Tree, name: str, low: Array, high: Array, others: Mapping[str, Bounds]
+) -> Array:
+    """The ends (n, 2) of the runs of pieces in which the other variables decide a switch."""
+    low, high = np.sort(low), np.sort(high)
+    box = {k: (least[0], most[0]) for k, (least, most) in others.items()}
+    middle = (low + high) / 2
+    undecided = np.not_equal(*enclose(part, box | {name: (middle, middle)}))
+    changes = np.flatnonzero(np.diff(undecided, prepend=False, append=False))
+    return np.append(low, high[-1])[changes].reshape(-1, 2)
+
+
+def _across(stretches: Array, width: float, ends: tuple[float, float]) -> tuple[Array, bool]:
+    """Edges for a jump within the stretches, of a pulse so wide; and whether they are enough.
+
+    They reach a little further, as rare values of a random variable lie beyond its bounds.
+    """
+    scales = np.minimum(np.diff(stretches), width)
+    # The steps and cells of a solver follow what is nearly as long as the whole interval.
+    short = 2 * scales.ravel() < ends[1] - ends[0]
+    wide = (stretches + scales * [-0.5, 0.5])[short].clip(*ends)
+    if not len(wide):
+        return np.empty(0), True
+    spacings = scales[short] / RESOLUTION.across
+    excess = max(np.sum(np.diff(wide) / spacings) / RESOLUTION.most_across, 1)
+    # Powers of two, so that the two jumps of a pulse share their edges.
+    spacings = 2 ** np.round(np.log2(excess * spacings))
+    found = [
+        h * np.arange(np.floor(low / h), np.ceil(high / h) + 1)
+        for (low, high), (h,) in zip(wide, spacings, strict=True)
+    ]
+    return _graded(np.union1d(ends, np.concatenate(found).clip(*ends))), excess == 1
+
+
 def _graded(edges: Array) -> Array:
     """No piece is over twice as long as its neighbour, so that the tail of a pulse has its own."""
     while True:
@@ -182,6 +247,14 @@ def _graded(edges: Array) -> Array:
         if not (long := lengths > 3 * beside).any():
             return edges
         edges = np.union1d(edges, (edges[:-1] + lengths / 2)[long])
+
+
+def _typical_gap(moving: Array, fixed: Array, slack: float) -> float:
+    """From a moving jump (rows, k) to the nearest other one, in the median row."""
+    places = np.hstack([moving, np.tile(fixed, (len(moving), 1))])
+    gaps, moves = np.diff(np.sort(places)), np.argsort(places) < moving.shape[1]
+    counted = (gaps > slack) & (moves[:, 1:] | moves[:, :-1])
+    return float(np.median(np.min(gaps, axis=1, where=counted, initial=math.inf)))
 
 
 def _least_gap(places: Array, slack: float) -> float:

@@ -2,11 +2,15 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
+import gridcl
+from gridcl._problem.analysis import analysis
 from gridcl._problem.features import features_of, has_fixed_features
 from gridcl._problem.formula import Formula
 from gridcl._problem.intervals import enclose
 from gridcl._problem.tree import FUNCTIONS, OPERATORS, evaluate, is_affine
+from support import burgers
 
 OPERANDS = dict.fromkeys(FUNCTIONS, 1) | dict.fromkeys([*OPERATORS, "mod", "min", "max"], 2)
 OPERANDS["where"] = 3
@@ -89,3 +93,41 @@ def test_the_form_of_a_source(text, affine, fixed):
     source = Formula(text, ("u", "x", "t", "a"), "it")
     assert is_affine(source.tree, "u") == affine
     assert has_fixed_features(source, ("x", "t")) == fixed
+
+
+def analysed(source):
+    """A problem on the unit interval with a uniform on (1, 2), and its analysis."""
+    problem = burgers("0*a", x=(0, 1), flux="u", source=source, random={"a": stats.uniform(1, 1)})
+    return problem, analysis(problem)
+
+
+@pytest.mark.parametrize("name", "xt")
+@pytest.mark.parametrize(
+    ("pulse", "area"), [("0.5 < Z < 0.5 + a/1000", "a/1000"), ("abs(Z - a/3) < 0.005", "0.01")]
+)
+def test_the_pieces_integrate_a_random_pulse_in_each_sample(pulse, area, name):
+    problem, found = analysed(pulse.replace("Z", name))
+    edges = found.along(name, (0.0, 1.0), ("source",), 1.0).within(0, 1)
+    a, middles = np.linspace(1, 2, 50)[:, None], (edges[1:] + edges[:-1]) / 2
+    sums = problem.source(a=a, **{name: middles}) @ np.diff(edges)
+    np.testing.assert_allclose(sums, Formula(area, "a")(a=a[:, 0]), rtol=0.03)
+
+
+def test_a_pulse_of_random_duration_has_its_moments():
+    problem, _ = analysed("1000*(0.5 < t < 0.5 + a/1000)")
+    result = gridcl.solve(problem, times=1, nx=16, samples=100)
+    np.testing.assert_allclose(result["mean"], 1.5, rtol=2e-3)
+    np.testing.assert_allclose(result["std"], 12**-0.5, rtol=5e-3)
+
+
+def test_a_random_pulse_that_is_too_brief_to_follow_is_marked():
+    _problem, found = analysed("abs(t - a/3) < 1e-4")
+    assert found.in_time(1.0).finest == 0
+
+
+@pytest.mark.parametrize("centre", [0.25, 0.3, 0.5])
+@pytest.mark.parametrize("spot", ["R < 1", "exp(-R)"])
+def test_a_small_spot_is_found_along_both_its_variables(spot, centre):
+    _problem, found = analysed(spot.replace("R", f"((x - {centre})^2 + (t - {centre})^2)/1e-6"))
+    assert found.in_time(1.0).finest < 2.1e-3
+    assert found.in_space(0, ("source",), 1.0).finest < 2.1e-3
