@@ -3,6 +3,7 @@
 Where the components rise or fall together, as with one random variable, F has a ridge that no
 polynomial follows. The ridge is that of one of Fréchet's bounds, which the marginals give at any
 point. So each column interpolates what is smoothest: F itself, or its distance from a bound.
+A ridge that bends back, or an atom, is in both; reading beside one warns.
 """
 
 import functools
@@ -11,11 +12,13 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy.ndimage import maximum_filter
 
-from gridcl._errors import GridclError
+from gridcl._errors import GridclError, warn
 from gridcl._mesh.axis import Axis
 from gridcl._results.between import limited_between
 from gridcl._results.components import components_of, listed, marginal
+from gridcl._results.diagnosis import DOUBTS
 from gridcl._results.distribution import Distribution
 from gridcl._results.joint import correlation_from, frechet_bounds, made_valid, marginal_of
 from gridcl._results.naming import SPACE
@@ -56,6 +59,39 @@ def _interpolated(
             found = np.where(better.reshape(better.shape + (1,) * count), after + move(rest), found)
             least = np.minimum(least, rough)
     return np.clip(found, *new)
+
+
+def _missed(F: Array, count: int) -> Array:
+    """About how far interpolation may be off in the cell above each node of F (…, v1, …).
+
+    A fourth difference over 6 is how far a node lies off the cubic through its neighbours: half the
+    height of a step, and a little more than is missed of a kink.
+    """
+
+    def off(field: Array, axis: int) -> Array:
+        ends = [(0, 0)] * field.ndim
+        ends[axis] = _ROUGHNESS // 2, _ROUGHNESS // 2
+        return np.pad(np.abs(np.diff(field, _ROUGHNESS, axis)) / 6, ends, "edge")
+
+    values, singles = tuple(range(-count, 0)), _singles(F, count)
+    found, least = np.zeros(F.shape), np.array(np.inf)
+    of_bound = sum(
+        np.expand_dims(off(each, -1), tuple(set(values) - {axis}))
+        for axis, each in zip(values, singles, strict=True)
+    )
+    for bound, own in (0.0, 0.0), *((each, of_bound) for each in frechet_bounds(singles)):
+        rough = np.expand_dims(_roughness(rest := F - bound, count), values)
+        found = np.where(rough < least, own + sum(off(rest, axis) for axis in values), found)
+        least = np.minimum(least, rough)
+    return maximum_filter(found, 2, mode="nearest", origin=-1, axes=values)
+
+
+def _warn_if_unresolved(error: Array) -> None:
+    if (most := error.max(initial=0.0)) > DOUBTS.unresolved:
+        warn(
+            f"The joint F has a ridge or a step between the nodes of v, and may be off by "
+            f"{most:.1g} there. Read it at the nodes, or raise nv."
+        )
 
 
 def joint_at(snapshot: xr.Dataset, places: Mapping[str, Any], names: Sequence[str]) -> xr.Dataset:
@@ -130,9 +166,8 @@ def at_values(fields: xr.Dataset, values: Mapping[str, Any], raw: bool) -> xr.Da
             field = axis.interpolation(at)(field, k)
         return field
 
-    def corner(side: Any) -> Array:
-        """F at the nodes just below the points, or just above."""
-        found = F
+    def corner(side: Any, found: Array = F) -> Array:
+        """A field at the nodes just below the points, or just above."""
         for k, axis, at in every:
             index = np.searchsorted(axis.nodes, at, side) - (side == "right")
             found = np.take(found, index, k, mode="clip")
@@ -144,7 +179,11 @@ def at_values(fields: xr.Dataset, values: Mapping[str, Any], raw: bool) -> xr.Da
     else:
         singles = zip(_singles(F, count), axes, points, strict=True)
         found = _interpolated(F, [Distribution(G, v).cdf(at) for G, v, at in singles], move)
-        found, pdf = np.clip(found, corner("right"), corner("left")), np.maximum(pdf, 0)
+        least, most = corner("right"), corner("left")
+        found, pdf = np.clip(found, least, most), np.maximum(pdf, 0)
+        room = np.maximum(found - least, most - found)
+        if room.max(initial=0.0) > DOUBTS.unresolved:
+            _warn_if_unresolved(np.minimum(room, corner("right", _missed(F, count))))
     for k, axis, at in every:
         at = at.reshape(-1, *(1,) * (-1 - k))
         found = np.where(at < axis.bounds[0], 0.0, found)

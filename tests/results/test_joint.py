@@ -1,5 +1,7 @@
 """Joint results, against correlated normal laws."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -21,6 +23,7 @@ from gridcl._results.collecting import collect
 from gridcl._results.joint import Component, joint_snapshot, made_valid
 from gridcl._results.norms import distance
 from gridcl._results.summary import summary
+from support import burgers
 
 
 @pytest.fixture(scope="module")
@@ -214,3 +217,19 @@ def test_the_summary_and_the_table(cli, places):
 def test_wrong_questions_are_explained(request, case, read, message):
     with pytest.raises(gridcl.GridclError, match=message):
         read(request.getfixturevalue(case))
+
+
+@pytest.mark.parametrize("law", [stats.norm(), stats.binom(10, 0.3)])
+def test_a_value_beside_a_bent_ridge_or_an_atom_is_right_or_warns(law):
+    problem = burgers("sin(x + a)", 0, flux="u", random={"a": law})
+    result = gridcl.solve(problem, times=0, at=[0.6, 1.9])
+    u = np.sin(np.array([0.6, 1.9]) + law.ppf((np.arange(20000) + 0.5) / 20000)[:, None])
+    warned = []
+    for v in u[500::1000] + 1e-3:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            found = gridcl.probe(result, v=v).F.item()
+        warned.append(any("ridge or a step" in str(each.message) for each in caught))
+        assert warned[-1] or found == pytest.approx((u <= v).all(axis=1).mean(), abs=0.01)
+    assert any(warned)
+    gridcl.probe(result, v=[result.v1.values[::7], result.v2.values[::7]])  # nodes do not warn
