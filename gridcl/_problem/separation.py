@@ -34,7 +34,7 @@ def separated(tree: Tree, spatial: Set[str]) -> list[Term] | None:
         )
     if operation == "where":
         test, yes, no = operands
-        either = ("*", _truth(test), yes), ("*", ("-", 1.0, _truth(test)), no)
+        either = ("*", _truth(test), yes), ("*", _falsity(test), no)
         return separated(("+", *either), spatial)
     if operation == "and":
         return separated(("*", *map(_truth, operands)), spatial)
@@ -63,6 +63,13 @@ def _divides(tree: tuple[Tree, ...]) -> bool:
 
 def _truth(test: Tree) -> Tree:
     return test if isinstance(test, tuple) and test[0] == "and" else ("!=", test, 0.0)
+
+
+def _falsity(test: Tree) -> Tree:
+    """As a sum of cases. With 1 − truth, a huge branch not taken would round off the rest."""
+    if isinstance(test, tuple) and test[0] == "and":
+        return "+", _falsity(test[1]), ("*", _truth(test[1]), _falsity(test[2]))
+    return "==", test, 0.0
 
 
 def _product(a: Term, b: Term) -> Term:

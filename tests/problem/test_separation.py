@@ -7,7 +7,12 @@ from gridcl._problem.tree import evaluate
 
 
 def _tree(source):
-    given = {"initial": "a", "random": {"a": {"distribution": "uniform"}}, "x": (0, 1), "viscosity": 1}
+    given = {
+        "initial": "a",
+        "random": {"a": {"distribution": "uniform"}},
+        "x": (0, 1),
+        "viscosity": 1,
+    }
     return gridcl.Problem(**given, source=source).source.tree
 
 
@@ -19,6 +24,7 @@ def _tree(source):
         "-(u - a)*(x + t)/exp(a*x)",
         "a*x if t < 0.5 and x > 0.3 else -u",
         "1/(1 + x) + 1/(1 + t)",
+        "a + where(x < 0.5 and t < 2, 1, exp(100*(0.5 - x)))",
     ],
 )
 def test_the_terms_add_up_to_the_formula(source):
@@ -36,3 +42,16 @@ def test_the_terms_add_up_to_the_formula(source):
 @pytest.mark.parametrize("source", ["u*(1 - u)", "sin(x - t)", "1/u", "x/(1 + u)", "x*(u > 0)"])
 def test_other_formulas_are_not_separated(source):
     assert separated(_tree(source), {"x"}) is None
+
+
+def test_a_tiny_shape_counts_beside_a_huge_factor():
+    problem = gridcl.Problem(
+        flux="u",
+        initial="0",
+        source="a*exp(-400 + sin(x)^2)*exp(400 + t)/exp(sin(x)^2)",
+        random={"a": {"distribution": "uniform"}},
+        x=(0, "2*pi"),
+        viscosity=0,
+    )
+    result = gridcl.solve(problem, times=1, nx=16, samples=16, source=gridcl.FiniteVolume(32))
+    np.testing.assert_allclose(result["mean"], (np.e - 1) / 2, rtol=1e-3)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridcl._problem.equation import Equation
+from gridcl._problem.limits import LIMITS
 from gridcl._problem.separation import separated
 from gridcl._problem.tree import Tree, evaluate
 from gridcl._typing import Array
@@ -17,6 +18,11 @@ _NEGLIGIBLE = 1e-150  # so that no product is subnormal, which would take a hund
 
 def _flushed(values: Array) -> Array:
     return np.where(np.abs(values) < _NEGLIGIBLE, 0.0, values)
+
+
+def _is_moderate(values: Array) -> bool:
+    """Whether they are finite, and too small to make up for what is flushed."""
+    return bool((np.abs(values) <= LIMITS.largest).all())
 
 
 @dataclass(frozen=True)
@@ -39,17 +45,17 @@ class AffineSource:
             return None
         given, terms = dict(equation.given), sorted(terms, key=lambda each: each.power)
         means = (in_cells(evaluate(each.shape, given)) for each in terms)
-        if not np.isfinite(shapes := np.stack(np.broadcast_arrays(*means), axis=2)).all():
+        if not _is_moderate(shapes := np.stack(np.broadcast_arrays(*means), axis=2)):
             return None
         free = sum(each.power == 0 for each in terms)
         return cls([each.factor for each in terms], _flushed(shapes), free, given)
 
     def advance(self, u: Array, first: int, start: float, end: float) -> bool:
-        """One step in place, in the cells from the first on. None is taken if Q is not finite."""
+        """One step in place, in the cells from the first on. None is taken if a factor is huge."""
         given = self.given | {"t": np.array([[start], [(start + end) / 2], [end]])}
         factors = np.empty((len(u), len(self.factors), 3, LANES))
         for j, tree in enumerate(self.factors):
             factors[:, j] = evaluate(tree, given)
-        if finite := bool(np.isfinite(factors).all()):
+        if moderate := _is_moderate(factors):
             affine.step(u, first, self.shapes, _flushed(factors), self.free, end - start)
-        return finite
+        return moderate
