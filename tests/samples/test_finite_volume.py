@@ -236,3 +236,20 @@ def test_a_sample_that_blows_up_is_named():
     ensemble.batches[0].state[0, 3, 2] = np.nan
     with pytest.raises(Unstable, match="Sample 2 stopped being finite"):
         list(ensemble.blocks(0.1, ensemble.cells.space))
+
+
+def test_tracing_does_not_pass_two_close_roots_for_a_far_one():
+    """Behind a slug that stopped entering at t = 0.1 lies a fan with g′(u) = x/(t − 0.1)."""
+    problem = gridcl.Problem(
+        flux="u^2/(u^2 + (1 - u)^2/2)",
+        initial="0",
+        left="a*(t < 0.1)",
+        boundary=["dirichlet", "outflow"],
+        random={"a": {"distribution": "uniform", "loc": 0.8, "scale": 0.2}},
+        x=(0, 1),
+        viscosity=0,
+    )
+    result = gridcl.solve(problem, times=0.5, nx=65, samples=8, method="samples")
+    u = result["mean"].values[0, 1:9]
+    speed = u * (1 - u) / (u**2 + (1 - u) ** 2 / 2) ** 2
+    np.testing.assert_allclose(speed, result.x[1:9] / 0.4, rtol=0.02)

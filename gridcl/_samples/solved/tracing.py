@@ -16,7 +16,11 @@ from gridcl._typing import Array
 # kink, unless the kink is much slower than the fastest wave.
 _ORDER_AT_A_KINK = 2 / 3
 _SCANNED = np.linspace(0, 1, 33)[:, None]  # shares of the whole range
-_BISECTIONS = 17  # which leave a few 1e-7 of that range
+# Shares of the reach. Two roots that are close together must not be passed by for a far one.
+_NEARBY = np.outer([-1, 1], 0.25 ** np.arange(4)).reshape(-1, 1)
+# Where a bracket is cut, from the end nearer to u. The second cut is close, so that of several
+# roots the nearest is kept. They leave a few 1e-7 of the range.
+_CUTS = (0.5, 1 / 16, *[0.5] * 16)
 
 
 def can_trace(problem: Problem) -> bool:
@@ -63,14 +67,15 @@ def traced(
     bracketed = (low < at_low) & (at_high < high)
     if len(far := np.flatnonzero(~bracketed)):
         w = (least - reach)[far] + _SCANNED * (most - least + 2 * reach)[far]
+        w = np.sort(np.vstack([w, own[far] + _NEARBY * reach[far]]), axis=0)
         scanned = np.broadcast_to(data(w, far), w.shape)
         changes = np.diff(w < scanned, axis=0)
         k, each = changes.argmax(axis=0), np.arange(len(far))
         bracketed[far] = (changes.sum(axis=0) == 1) & np.isfinite(scanned).all(axis=0)
         low[far], high[far] = w[k, each], w[k + 1, each]
         at_low, at_high = data(low), data(high)
-    for _ in range(_BISECTIONS):
-        middle = (low + high) / 2
+    for share in _CUTS:
+        middle = own.clip(low + share * (high - low), high - share * (high - low))
         found = data(middle)
         below = middle < found
         low, at_low = np.where(below, middle, low), np.where(below, found, at_low)
