@@ -2,6 +2,7 @@
 
 The bounds hold up to rounding. They are too wide where a variable appears twice, but close in on
 the value as the variables' own do. Where the expression is not defined, they are those of the rest.
+But a comparison is defined there too: it is false, as with NaN, and `!=` is true.
 """
 
 import functools
@@ -15,6 +16,7 @@ from gridcl._typing import Array
 Bounds = tuple[Array, Array]  # the least and the greatest
 
 _RISING = ("sinh", "tanh", "atan", "exp", "erf", "sign", "floor", "heaviside")
+_COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 _DOMAINS = {"log": (0, np.inf), "sqrt": (0, np.inf), "asin": (-1, 1), "acos": (-1, 1)}
 
 
@@ -31,8 +33,30 @@ def enclose(
         operands = [enclose(operand, box, known) for operand in tree[1:]]
         with np.errstate(all="ignore"):
             low, high = _RULES[tree[0]](*operands)
+        if tree[0] in _COMPARISONS:
+            undefined = map(np.logical_or, *(_undefined(each, box, known) for each in tree[1:]))
+            value = np.asarray(float(tree[0] == "!="))
+            low, high = _where(_numbers(*undefined), (value, value), (low, high))
         known[tree] = np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high)
     return known[tree]
+
+
+def _undefined(tree: Tree, box: Mapping[str, Bounds], known: dict[Tree, Bounds]) -> Bounds:
+    """Whether a function in it is sure to be taken outside its domain, and whether it may be."""
+    sure = possible = np.asarray(False)
+    if not isinstance(tree, tuple) or tree[0] in (*_COMPARISONS, "and", "or"):
+        return sure, possible
+    operation, first, *others = tree
+    inner = [_undefined(each, box, known) for each in tree[1:]]
+    if operation == "where":
+        return _truth(_where(enclose(first, box, known), *inner[1:]))
+    is_root = operation == "**" and isinstance(others[0], float) and others[0] % 1
+    if domain := _DOMAINS.get("sqrt" if is_root else operation):
+        (low, high), (least, most) = enclose(first, box, known), domain
+        sure, possible = (high < least) | (low > most), (low < least) | (high > most)
+    for each in inner:
+        sure, possible = sure | each[0], possible | each[1]
+    return sure, possible
 
 
 def _hull(*values: Array) -> Bounds:

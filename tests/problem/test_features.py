@@ -44,6 +44,22 @@ def test_bounds_hold_every_value():
     assert tried > 2e5
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "sqrt(0.01 - (x - 0.5)^2) >= 0",
+        "log(abs(x - 0.5) - 0.1) < 0",
+        "2*(0.1 - abs(x - 0.5))^0.5 < 1",
+        "where(x > 0.2, asin(10*x - 5), 0) < 2",
+    ],
+)
+def test_a_comparison_switches_where_its_side_ceases_to_be_defined(text):
+    places = np.array(along_x(text).places)
+    assert np.abs(places - [[0.4], [0.6]]).min(axis=1).max() < 1e-11
+    tree, x = Formula(text, "x").tree, np.linspace(0.003, 1, 50)
+    np.testing.assert_array_equal(enclose(tree, {"x": (x, x)}), [evaluate(tree, {"x": x})] * 2)
+
+
 def along_x(text):
     return features_of([Formula(text, ("x",), "it")], "x", (0.0, 1.0), {})
 
