@@ -23,25 +23,22 @@ Function = Callable[[Array, Array], Array]  # u (columns, m) of scores (m, d) an
 class LineRules:
     """
     reach: the score at which a line ends.
-    points, parts: the fewest and the most at which u is found on a line; and the fewest straight
-        parts into which the cubics through them are cut.
-    trial: the lines on which the points are doubled, until half of them give the same law.
-    gain: of accuracy, from twice the points.
-    fewest: lines. Their number then doubles until two halves agree,
-    values, work: or until a column, or all of them together, would have more values than this.
+    lines, points: the fewest, and the fewest values of u on each. Whichever errs more is doubled,
+    values, work: until a column, or all of them together, would have more values than this.
+    gains: how much nearer the truth F is than to the F of half the lines, or of half the points.
+    parts: the fewest straight ones into which the cubics on a line are cut.
     probes: the points that show in which direction u rises.
     directions, aligned: columns share at most so many, each within this cosine if they can.
     widening: of the offsets of the lines, over their dimension. It brings some into the tails.
     """
 
     reach: float = 5.7
-    points: tuple[int, int] = (25, 385)
-    parts: int = 192
-    trial: int = 16
-    gain: float = 8.0
-    fewest: int = 128
-    values: int = 2**15
+    lines: int = 128
+    points: int = 25
+    values: int = 2**16
     work: int = 2**24
+    gains: tuple[float, float] = (2.0, 8.0)
+    parts: int = 192
     probes: int = 256
     directions: int = 8
     aligned: float = 0.9
@@ -104,21 +101,23 @@ class _Lines:
 
     def integrated(self, allowed: float, most: int) -> tuple[Array, Array]:
         """Two moments about the centre and F, for each column; and the noise in F."""
-        (points, most_points), count = LINES.points, LINES.fewest // 2
+        count, points, (by_lines, by_points) = LINES.lines // 2, LINES.points, LINES.gains
+        values, weights = self._values(range(2 * count), points)
+        first, second = map(self._sums, np.split(values, 2, axis=1), np.split(weights, 2))
+        rough = self._apart(first + second, self._sums(values[..., ::2], weights)) / by_points
         while True:
-            values, weights = self._values(range(LINES.trial), 2 * points - 1)
-            rough = self._apart(*(self._sums(values[..., ::k], weights) for k in (1, 2)))
-            if self._size(rough / 2) <= allowed or points >= min(most_points, most / LINES.fewest):
-                break
-            points = 2 * points - 1
-        values, weights = self._values(range(count), points)
-        sums = self._sums(values, weights)
-        rough = self._apart(sums, self._sums(values[..., ::2], weights)) / LINES.gain
-        while True:
-            more = self._sums(*self._values(range(count, 2 * count), points))
-            apart, sums, count = self._apart(sums, more) / 2, sums + more, 2 * count
-            if self._size(apart) <= allowed or 2 * count * points > most:
+            sums = first + second
+            apart = self._apart(sums, first) / by_lines
+            sizes = self._size(apart), self._size(rough)
+            if sum(sizes) <= allowed or 4 * count * points > most:
                 return sums[:, :-1] / sums[:, -1:], np.hypot(apart, rough)
+            if sizes[0] > sizes[1]:
+                count *= 2
+                first, second = sums, self._sums(*self._values(range(count, 2 * count), points))
+            else:
+                points, halves = 2 * points - 1, (range(count), range(count, 2 * count))
+                first, second = (self._sums(*self._values(each, points)) for each in halves)
+                rough = self._apart(first + second, sums) / by_points
 
     def _values(self, lines: range, points: int) -> tuple[Array, Array]:
         """u (columns, lines, points), and the weights of the lines."""

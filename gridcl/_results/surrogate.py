@@ -43,7 +43,7 @@ class SurrogateRules:
     coherent: float = 0.5
     rough: float = 0.05
     lines: float = 0.35
-    gain: float = 30.0
+    gain: float = 20.0
     outermost: int = 3
     growth: float = 4.0
 

@@ -16,6 +16,7 @@ from gridcl._storage.labels import labelled
 from gridcl._typing import Array
 
 _LEAST_GAIN = 2.0  # the error on a mesh half as fine, over that on the mesh itself
+_ROUNDING = 1e-8  # of the v-range: no solver's values are surer than this
 _INTERPOLATION = 4e-5  # of √(F(1 − F)): what straight pieces and polynomials miss of a smooth F
 
 
@@ -40,6 +41,7 @@ class Margins:
         piece, checked = moment
         table = self._of_mesh(piece) if checked is None else checked.margins
         shifts, leaps = self._of_solver(piece)
+        shifts = shifts + _ROUNDING * np.ptp(self.plan.v.bounds)
         if self.method.sample_estimate != "enumeration":
             leaps = np.hypot(leaps, _INTERPOLATION)
         table = np.hypot(table, leaps[:, None] * np.sqrt(margins.TAILS * (1 - margins.TAILS)))
