@@ -29,12 +29,10 @@ class FrameRules:
     """
     even: cells are even within about so many standard deviations, and then grow,
     furthest: out to so many. Beside a shock, the few samples that it has passed lie far out.
-    least_deviation: the least σ of the frame, as a share of the typical initial one.
     """
 
     even: float = 2.0
     furthest: float = 40.0
-    least_deviation: float = 0.01
 
 
 FRAME = FrameRules()
@@ -44,6 +42,14 @@ def following_axis(size: int) -> Axis:
     """The nodes of w."""
     reach = np.arcsinh(FRAME.furthest / FRAME.even)
     return Axis(FRAME.even * np.sinh(np.linspace(-1, 1, size) * reach))
+
+
+def least_deviation(spread: float, size: int) -> float:
+    """The least σ of a frame with `size` nodes of w, where the typical deviation is `spread`.
+
+    A narrower distribution is a step in w. So it shrinks with the cells, or the error would not.
+    """
+    return spread / size
 
 
 class Frame(NamedTuple):

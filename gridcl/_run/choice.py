@@ -15,6 +15,7 @@ from gridcl._problem.tails import has_long_tail
 from gridcl._run.cost import check_mesh, check_samples
 from gridcl._run.criteria import (
     THRESHOLDS,
+    ends_thin,
     has_narrow_pulse,
     holds_G,
     is_stiff,
@@ -58,6 +59,8 @@ def choose(plan: Plan, plain: bool = False) -> Method:
     sharp = not plain and _is_sharp(plan, sample_estimate, following)
     if widens := sharp and following and options.v_mesh == "auto" and widens_greatly(plan):
         following, about_mesh = False, "the distribution does not stay narrow"
+    elif sharp and adaptable and not following and _follows_thin_fronts(plan):
+        following, about_mesh = True, "the samples have nearly the same fronts or fans"
     transports, solver = estimate == "transport", plan.traits if sampled else None
     if solver is not None:
         cells = f", {' × '.join(map(str, solver.cells))} cells" if solver.cells else ""
@@ -108,7 +111,7 @@ def choose(plan: Plan, plain: bool = False) -> Method:
         decide("speed", "fitted" if fitted else "g′(v)", reason)
         method = replace(method, fitted=fitted, frame_speed=frame_speed)
         method = replace(method, sharp=sharp, level_sets=level_sets)
-        if sharp and sample_estimate and not following and (later := _later_start(plan, widens)):
+        if sharp and sample_estimate and (later := _later_start(plan, widens)):
             decide("start", *later, f"t = {later[0]:g}, from the sample estimate")
             method = replace(method, start=Start(later[0], sample_estimate))
         if sampled and not plan.layout.is_joint:
@@ -262,10 +265,20 @@ def _correction(plan: Plan) -> tuple[str, str]:
     return "off", "the options ask for F as transported"
 
 
+def _is_steady(plan: Plan) -> bool:
+    return not (plan.problem.noise or ends_vary_in_time(plan.law))
+
+
+def _follows_thin_fronts(plan: Plan) -> bool:
+    """The mean and the deviation must be smooth: by viscosity, and from a later start if need be."""
+    smooth = not plan.traits.captures_shocks and (plan.options.times[0] or not plan.survey.rough)
+    return bool(plan.options.v_mesh == "auto" and smooth and _is_steady(plan) and ends_thin(plan))
+
+
 def _following(plan: Plan, adaptable: bool, plain: bool) -> tuple[bool, str]:
     """Whether the mesh follows the distribution."""
-    kind, steady = plan.options.v_mesh, not (plan.problem.noise or ends_vary_in_time(plan.law))
-    if not (adaptable and steady and plan.spread > 0):
+    kind = plan.options.v_mesh
+    if not (adaptable and _is_steady(plan) and plan.spread > 0):
         if kind == "following" and not plain:
             raise GridclError(
                 'v_mesh "following" needs samples, random initial data, one point, no noise, ends '

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gridcl._drift.frame import FRAME, following_axis
+from gridcl._drift.frame import following_axis, least_deviation
 from gridcl._mesh.layout import Layout
+from gridcl._mesh.v_mesh import SCORES
 from gridcl._problem.analysis import analysis
 from gridcl._problem.problem import intervals
 from gridcl._results.transported import Transported
@@ -28,6 +29,8 @@ class Thresholds:
     narrow: the mesh follows distributions whose widest spans less than this share of all values.
     G_per_sample: under a tolerance, G is counted in so many samples for each that is solved.
     widening: a narrow G is nearly a step if the widest distribution grows so many times wider.
+    thin: a fixed mesh sees F as a jump if the samples' level sets scatter over less than this share
+        of the domain, which is two cells of the usual mesh.
     later_start: the share of the time to the first snapshot that a later start leaves out.
     stiff: a source that changes u altogether so many times leaves the transport too many levels.
     """
@@ -41,6 +44,7 @@ class Thresholds:
     narrow: float = 0.4
     G_per_sample: int = 32
     widening: float = 8.0
+    thin: float = 1 / 128
     later_start: float = 0.2
     stiff: float = 50.0
 
@@ -59,7 +63,7 @@ def holds_G(plan: Plan, following: bool, counted: bool) -> bool:
         found = Transported(few.initial_cdf(few.v.nodes, size), few.v)
         for _ in range(2 if following else 0):  # close in on a narrow distribution
             mean, variance = (each[:, None] for each in found.moments())
-            scale = np.sqrt(variance + (FRAME.least_deviation * plan.spread) ** 2)
+            scale = np.sqrt(variance + least_deviation(plan.spread, len(few.v)) ** 2)
             axis = following_axis(len(few.v))
             G = few.initial_cdf(mean + scale * axis.nodes, size)
             found = Transported(G, axis, origin=mean, scale=scale)
@@ -100,11 +104,40 @@ def has_narrow_pulse(plan: Plan) -> bool:
     )
 
 
+def _last_quantiles(plan: Plan) -> Array:
+    """Of the pilot samples at the end, as (columns, SCORES)."""
+    key = "last quantiles", plan.end
+    return plan.supply.once(key, lambda: replace(plan.pilot, for_range=True).last_quantiles)
+
+
+def _last_moments(plan: Plan) -> tuple[Array, Array]:
+    """The mean and the deviation in each column, which the two middle quantiles give."""
+    k = len(SCORES) // 2
+    below, above = _last_quantiles(plan)[:, k - 1 : k + 1].T
+    return (below + above) / 2, (above - below) / (SCORES[k] - SCORES[k - 1])
+
+
+def last_spread(plan: Plan) -> float:
+    """The typical standard deviation of the pilot samples at the end."""
+    return float(np.sqrt(np.mean(_last_moments(plan)[1] ** 2)))
+
+
+def ends_thin(plan: Plan) -> bool:
+    """Whether in one dimension the pilot samples end with nearly the same fronts or fans.
+
+    Their level sets scatter over σ/|μ_x|. The median of that over the variation of μ decides.
+    """
+    if len(plan.sizes) > 1 or not (plan.is_random and last_spread(plan)):
+        return False
+    mean, deviation = _last_moments(plan)
+    rise = np.abs(np.diff(mean))
+    thin = (deviation[1:] + deviation[:-1]) / 2 < THRESHOLDS.thin * len(mean) * rise
+    return bool(rise[thin].sum() > rise[~thin].sum())
+
+
 def widens_greatly(plan: Plan) -> bool:
     """Whether by the end the pilot samples have a wide distribution, and far wider than G."""
-    key = "last quantiles", plan.end
-    last = plan.supply.once(key, lambda: replace(plan.pilot, for_range=True).last_quantiles)
-    return widest_share(last) > max(
+    return widest_share(_last_quantiles(plan)) > max(
         THRESHOLDS.narrow, THRESHOLDS.widening * widest_share(plan.quantiles)
     )
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from gridcl._drift.conditional import Conditional
 from gridcl._drift.estimation import Estimation, Levels
-from gridcl._drift.frame import FRAME, Following, Frame, following_axis
+from gridcl._drift.frame import Following, Frame, following_axis, least_deviation
 from gridcl._drift.stored import as_table
 from gridcl._drift.table import FURTHEST, Table, Window
 from gridcl._errors import GridclError, warn
@@ -24,11 +24,12 @@ from gridcl._results.comparison import REJECTION, SampleError
 from gridcl._results.estimate import SampleEstimate, SampleEstimator, SplitSamples, split_matrix
 from gridcl._results.joint_estimate import JointEstimate, JointEstimator
 from gridcl._results.tails import Cut, Outermost, OutermostReader
+from gridcl._run.criteria import last_spread
 from gridcl._run.method import Method, Start
 from gridcl._run.plan import Plan
 from gridcl._samples.calibration import Calibration, exact_weights
 from gridcl._samples.empirical import Counted, Counter
-from gridcl._samples.schedule import Finding, Schedule
+from gridcl._samples.schedule import Finding, Reading, Schedule
 from gridcl._samples.summation import Recipe, Summation, Sums
 from gridcl._transport.march import March
 from gridcl._transport.sweeps import Line, Stepper, sweeps_for
@@ -97,7 +98,7 @@ def _estimated_table(plan: Plan, method: Method, samples: Schedule) -> Table:
     how = plain = estimation(plan, method, samples)
     times, columns, following = method.levels, plan.columns, None
     if method.following:
-        least = FRAME.least_deviation * plan.spread
+        least = least_deviation(plan.spread or last_spread(plan), len(plan.v))
         following = Following(plan.equation, plan.x, plan.v.bounds, least)
     if not plan.layout.is_joint:
         columns = space_of(plan.problem, [*map(min, method.table_sizes, plan.sizes)])
@@ -131,7 +132,7 @@ def _estimated_table(plan: Plan, method: Method, samples: Schedule) -> Table:
         m = samples.book(plain, plan.times_left)
         table = replace(table, m=lambda t: m(t)["level"][0])
     if following is not None:
-        first = [] if plan.levels_read else [plan.supply.start]
+        first = [] if plan.levels_read or method.start else [plan.supply.start]
         frames = samples.book(following.reader(how.matrix), [*first, *plan.times_left])
         table = replace(table, frame=functools.lru_cache(2)(lambda t: Frame(**frames(t))))
     return table
@@ -144,14 +145,18 @@ def _from_later_start(
     times = np.append(times[times < start.time][-1], times[times > start.time])
     x = moved(plan.x, [speed * start.time for speed in how.frame_speed])
     estimator = SampleEstimator(_split(plan, start.estimate, samples), x, plan.v, plan.v.bounds)
+
+    def first(t: float) -> Reading:
+        if how.following is None:
+            found = SampleEstimate(**(yield from estimator(t)))
+            return {"F": found.nodal(found.F)}
+        frame = yield from replace(how.following, x=x).frame(t, how.matrix)
+        found = SampleEstimate(**(yield from estimator(t)))
+        return {"F": np.array([*map(np.interp, frame.values(how.v.nodes), found.knots, found.F)])}
+
     # One reader does both, since a checkpoint numbers the readers and a resumed run has no start.
-    find = samples.book(lambda t: (estimator if t == start.time else how)(t), [start.time, *times])
-
-    def F() -> Array:
-        found = SampleEstimate(**find(start.time))
-        return found.nodal(found.F)
-
-    return times, find, functools.cache(F)
+    find = samples.book(lambda t: (first if t == start.time else how)(t), [start.time, *times])
+    return times, find, functools.cache(lambda: find(start.time)["F"])
 
 
 def _given_table(plan: Plan, method: Method) -> Table:
