@@ -70,8 +70,12 @@ class Estimation:
             level = replace(level, frame=(yield from self.following.frame(t, matrix)))
         shifts = np.zeros((self.shifts, len(x), len(self.v)))
         if self.viscosity is not None:
-            crossings = Crossings(self.equation, self.viscosity, x, self.v)
+            v = Axis.uniform(self.following.bounds, len(self.v)) if self.following else self.v
+            crossings = Crossings(self.equation, self.viscosity, x, v)
             shifts = crossings.shifts((yield Pass(crossings, x, matrix, sloped=True, final=False)))
+            if level.frame is not None:
+                columns = zip(level.frame.values(self.v.nodes), shifts[0], strict=True)
+                shifts = np.array([[np.interp(u, v.nodes, shift) for u, shift in columns]])
             level = replace(level, shifts=shifts)
         elif self.fitted:
             bins = bins_for(self.v)
@@ -120,7 +124,7 @@ class _Level:
         else:
             batch = with_own_terms(batch, self.how.equation, self.how.x.nodes, self.t)
         batch = batch if self.shifts is None else shifted(batch, self.shifts, self.how.v)
-        if self.how.viscosity is not None:
+        if self.how.viscosity is not None and self.frame is None:
             batch.a[beside_jumps(batch, self.how.x.axes[0])] = 0.0
         return batch
 

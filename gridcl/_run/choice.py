@@ -19,6 +19,7 @@ from gridcl._run.criteria import (
     has_narrow_pulse,
     holds_G,
     is_stiff,
+    steepens,
     widens_greatly,
     widest_share,
 )
@@ -59,7 +60,10 @@ def choose(plan: Plan, plain: bool = False) -> Method:
     sharp = not plain and _is_sharp(plan, sample_estimate, following)
     if widens := sharp and following and options.v_mesh == "auto" and widens_greatly(plan):
         following, about_mesh = False, "the distribution does not stay narrow"
-    elif sharp and adaptable and not following and _follows_thin_fronts(plan):
+    step = _first_step(plan, widens) if sharp else None
+    level_sets = sharp and adaptable and not following and len(plan.sizes) == 1
+    level_sets = level_sets and bool(step or steepens(plan))
+    if level_sets and not widens and _follows_thin_fronts(plan):
         following, about_mesh = True, "the samples have nearly the same fronts or fans"
     transports, solver = estimate == "transport", plan.traits if sampled else None
     if solver is not None:
@@ -103,7 +107,7 @@ def choose(plan: Plan, plain: bool = False) -> Method:
         frame_speed, reason = _frame_speed(plan, drift, scheme, plain)
         decide("mesh in x", "moving" if any(frame_speed) else "fixed", reason)
         fitted, reason = _fitted(plan, adaptable)
-        if level_sets := sharp and adaptable and not following and len(plan.sizes) == 1:
+        if level_sets:
             fitted, reason = (
                 True,
                 "at the speed of their level sets, shocks and atoms keep together",
@@ -111,9 +115,9 @@ def choose(plan: Plan, plain: bool = False) -> Method:
         decide("speed", "fitted" if fitted else "g′(v)", reason)
         method = replace(method, fitted=fitted, frame_speed=frame_speed)
         method = replace(method, sharp=sharp, level_sets=level_sets)
-        if sharp and sample_estimate and (later := _later_start(plan, widens)):
-            decide("start", *later, f"t = {later[0]:g}, from the sample estimate")
-            method = replace(method, start=Start(later[0], sample_estimate))
+        if step and sample_estimate and (later := THRESHOLDS.later_start * options.times[0]):
+            decide("start", later, step, f"t = {later:g}, from the sample estimate")
+            method = replace(method, start=Start(later, sample_estimate))
         if sampled and not plan.layout.is_joint:
             sizes, reason = _table_sizes(plan, following or level_sets)
             decide("drift table", f"{' × '.join(map(str, sizes))} nodes in space", reason)
@@ -240,22 +244,25 @@ def _is_sharp(plan: Plan, sample_estimate: SampleEstimate | None, following: boo
     simple = not (plan.observed or plan.layout.is_joint or plan.supply.stored)
     if not (plan.options.method == "transport" and sample_estimate and simple):
         return False
-    if plan.survey.rough or plan.traits.captures_shocks or plan.survey.fronts > SPACING.thin:
+    if plan.survey.rough or plan.survey.fronts > SPACING.thin:
+        return True
+    if plan.traits.captures_shocks and steepens(plan):
         return True
     counted = sample_estimate == "count" and plan.is_random
     return plan.problem.noise is None and not holds_G(plan, following, counted)
 
 
-def _later_start(plan: Plan, widens: bool) -> tuple[float, str] | None:
-    """From a step, a speed like (x − x₀)/t or a drift like (v − v₀)/t gives any profile at all."""
-    if not (time := THRESHOLDS.later_start * plan.options.times[0]):
-        return None
+def _first_step(plan: Plan, widens: bool) -> str | None:
+    """Why F starts from a step, if it does.
+
+    From one, a speed like (x − x₀)/t or a drift like (v − v₀)/t gives any profile at all.
+    """
     if plan.survey.rough:
-        return time, "the data have jumps or kinks, from which F need not be unique"
+        return "the data have jumps or kinks, from which F need not be unique"
     if plan.spread == 0 and plan.problem.noise is None:
-        return time, "the initial data are certain, and from a step in v F is not unique"
+        return "the initial data are certain, and from a step in v F is not unique"
     if widens:
-        return time, "G is nearly a step, and what the mesh misses of it would be magnified"
+        return "G is nearly a step, and what the mesh misses of it would be magnified"
     return None
 
 

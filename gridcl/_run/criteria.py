@@ -9,9 +9,13 @@ from gridcl._drift.frame import following_axis, least_deviation
 from gridcl._mesh.layout import Layout
 from gridcl._mesh.v_mesh import SCORES
 from gridcl._problem.analysis import analysis
+from gridcl._problem.data import space_of
+from gridcl._problem.fineness import fineness_of
 from gridcl._problem.problem import intervals
 from gridcl._results.transported import Transported
 from gridcl._run.plan import Plan
+from gridcl._samples.empirical import gathered
+from gridcl._samples.pilot import PILOT, pilot_samples
 from gridcl._typing import Array
 
 
@@ -31,6 +35,8 @@ class Thresholds:
     widening: a narrow G is nearly a step if the widest distribution grows so many times wider.
     thin: a fixed mesh sees F as a jump if the samples' level sets scatter over less than this share
         of the domain, which is two cells of the usual mesh.
+    steep, steep_samples: there is a front if one of so many samples has a second difference over
+        this share of all their values. A sine wave on 256 nodes has a thirtieth of it.
     later_start: the share of the time to the first snapshot that a later start leaves out.
     stiff: a source that changes u altogether so many times leaves the transport too many levels.
     """
@@ -45,6 +51,8 @@ class Thresholds:
     G_per_sample: int = 32
     widening: float = 8.0
     thin: float = 1 / 128
+    steep: float = 0.01
+    steep_samples: int = 8
     later_start: float = 0.2
     stiff: float = 50.0
 
@@ -127,12 +135,29 @@ def ends_thin(plan: Plan) -> bool:
 
     Their level sets scatter over σ/|μ_x|. The median of that over the variation of μ decides.
     """
-    if len(plan.sizes) > 1 or not (plan.is_random and last_spread(plan)):
+    if not (plan.is_random and last_spread(plan)):
         return False
     mean, deviation = _last_moments(plan)
     rise = np.abs(np.diff(mean))
     thin = (deviation[1:] + deviation[:-1]) / 2 < THRESHOLDS.thin * len(mean) * rise
     return bool(rise[thin].sum() > rise[~thin].sum())
+
+
+def steepens(plan: Plan) -> bool:
+    """Whether a pilot sample has a shock or a thin layer at some time. Viscosity 0 need not."""
+
+    def measure() -> bool:
+        problem, draw = plan.problem, pilot_samples(plan.problem, THRESHOLDS.steep_samples)
+        x = space_of(problem, [fineness_of(problem).probes] * len(plan.sizes))
+        solutions = plan.pilot.observing.start(problem, draw)
+        for t in np.linspace(plan.supply.start, plan.end, PILOT.looks + 1):
+            u = gathered(solutions, len(draw), t, x)
+            grid, most = u.reshape(*x.shape, -1), THRESHOLDS.steep * np.ptp(u)
+            if any(np.abs(np.diff(grid, 2, axis=k)).max() > most for k in range(len(x.shape))):
+                return True
+        return False
+
+    return plan.supply.once(("steepens", plan.end), measure)
 
 
 def widens_greatly(plan: Plan) -> bool:
