@@ -63,7 +63,7 @@ def choose(plan: Plan, plain: bool = False) -> Method:
     step = _first_step(plan, widens) if sharp else None
     level_sets = sharp and adaptable and not following and len(plan.sizes) == 1
     level_sets = level_sets and bool(step or steepens(plan))
-    if level_sets and not widens and _follows_thin_fronts(plan):
+    if level_sets and not widens and _follows_thin_fronts(plan, bool(step)):
         following, about_mesh = True, "the samples have nearly the same fronts or fans"
     transports, solver = estimate == "transport", plan.traits if sampled else None
     if solver is not None:
@@ -276,9 +276,9 @@ def _is_steady(plan: Plan) -> bool:
     return not (plan.problem.noise or ends_vary_in_time(plan.law))
 
 
-def _follows_thin_fronts(plan: Plan) -> bool:
-    """The mean and the deviation must be smooth: by viscosity, and from a later start if need be."""
-    smooth = not plan.traits.captures_shocks and (plan.options.times[0] or not plan.survey.rough)
+def _follows_thin_fronts(plan: Plan, from_step: bool) -> bool:
+    """The mean and the deviation must be smooth, which takes viscosity and maybe a later start."""
+    smooth = not plan.traits.captures_shocks and (plan.options.times[0] or not from_step)
     return bool(plan.options.v_mesh == "auto" and smooth and _is_steady(plan) and ends_thin(plan))
 
 

@@ -74,6 +74,8 @@ def converge(
     look_up("axis", axis, dict.fromkeys(["both", "x", "v"]))
     schemes = [name.strip() for name in scheme.split(",")] if isinstance(scheme, str) else scheme
     schemes = list(schemes) if isinstance(schemes, list | tuple) else [schemes]
+    if not schemes:
+        raise GridclError("scheme is empty. Name one or more, such as muscl, or leave it out.")
     plan = plan_for(problem, {**options, "scheme": schemes[0]})
     values = _read_values(vary, (defaults or usual_sizes(plan, axis)) if values is None else values)
     _check(plan, vary, several_schemes=len(schemes) > 1, axis=axis, repeats=repeats)

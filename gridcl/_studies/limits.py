@@ -8,11 +8,12 @@ from typing import NamedTuple
 class Limits:
     """
     order_shown: a scheme converges as it should if it shows this share of its order.
-    floor_reached: an error that no mesh lowers is the limit once it is this share of the whole.
+    matters: a part of the error is named as a limit if it is this share of the whole. The parts add
+        in quadrature, so the mesh and a floor can both be.
     """
 
     order_shown: float = 0.75
-    floor_reached: float = 0.5
+    matters: float = 0.5
 
 
 LIMITS = Limits()
@@ -38,17 +39,20 @@ def limit_of(
 ) -> list[str]:
     """A note, if the convergence is `slow` or has reached a floor, which may be `unseen` in it."""
     floor, (cause, cure) = max(zip(floors, _ADVICE, strict=True))
-    if floor > LIMITS.floor_reached * error:
-        hidden = " All the meshes share it, so the table does not show it." * unseen
+    finer = "a finer mesh" + ("" if axis == "both" else f", and not only in {axis}")
+    hidden = " All the meshes share it, so the table does not show it." * unseen
+    if floor <= LIMITS.matters * error:
+        rest = f" The samples account for only about {floor:.1e}." * (floor > 0)
+        return [f"With {scheme}, the mesh limits the error: it takes {finer}.{rest}"] * slow
+    if error**2 - floor**2 > (LIMITS.matters * error) ** 2:
         return [
-            f"With {scheme}, {cause} (about {floor:.1e}) has stopped the convergence to the true "
-            f"F: it takes {cure}, not a finer mesh.{hidden}"
+            f"With {scheme}, both the mesh and {cause} (about {floor:.1e}) limit the error: it "
+            f"takes {cure} together with {finer}.{hidden}"
         ]
-    where = "" if axis == "both" else f", and not only in {axis}"
     return [
-        f"With {scheme}, the mesh limits the error: it takes a finer mesh{where}. "
-        f"The samples account for only about {floor:.1e}."
-    ] * slow
+        f"With {scheme}, {cause} (about {floor:.1e}) has stopped the convergence to the true "
+        f"F: it takes {cure}, not a finer mesh.{hidden}"
+    ]
 
 
 def expected_orders(scheme: str, order: int) -> str:

@@ -1,6 +1,7 @@
 """The error against the size of the mesh, from one set of samples."""
 
 import functools
+import math
 import tempfile
 import time
 from collections.abc import Sequence
@@ -136,7 +137,7 @@ def vary_mesh(
     meshes = dict(zip(sizes, _read(study, runs, by_samples), strict=True))
     if by_samples:
         truths = [meshes[size].of_samples("F") for size in values]
-    causes = _Causes(meshes[values[-1]], has_exact)
+    causes = _Causes(meshes[values[-1]], method, has_exact)
     for number, scheme in enumerate(schemes):
         meshes[values[0]].warm_up(scheme)
         results, seconds = {}, {}
@@ -202,22 +203,37 @@ class _Causes:
     """Measures, on the finest mesh, the errors that no mesh lowers."""
 
     mesh: _Mesh
+    method: Method
     has_exact: bool
 
     @functools.cached_property
     def _halves(self) -> list[_Mesh]:
-        mesh = self.mesh
+        mesh, estimates = self.mesh, self.mesh.estimate is not None
         return [
-            _read(mesh.study, [(half, mesh.method)], estimates=False, shown=False)[0]
+            _read(mesh.study, [(half, self.method)], estimates, shown=False)[0]
             for half in halves(mesh.plan)
         ]
 
+    def _sampling(self, scheme: Any, result: xr.Dataset) -> float:
+        mesh = self.mesh
+        if self.method.sample_estimate == "enumeration":
+            return 0.0
+        parts = [half.run(scheme).last_snapshot() for half in self._halves]
+        sampling = sampling_error(mesh.plan, result, parts)
+        if mesh.estimate is None:
+            return sampling
+        # A transport shares much of this with the estimate from the same samples. The square of
+        # what is left in their distance at least doubles with half of the samples.
+        whole, *of_halves = (
+            Field.of(run).less(each.of_samples("F")).norms.l2 ** 2
+            for run, each in zip((result, *parts), (mesh, *self._halves), strict=True)
+        )
+        shown = math.sqrt(max(np.mean(of_halves) - whole, 0.0))
+        return min(max(sampling, mesh.of_samples("noise").norms.l2), shown)
+
     def floors(self, scheme: Any, result: xr.Dataset) -> Floors:
         mesh, plan, solver, bias = self.mesh, self.mesh.plan, 0.0, 0.0
-        parts = [half.run(scheme).last_snapshot() for half in self._halves]
-        sampling = sampling_error(plan, result, parts)
-        if mesh.estimate is not None:
-            sampling = max(sampling, mesh.of_samples("noise").norms.l2)
+        sampling = self._sampling(scheme, result)
         if self.has_exact:  # any other reference shares these two
             solver = SolverError(plan).of(result)
             if not (is_scale_free(mesh.method.estimator) or mesh.method.sharp):

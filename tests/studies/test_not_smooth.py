@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 import pytest
+from scipy.special import erfc
 
 import gridcl
 from gridcl._run import stages
@@ -93,6 +94,43 @@ def test_a_smooth_crest_in_captured_samples_keeps_the_order():
     assert table.order[1] > 1.2
 
 
+def test_a_fan_that_the_samples_share_is_followed():
+    """From a step, the solution of Cole and Hopf has a closed form, which rises with a."""
+    nu, t = 0.005, 0.5
+    fan = open_ended("a if x < 0 else 1", nu, (-1, 1), random={"a": uniform(-0.6, -0.4)})
+    a = (np.arange(400)[:, None] + 0.5) / 2000 - 0.6
+
+    def error(nx):
+        options = {"method": "transport", "scheme": "upwind", "correct": False, "samples": 24}
+        result = gridcl.solve(fan, nx=nx, nv=2 * nx, times=t, **options)
+        x, v, width = result.x.values, result.v.values, np.sqrt(4 * nu * t)
+        left, right = (
+            np.exp(s * (s * t / 2 - x) / (2 * nu)) * erfc(side * (x - s * t) / width)
+            for s, side in ((a, 1), (1, -1))
+        )
+        u = (a * left + right) / (left + right)
+        exact = (u[..., None] <= v).mean(axis=0)
+        return np.sqrt(np.trapezoid((result["F"].values[0] - exact) ** 2, v).mean())
+
+    assert error(96) < min(error(24) / 2, 0.01)  # a fixed mesh has 0.1
+
+
+def test_a_following_mesh_converges_where_u_is_nearly_certain():
+    wave = burgers("1 + a*sin(x)", 0.05, random={"a": uniform(0.5, 1)})
+    table = gridcl.converge(wave, values=[32, 128], scheme=SCHEMES, times=3, samples=16)
+    assert (orders(table) > 0.4).all()
+
+
+def test_smooth_samples_without_viscosity_are_not_taken_for_shocks():
+    problem = burgers("1 + 0.3*sin(x) + 0.6*xi", 0, flux="(1 + 0.3*sin(x))*u^2/2")
+
+    def method(t):
+        return choose(plan_for(problem, {"method": "transport", "times": t}))
+
+    assert not method(0.5).sharp
+    assert method(12).level_sets
+
+
 def test_a_narrow_distribution_that_widens_leaves_the_following_mesh():
     def decisions(case):
         return record(gridcl.solve(case, method="transport", dry_run=True))["chosen"]["decisions"]
@@ -131,8 +169,33 @@ def test_more_samples_help_where_they_limit_a_shock():
     assert study(256).l2[1] < few.l2[1] / 3
 
 
-@pytest.mark.parametrize("first", [0, 0.1])
-def test_a_run_with_a_later_start_resumes(tmp_path, first):
+def test_the_samples_alone_are_not_blamed_where_more_would_not_help():
+    random = {"a": uniform(0.5, 1.5), "b": uniform(-0.2, 0.2)}
+    options = {"scheme": "muscl", "times": 3, "source": gridcl.FiniteVolume(128)}
+
+    def study(values, samples):
+        wave = burgers("a*sin(x) + b", 0, random=random)
+        return gridcl.converge(wave, values=values, samples=samples, **options)
+
+    table = study([64], 32)
+    assert "it takes more or better samples together with a finer mesh" in notes(table)
+    assert study([128], 128).l2[0] < 0.65 * table.l2[0] < study([64], 128).l2[0]
+
+
+def test_samples_that_take_every_value_have_no_sampling_error():
+    two = {"a": {"distribution": "randint", "low": 1, "high": 3}}
+    problem = open_ended("a if x < 0.3 else 0", random=two)
+    table = gridcl.converge(problem, values=[24, 48], scheme="upwind", times=0.4, samples=16)
+    assert "it takes a finer mesh" in notes(table)
+
+
+def test_a_study_needs_a_scheme():
+    with pytest.raises(gridcl.GridclError, match="scheme is empty"):
+        gridcl.converge("case1", scheme=[])
+
+
+@pytest.mark.parametrize(("case", "first"), [("shock", 0), ("shock", 0.1), ("green-light", 0.1)])
+def test_a_run_with_a_later_start_resumes(tmp_path, case, first):
     options = {"method": "transport", "correct": False, "error_estimate": True, "samples": 32}
     options |= {"nx": 32, "nv": 32, "times": [first, 0.2]}
 
@@ -142,9 +205,9 @@ def test_a_run_with_a_later_start_resumes(tmp_path, first):
 
     path, shares = tmp_path / "run.zip", []
     with pytest.raises(InterruptedError):
-        gridcl.solve("shock", checkpoint=path, checkpoint_every=0, progress=crash, **options)
+        gridcl.solve(case, checkpoint=path, checkpoint_every=0, progress=crash, **options)
     again = gridcl.solve(checkpoint=path, resume=True, progress=shares.append)
-    direct = gridcl.solve("shock", **options)
+    direct = gridcl.solve(case, **options)
     assert min(shares) >= 0.5
     assert rms(again["F"] - direct["F"]) < 1e-12
     assert again["error_estimate"].values == pytest.approx(direct["error_estimate"].values)
