@@ -16,9 +16,11 @@ from gridcl._results.surrogate import SURROGATE, free_scores
 from gridcl._run.cost import check_mesh, check_samples
 from gridcl._run.criteria import (
     THRESHOLDS,
+    ends_thin,
     has_narrow_pulse,
     holds_G,
     is_stiff,
+    steepens,
     widens_greatly,
     widest_share,
 )
@@ -60,6 +62,11 @@ def choose(plan: Plan, plain: bool = False) -> Method:
     if widens := sharp and following and options.v_mesh == "auto" and widens_greatly(plan):
         following, about_mesh = False, "the distribution does not stay narrow"
     fits, about_surrogate = _surrogate(plan) if sample_estimate == "count" else (False, "")
+    step = _first_step(plan, widens) if sharp else None
+    level_sets = sharp and adaptable and not following and len(plan.sizes) == 1
+    level_sets = level_sets and bool(step or steepens(plan))
+    if level_sets and not widens and _follows_thin_fronts(plan, bool(step)):
+        following, about_mesh = True, "the samples have nearly the same fronts or fans"
     transports, solver = estimate == "transport", plan.traits if sampled else None
     if solver is not None:
         cells = f", {' × '.join(map(str, solver.cells))} cells" if solver.cells else ""
@@ -105,7 +112,7 @@ def choose(plan: Plan, plain: bool = False) -> Method:
         frame_speed, reason = _frame_speed(plan, drift, scheme, plain)
         decide("mesh in x", "moving" if any(frame_speed) else "fixed", reason)
         fitted, reason = _fitted(plan, adaptable)
-        if level_sets := sharp and adaptable and not following and len(plan.sizes) == 1:
+        if level_sets:
             fitted, reason = (
                 True,
                 "at the speed of their level sets, shocks and atoms keep together",
@@ -113,9 +120,9 @@ def choose(plan: Plan, plain: bool = False) -> Method:
         decide("speed", "fitted" if fitted else "g′(v)", reason)
         method = replace(method, fitted=fitted, frame_speed=frame_speed)
         method = replace(method, sharp=sharp, level_sets=level_sets)
-        if sharp and sample_estimate and not following and (later := _later_start(plan, widens)):
-            decide("start", *later, f"t = {later[0]:g}, from the sample estimate")
-            method = replace(method, start=Start(later[0], sample_estimate))
+        if step and sample_estimate and (later := THRESHOLDS.later_start * options.times[0]):
+            decide("start", later, step, f"t = {later:g}, from the sample estimate")
+            method = replace(method, start=Start(later, sample_estimate))
         if sampled and not plan.layout.is_joint:
             sizes, reason = _table_sizes(plan, following or level_sets)
             decide("drift table", f"{' × '.join(map(str, sizes))} nodes in space", reason)
@@ -266,22 +273,25 @@ def _is_sharp(plan: Plan, sample_estimate: SampleEstimate | None, following: boo
     simple = not (plan.observed or plan.layout.is_joint or plan.supply.stored)
     if not (plan.options.method == "transport" and sample_estimate and simple):
         return False
-    if plan.survey.rough or plan.traits.captures_shocks or plan.survey.fronts > SPACING.thin:
+    if plan.survey.rough or plan.survey.fronts > SPACING.thin:
+        return True
+    if plan.traits.captures_shocks and steepens(plan):
         return True
     counted = sample_estimate == "count" and plan.is_random
     return plan.problem.noise is None and not holds_G(plan, following, counted)
 
 
-def _later_start(plan: Plan, widens: bool) -> tuple[float, str] | None:
-    """From a step, a speed like (x − x₀)/t or a drift like (v − v₀)/t gives any profile at all."""
-    if not (time := THRESHOLDS.later_start * plan.options.times[0]):
-        return None
+def _first_step(plan: Plan, widens: bool) -> str | None:
+    """Why F starts from a step, if it does.
+
+    From one, a speed like (x − x₀)/t or a drift like (v − v₀)/t gives any profile at all.
+    """
     if plan.survey.rough:
-        return time, "the data have jumps or kinks, from which F need not be unique"
+        return "the data have jumps or kinks, from which F need not be unique"
     if plan.spread == 0 and plan.problem.noise is None:
-        return time, "the initial data are certain, and from a step in v F is not unique"
+        return "the initial data are certain, and from a step in v F is not unique"
     if widens:
-        return time, "G is nearly a step, and what the mesh misses of it would be magnified"
+        return "G is nearly a step, and what the mesh misses of it would be magnified"
     return None
 
 
@@ -291,10 +301,20 @@ def _correction(plan: Plan) -> tuple[str, str]:
     return "off", "the options ask for F as transported"
 
 
+def _is_steady(plan: Plan) -> bool:
+    return not (plan.problem.noise or ends_vary_in_time(plan.law))
+
+
+def _follows_thin_fronts(plan: Plan, from_step: bool) -> bool:
+    """The mean and the deviation must be smooth, which takes viscosity and maybe a later start."""
+    smooth = not plan.traits.captures_shocks and (plan.options.times[0] or not from_step)
+    return bool(plan.options.v_mesh == "auto" and smooth and _is_steady(plan) and ends_thin(plan))
+
+
 def _following(plan: Plan, adaptable: bool, plain: bool) -> tuple[bool, str]:
     """Whether the mesh follows the distribution."""
-    kind, steady = plan.options.v_mesh, not (plan.problem.noise or ends_vary_in_time(plan.law))
-    if not (adaptable and steady and plan.spread > 0):
+    kind = plan.options.v_mesh
+    if not (adaptable and _is_steady(plan) and plan.spread > 0):
         if kind == "following" and not plain:
             raise GridclError(
                 'v_mesh "following" needs samples, random initial data, one point, no noise, ends '
