@@ -98,7 +98,7 @@ AWKWARD = {
         }
         | {"viscosity": 0, "x": (0, 20), "boundary": "outflow"},
         {"times": 1},
-        warning="The source has detail in x",
+        warning="it uses h, which is taken as constant within a cell",
     ),
     "stiff-front": Awkward(
         {"flux": "u", "viscosity": 0, "x": (0, 1), "boundary": "outflow"}

@@ -1,9 +1,10 @@
 """The features of a problem's data in time, in space, and along its one random variable."""
 
 import functools
+import itertools
 import math
 import weakref
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 
 import numpy as np
 
@@ -13,7 +14,9 @@ from gridcl._problem.formula import Formula
 from gridcl._problem.intervals import Bounds, enclose
 from gridcl._problem.problem import Problem, coordinates, formulas_in, intervals, variables_of
 from gridcl._problem.scores import quantile, reach, sobol_scores, variables_at
+from gridcl._problem.separation import Separation, summands
 from gridcl._problem.system import formulas_of, initial_states, unknowns_of
+from gridcl._problem.tree import Tree, variables_in, with_values
 from gridcl._typing import Array
 
 _ROWS, _POINTS = 8, 64  # values of the other variables that are tried, and that bound them all
@@ -27,6 +30,14 @@ class Analysis:
     def __init__(self, problem: Problem) -> None:
         self._problem = weakref.ref(problem)
         self.along = functools.cache(self._along)
+        self.of_tree = functools.cache(self._of_tree)
+        self._known: dict[Hashable, Array] = {}
+
+    def once(self, key: Hashable, make: Callable[[], Array]) -> Array:
+        """What all the samples of the problem share."""
+        if key not in self._known:
+            self._known[key] = make()
+        return self._known[key]
 
     @property
     def problem(self) -> Problem:
@@ -67,12 +78,41 @@ class Analysis:
         self, name: str, ends: tuple[float, float], terms: tuple[str, ...], duration: float
     ) -> Features:
         """Of some terms of the problem, such as "source", at times up to `duration`."""
-        formulas = [each for each in self.formulas(terms) if name in each.names]
-        return features_of(formulas, name, ends, self._others(duration) if formulas else {})
+        trees = [each.tree for each in self.formulas(terms) if name in each.names]
+        return self._features([each for each in trees if each is not None], name, ends, duration)
+
+    def _features(
+        self, trees: list[Tree], name: str, ends: tuple[float, float], duration: float
+    ) -> Features:
+        """A pulse in both x and t has a fixed place along each, once the two are separated."""
+        parts: list[Tree] = []
+        for term in (each for tree in trees for each in summands(tree)):
+            products = self.separated(term) if "t" in variables_in(term) else None
+            parts += [term] if products is None else itertools.chain(*products)
+        parts = [each for each in parts if name in variables_in(each)]
+        if name in (axes := axes_of(self.problem)) and len(axes) > 1:
+            # No line that is tried need meet a spot whose place is random along each axis.
+            typical = {k: float(self._values[k][0]) for k in self.separated.numbers}
+            parts += [with_values(each, typical) for each in parts]
+        return features_of(parts, name, ends, self._others(duration) if parts else {})
+
+    @functools.cached_property
+    def separated(self) -> Separation:
+        variables = variables_of(self.problem)
+        return Separation({*axes_of(self.problem)}, {*variables.declared} - {*variables.fields})
+
+    def _of_tree(self, tree: Tree, duration: float) -> list[Features]:
+        """Of a part of a formula, along each axis."""
+        axes = dict(zip(axes_of(self.problem), intervals(self.problem), strict=True))
+        return [self._features([tree], name, ends, duration) for name, ends in axes.items()]
 
     def in_time(self, end: float) -> Features:
         """Of the source and the values at the ends."""
         return self.along("t", (0.0, end), _IN_TIME, end)
+
+    def at_the_ends(self, end: float) -> Features:
+        """Of the values there, in time."""
+        return self.along("t", (0.0, end), ("left", "right"), end)
 
     def usual_step(self, span: float) -> float:
         """One that follows the source and the ends for most of a span of time. Their brief features
@@ -92,6 +132,10 @@ class Analysis:
         return (
             self.in_time(unit * 2.0 ** math.ceil(math.log2(end / unit))).within(start, end).tolist()
         )
+
+    def steps_within(self, stops: Array) -> Array:
+        """The longest step between each two stops, for a rule of low order."""
+        return np.maximum(np.diff(stops) / _STEPS_PER_PIECE, 2**12 * np.spacing(stops[1:]))
 
     def in_space(self, axis: int, terms: tuple[str, ...], duration: float = 0.0) -> Features:
         name, ends = axes_of(self.problem)[axis], intervals(self.problem)[axis]

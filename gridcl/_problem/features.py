@@ -7,7 +7,7 @@ function cannot be read, and has no features here.
 """
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -95,12 +95,14 @@ def has_fixed_features(formula: Formula, names: Iterable[str]) -> bool:
 
 
 def features_of(
-    formulas: Iterable[Formula], name: str, ends: tuple[float, float], others: Mapping[str, Bounds]
+    trees: Iterable[Tree],
+    name: str,
+    ends: tuple[float, float],
+    others: Mapping[str, Bounds],
 ) -> Features:
     """Along the variable `name`. Each of the `others` has bounds (rows,): all its values in the
     first row, and one value in each of the rest."""
-    trees = (formula.tree for formula in formulas if name in formula.names)
-    parts = dict.fromkeys(part for tree in trees if tree is not None for part in _parts(tree, name))
+    parts = dict.fromkeys(part for tree in trees for part in _parts(tree, name))
     edges, longest, finest, jumps = [np.empty(0)], math.inf, math.inf, [np.empty(0)]
     moving: list[Array] = []
     for part in parts:
@@ -115,9 +117,9 @@ def features_of(
             edges += (
                 [(2 * low - high).clip(*ends), (2 * high - low).clip(*ends)] if is_fixed else []
             )
-            (jumps if is_fixed else moving).append(
-                np.where(open_, low, np.nan)[-max(len(open_) - 1, 1) :]
-            )
+            # Every row but the first may miss a small disc. Then that one shows its outline.
+            rows = open_[1:] if open_[1:].any() else open_[:1].repeat(max(len(open_) - 1, 1), 0)
+            (jumps if is_fixed else moving).append(np.where(rows, low, np.nan))
         else:
             shortest = np.min((high - low)[~open_.any(axis=0)], initial=math.inf)
             singular = open_.any()  # as 1/x is: the pieces shrink without end
@@ -144,6 +146,7 @@ def _pieces(
 ) -> tuple[Array, Array, Array, bool]:
     """Their two ends; in which rows each is still not resolved; and whether none was left out."""
     box = {k: (low[:, None], high[:, None]) for k, (low, high) in others.items()}
+    every = {k: (low[:1], high[:1]) for k, (low, high) in box.items()}
     low, high = (np.array([end], float) for end in ends)
     # Where its place varies, a row may see only a tail, which is steep but of no account.
     unit = float(part[0] in _BOUNDED and variables_in(part) != {name})
@@ -154,8 +157,12 @@ def _pieces(
             np.atleast_2d(*enclose(part, box | {name: bounds}))
             for bounds in ((low, high), (middle, middle))
         )
+        beyond = _beyond(whole, centre)
+        # Over all values of the other variables, the middle may reach as far as the whole piece.
+        for end in (low, high) if len(beyond) > 1 else ():
+            at_end = np.atleast_2d(*enclose(part, every | {name: (end, end)}))
+            beyond[0] = np.maximum(beyond[0], _beyond([each[:1] for each in whole], at_end))
         with np.errstate(all="ignore"):
-            beyond = np.nan_to_num(whole[1] - centre[1]) + np.nan_to_num(centre[0] - whole[0])
             finite = np.where(np.isfinite(centre), centre, np.nan)
             least = np.fmin(least, np.fmin.reduce(finite, axis=(0, 2)))
             most = np.fmax(most, np.fmax.reduce(finite, axis=(0, 2)))
@@ -172,6 +179,12 @@ def _pieces(
             break
     first, last, left = (np.concatenate(each, axis=-1) for each in zip(*done, strict=True))
     return first, last, left, not len(low)
+
+
+def _beyond(outer: Sequence[Array], inner: Sequence[Array]) -> Array:
+    """How far some bounds reach beyond others."""
+    with np.errstate(all="ignore"):
+        return np.nan_to_num(outer[1] - inner[1]) + np.nan_to_num(inner[0] - outer[0])
 
 
 def _graded(edges: Array) -> Array:

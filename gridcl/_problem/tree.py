@@ -79,6 +79,13 @@ def combine(operation: str, *operands: Tree) -> Tree:
     return tree
 
 
+def with_values(tree: Tree, values: Mapping[str, float]) -> Tree:
+    """The tree with numbers in place of some of its variables."""
+    if isinstance(tree, tuple):
+        return combine(tree[0], *(with_values(operand, values) for operand in tree[1:]))
+    return values.get(tree, tree) if isinstance(tree, str) else tree
+
+
 def walk(tree: Tree) -> Iterator[tuple[Tree, int]]:
     """Every part of a tree with its depth. No recursion, so it can measure any tree."""
     pending = [(tree, 0)]

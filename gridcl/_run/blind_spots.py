@@ -8,13 +8,19 @@ import numpy as np
 
 from gridcl._problem.analysis import analysis
 from gridcl._problem.data import axes_of, laws_of
+from gridcl._problem.features import Features
 from gridcl._problem.layers import values_between
 from gridcl._problem.probes import Probes, finite
 from gridcl._problem.problem import intervals
+from gridcl._problem.separation import summands
 from gridcl._problem.system import is_system, unknowns_of
+from gridcl._problem.tree import Tree, variables_in
 from gridcl._run.method import Method
 from gridcl._run.plan import Plan
+from gridcl._samples.solved.cells import Cells
+from gridcl._samples.solved.means import Means
 from gridcl._samples.solved.source import MOST_PER_CELL
+from gridcl._samples.systems.survey import SystemSurvey
 
 
 @dataclass(frozen=True)
@@ -30,6 +36,7 @@ class BlindSpots:
 
 
 BLIND_SPOTS = BlindSpots()
+_FAR_OFF = "F may be far off"
 
 
 def blind_spots(plan: Plan, method: Method) -> Iterator[str]:
@@ -58,27 +65,66 @@ def least_samples(plan: Plan) -> int:
 
 
 def unresolved(plan: Plan, cells: tuple[int, ...]) -> Iterator[str]:
-    """On a line, initial data enter by their means, and so does a scalar source free of u."""
+    """What is narrower than a cell, unless its mean over the cell can stand in for it."""
     problem, found = plan.problem, analysis(plan.problem)
-    reacts = any(each.names & {*unknowns_of(problem)} for each in found.formulas(["source"]))
-    for k, (axis, ends) in enumerate(zip(axes_of(problem), intervals(problem), strict=True)):
-        cell = (ends[1] - ends[0]) / cells[k]
-        for term in ("initial", "source", "flux", "noise"):
-            features = found.in_space(k, (term,), plan.end)
-            averaged = term == "initial" or (
-                term == "source" and not (reacts or is_system(problem))
+    widths = [(high - low) / n for (low, high), n in zip(intervals(problem), cells, strict=True)]
+    for term in ("initial", "source", "flux", "noise"):
+        trees = [each.tree for each in found.formulas([term]) if each.tree is not None]
+        reasons = {
+            (axis, _why_not_averaged(plan, term, part, features, cells)): count
+            for tree in trees
+            for part in summands(tree)
+            for axis, features, width, count in zip(
+                axes_of(problem), found.of_tree(part, plan.end), widths, cells, strict=True
             )
-            if averaged and len(cells) == 1 and features.finest > 0:
-                if term == "initial" or features.longest >= cell / MOST_PER_CELL:
-                    continue
-            elif not features.is_finer_than(cell):
-                continue
-            what = "initial data have" if term == "initial" else f"{term} has"
-            yield (
-                f"The {what} detail in {axis} that the {cells[k]} cells of the samples do not "
-                "resolve, and F may be far off. Widen it, or give a source with more cells, as in "
-                "FiniteVolume(nx=...)."
-            )
+            if features.is_finer_than(width)
+        }
+        what = "initial data have" if term == "initial" else f"{term} has"
+        yield from (
+            f"The {what} detail in {axis} that the {count} cells of the samples do not resolve, "
+            f"and {reason}. Widen it, or give a source with more cells, as in FiniteVolume(nx=...)."
+            for (axis, reason), count in reasons.items()
+            if reason
+        )
+    if is_system(problem):
+        yield from _brief_inflow(plan, cells[0])
+
+
+def _why_not_averaged(
+    plan: Plan, term: str, part: Tree, features: Features, cells: tuple[int, ...]
+) -> str:
+    """What may then go wrong; nothing if its mean is found, and is all that matters."""
+    problem, on_a_line = plan.problem, len(cells) == 1
+    if term not in ("initial", "source") or features.finest == 0:
+        return _FAR_OFF
+    if term == "initial" and on_a_line:
+        return ""
+    means = Means(problem, Cells(problem, cells).space)
+    if means.separated(part) is not None:
+        averaged = means.is_resolved(part)
+    else:
+        followed = features.longest >= np.ptp(problem.x) / cells[0] / MOST_PER_CELL
+        averaged = on_a_line and followed and not is_system(problem)
+    if averaged and (unknowns := variables_in(part) & {*unknowns_of(problem)}):
+        return (
+            f"it uses {min(unknowns)}, which is taken as constant within a cell. F may be off if "
+            f"the source changes {min(unknowns)} much"
+        )
+    return "" if averaged else _FAR_OFF
+
+
+def _brief_inflow(plan: Plan, cells: int) -> Iterator[str]:
+    """Only the scheme for rough data lets all of it in. A late pulse does not select that one."""
+    scales = plan.survey
+    assert isinstance(scales, SystemSurvey)
+    if scales.rough or not (plan.end and scales.crossings):
+        return
+    if analysis(plan.problem).at_the_ends(plan.end).is_finer_than(1 / (scales.crossings * cells)):
+        yield (
+            f"An inflow has a pulse that is too brief for the {cells} cells of the samples, so "
+            "the amount that enters may be off. Give a source with more cells, as in "
+            "FiniteVolume(nx=...)."
+        )
 
 
 def _stiff(plan: Plan, method: Method) -> Iterator[str]:

@@ -23,7 +23,7 @@ from gridcl._problem.tree import is_affine
 from gridcl._samples.draw import Draw
 from gridcl._samples.protocol import Block, SlopedBlock
 from gridcl._samples.solved.finite_volume import FiniteVolume
-from gridcl._samples.solved.source import within
+from gridcl._samples.solved.means import within
 from gridcl._samples.solved.tracing import data_at_foot
 from gridcl._samples.solver import Solutions, Solver, Traits
 from gridcl._typing import Array

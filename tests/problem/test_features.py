@@ -41,7 +41,7 @@ def test_bounds_hold_every_value():
 
 
 def along_x(text):
-    return features_of([Formula(text, ("x",), "it")], "x", (0.0, 1.0), {})
+    return features_of([Formula(text, ("x",), "it").tree], "x", (0.0, 1.0), {})
 
 
 @pytest.mark.parametrize("width", [1e-2, 1e-5, 1e-9])

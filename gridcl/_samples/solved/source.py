@@ -8,61 +8,56 @@ from gridcl._mesh.axis import Axis
 from gridcl._mesh.grid import Space
 from gridcl._problem.analysis import analysis
 from gridcl._problem.equation import Equation, equation_of
-from gridcl._problem.features import Features
 from gridcl._problem.formula import Formula
 from gridcl._problem.problem import Problem
+from gridcl._problem.separation import summands
 from gridcl._problem.survey import Survey
 from gridcl._problem.tree import Tree, evaluate, variables_in
+from gridcl._samples.solved.means import GAUSS, Means, pieces_of, within
 from gridcl._typing import Array
 from gridcl_solvers.flux import LANES
 
 MOST_PER_CELL = 16  # pieces, for a narrow source that moves
-_GAUSS = np.array([-1, 1]) / np.sqrt(12)
+
+
+def _packed(values: Array) -> Array:
+    """Values (points, samples or 1), for arrays (packs, points, LANES)."""
+    return values.reshape(len(values), -1, min(values.shape[1], LANES)).swapaxes(0, 1)
 
 
 def in_packs(equation: Equation) -> Equation:
     """An equation at some points and samples, for arrays (packs, points, LANES)."""
     packed = {
-        name: each.reshape(len(each), -1, LANES).swapaxes(0, 1)
+        name: _packed(each)
         for name, each in equation.given.items()
         if each.ndim == 2 and each.shape[1] > 1
     }
     return replace(equation, others={**equation.others, **packed}) if packed else equation
 
 
-def pieces_of(axis: Axis, domain: tuple[float, float], features: Features) -> tuple[Array, Array]:
-    """The edges of the cells around the nodes, with those of the features among them; and the cell
-    of each piece. On a periodic axis the first cell begins below the domain."""
-    edges = np.append(axis.nodes, axis.nodes[-1] + axis.spacing) - axis.spacing / 2
-    edges = edges if axis.periodic else edges.clip(*domain)
-    more = features.edges
-    if axis.periodic:
-        more = np.concatenate([more, more - np.ptp(domain)])
-    every = np.union1d(edges, features._replace(edges=more).within(edges[0], edges[-1]))
-    return every, np.searchsorted(edges, every[:-1], "right") - 1
-
-
-def within(domain: tuple[float, float], x: Array, periodic: bool) -> Array:
-    low, high = domain
-    return low + (x - low) % (high - low) if periodic else x.clip(low, high)
-
-
 class CellSource:
-    """Of some packs of samples. It is 0 outside the `cells`, and takes u only in those."""
+    """Of some packs of samples. It is 0 outside the `cells`, and takes u only in those.
+
+    The mean of a narrow shape that stays in place is found once. On a line, one that moves is
+    integrated anew whenever it is wanted.
+    """
 
     def __init__(self, problem: Problem, space: Space, xi: Array, scales: Survey) -> None:
         self.cells, points = slice(None), space.nodes
         self._rule: tuple[Array, Array, Array] | None = None
-        if len(space.axes) == 1:
-            points = self._choose_points(problem, space.axes[0], scales)
-        self.equation = in_packs(equation_of(problem).at(points, xi))
+        self._means, self._xi, equation = Means(problem, space), xi, equation_of(problem)
+        if equation.source is not None and (tree := equation.source.tree) is not None:
+            duration = scales.horizon or 0.0
+            narrow = [each for each in summands(tree) if self._means.is_narrow(each, duration)]
+            if narrow and isinstance(space, Axis):
+                moves = any(self._means.separated(each) is None for each in narrow)
+                points = self._choose_points(problem, space, duration, moves)
+        self.equation = in_packs(equation.at(points, xi))
         self._bound: dict[Formula, tuple[Tree, dict[str, Array]]] = {}
 
-    def _choose_points(self, problem: Problem, axis: Axis, scales: Survey) -> Array:
+    def _choose_points(self, problem: Problem, axis: Axis, duration: float, moves: bool) -> Array:
         found, h = analysis(problem), axis.spacing
-        features = found.in_space(0, ("source",), scales.horizon or 0.0)
-        if not (features.jumps or features.is_finer_than(h)):
-            return axis.nodes
+        features = found.in_space(0, ("source",), duration)
         features = features._replace(longest=max(features.longest, h / MOST_PER_CELL))
         edges, cells = pieces_of(axis, problem.x, features)
         middles, lengths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
@@ -70,10 +65,13 @@ class CellSource:
         middles = within(problem.x, middles, axis.periodic)
         acts = cells[found.source_acts_in(middles - lengths / 2, middles + lengths / 2)]
         first, last = (acts.min(), acts.max()) if len(acts) else (0, 0)
+        if not moves:  # the cell beside an end may take over some of its source
+            self.cells = slice(max(first - 1, 0), last + 2)
+            return axis.nodes[self.cells]
         used = (first <= cells) & (cells <= last)
-        counts = np.where(weights < 1, len(_GAUSS), 1) * used  # a whole cell takes its middle
+        counts = np.where(weights < 1, len(GAUSS), 1) * used  # a whole cell takes its middle
         piece = np.repeat(np.arange(len(cells)), counts)
-        shares = np.concatenate([_GAUSS if count > 1 else [0.0] for count in counts[used]])
+        shares = np.concatenate([GAUSS if count > 1 else [0.0] for count in counts[used]])
         cells = cells[piece] - first
         starts = np.searchsorted(cells, np.arange(last - first + 1))
         self.cells = slice(first, last + 1)
@@ -97,8 +95,12 @@ class CellSource:
         if formula.tree is None:
             return self.equation.value(formula, u=u, t=t)
         if formula not in self._bound:
-            given = dict(self.equation.given)
-            self._bound[formula] = _bound(formula.tree, given), given
+            given, tree = dict(self.equation.given), formula.tree
+            if self._rule is None:
+                tree = self._means.rewritten(tree)
+                for name in variables_in(tree) & self._means.shapes.keys():
+                    given[name] = _packed(self._means.of_source(name, self._xi)[:, self.cells].T)
+            self._bound[formula] = _bound(tree, given), given
         tree, given = self._bound[formula]
         return np.broadcast_to(evaluate(tree, given | {"u": u, "t": np.asarray(t)}), u.shape)
 

@@ -15,9 +15,10 @@ from gridcl._problem.analysis import analysis
 from gridcl._problem.data import space_of, with_ends
 from gridcl._problem.features import Features
 from gridcl._problem.fineness import fineness_of
-from gridcl._problem.problem import Problem
+from gridcl._problem.problem import Problem, coordinates, variables_of
 from gridcl._problem.survey import Survey
-from gridcl._samples.solved.source import pieces_of, within
+from gridcl._problem.tree import evaluate
+from gridcl._samples.solved.means import Means, pieces_of, within
 from gridcl._typing import Array
 from gridcl_solvers.flux import LANES
 
@@ -25,6 +26,7 @@ _SMOOTHED = 0.5  # εt/h² by which the waves that a mesh would mistake for mass
 _SMOOTHED_AT_AN_END = 4.0  # a jump at a Dirichlet end meets stencils of lower order
 # By the number of axes, the points in a cell, and the vector that generates their rank-1 lattice.
 _LATTICES = {2: (64, (1, 27)), 3: (16, (1, 7, 11))}
+_FEW_CELLS = 2  # a narrower feature takes more than a lattice
 _BISECTIONS = 16  # which place a jump to 1e-5 of a cell
 _BENT = 1e-6  # of a sample's range: a second difference beyond it is looked into
 _MOST_PIECES = 4  # for each cell, on average: beyond it the data are rough all over
@@ -60,6 +62,8 @@ def initial_state(problem: Problem, space: Space, xi: Array, rough: bool) -> Arr
         u0 = problem.initial_values(space.nodes, xi)
     elif isinstance(space, Axis):
         u0 = means_by_bisection(problem, space, xi, analysis(problem).in_space(0, ("initial",)))
+    elif _is_narrow(problem, space):
+        u0 = _means_in_boxes(problem, space, xi)
     else:
         u0 = _means_on_a_lattice(problem, space, xi)
     return with_ends(problem, u0, xi, 0.0, space).reshape(-1, LANES, len(space)).swapaxes(1, 2)
@@ -96,6 +100,25 @@ def means_by_bisection(problem: Problem, axis: Axis, xi: Array, features: Featur
         middles = (middles[split] + lengths[split] * np.array([[-0.25], [0.25]])).ravel()
         middle, lengths = u0(middles), np.tile(lengths[split] / 2, 2)
     return base + means / whole
+
+
+def _is_narrow(problem: Problem, space: Space) -> bool:
+    """Whether the data have a feature as small as a cell, which a lattice weighs wrongly."""
+    return any(
+        analysis(problem).in_space(k, ("initial",)).is_finer_than(_FEW_CELLS * axis.spacing)
+        for k, axis in enumerate(space.axes)
+    )
+
+
+def _means_in_boxes(problem: Problem, space: Space, xi: Array) -> Array:
+    (formula,), means = analysis(problem).formulas(["initial"]), Means(problem, space)
+    assert formula.tree is not None
+    if means.separated(formula.tree) is None:
+        return _means_on_a_lattice(problem, space, xi)
+    problem.initial_values(space.nodes, xi)  # names what is not finite
+    tree, given = means.rewritten(formula.tree), variables_of(problem).values(xi, space.nodes)
+    given |= coordinates(space.nodes) | {name: means.of(name, xi) for name in means.shapes}
+    return evaluate(tree, given) + np.zeros((len(xi), len(space)))
 
 
 def _means_on_a_lattice(problem: Problem, space: Space, xi: Array) -> Array:

@@ -35,7 +35,7 @@ class Batch(ABC):
         self.mesh, self.rows, self.xi, self.all = mesh, rows, xi, np.arange(len(rows))
         self.span = mesh.inside.start, mesh.inside.stop
         self.diffusion = Diffusion(mesh, xi) if mesh.viscous.any() else None
-        self.shared = mesh.terms.coefficients(mesh.ghosts.x, xi) | {
+        self.shared = mesh.terms.coefficients(mesh.ghosts, xi) | {
             "dx": np.full((1, 1), mesh.dx),
             "parity": mesh.ghosts.parity(mesh.unknowns),
             "rusanov": np.zeros((1, 1, mesh.width)),
@@ -132,14 +132,22 @@ class Batch(ABC):
                 "or check the units."
             )
 
+    def _stops(self, t: float) -> tuple[Array, Array]:
+        """The edges of the features in time, and the longest step before each. They reach beyond t,
+        as the last steps may."""
+        found, mesh = analysis(self.mesh.problem), self.mesh
+        edges = np.array(found.stops(0.0, t + 2 * _LONGEST * mesh.usual_step, mesh.scales.step))
+        longest = found.steps_within(edges)[:-1]
+        return np.append(edges[1:-1], np.inf), np.append(longest, np.inf)
+
     def advance(self, t: float) -> None:
         self._check_work(t)
-        found = analysis(self.mesh.problem).stops(0.0, t, self.mesh.scales.step)
-        stops = np.array([*found[:-1], np.inf])
+        stops, longest = self._stops(t)
         with np.errstate(all="ignore"):
             while len(samples := np.flatnonzero(self.behind(t))):
                 dt, now = self.fitted(samples, self.stable_steps(samples), t), self.time[samples]
-                self.step(samples, np.minimum(dt, stops[stops.searchsorted(now, "right")] - now))
+                piece = stops.searchsorted(now, "right")
+                self.step(samples, np.minimum(np.minimum(dt, longest[piece]), stops[piece] - now))
 
     def step(self, samples: Array, dt: Array) -> None:
         """A step that ends in an impossible state is taken again, with Rusanov's flux near that."""

@@ -3,6 +3,7 @@
 import numpy as np
 
 from gridcl._problem.problem import Problem, ends_of
+from gridcl._samples.systems.entering import entering_state, partly_given
 from gridcl._samples.systems.pointwise import end_states
 from gridcl._typing import Array
 from gridcl_solvers.systems.kernel import MARGIN, Rows, row_length
@@ -42,7 +43,16 @@ class Ghosts:
             if kind in ("periodic", "reflecting"):
                 index[..., self.outer[side]] = index[..., self.inner[side ^ (kind == "periodic")]]
         low, high = problem.x
-        self.x = low + (index[0, 0] - first + 0.5) * ((high - low) / cells)
+        self._cells = index[0, 0] - first
+        self.x = low + (self._cells + 0.5) * ((high - low) / cells)
+
+    def row_of(self, means: Array) -> Array:
+        """Of a source, from those in the cells. None acts on what enters at a Dirichlet end."""
+        row = means[:, self._cells]
+        for outer, kind in zip(self.outer, self.kinds, strict=True):
+            if kind == "dirichlet":
+                row[:, outer] = 0
+        return row
 
     def parity(self, unknowns: int) -> Array:
         """As (1, unknowns, cells): −1 for an unknown that a wall reverses, beyond that wall."""
@@ -59,6 +69,15 @@ class Ghosts:
             for k, given in end_states(self.problem, side, xi, t[:, None]).items():
                 values[:, k] = given + (values[:, k] - values[:, k, :1])
             rows.array[rows.index, :, self.outer[side]] = values[..., 1:]
+
+    def let_in(self, rows: Rows, xi: Array, speed: Array) -> None:
+        """After `fill`: at an end that gives only some unknowns, make the others fit them."""
+        for side in (side for side in (0, 1) if partly_given(self.problem, side)):
+            inner, copied = (
+                rows.array[rows.index, :, cells[side].start] for cells in (self.inner, self.outer)
+            )
+            state = entering_state(self.problem, side, xi, inner, copied, speed)
+            rows.array[rows.index, :, self.outer[side]] = state[..., None]
 
     def fill_for_diffusion(self, rows: Rows, held: list[dict[int, Array]]) -> None:
         """`held` has the Dirichlet values of each end. Other unknowns are level at an open end."""

@@ -9,6 +9,7 @@ from gridcl._problem.analysis import analysis
 from gridcl._problem.per_unknown import Matrix
 from gridcl._problem.problem import Problem, is_periodic
 from gridcl._problem.system import initial_formulas, initial_states, unknowns_of
+from gridcl._samples.solved.means import Means
 from gridcl._samples.solved.start import means_by_bisection
 from gridcl._samples.systems import kernels
 from gridcl._samples.systems.ghosts import Ghosts
@@ -27,7 +28,10 @@ class Mesh:
         self.inside, self.width = slice(MARGIN, MARGIN + cells), row_length(cells)
         self.usual_step = scales.step * scales.cells / cells
         self.ghosts = Ghosts(problem, cells, scales.mirrors)
-        self.terms, self.viscous = Terms(problem, scales.magnitudes), _viscous_entries(problem)
+        period = problem.x[1] - problem.x[0] if is_periodic(problem) else None
+        self.axis = Axis(self.ghosts.x[self.inside], period)
+        self.terms = Terms(problem, scales.magnitudes, Means(problem, self.axis))
+        self.viscous = _viscous_entries(problem)
         self.speeds = kernels.speeds(self.terms)
         if self.rough:
             self.step = kernels.one_step(self.terms, has_wall=any(scales.mirrors))
@@ -41,11 +45,9 @@ class Mesh:
 
     def initial(self, xi: Array) -> Array:
         """As (N, unknowns, cells)."""
-        problem, x = self.problem, self.ghosts.x[self.inside]
+        problem, axis, periodic = self.problem, self.axis, self.axis.periodic
         if not self.rough:
-            return initial_states(problem, x, xi).swapaxes(0, 1)
-        periodic = is_periodic(problem)
-        axis = Axis(x, problem.x[1] - problem.x[0] if periodic else None)
+            return initial_states(problem, axis.nodes, xi).swapaxes(0, 1)
         each = [scalar_problem(problem, u0, periodic) for u0 in initial_formulas(problem).values()]
         initial_states(problem, axis.edges.clip(*problem.x), xi)  # names what is not finite
         features = analysis(problem).in_space(0, ("initial",))

@@ -59,6 +59,7 @@ class RoughBatch(Batch):
             start, u = u, Rows.of(np.empty((len(samples), *self.levels.shape[1:])))
             self.diffusion.advance(start, u, samples, t, dt / 2)
         self.mesh.ghosts.fill(u, self.xi[samples], t + dt / 2)
+        self.mesh.ghosts.let_in(u, self.xi[samples], self.speed[samples])
         self.run(self.mesh.step, new, samples, t + dt / 2, u=u, dt=Rows.of(dt[:, None]), **rusanov)
         if self.diffusion is not None:
             self.diffusion.advance(new, new, samples, t + dt, dt / 2)

@@ -28,6 +28,7 @@ _LEAST_CELLS, _CELLS_IF_ROUGH = 64, 128
 _CELLS_PER_LEVEL = 1.3  # how far a fast sample moves between two levels of the drift table
 _FAST, _HEAVY_TAIL = 0.97, 3.0  # the quantile of a fast sample; the most, in upper quartiles
 _CROSSINGS = (0.0, 1.0, 3.3)  # when, in times of crossing, data that vary in time are looked at
+_LOOK_AHEAD = 32  # crossings, in which a brief inflow makes the data rough
 _JUMP = 1e-6  # of an unknown's size: a mismatch at an end that counts as one
 _PASSES_PER_STEP = 4.0  # of the scalar sampler, whose speed is the unit of work, for each unknown
 
@@ -171,6 +172,18 @@ def _jumps_at_an_end(probes: _Probes, sizes: Array, mirrors: tuple[tuple[float, 
     return False
 
 
+def _is_narrow(problem: Problem, crossing: float, cells: int) -> bool:
+    """Whether the formulas hold what those cells could miss: in x, or as an inflow lays it out."""
+    found, length = analysis(problem), problem.x[1] - problem.x[0]
+    duration = crossing if crossing < ENDLESS else 0.0
+    if found.in_space(0, ("initial", "source"), duration).is_finer_than(length / cells):
+        return True
+    if found.in_space(0, ("source",), duration).jumps:  # it may act only after it was probed
+        return True
+    inflow = found.at_the_ends(_LOOK_AHEAD * duration)
+    return inflow.finest > 0 and inflow.is_finer_than(crossing / cells)
+
+
 def _measure(problem: Problem) -> SystemSurvey:
     probes = _Probes(problem, _SAMPLES, _POINTS)
     length, speed, rate = probes.length, probes.speed(0.0), probes.rate()
@@ -191,8 +204,7 @@ def _measure(problem: Problem) -> SystemSurvey:
         for u in [probes.at_ends[..., side, None]]
     )
     cells, rough = _cells(probes, crossing)
-    narrow = analysis(problem).in_space(0, ("initial",)).is_finer_than(length / cells)
-    if narrow or _jumps_at_an_end(probes, sizes, mirrors):
+    if _is_narrow(problem, crossing, cells) or _jumps_at_an_end(probes, sizes, mirrors):
         cells, rough = max(cells, _CELLS_IF_ROUGH), True
     horizon = None if problem.source is None else min(crossing, 2 / rate if rate else math.inf)
     # A stiff source soon comes to rest, and then sets the pace of the solver only.

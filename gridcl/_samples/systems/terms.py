@@ -13,6 +13,8 @@ from gridcl._problem.problem import Problem, variables_of
 from gridcl._problem.recording import tree_of
 from gridcl._problem.system import formulas_of, unknowns_of
 from gridcl._problem.tree import FUNCTIONS, OPERATORS, Tree, evaluate, variables_in
+from gridcl._samples.solved.means import Means
+from gridcl._samples.systems.ghosts import Ghosts
 from gridcl._typing import Array
 from gridcl_solvers.systems import traced
 from gridcl_solvers.systems.fluxes import mean
@@ -68,16 +70,20 @@ class Terms:
     """The unknowns are the field "u", and the time is the number "t".
 
     Whatever depends on neither is a coefficient, worked out once for each sample: a component of
-    the field "places" if it varies in x, and else one of the numbers "constants".
+    the field "places" if it varies in x, and else one of the numbers "constants". A narrow shape in
+    a source is such a coefficient, by its `means`.
     """
 
-    def __init__(self, problem: Problem, magnitudes: tuple[float, ...]) -> None:
+    def __init__(self, problem: Problem, magnitudes: tuple[float, ...], means: Means) -> None:
         self.problem, self.unknowns, self.magnitudes = problem, unknowns_of(problem), magnitudes
         self.u = traced.field("u", len(self.unknowns))
         self.fluxes = list(formulas_of(problem.flux).values())
         self.sources = list(formulas_of(problem.source).values())
         self._trees = {id(f): tree_of(f) for f in (*self.fluxes, *self.sources)}
-        self._in_space = {"x", *variables_of(problem).fields}
+        for source in self.sources:
+            if (tree := self._trees[id(source)]) is not None:
+                self._trees[id(source)] = means.rewritten(tree)
+        self.means, self._in_space = means, {"x", *variables_of(problem).fields, *means.shapes}
         self.places: list[Tree] = []
         self.constants: list[Tree] = []
 
@@ -132,10 +138,11 @@ class Terms:
         u = mean(self.u) if at_face else self.u
         return [[self._value(f, u, at_face, k) for k in range(len(u))] for f in formulas]
 
-    def coefficients(self, x: Array, xi: Array) -> dict[str, Array]:
+    def coefficients(self, ghosts: Ghosts, xi: Array) -> dict[str, Array]:
         """Those of all that has been traced. Where all samples share them, there is one row."""
-        variables = variables_of(self.problem)
+        variables, x = variables_of(self.problem), ghosts.x
         given = {"x": x[None], **variables.values(xi, x if self.places else None)}
+        given |= {name: ghosts.row_of(self.means.of_source(name, xi)) for name in self.means.shapes}
         found = {}
         for name, trees, width in ("places", self.places, len(x)), ("constants", self.constants, 1):
             values = [evaluate(tree, given) for tree in trees]
