@@ -6,7 +6,8 @@ import html
 import sys
 import time
 from collections.abc import Callable, Iterator
-from typing import Any, ParamSpec, TypeVar
+from contextvars import ContextVar
+from typing import Any, NamedTuple, ParamSpec, TypeVar
 
 from numba.core import event
 
@@ -18,6 +19,30 @@ Draw = Callable[[str, float | None], None]  # takes a text, and the share done o
 
 _COMPILING = "Compiling kernels (only the first time)"
 _PAUSE = 0.2  # seconds between two pictures of the same text in a notebook
+
+
+class Display(NamedTuple):
+    """Takes a few words on what is being done, or none; and a sentence that is to stay."""
+
+    status: Callable[[str], None]
+    notice: Callable[[str], None]
+
+
+_display: ContextVar[Display | None] = ContextVar("gridcl's display", default=None)
+
+
+def display() -> Display | None:
+    """Where this thread shows its progress, if anywhere."""
+    return _display.get()
+
+
+@contextlib.contextmanager
+def _shown_on(wanted: Display) -> Iterator[None]:
+    token = _display.set(wanted)
+    try:
+        yield
+    finally:
+        _display.reset(token)
 
 
 class _Compiling(event.Listener):
@@ -90,24 +115,57 @@ def _shell() -> Any:
     return getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
 
 
+def _printed(sentence: str) -> None:
+    print(sentence, file=sys.stdout if hasattr(_shell(), "kernel") else sys.stderr, flush=True)
+
+
 @contextlib.contextmanager
-def bar(label: str) -> Iterator[Progress]:
-    """A function that takes the share done. It draws in a notebook or on a terminal, if there."""
+def bar(label: str, notice: Callable[[str], None] = _printed) -> Iterator[Progress]:
+    """A function that takes the share done. It draws in a notebook or on a terminal, if there.
+
+    `notice` is told when the work will be long.
+    """
     in_notebook = hasattr(_shell(), "kernel")
     if not (in_notebook or (sys.stderr and sys.stderr.isatty())):
-        yield lambda share: None
+        with _shown_on(Display(lambda words: None, notice)):
+            yield lambda share: None
         return
     done: float | None = None
+    text = label
 
     def report(share: float) -> None:
         nonlocal done
-        draw(label, done := share)
+        draw(text, done := share)
+
+    def status(words: str) -> None:
+        nonlocal text
+        if text != (wanted := f"{label}: {words}" if words else label):
+            draw(text := wanted, done)
 
     with (
         _in_notebook() if in_notebook else _on_terminal() as draw,
-        on_compiling(lambda compiling: draw(_COMPILING if compiling else label, done)),
+        on_compiling(lambda compiling: draw(_COMPILING if compiling else text, done)),
+        _shown_on(Display(status, notice)),
     ):
         draw(label, done)
+        yield report
+
+
+@contextlib.contextmanager
+def _kept_informed(progress: Progress) -> Iterator[Progress]:
+    """The caller's own function, which also hears 0 while a slow start has no share to report."""
+    started = False
+
+    def report(share: float) -> None:
+        nonlocal started
+        started = True
+        progress(share)
+
+    def status(words: str) -> None:
+        if words and not started:
+            progress(0.0)
+
+    with _shown_on(Display(status, lambda sentence: None)):
         yield report
 
 
@@ -119,9 +177,10 @@ def shown_in_ipython(
     def decorate(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
         @functools.wraps(function)
         def call(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
-            if keywords.get("progress") is not None or _shell() is None:
+            own: Any = keywords.get("progress")
+            if display() is not None or (own is None and _shell() is None):
                 return function(*arguments, **keywords)
-            with bar(label) as keywords["progress"]:
+            with bar(label) if own is None else _kept_informed(own) as keywords["progress"]:
                 return function(*arguments, **keywords)
 
         return call

@@ -2,6 +2,7 @@
 
 import codecs
 import contextlib
+import functools
 import io
 import sys
 import unicodedata
@@ -60,10 +61,11 @@ def warnings_counted() -> Iterator[list[str]]:
 
 @contextlib.contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
-    """A function that takes the share done. It draws on a terminal, and nowhere else."""
+    """A function that takes the share done. It draws on a terminal, and nowhere else. That the
+    work will be long is said anywhere."""
     from gridcl._progress import bar
 
-    with bar(label) as report:
+    with bar(label, functools.partial(complain, "Note")) as report:
         try:
             yield report
         except KeyboardInterrupt as interrupt:

@@ -52,14 +52,17 @@ def sample_work(plan: Plan) -> float:
     return max(float(plan.options.samples), 4) * math.prod(cells) * steps
 
 
+def seconds_per_pass(plan: Plan, method: Method) -> float:
+    """Roughly, for one level of a transport or for one snapshot, without solving the samples."""
+    read = COSTS.value_read * plan.options.samples * len(plan.read_on) if method.uses_samples else 0
+    return COSTS.node_level * plan.nodes * (1 + method.fitted + method.following) + read
+
+
 def seconds_of(plan: Plan, method: Method) -> float:
-    """Roughly, on one core. It leaves out any solver but gridcl's own."""
+    """A count for a run that cannot be timed, on one core. It has no solver but gridcl's own."""
     passes = len(plan.options.times) + len(method.levels) * method.transports
-    seconds = COSTS.node_level * plan.nodes * passes * (1 + method.fitted + method.following)
-    if method.uses_samples:
-        seconds += COSTS.value_read * plan.options.samples * len(plan.read_on) * passes
-        seconds += COSTS.cell_step * sample_work(plan)
-    return seconds
+    solving = COSTS.cell_step * sample_work(plan) if method.uses_samples else 0.0
+    return passes * seconds_per_pass(plan, method) + solving
 
 
 def sample_needs(plan: Plan) -> dict[str, float]:

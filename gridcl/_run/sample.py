@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from gridcl._errors import GridclError
+from gridcl._pace import Pace, Work, watched
 from gridcl._problem.problem import Problem, variables_of
 from gridcl._problem.survey import USUAL_NX
 from gridcl._problem.system import is_system, unknowns_of
@@ -70,10 +71,13 @@ def sample(
         {"the stored values: lower samples or nx, or give output=": held} | sample_needs(plan)
     )
     check_solver(plan)
-    return collect(_slices(plan, progress), output)
+    span, times = plan.survey.busy_time, plan.options.times
+    spans = span(plan.end) if plan.traits.marches else sum(map(span, times))
+    with watched(Work(len(plan.draw), span, spans, len(times)), "These samples") as pace:
+        return collect(_slices(plan, progress, pace), output)
 
 
-def _slices(plan: Plan, progress: Progress | None) -> Pieces:
+def _slices(plan: Plan, progress: Progress | None, pace: Pace) -> Pieces:
     draw, unknowns, times = plan.draw, unknowns_of(plan.problem), plan.options.times
     states = plan.ensemble().states
     fixed: dict[str, Any] = {"xi": (("sample", "variable"), draw.xi)}
@@ -86,8 +90,10 @@ def _slices(plan: Plan, progress: Progress | None) -> Pieces:
     attributes = stamp("samples", **plan.record())
     for t in times:
         u = np.full((len(unknowns), len(draw), len(plan.x)), math.nan)
-        for state in states(t, plan.x, derived=False):
-            u[:, state.rows] = state.u.swapaxes(1, 2)
+        with pace.listening():
+            for state in states(t, plan.x, derived=False):
+                u[:, state.rows] = state.u.swapaxes(1, 2)
+        pace.stopped(t)
         values = u.reshape(len(unknowns), len(draw), 1, *plan.x.shape)
         data = {name: (("sample", "t", *place), values[k]) for k, name in enumerate(unknowns)}
         piece = labelled(xr.Dataset(data | fixed, {"t": [t], **coords}, attributes))

@@ -1,19 +1,21 @@
 """A run, within whatever the options wrap around it: a cluster, an estimate, a checkpoint."""
 
 import contextlib
-from collections.abc import Iterator
 
 from gridcl._errors import warn
+from gridcl._pace import Pace, watched
 from gridcl._results.collecting import Pieces
 from gridcl._run import stages
 from gridcl._run.blind_spots import blind_spots
-from gridcl._run.checkpoint.checkpoint import Checkpoint, Step
+from gridcl._run.checkpoint.checkpoint import Checkpoint
 from gridcl._run.choice import choose
 from gridcl._run.cluster.session import summing_for
 from gridcl._run.cost import check_cost
-from gridcl._run.driver import Run, TransportRun, run_of
-from gridcl._run.error_estimate import ErrorEstimate, companions
+from gridcl._run.driver import TransportRun, run_of
+from gridcl._run.error_estimate import companions
+from gridcl._run.method import Method
 from gridcl._run.plan import Plan
+from gridcl._run.steps import steps_of, work_of
 from gridcl._typing import Progress
 
 
@@ -34,7 +36,7 @@ def snapshots(plan: Plan, progress: Progress | None, held: int) -> Pieces:
         further = companions(plan, method) if plan.options.error_estimate else []
         further = checkpoint.resumed(further) if checkpoint else further
         run, others = run_of(plan, method, samples), [TransportRun(*c, samples) for c in further]
-        steps = _steps(run, others)
+        steps = steps_of(run, others, stack.enter_context(_watched(plan, method)))
         if checkpoint is not None:
             checkpoint.restore([run, *others])
             steps = stack.enter_context(
@@ -47,12 +49,10 @@ def snapshots(plan: Plan, progress: Progress | None, held: int) -> Pieces:
                 progress(t / plan.end if t else 0.0)
 
 
-def _steps(run: Run, others: list[TransportRun]) -> Iterator[Step]:
-    """Those of a run, while its companions keep up with it."""
-    estimate = ErrorEstimate(run, others) if run.plan.options.error_estimate else None
-    for t, moment in run.steps():
-        for other in others:
-            other.march.catch_up(t, run.plan.times_left)
-        if moment is not None:
-            run.warn_of(moment)
-        yield t, moment and (estimate.added_to(moment) if estimate else moment.piece)
+def _watched(plan: Plan, method: Method) -> contextlib.AbstractContextManager[Pace]:
+    work = work_of(plan, method)
+    if plan.tuned is None:
+        return watched(work, "This run")
+    sizes = f"trial on {' × '.join(str(len(axis)) for axis in plan.mesh.values())} nodes"
+    sizes += f" with {plan.options.samples} samples" * method.uses_samples
+    return watched(work, f"The {sizes}", sizes, ", and the tolerance may need more")

@@ -4,6 +4,7 @@ from typing import Unpack
 
 import xarray as xr
 
+from gridcl._pace import Clock
 from gridcl._problem.problem import Problem
 from gridcl._progress import shown_in_ipython
 from gridcl._results.collecting import collect
@@ -45,12 +46,13 @@ def solve(
     a file, an array or an xarray object, which need no `problem`.
 
     With `output`, each snapshot goes to that netCDF file as it is made, and the result is read
-    from there on demand. `progress` is called with the share of the time span that is done;
-    in IPython and in notebooks the default is a bar.
+    from there on demand. `progress` is called with the share of the time span that is done,
+    and with 0 during a slow start. In IPython and in notebooks the default is a bar, with a notice
+    if the run will take over half a minute.
 
-    With `dry_run`, nothing is solved but a pilot run, and nothing is written. The result has only
-    its coordinates and its record, and `attrs["method"]` says in words what a run would do, why,
-    and at what cost.
+    With `dry_run`, only a pilot run and the first seconds of the run are solved, and nothing is
+    written. The result has only its coordinates and its record, and `attrs["method"]` says in
+    words what a run would do, why, and at what cost.
 
     A `GridclWarning` says when F is cut off, contradicts the samples, or misses the tolerance.
     """
@@ -63,5 +65,6 @@ def solve(
     held = 1 if output else len(plan.options.times)
     searches = plan.options.tolerance is not None and not is_resumed(plan)
     if dry_run:
-        return without_solving(first(plan)[0] if searches else plan, held)
+        with Clock() as clock:
+            return without_solving(first(plan)[0] if searches else plan, held, clock)
     return collect((within_tolerance if searches else snapshots)(plan, progress, held), output)

@@ -12,6 +12,7 @@ import numpy as np
 
 from gridcl._errors import GridclError
 from gridcl._mesh.grid import Space
+from gridcl._pace import solving
 from gridcl._problem.analysis import analysis
 from gridcl._problem.equation import equation_of
 from gridcl._problem.features import has_fixed_features
@@ -89,7 +90,8 @@ class _Traced(Solutions):
 
     def blocks(self, t: float, x: Space) -> Iterator[Block]:
         for rows, bundle in self._bundles(x):
-            u = bundle.values(t, x.nodes)
+            with solving(len(rows), 0.0, t):
+                u = bundle.values(t, x.nodes)
             yield Block(rows, u, np.zeros(u.shape))
 
     def sloped_blocks(self, t: float, x: Space) -> Iterator[SlopedBlock]:
@@ -101,7 +103,8 @@ class _Traced(Solutions):
                 np.minimum(above, self.problem.x[1]),
             )
         for rows, bundle in self._bundles(x):
-            u, low, high = (bundle.values(t, each) for each in (x.nodes, below, above))
+            with solving(len(rows), 0.0, t):
+                u, low, high = (bundle.values(t, each) for each in (x.nodes, below, above))
             slopes = (high - low) / (above - below)[:, None]
             yield SlopedBlock(rows, u, np.zeros(u.shape), slopes[None])
 

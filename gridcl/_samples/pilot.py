@@ -17,6 +17,7 @@ from scipy.special import ndtr
 from gridcl._errors import GridclError
 from gridcl._mesh.grid import Space, moved
 from gridcl._mesh.v_mesh import SCORES, TAIL
+from gridcl._pace import Work, watched
 from gridcl._problem.data import laws_of, space_of
 from gridcl._problem.fineness import fineness_of
 from gridcl._problem.problem import Problem, intervals
@@ -179,14 +180,19 @@ class Pilot:
         looks = {*np.linspace(self.start, self.end, count + 1)} if self.for_range else set()
         statistics, rates = [], []
         firsts, seconds = {*self._pace_times}, {*self._pace_times + step}
-        for t in sorted(looks | firsts | seconds):
-            if t in looks:
-                statistics.append(_statistics(solutions, t, x))
-            if t in firsts:
-                before, then = self._in_both_frames(solutions.unknowns, t), t
-            if t in seconds:
-                after = self._in_both_frames(solutions.unknowns, t)
-                rates.append([*map(self._rate, before, after, [max(t - then, step)] * 2)])
+        times, span = sorted(looks | firsts | seconds), self.scales.busy_time
+        work = Work(len(draw), span, span(max(times, default=0.0)), len(times))
+        words = "The pilot samples", "pilot samples", ", and the run itself longer"
+        with watched(work, *words) as pace, pace.listening():
+            for t in times:
+                if t in looks:
+                    statistics.append(_statistics(solutions, t, x))
+                if t in firsts:
+                    before, then = self._in_both_frames(solutions.unknowns, t), t
+                if t in seconds:
+                    after = self._in_both_frames(solutions.unknowns, t)
+                    rates.append([*map(self._rate, before, after, [max(t - then, step)] * 2)])
+                pace.stopped(t)
         return _Report(np.array(statistics), np.array(rates))
 
     def _in_both_frames(self, solutions: Solutions, t: float) -> list[Array]:

@@ -12,6 +12,7 @@ import part_cluster
 import part_cost
 import part_equations
 import part_files
+import part_forecast
 import part_limits
 import part_problems
 import part_quantities
@@ -49,6 +50,7 @@ PARTS = {
     "trust": part_trust,
     "limits": part_limits,
     "cost": part_cost,
+    "forecast": part_forecast,
     "cluster": part_cluster,
 }
 PEERS = {

@@ -8,6 +8,7 @@ import numpy as np
 
 from gridcl._errors import GridclError
 from gridcl._mesh.grid import Resampler, Space
+from gridcl._pace import solving
 from gridcl._problem.analysis import analysis
 from gridcl._problem.problem import Problem
 from gridcl._problem.survey import Survey
@@ -133,7 +134,8 @@ class Batch:
         stops = analysis(self.terms.problem).stops(start, end, self.scales.tick)
         for first, last in itertools.pairwise(sorted({*times, *stops})):
             if last > first and not self.resting.all():
-                self._stretch(first, last, resolution)
+                with solving(self.rows.size, first, last):
+                    self._stretch(first, last, resolution)
         return self
 
     def read(self, x: Space, sloped: bool) -> SlopedBlock:

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from gridcl._pace import solving
 from gridcl._problem.analysis import analysis
 from gridcl._problem.data import ends_vary_in_time, uses_place, viscosities
 from gridcl._problem.equation import equation_of
@@ -206,7 +207,8 @@ class Volumes:
         for first, last in itertools.pairwise(
             analysis(self.problem).stops(start, end, scales.tick)
         ):
-            strang(parts, first, last, step)
+            with solving(self.rows.size, first, last):
+                strang(parts, first, last, step)
         if self.equation.is_forced:
             self._fit(self._extremes(end), np.ones(len(self.rows), bool))
 

@@ -1,6 +1,7 @@
 """The source for systems."""
 
 import math
+from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from gridcl._errors import GridclError
 from gridcl._mesh.grid import Space
+from gridcl._pace import solving
 from gridcl._problem.problem import Problem, is_periodic
 from gridcl._problem.survey import Survey
 from gridcl._problem.system import is_system
@@ -67,6 +69,7 @@ class SystemSamples(SystemSolutions):
         super().__init__(mesh.problem, draw)
         self.mesh, self.kind = mesh, RoughBatch if mesh.rough else SmoothBatch
         self.batches = [self.kind(mesh, rows, draw.xi[rows], None) for rows in self._divided()]
+        self._time = 0.0
 
     def _divided(self) -> list[Array]:
         """The rows of each batch. There is work for every thread, if it is worth sharing."""
@@ -82,6 +85,7 @@ class SystemSamples(SystemSolutions):
         if saved is None:
             super().restore(saved, stops, x)
             return
+        self._time = max(stops, default=0.0)
         rows = [np.asarray(group["rows"]) for group in saved]
         self.batches = [
             self.kind(self.mesh, own, self.draw.xi[own], group)
@@ -89,19 +93,27 @@ class SystemSamples(SystemSolutions):
         ]
 
     def advance(self, t: float, x: Space) -> None:
-        in_threads(lambda batch: batch.advance(t), self.batches)
+        deque(self._batches_at(t), maxlen=0)
+
+    def _batches_at(self, t: float) -> Iterator[list[Batch]]:
+        """As many at a time as there are threads."""
+        start, self._time, threads = self._time, t, thread_count()
+        for k in range(0, len(self.batches), threads):
+            group = self.batches[k : k + threads]
+            with solving(sum(len(batch.rows) for batch in group), start, t):
+                in_threads(lambda batch: batch.advance(t), group)
+            yield group
 
     def states(self, t: float, x: Space, derived: bool) -> Iterator[State]:
-        mesh, threads = self.mesh, thread_count()
+        mesh = self.mesh
         position = (x.nodes - mesh.problem.x[0]) / mesh.dx
         position = position % mesh.cells if is_periodic(mesh.problem) else position
         first, weights = reading.stencils(position.clip(0, mesh.cells), mesh.dx)
 
         def state(batch: Batch) -> State:
-            batch.advance(t)
             out = np.empty((3, mesh.unknowns, len(first), len(batch.rows)))
             reading.read(*batch.profile(t), mesh.inside.start + first, weights, mesh.rough, out)
             return State(batch.rows, out[0], out[1], out[2][:, None])
 
-        for k in range(0, len(self.batches), threads):
-            yield from in_threads(state, self.batches[k : k + threads])
+        for group in self._batches_at(t):
+            yield from in_threads(state, group)

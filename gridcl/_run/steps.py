@@ -1,0 +1,41 @@
+"""The stops of a run with its companions, and the work that they are."""
+
+from collections.abc import Iterator
+
+from gridcl._pace import Pace, Work
+from gridcl._run.checkpoint.checkpoint import Step
+from gridcl._run.cost import seconds_per_pass
+from gridcl._run.driver import Run, TransportRun
+from gridcl._run.error_estimate import ErrorEstimate
+from gridcl._run.method import Method
+from gridcl._run.plan import Plan
+
+
+def work_of(plan: Plan, method: Method) -> Work:
+    times, span = plan.times_left, plan.survey.busy_time
+    since = max(plan.finished, default=method.start.time if method.start else plan.supply.start)
+    stops = int(((method.levels > since) & (method.levels < plan.end)).sum())
+    marches = method.solver is None or method.solver.marches
+    spans = span(plan.end) if marches else sum(map(span, times)) * (1 + method.has_m)
+    each = seconds_per_pass(plan, method)
+    return Work(
+        plan.options.samples, span, spans, stops, len(times), each * method.transports, each
+    )
+
+
+def steps_of(run: Run, others: list[TransportRun], pace: Pace) -> Iterator[Step]:
+    """Those of a run, while its companions keep up with it."""
+    estimate = ErrorEstimate(run, others) if run.plan.options.error_estimate else None
+    steps = run.steps()
+    while True:
+        with pace.listening():  # not across a yield, where the caller may solve something else
+            if (step := next(steps, None)) is None:
+                return
+            t, moment = step
+            for other in others:
+                other.march.catch_up(t, run.plan.times_left)
+        if moment is not None:
+            run.warn_of(moment)
+        piece = moment and (estimate.added_to(moment) if estimate else moment.piece)
+        pace.stopped(t, with_snapshot=moment is not None)
+        yield t, piece
