@@ -6,6 +6,7 @@ and some of those give a snapshot. The first calls of each are slow, as they loa
 
 import bisect
 import contextlib
+import math
 import statistics
 import time
 from collections.abc import Callable, Iterator
@@ -22,11 +23,13 @@ class Patience:
 
     long: work that is expected to take longer is announced.
     quiet, sure: after the first its progress is shown, and after the second its pace is trusted.
+    pause: between two reports.
     """
 
     long: float = 30.0
     quiet: float = 1.0
     sure: float = 2.5
+    pause: float = 0.2
 
 
 PATIENCE = Patience()
@@ -39,9 +42,9 @@ class Work(NamedTuple):
     per_stop, per_snapshot: the seconds that are assumed until some are measured.
     """
 
-    samples: int
-    span: Callable[[float], float]
-    spans: float
+    samples: int = 0
+    span: Callable[[float], float] = float
+    spans: float = 0.0
     stops: int = 0
     snapshots: int = 0
     per_stop: float = 0.0
@@ -77,6 +80,7 @@ class Pace:
         self.snapshots: list[float] = []
         self._solved, self._solving = [0.0], [0.0]  # running sums of the work and of its seconds
         self._reached = 0.0
+        self._under_way = 0, math.inf, 0.0  # samples, their time, and that of the clock
         self._start = self._last = clock()
 
     @contextlib.contextmanager
@@ -88,12 +92,18 @@ class Pace:
         finally:
             _listener.reset(token)
 
-    def solved(self, samples: int, start: float, end: float, seconds: float) -> None:
-        span = self.work.span
-        self._solved.append(self._solved[-1] + samples * (span(end) - span(start)))
-        self._solving.append(self._solving[-1] + seconds)
-        self._last += seconds
-        self.look(self)
+    def begin(self, samples: int, t: float) -> None:
+        self._under_way = samples, t, self.clock()
+
+    def solved(self, t: float, pause: float = 0.0) -> None:
+        """The samples under way have come to time t. It counts unless a `pause` has yet to pass."""
+        (samples, start, since), span = self._under_way, self.work.span
+        if t > start and (seconds := self.clock() - since) >= pause:
+            self._solved.append(self._solved[-1] + samples * (span(t) - span(start)))
+            self._solving.append(self._solving[-1] + seconds)
+            self._last += seconds
+            self.look(self)
+            self.begin(samples, t)
 
     def stopped(self, t: float, with_snapshot: bool = False) -> None:
         now, self._reached = self.clock(), self.work.samples * self.work.span(t)
@@ -135,12 +145,18 @@ _listener: ContextVar[Pace | None] = ContextVar("gridcl's pace", default=None)
 @contextlib.contextmanager
 def solving(samples: int, start: float, end: float) -> Iterator[None]:
     """Around a solver that takes so many samples from one time to another."""
-    if (pace := _listener.get()) is None or end <= start:
+    if (pace := _listener.get()) is None:
         yield
         return
-    before = pace.clock()
+    pace.begin(samples, start)
     yield
-    pace.solved(samples, start, end, pace.clock() - before)
+    pace.solved(end)
+
+
+def reached(t: float) -> None:
+    """Within `solving`, so that a long way shows progress too."""
+    if (pace := _listener.get()) is not None:
+        pace.solved(t, PATIENCE.pause)
 
 
 def in_words(seconds: float) -> str:
@@ -154,13 +170,13 @@ def in_words(seconds: float) -> str:
 @contextlib.contextmanager
 def watched(work: Work, subject: str, status: str = "", then: str = "") -> Iterator[Pace]:
     """Show how long it will still take. If that is long, say so once of the `subject`."""
-    display, announced = _progress.display(), False
+    display, announced, due = _progress.display(), False, PATIENCE.quiet
 
     def look(pace: Pace) -> None:
-        nonlocal announced
-        if display is None or (spent := pace.spent) < PATIENCE.quiet:
+        nonlocal announced, due
+        if display is None or (spent := pace.spent) < due:
             return
-        left = pace.left
+        left, due = pace.left, spent + PATIENCE.pause
         display.status(", ".join(filter(None, [status, f"about {in_words(max(left, 1))} left"])))
         if (
             not announced

@@ -178,7 +178,9 @@ def shown_in_ipython(
         @functools.wraps(function)
         def call(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
             own: Any = keywords.get("progress")
-            if display() is not None or (own is None and _shell() is None):
+            # A resumed run does not start from 0.
+            as_it_is = _shell() is None if own is None else keywords.get("resume")
+            if as_it_is or display() is not None:
                 return function(*arguments, **keywords)
             with bar(label) if own is None else _kept_informed(own) as keywords["progress"]:
                 return function(*arguments, **keywords)

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gridcl._errors import GridclError
+from gridcl._pace import Work, watched
 from gridcl._problem.data import axes_of, intervals, laws_of, space_of
 from gridcl._problem.equation import equation_of
 from gridcl._problem.fineness import fineness_of
@@ -50,13 +51,16 @@ def _follow(
             f"Following the characteristics to t = {end:g} takes {count:.1e} steps, which is too "
             "many. Ask for an earlier time."
         )
-    for n in range(count):
-        t, h = n * end / count, end / count
-        k1 = rate(t, state)
-        k2 = rate(t + h / 2, state + h / 2 * k1)
-        k3 = rate(t + h / 2, state + h / 2 * k2)
-        state = state + h / 6 * (k1 + 2 * k2 + 2 * k3 + rate(t + h, state + h * k3))
-        yield t + h, state
+    words = "Following the characteristics", "characteristics", ", before the run itself"
+    with watched(Work(stops=count), *words) as pace:
+        for n in range(count):
+            t, h = n * end / count, end / count
+            k1 = rate(t, state)
+            k2 = rate(t + h / 2, state + h / 2 * k1)
+            k3 = rate(t + h / 2, state + h / 2 * k2)
+            state = state + h / 6 * (k1 + 2 * k2 + 2 * k3 + rate(t + h, state + h * k3))
+            pace.stopped(t + h)
+            yield t + h, state
 
 
 def values_reached(problem: Problem, points: Array, u0: Array, end: float, step: float) -> Array:

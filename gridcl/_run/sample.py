@@ -93,7 +93,6 @@ def _slices(plan: Plan, progress: Progress | None, pace: Pace) -> Pieces:
         with pace.listening():
             for state in states(t, plan.x, derived=False):
                 u[:, state.rows] = state.u.swapaxes(1, 2)
-        pace.stopped(t)
         values = u.reshape(len(unknowns), len(draw), 1, *plan.x.shape)
         data = {name: (("sample", "t", *place), values[k]) for k, name in enumerate(unknowns)}
         piece = labelled(xr.Dataset(data | fixed, {"t": [t], **coords}, attributes))
@@ -102,3 +101,4 @@ def _slices(plan: Plan, progress: Progress | None, pace: Pace) -> Pieces:
         yield piece
         if progress is not None:
             progress(t / times[-1] if t else 0.0)
+        pace.stopped(t)

@@ -13,6 +13,7 @@ from gridcl._run.choice import choose, uses_samples
 from gridcl._run.cost import check_cost, sample_work
 from gridcl._run.plan import Plan
 from gridcl._run.solver_error import SolverError
+from gridcl._run.steps import watching_solver_error
 from gridcl._samples.solved.batch import Unstable
 
 
@@ -178,7 +179,8 @@ def _pilot_error(plan: Plan, resolution: float) -> tuple[float, float]:
     if min(cells := trying.traits.cells) < SEARCH.fewest_cells or any(unresolved(plan, cells)):
         return math.inf, 0.0
     try:
-        return SolverError(trying).alone()
+        with watching_solver_error(trying, error := SolverError(trying)):
+            return error.alone()
     except Unstable:
         return math.inf, 0.0
 

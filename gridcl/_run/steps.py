@@ -1,14 +1,19 @@
 """The stops of a run with its companions, and the work that they are."""
 
+import contextlib
 from collections.abc import Iterator
 
-from gridcl._pace import Pace, Work
-from gridcl._run.checkpoint.checkpoint import Step
+import xarray as xr
+
+from gridcl._pace import Pace, Work, watched
 from gridcl._run.cost import seconds_per_pass
 from gridcl._run.driver import Run, TransportRun
 from gridcl._run.error_estimate import ErrorEstimate
 from gridcl._run.method import Method
 from gridcl._run.plan import Plan
+from gridcl._run.solver_error import SolverError
+
+Step = tuple[float, xr.Dataset | None]
 
 
 def work_of(plan: Plan, method: Method) -> Work:
@@ -36,6 +41,14 @@ def steps_of(run: Run, others: list[TransportRun], pace: Pace) -> Iterator[Step]
                 other.march.catch_up(t, run.plan.times_left)
         if moment is not None:
             run.warn_of(moment)
-        piece = moment and (estimate.added_to(moment) if estimate else moment.piece)
+        yield t, moment and (estimate.added_to(moment) if estimate else moment.piece)
         pace.stopped(t, with_snapshot=moment is not None)
-        yield t, piece
+
+
+@contextlib.contextmanager
+def watching_solver_error(plan: Plan, error: SolverError) -> Iterator[None]:
+    """While its samples are solved on two meshes, before the first trial for a tolerance."""
+    span, samples = plan.survey.busy_time, sum(len(each.draw) for each in error.ensembles)
+    words = "Choosing the cells", "choosing the cells", ", and the trials for the tolerance longer"
+    with watched(Work(samples, span, span(plan.end)), *words) as pace, pace.listening():
+        yield

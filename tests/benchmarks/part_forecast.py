@@ -6,7 +6,17 @@ import warnings
 import gridcl
 from harness import fresh, timed
 
-CASES = ["case1", "field", "jump", "layer", "noisy", "plane", "reaction", "river-flood", "dam-break"]
+CASES = [
+    "case1",
+    "field",
+    "jump",
+    "layer",
+    "noisy",
+    "plane",
+    "reaction",
+    "river-flood",
+    "dam-break",
+]
 AWKWARD_ONES = ["rain", "stiff-front", "random-bed", "decay", "on-ramp of width 0.002"]
 _UNITS = {"s": 1, "min": 60, "h": 3600}
 

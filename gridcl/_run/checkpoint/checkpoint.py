@@ -26,14 +26,13 @@ from gridcl._run.method import Method
 from gridcl._run.plan import Plan
 from gridcl._run.planning import plan_for
 from gridcl._run.sizing import with_sizes
+from gridcl._run.steps import Step
 from gridcl._storage.files import append, check_writable
 from gridcl._storage.formats import record_of, stamp
 
 # The options that a resumed run does not inherit, and those that it may change.
 _OF_ONE_CALL = ("workers", "scheduler", "checkpoint", "checkpoint_every", "resume")
 _FREE = ("times", *_OF_ONE_CALL)
-
-Step = tuple[float, xr.Dataset | None]
 
 
 def is_resumed(plan: Plan) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 
 from gridcl._errors import GridclError
 from gridcl._mesh.grid import Resampler, Space
-from gridcl._pace import solving
+from gridcl._pace import reached, solving
 from gridcl._problem.analysis import analysis
 from gridcl._problem.problem import Problem
 from gridcl._problem.survey import Survey
@@ -76,6 +76,7 @@ class Batch:
             explicit.unsplit(self.terms, self.state, start, end, steps)
         else:
             explicit.sweep(self.terms, self.state, axis, start, end, steps)
+        reached(end)
 
     def _force(self, start: float, end: float) -> None:
         keys = self.draw.keys.reshape(-1, LANES)

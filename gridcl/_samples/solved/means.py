@@ -145,7 +145,7 @@ class Means:
             np.reshape(np.meshgrid(*each, indexing="ij"), (len(along), -1))
             for each in zip(*along, strict=True)
         )
-        return middles, sides, np.ravel_multi_index(tuple(cells), self.space.shape)
+        return middles, sides, np.asarray(np.ravel_multi_index(tuple(cells), self.space.shape))
 
     def _integrated(self, shape: Tree, xi: Array) -> tuple[Array, float]:
         """The means, and the share of the integral that bounds leave in doubt."""

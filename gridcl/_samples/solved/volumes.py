@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from gridcl._pace import solving
+from gridcl._pace import reached, solving
 from gridcl._problem.analysis import analysis
 from gridcl._problem.data import ends_vary_in_time, uses_place, viscosities
 from gridcl._problem.equation import equation_of
@@ -187,6 +187,7 @@ class Volumes:
             done = np.where(going, np.where(steps == needed, remaining, steps * dt), 0)
             self.shifts += done[:, None] * frames
             remaining, fresh = remaining - done, going
+            reached(end - remaining.max())
 
     def _widen(self, found: Array, packs: Array) -> None:
         low, high = self._bounds()

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from gridcl._errors import GridclError
+from gridcl._pace import reached
 from gridcl._problem.analysis import analysis
 from gridcl._samples.systems import failure
 from gridcl._samples.systems.diffusion import Diffusion
@@ -148,6 +149,7 @@ class Batch(ABC):
                 dt, now = self.fitted(samples, self.stable_steps(samples), t), self.time[samples]
                 piece = stops.searchsorted(now, "right")
                 self.step(samples, np.minimum(np.minimum(dt, longest[piece]), stops[piece] - now))
+                reached(min(now.min(), t))
 
     def step(self, samples: Array, dt: Array) -> None:
         """A step that ends in an impossible state is taken again, with Rusanov's flux near that."""

@@ -95,7 +95,7 @@ class SystemSamples(SystemSolutions):
     def advance(self, t: float, x: Space) -> None:
         deque(self._batches_at(t), maxlen=0)
 
-    def _batches_at(self, t: float) -> Iterator[list[Batch]]:
+    def _batches_at(self, t: float) -> Iterator[Sequence[Batch]]:
         """As many at a time as there are threads."""
         start, self._time, threads = self._time, t, thread_count()
         for k in range(0, len(self.batches), threads):
