@@ -23,12 +23,14 @@ class Patience:
 
     long: work that is expected to take longer is announced.
     quiet, sure: after the first its progress is shown, and after the second its pace is trusted.
+    slow: after so many, or once it is announced, a caller's own function hears that it goes on.
     pause: between two reports.
     """
 
     long: float = 30.0
     quiet: float = 1.0
     sure: float = 2.5
+    slow: float = 5.0
     pause: float = 0.2
 
 
@@ -186,6 +188,8 @@ def watched(work: Work, subject: str, status: str = "", then: str = "") -> Itera
         ):
             announced = True
             display.notice(f"{subject} will take about {in_words(spent + left)}{then}.")
+        if announced or spent >= PATIENCE.slow:
+            display.slow()
 
     with Clock() as clock:
         try:

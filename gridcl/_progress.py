@@ -22,10 +22,15 @@ _PAUSE = 0.2  # seconds between two pictures of the same text in a notebook
 
 
 class Display(NamedTuple):
-    """Takes a few words on what is being done, or none; and a sentence that is to stay."""
+    """
+    status: takes a few words on what is being done, or none.
+    notice: takes a sentence that is to stay.
+    slow: is called again and again during work that has turned out to be slow.
+    """
 
     status: Callable[[str], None]
     notice: Callable[[str], None]
+    slow: Callable[[], None] = lambda: None
 
 
 _display: ContextVar[Display | None] = ContextVar("gridcl's display", default=None)
@@ -161,11 +166,11 @@ def _kept_informed(progress: Progress) -> Iterator[Progress]:
         started = True
         progress(share)
 
-    def status(words: str) -> None:
-        if words and not started:
+    def slow() -> None:
+        if not started:
             progress(0.0)
 
-    with _shown_on(Display(status, lambda sentence: None)):
+    with _shown_on(Display(lambda words: None, lambda sentence: None, slow)):
         yield report
 
 

@@ -68,7 +68,7 @@ def test_the_bar_ignores_a_loop_that_numba_lifts_out_of_a_function(notebook):
 @pytest.fixture
 def impatient(monkeypatch):
     """Any work is long, however quick the machine is."""
-    monkeypatch.setattr("gridcl._pace.PATIENCE", Patience(long=0, quiet=0, sure=0, pause=0))
+    monkeypatch.setattr("gridcl._pace.PATIENCE", Patience(long=0, quiet=0, sure=0, slow=0, pause=0))
 
 
 DRIVEN = burgers(source="xi*(0.1 < t < 0.2)")
@@ -114,7 +114,7 @@ def test_watching_changes_no_bit_and_a_slow_start_reports_zero(monkeypatch):
     options, patient, eager = SMALL | {"times": 0.3}, [], []
     monkeypatch.setattr("gridcl._pace.PATIENCE", Patience(quiet=np.inf, pause=np.inf))
     first = gridcl.solve(DRIVEN, progress=patient.append, **options)
-    monkeypatch.setattr("gridcl._pace.PATIENCE", Patience(long=0, quiet=0, sure=0, pause=0))
+    monkeypatch.setattr("gridcl._pace.PATIENCE", Patience(long=0, quiet=0, sure=0, slow=0, pause=0))
     second = gridcl.solve(DRIVEN, progress=eager.append, **options)
     assert (first["F"] == second["F"]).all()
     assert len(eager) > len(patient)

@@ -161,4 +161,4 @@ _ANALYSES: "weakref.WeakKeyDictionary[Problem, Analysis]" = weakref.WeakKeyDicti
 
 
 def analysis(problem: Problem) -> Analysis:
-    return _ANALYSES.setdefault(problem, Analysis(problem))
+    return _ANALYSES.get(problem) or _ANALYSES.setdefault(problem, Analysis(problem))
