@@ -100,7 +100,7 @@ def has_fixed_features(formula: Formula, names: Iterable[str]) -> bool:
 
 
 def features_of(
-    formulas: Iterable[Formula],
+    trees: Iterable[Tree],
     name: str,
     ends: tuple[float, float],
     others: Mapping[str, Bounds],
@@ -109,8 +109,7 @@ def features_of(
     """Along the variable `name`. Each of the `others` has bounds (rows,): all its values in the
     first row, and one value in each of the rest. A jump whose place depends on the `random` ones
     gets more pieces, since its errors do not average out as those of a moving one do."""
-    trees = (formula.tree for formula in formulas if name in formula.names)
-    parts = dict.fromkeys(part for tree in trees if tree is not None for part in _parts(tree, name))
+    parts = dict.fromkeys(part for tree in trees for part in _parts(tree, name))
     edges, longest, finest, jumps = [np.empty(0)], math.inf, math.inf, [np.empty(0)]
     moving: list[Array] = []
     stretches: list[tuple[Array, bool]] = []
@@ -133,9 +132,9 @@ def features_of(
             edges += (
                 [(2 * low - high).clip(*ends), (2 * high - low).clip(*ends)] if is_fixed else []
             )
-            (jumps if is_fixed else moving).append(
-                np.where(open_, low, np.nan)[-max(len(open_) - 1, 1) :]
-            )
+            # Every row but the first may miss a small disc. Then that one shows its outline.
+            rows = open_[1:] if open_[1:].any() else open_[:1].repeat(max(len(open_) - 1, 1), 0)
+            (jumps if is_fixed else moving).append(np.where(rows, low, np.nan))
         else:
             shortest = np.min((high - low)[~open_.any(axis=0)], initial=math.inf)
             singular = open_.any()  # as 1/x is: the pieces shrink without end

@@ -37,7 +37,7 @@ def read_confidence(confidence: Any) -> float | None:
 
 
 def has_intervals(fields: xr.Dataset) -> bool:
-    return all(name in fields for name in margins.ERRORS)
+    return all(name in fields and bool(fields[name].notnull().all()) for name in margins.ERRORS)
 
 
 def check_intervals(fields: xr.Dataset) -> None:

@@ -61,7 +61,7 @@ def choose(plan: Plan, plain: bool = False) -> Method:
     sharp = not plain and _is_sharp(plan, sample_estimate, following)
     if widens := sharp and following and options.v_mesh == "auto" and widens_greatly(plan):
         following, about_mesh = False, "the distribution does not stay narrow"
-    fits, about_surrogate = _surrogate(plan) if sample_estimate == "count" else (False, "")
+    fits, about_surrogate = fits_surrogate(plan) if sample_estimate == "count" else (False, "")
     step = _first_step(plan, widens) if sharp else None
     level_sets = sharp and adaptable and not following and len(plan.sizes) == 1
     level_sets = level_sets and bool(step or steepens(plan))
@@ -208,7 +208,7 @@ def _sample_estimate(plan: Plan) -> tuple[SampleEstimate | None, str]:
     return "count", "no random variable is known along which to join the samples"
 
 
-def _surrogate(plan: Plan) -> tuple[bool, str]:
+def fits_surrogate(plan: Plan) -> tuple[bool, str]:
     """Whether one goes through samples that are counted."""
     problem, count = plan.problem, len(laws_of(plan.problem))
     if problem.noise or not (plan.is_random and plan.draw.xi.shape[1] == count > 1):

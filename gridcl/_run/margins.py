@@ -11,6 +11,8 @@ from gridcl._results import margins
 from gridcl._results.norms import Field
 from gridcl._run.driver import Moment, Run, TransportRun
 from gridcl._run.error_estimate import LEAST_NODES, companions, field_of
+from gridcl._run.method import Method
+from gridcl._run.plan import Plan
 from gridcl._run.solver_error import SolverError
 from gridcl._storage.labels import labelled
 from gridcl._typing import Array
@@ -20,9 +22,8 @@ _ROUNDING = 1e-8  # of the v-range: no solver's values are surer than this
 _INTERPOLATION = 4e-5  # of √(F(1 − F)): what straight pieces and polynomials miss of a smooth F
 
 
-def has_margins(run: Run) -> bool:
+def has_margins(plan: Plan, method: Method) -> bool:
     """Nothing measures the error of a joint or a raw F, of one sample, or of a given drift."""
-    plan, method = run.plan, run.method
     closed = method.drift not in ("estimated", "given")
     measured = method.sample_estimate or (closed and min(*plan.sizes, len(plan.v)) >= LEAST_NODES)
     return bool(measured) and not (plan.layout.is_joint or plan.options.raw)

@@ -9,10 +9,11 @@ import xarray as xr
 from gridcl._errors import GridclError, warnings_held
 from gridcl._problem.problem import is_periodic
 from gridcl._run.blind_spots import least_samples, unresolved
-from gridcl._run.choice import choose, uses_samples
+from gridcl._run.choice import choose, fits_surrogate, uses_samples
 from gridcl._run.cost import check_cost, sample_work
 from gridcl._run.plan import Plan
 from gridcl._run.solver_error import SolverError
+from gridcl._run.steps import watching_solver_error
 from gridcl._samples.solved.batch import Unstable
 
 
@@ -111,6 +112,7 @@ def first(plan: Plan) -> tuple[Plan, set[str]]:
     sizes = {name: size for name, size in sizes.items() if name not in options.given}
     plan = with_sizes(plan.with_options(error_estimate=True, checkpoint=None, resume=False), sizes)
     evenly = not (plan.has_one_variable or plan.supply.is_independent(options.sampling))
+    evenly = evenly and not fits_surrogate(plan)[0]
     at_once = evenly and "samples" in sizes and sizes.get("resolution") == SEARCH.first_resolution
     return _at_once(plan) if at_once else plan, set(sizes)
 
@@ -178,7 +180,8 @@ def _pilot_error(plan: Plan, resolution: float) -> tuple[float, float]:
     if min(cells := trying.traits.cells) < SEARCH.fewest_cells or any(unresolved(plan, cells)):
         return math.inf, 0.0
     try:
-        return SolverError(trying).alone()
+        with watching_solver_error(trying, error := SolverError(trying)):
+            return error.alone()
     except Unstable:
         return math.inf, 0.0
 

@@ -69,6 +69,8 @@ class SolverError:
     def __init__(self, plan: Plan) -> None:
         self.plan, self.times, self.meshes = plan, list(plan.options.times), [plan.read_on]
         self.finer, self._last = plan.solver.refined(REFINEMENT.finer), list[Array]()
+        count = plan.options.samples // REFINEMENT.one_in
+        self.samples = min(max(count, REFINEMENT.fewest), REFINEMENT.most)
         # So few shocks would pass between the nodes of F. But one node may also lie just where
         # every sample errs, as at the corner of a fan. So both meshes are read.
         if self.finer and plan.traits.captures_shocks and plan.layout.components == 1:
@@ -76,8 +78,7 @@ class SolverError:
 
     @functools.cached_property
     def _ensembles(self) -> list[Solutions]:
-        plan, count = self.plan, self.plan.options.samples // REFINEMENT.one_in
-        draw = pilot_samples(plan.problem, min(max(count, REFINEMENT.fewest), REFINEMENT.most))
+        plan, draw = self.plan, pilot_samples(self.plan.problem, self.samples)
         return [plan.sampler(each).start(plan.problem, draw) for each in (plan.solver, self.finer)]
 
     def _both(self, t: float) -> list[list[Array]]:

@@ -12,6 +12,7 @@ import numpy as np
 
 from gridcl._errors import GridclError
 from gridcl._mesh.grid import Space
+from gridcl._pace import solving
 from gridcl._problem.analysis import analysis
 from gridcl._problem.equation import equation_of
 from gridcl._problem.features import has_fixed_features
@@ -23,7 +24,7 @@ from gridcl._problem.tree import is_affine
 from gridcl._samples.draw import Draw
 from gridcl._samples.protocol import Block, SlopedBlock
 from gridcl._samples.solved.finite_volume import FiniteVolume
-from gridcl._samples.solved.source import within
+from gridcl._samples.solved.means import within
 from gridcl._samples.solved.tracing import data_at_foot
 from gridcl._samples.solver import Solutions, Solver, Traits
 from gridcl._typing import Array
@@ -89,7 +90,8 @@ class _Traced(Solutions):
 
     def blocks(self, t: float, x: Space) -> Iterator[Block]:
         for rows, bundle in self._bundles(x):
-            u = bundle.values(t, x.nodes)
+            with solving(len(rows), 0.0, t):
+                u = bundle.values(t, x.nodes)
             yield Block(rows, u, np.zeros(u.shape))
 
     def sloped_blocks(self, t: float, x: Space) -> Iterator[SlopedBlock]:
@@ -101,7 +103,8 @@ class _Traced(Solutions):
                 np.minimum(above, self.problem.x[1]),
             )
         for rows, bundle in self._bundles(x):
-            u, low, high = (bundle.values(t, each) for each in (x.nodes, below, above))
+            with solving(len(rows), 0.0, t):
+                u, low, high = (bundle.values(t, each) for each in (x.nodes, below, above))
             slopes = (high - low) / (above - below)[:, None]
             yield SlopedBlock(rows, u, np.zeros(u.shape), slopes[None])
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import gridcl
-from gridcl._problem.separation import separated
+from gridcl._problem.separation import Separation
 from gridcl._problem.tree import evaluate
 
 
@@ -29,19 +29,18 @@ def _tree(source):
 )
 def test_the_terms_add_up_to_the_formula(source):
     values = dict(zip("xtua", np.random.default_rng(0).random((4, 200)), strict=True))
-    terms = separated(tree := _tree(source), {"x"})
+    terms = Separation({"x"}, {"a"})(tree := _tree(source))
     total = sum(
-        evaluate(factor, {k: values[k] for k in "ta"})
+        evaluate(factor, {k: values[k] for k in "tua"})
         * evaluate(shape, {k: values[k] for k in "xa"})
-        * values["u"] ** power
-        for factor, shape, power in terms
+        for shape, factor in terms
     )
     np.testing.assert_allclose(total, evaluate(tree, values), atol=1e-14)
 
 
-@pytest.mark.parametrize("source", ["u*(1 - u)", "sin(x - t)", "1/u", "x/(1 + u)", "x*(u > 0)"])
+@pytest.mark.parametrize("source", ["sin(x - t)", "1/(x + u)"])
 def test_other_formulas_are_not_separated(source):
-    assert separated(_tree(source), {"x"}) is None
+    assert Separation({"x"}, {"a"})(_tree(source)) is None
 
 
 def test_a_tiny_shape_counts_beside_a_huge_factor():

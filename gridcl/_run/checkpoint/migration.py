@@ -10,8 +10,10 @@ import xarray as xr
 
 from gridcl._mesh.grid import Resampler
 from gridcl._results.check import levels_for
+from gridcl._results.margins import PROBABILITIES
 from gridcl._run.checkpoint.state import State, on_saved_axes
 from gridcl._run.choice import choose
+from gridcl._run.margins import has_margins
 from gridcl._run.method import Method
 from gridcl._run.plan import Plan
 from gridcl._samples.names import as_solver
@@ -120,6 +122,11 @@ def completed(done: xr.Dataset, plan: Plan, method: Method) -> xr.Dataset:
         F, levels = done.get("marginal", done["F"]), levels_for(plan.v)
         values = np.apply_along_axis(lambda row: np.interp(levels, row, plan.v.nodes), -1, F.values)
         done = done.assign(quantiles=((*F.dims[:-1], "level"), values)).assign_coords(level=levels)
+    if has_margins(plan, method) and "F_error" not in done:  # unknown, so its intervals say so
+        dims, unknown = done["mean"].dims, np.full(done["mean"].shape, math.nan)
+        table = (*dims, "probability"), unknown[..., None] + PROBABILITIES
+        done = done.assign(F_error=table, value_error=(dims, unknown))
+        done = done.assign_coords(probability=PROBABILITIES)
     if plan.layout.is_joint:  # its other axes were worked out again, to within rounding
         return done.assign_coords(
             {dim: done[dim].copy(data=axis.nodes) for dim, axis in plan.mesh.items()}

@@ -8,6 +8,7 @@ import numpy as np
 
 from gridcl._errors import GridclError
 from gridcl._mesh.grid import Resampler, Space
+from gridcl._pace import reached, solving
 from gridcl._problem.analysis import analysis
 from gridcl._problem.problem import Problem
 from gridcl._problem.survey import Survey
@@ -76,6 +77,7 @@ class Batch:
             explicit.unsplit(self.terms, self.state, start, end, steps)
         else:
             explicit.sweep(self.terms, self.state, axis, start, end, steps)
+        reached(end)
 
     def _force(self, start: float, end: float) -> None:
         keys = self.draw.keys.reshape(-1, LANES)
@@ -108,6 +110,7 @@ class Batch:
 
     def _stretch(self, start: float, end: float, resolution: float) -> None:
         """Each pack goes by implicit steps if they are the cheaper ones."""
+        self.terms.reach(end)
         step = self.scales.tick / resolution
         rates, done, there = self._step_rates(start, end, step), self.resting, self.state
         source = self.terms.cell_source
@@ -136,7 +139,8 @@ class Batch:
         stops = analysis(self.terms.problem).stops(start, end, self.scales.tick)
         for first, last in itertools.pairwise(sorted({*times, *stops})):
             if last > first and not self.resting.all():
-                self._stretch(first, last, resolution)
+                with solving(self.rows.size, first, last):
+                    self._stretch(first, last, resolution)
         return self
 
     def read(self, x: Space, sloped: bool) -> SlopedBlock:

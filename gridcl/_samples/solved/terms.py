@@ -49,10 +49,12 @@ class Terms:
         self.ranges = self._covered = np.full((2, *self.viscosity.shape), math.nan)
         self._held_now: list[tuple[Array, Array]] = []
         self.tables: list[FluxTable] = []
+        self._reached = 0.0
 
     def part(self, packs: Array) -> "Terms":
         """Those of the packs in a mask."""
         found = Terms(self.problem, self.space, self.xi[packs.repeat(LANES)], self.scales)
+        found.reach(self._reached)
         found.ranges, found._covered = self.ranges[:, packs], self._covered[:, packs]
         found.tables = [FluxTable(each.pieces[packs], each.weights[packs]) for each in self.tables]
         return found
@@ -153,11 +155,16 @@ class Terms:
         """As the operator of that axis takes it."""
         return derivative_stencil(self.space.axes[axis], self.operators[axis].ghosts, order)
 
+    def reach(self, t: float) -> None:
+        """Be ready for steps up to this time."""
+        self._reached = t
+        self.cell_source = self.cell_source and self.cell_source.until(t)
+
     @functools.cached_property
     def cell_source(self) -> CellSource | None:
         if self.problem.source is None:
             return None
-        return CellSource(self.problem, self.space, self.xi, self.scales)
+        return CellSource(self.problem, self.space, self.xi, self.scales.horizon or 0.0)
 
     def source(self, u: Array, t: Array, formula: Formula | None = None) -> Array:
         """Q, or a derivative of it. It need not be finite."""

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from gridcl._pace import reached, solving
 from gridcl._problem.analysis import analysis
 from gridcl._problem.data import ends_vary_in_time, uses_place, viscosities
 from gridcl._problem.equation import equation_of
@@ -186,6 +187,7 @@ class Volumes:
             done = np.where(going, np.where(steps == needed, remaining, steps * dt), 0)
             self.shifts += done[:, None] * frames
             remaining, fresh = remaining - done, going
+            reached(end - remaining.max())
 
     def _widen(self, found: Array, packs: Array) -> None:
         low, high = self._bounds()
@@ -199,14 +201,18 @@ class Volumes:
         parts: list[Part] = [self._flow]
         if self.equation.is_forced:
             if self.problem.source is not None and self._source is None:
-                self._source = CellSource(self.problem, self.cells.space, self.draw.xi, scales)
+                self._source = CellSource(
+                    self.problem, self.cells.space, self.draw.xi, scales.horizon or 0.0
+                )
+            self._source = self._source and self._source.until(end)
             given = in_packs(self.equation), self._source, self.state
             keys = self.draw.keys.reshape(-1, LANES)
             parts.append(functools.partial(force, *given, keys, tick=scales.tick))
         for first, last in itertools.pairwise(
             analysis(self.problem).stops(start, end, scales.tick)
         ):
-            strang(parts, first, last, step)
+            with solving(self.rows.size, first, last):
+                strang(parts, first, last, step)
         if self.equation.is_forced:
             self._fit(self._extremes(end), np.ones(len(self.rows), bool))
 
