@@ -35,6 +35,9 @@ def probe(
         str | None, flag("Thresholds for P(u > V); after --at, also at any place.", "V,V")
     ] = None,
     moments: Annotated[bool, flag("Mean to kurtosis (3 if normal).", None, "--moments")] = False,
+    confidence: Annotated[
+        float | None, flag("Add intervals to F, quantiles and exceedance, such as 0.95.", "P")
+    ] = None,
     structure: Annotated[
         str | None, flag("Two points: E|u(x + ℓ) − u(x)|^R against ℓ, averaged over x.", "R,R")
     ] = None,
@@ -54,9 +57,9 @@ def probe(
     if structure is None:
         if output is None and not moments and values is quantiles is exceed is None:
             check_printable(result, where)
-        table = table_of(result, values, quantiles, exceed, moments, t=t, **where)
+        table = table_of(result, values, quantiles, exceed, moments, confidence, t=t, **where)
     elif moments or any(
-        asked is not None for asked in (*where.values(), values, quantiles, exceed)
+        asked is not None for asked in (*where.values(), values, quantiles, exceed, confidence)
     ):
         raise GridclError("--structure makes a table of its own. Give it with --t and -o only.")
     else:
@@ -74,8 +77,8 @@ def plot(
     kind: Annotated[
         str | None,
         flag(
-            "overview, F, pdf, m, slices, pdf-slices or bands. Over a plane, mean or std. "
-            "For a joint result, joint, joint-pdf, corner, covariance, correlation or exceedance. "
+            "overview, F, pdf, m, slices, pdf-slices, exceedance or bands. Over a plane, mean or "
+            "std. For a joint result, joint, joint-pdf, corner, covariance or correlation. "
             "For two points, joint, joint-pdf, covariance or structure.",
             "NAME",
         ),

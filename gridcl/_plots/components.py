@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from gridcl._errors import GridclError
+from gridcl._errors import GridclError, warnings_held
 from gridcl._plots.joints import Joint, JointPicture, draw_single, span_of
 from gridcl._plots.labels import axis_label, in_units, legend_below
 from gridcl._plots.panel import Panel, View, cut_at, cut_in_words
@@ -103,7 +103,8 @@ def exceedance_panel(_: str, snapshots: list[xr.Dataset], view: View) -> Panel:
     levels = np.linspace(np.min(spans), np.max(spans), _LEVELS)
 
     def draw(ax: Axes, snapshot: xr.Dataset) -> None:
-        *own, anywhere = exceedance(snapshot, levels)
+        with warnings_held():  # of probabilities too small for this linear axis to show
+            *own, anywhere = exceedance(snapshot, levels)
         for curve in own:
             ax.plot(levels, curve, linewidth=2, label=curve["component"].item())
         ax.plot(levels, anywhere, "--", color="black", linewidth=1.2, label="at any")

@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 
 from gridcl._errors import GridclError
 from gridcl._plots import maps
+from gridcl._plots.exceedance import draw_exceedance, levels_of
 from gridcl._plots.panel import Panel, View, cut_at, cut_in_words
 from gridcl._plots.scales import Scales
 from gridcl._plots.slices import draw_slices, slices_of
@@ -27,8 +28,10 @@ def cut_panel(kind: str, snapshots: list[xr.Dataset], view: View) -> Panel:
     def draw(ax: Axes, snapshot: xr.Dataset) -> None:
         if kind in _MAPS:
             _MAPS[kind](ax, shown(snapshot), scales)
+        elif kind == "exceedance":
+            draw_exceedance(ax, shown(snapshot), levels_of(every), snapshot["x"].values)
         else:
             draw_slices(ax, shown(snapshot), scales, _SLICES[kind], snapshot["x"].values)
 
-    scales = Scales.of([shown(one) for one in snapshots], may_centre=kind in _SLICES)
+    scales = Scales.of(every := [shown(one) for one in snapshots], may_centre=kind in _SLICES)
     return Panel(draw, cut_in_words(snapshots[0], cut))

@@ -18,7 +18,7 @@ from gridcl._results.selection import check_places, is_pair
 
 Build = Callable[[str, list[xr.Dataset], View], Panel]
 _LINE, _SPACE, _PAIR = "one dimension", "two dimensions or three", "two points"
-_FIELDS, _PLACES = "several quantities", "given places"
+_FIELDS, _PLACES, _PLACE = "several quantities", "given places", "one place"
 _CUT = ("y", "z")
 
 
@@ -47,13 +47,14 @@ _KINDS = {
     "joint-pdf": _Kind("Joint density", _JOINTS, SPACE),
     "covariance": _Kind("Covariance", {_PAIR: plane_panel, _FIELDS: dependence_panel}, _CUT),
     "correlation": _Kind("Correlation", {_FIELDS: dependence_panel}, _CUT),
-    "exceedance": _Kind("Exceedance", {_PLACES: exceedance_panel}),
+    "exceedance": _Kind("Exceedance", _MAPS | {_PLACES: exceedance_panel}, SPACE),
     "structure": _Kind("Structure functions", {_PAIR: structure_panel}, ("orders",)),
 }
 WHOLE_FIGURES = ("overview", "corner")
 _OVERVIEWS = {
     _LINE: ("pdf", "F", "bands", "pdf-slices"),
     _SPACE: ("mean", "std", "pdf", "pdf-slices"),
+    _PLACE: ("slices", "pdf-slices"),
     _PAIR: ("joint-pdf", "covariance", "bands", "structure"),
     _FIELDS: ("joint-pdf", "correlation", "bands", "bands"),
 }
@@ -97,7 +98,7 @@ def panels_of(kind: str, snapshots: list[xr.Dataset], view: View) -> list[Panel]
     first = narrowed(snapshots[0], view.component)
     suited, setting = _suited(first), _setting(first)
     if is_placed(snapshots[0]) and not is_joint(first):
-        suited, setting = {"slices": cut_panel, "pdf-slices": cut_panel}, "one place"
+        suited, setting = dict.fromkeys([*_OVERVIEWS[_PLACE], "exceedance"], cut_panel), _PLACE
     wholes = WHOLE_FIGURES[: 1 + is_joint(first)]
     if kind not in (*wholes, *suited):
         settings = _KINDS[kind].builds if kind in _KINDS else (_FIELDS, _PLACES)
@@ -113,7 +114,7 @@ def panels_of(kind: str, snapshots: list[xr.Dataset], view: View) -> list[Panel]
     if kind != "overview":
         _check_taken(kind, view, _KINDS[kind].takes)
         return [_panel(kind, suited[kind], snapshots, view)]
-    names = _OVERVIEWS.get(setting, tuple(suited))
+    names = _OVERVIEWS[setting]
     _check_taken(kind, view, tuple(option for name in names for option in _KINDS[name].takes))
     panels = []
     for k, name in enumerate(names):
@@ -134,7 +135,7 @@ def _check_taken(kind: str, view: View, taken: tuple[str, ...]) -> None:
 def _panel(kind: str, build: Build, snapshots: list[xr.Dataset], view: View) -> Panel:
     """A kind that shows one component shows the first of those that are chosen."""
     component, first = view.component, narrowed(snapshots[0], view.component)
-    if _KINDS[kind].single and is_joint(first):
+    if (_KINDS[kind].single or build is cut_panel) and is_joint(first):
         component = next(iter(components_of(first)))
     panel = build(kind, [narrowed(one, component) for one in snapshots], view)
     return _of_components(panel, component)

@@ -35,6 +35,8 @@ def plot(
 
     - "F", "pdf", "m": over (x, v). Negative density is cyan; m is blank where u is never v.
     - "slices", "pdf-slices": F or the density against v at `x`, with the exact one if known.
+      F has a band for its 95% confidence interval.
+    - "exceedance": P(u > level) at `x` on a logarithmic axis, with that interval.
     - "bands": the mean within the central 50%, 80% and 98% of the probability.
     - "overview": four kinds in a Figure, which is returned.
 
@@ -46,7 +48,7 @@ def plot(
     - "joint", "joint-pdf": F or the density of two components at `x`, with their marginals.
     - "corner": the density of each component and of each two, in a Figure.
     - "covariance", "correlation": of each two quantities, over x.
-    - "exceedance": P(u > level) at each of the places of `at`, and at any of them.
+    - "exceedance", after `at`: P(u > level) at each of the places, and at any of them.
 
     For two points they show the marginal, which has no "m", and there are also:
 

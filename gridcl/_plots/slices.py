@@ -13,6 +13,7 @@ from gridcl._plots.pixels import Pixels
 from gridcl._plots.scales import Scales
 from gridcl._problem.casefile import problem_from_dict
 from gridcl._problem.exact import exact
+from gridcl._results.confidence import Intervals, has_intervals
 from gridcl._results.digits import number
 from gridcl._results.fields import mean_and_std
 from gridcl._results.naming import quantity_of
@@ -23,6 +24,7 @@ from gridcl._typing import Array
 
 # Uneven shares of the domain: they miss its ends, its middle and each other's mirror images.
 _PLACES = np.array([0.125, 0.375, 0.6875])
+CONFIDENCE = 0.95
 _TICKS_WHEN_CENTRED = 5  # small numbers are long
 
 
@@ -55,6 +57,13 @@ def _curves(slices: xr.Dataset, pixels: Pixels, name: str) -> tuple[Array, Array
     return (pixels.edges[:, 1:] + pixels.edges[:, :-1]) / 2, pixels.density
 
 
+def draw_band(ax: Axes, across: Array, low: Array, high: Array, colours: list[Any]) -> None:
+    """The confidence interval round each curve."""
+    for k, (*band, colour) in enumerate(zip(across, low, high, colours, strict=True)):
+        label = None if k else f"{CONFIDENCE:.0%} interval"
+        ax.fill_between(*band, color=colour, alpha=0.25, linewidth=0, label=label)
+
+
 def draw_slices(ax: Axes, slices: xr.Dataset, scales: Scales, name: str, nodes: Array) -> None:
     """One curve of `name`, which is "F" or "pdf", for each x. `nodes` are all the x there are."""
     origins = mean_and_std(slices)[0] * scales.centred
@@ -65,6 +74,9 @@ def draw_slices(ax: Axes, slices: xr.Dataset, scales: Scales, name: str, nodes: 
         label = f"x = {number(x, nodes)}"
         label += f", mean {number(origin, scales.v, 3)}" if scales.centred else ""
         colours.append(ax.plot(*curve, linewidth=2.2, label=label)[0].get_color())
+    if name == "F" and has_intervals(slices):
+        low, high = Intervals.of(slices).of_F(v, CONFIDENCE)
+        draw_band(ax, across, low, high, colours)
     if (reference := _reference(slices, v, name)) is not None:
         lines = ax.plot(across.T, reference.T, "--", color="black", linewidth=0.9)
         lines[0].set_label("exact")

@@ -141,11 +141,10 @@ def _at_knots(F: Array, estimate: SampleEstimate, x: Space, model: SampleError) 
 
 def _margins(F: Array, estimate: SampleEstimate, model: SampleError) -> Array:
     """The table for an F at the knots: the estimate's own error, and the distance from it."""
-    if model.counted:  # the distance is then mostly the error of counting itself
-        own = margins.binomial(model.samples)
-        return np.maximum(own, margins.tabulated(F, F - estimate.F) - 2 * own)
-    own = np.hypot(F - estimate.F, estimate.noise)
-    return margins.tabulated(F, own) + model.unseen
+    distance = margins.tabulated(F, F - estimate.F)
+    if model.counted:  # it is then mostly the error of counting itself
+        return np.maximum(estimate.margins, distance - 2 * estimate.margins)
+    return np.hypot(estimate.margins, distance)
 
 
 def check_joint(

@@ -48,27 +48,23 @@ class SampleError(NamedTuple):
     counted: whether its error is random, so that one column tells little of it.
     least_variance: per unit of F(1 − F), which is known whatever the halves show.
     safety: the factor on s² before a distance counts.
-    samples: how many independent ones of equal weight would err as much as they do.
-    unseen: the probability beyond the reach of a curve.
     """
 
     floor: float
     counted: bool = False
     least_variance: float = 0.0
     safety: float = 1.0
-    samples: float = np.inf
-    unseen: float = 0.0
 
     @classmethod
     def of_counting(
         cls, floor: float, weights: Array, independent: bool, gave_G: bool
     ) -> "SampleError":
-        samples = float(weights.sum() ** 2 / np.sum(weights**2))
         if gave_G:
-            return cls(floor, True, 0.0, REJECTION.if_G_counted, samples)
+            return cls(floor, True, 0.0, REJECTION.if_G_counted)
         if independent or len(weights) < REJECTION.few:
-            return cls(floor, True, 1 / samples, REJECTION.if_independent, samples)
-        return cls(floor, True, samples=samples)
+            variance = float(np.sum(weights**2) / weights.sum() ** 2)
+            return cls(floor, True, variance, REJECTION.if_independent)
+        return cls(floor, True)
 
 
 @dataclass(frozen=True, eq=False)

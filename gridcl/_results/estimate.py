@@ -17,6 +17,7 @@ import numpy as np
 from gridcl._mesh.axis import Axis
 from gridcl._mesh.grid import Space
 from gridcl._problem.laws import Law
+from gridcl._results import margins
 from gridcl._results.response import MOST_ATOMS, ResponseCurve
 from gridcl._results.surrogate import Surrogate
 from gridcl._samples.empirical import rounding
@@ -35,6 +36,7 @@ class SampleEstimate(NamedTuple):
     """
     knots, F: (columns, knots). at_nodes: which of the knots are the nodes of v.
     noise: shaped like F, an estimate of its error in size and in smoothness.
+    margins: the table of the standard error of F. One read by an earlier release has none.
     fitted: the fields of a `Fitted`, if a surrogate gives a second estimate.
     """
 
@@ -44,6 +46,7 @@ class SampleEstimate(NamedTuple):
     noise: Array
     mean: Array
     variance: Array
+    margins: Array | float = np.nan
     fitted: list[Array] | None = None
 
     def nodal(self, values: Array) -> Array:
@@ -57,7 +60,7 @@ class SplitSamples(NamedTuple):
     matrix: the number of a weight matrix that `split_matrix` has made.
     gathered: how many of the samples are fetched themselves.
     curve: what joins those, if they are not counted.
-    enumerated: whether they are all the values of discrete variables.
+    enumerated: whether they are all that there is, as of discrete variables or of none.
     surrogate: what goes through those that are fetched, if they are counted too.
     """
 
@@ -101,16 +104,18 @@ class SampleEstimator:
     bounds: tuple[float, float]
 
     def __call__(self, t: float) -> Reading:
-        matrix, gathered, curve, _, surrogate = self.samples
+        matrix, gathered, curve, enumerated, surrogate = self.samples
         u = yield Pass(Gather(gathered), self.x, matrix, final=curve is not None)
         knots, at_nodes = self._knots(u)
         upto = knots + rounding(self.v)
         if curve is not None:
             F, noise, moments = self._joined(curve, u, upto)
+            table = margins.tabulated(F, noise) + curve.unseen
         else:
             count = _Count(upto, u[:, u.shape[1] // 2].clip(*self.v.bounds), self.bounds)
-            F, noise, moments = count.law((yield Pass(count, self.x, matrix)))
-        found = SampleEstimate(knots, at_nodes, F.clip(0, 1), noise, *moments)
+            F, noise, moments = count.law(sums := (yield Pass(count, self.x, matrix)))
+            table = count.margins(sums) * (not enumerated)
+        found = SampleEstimate(knots, at_nodes, F.clip(0, 1), noise, moments[0], moments[1], table)
         if surrogate is not None and np.ptp(u, axis=1).max() > rounding(self.v):
             fitted = surrogate.fitted(u, upto, np.trapezoid(noise**2, knots), rounding(self.v))
             found = found._replace(fitted=list(fitted))
@@ -161,15 +166,16 @@ class Gather:
 
 @dataclass(frozen=True, eq=False)
 class _Count:
-    """The three weights between the knots; and in two more rows, the first two moments."""
+    """The three weights between the knots, and the square of the first; and in two more rows, the
+    first two moments."""
 
     knots: Array
     centre: Array
     bounds: tuple[float, float]
 
     def add(self, batch: Weighted, sums: Array | None) -> Array:
-        sums = np.zeros((len(batch.u), self.knots.shape[1] + 3, 3)) if sums is None else sums
-        weights = np.ascontiguousarray(batch.matrix[:, :3])
+        sums = np.zeros((len(batch.u), self.knots.shape[1] + 3, 4)) if sums is None else sums
+        weights = np.column_stack([batch.matrix[:, :3], batch.weights**2])
         distributions.add_counts(self.knots, np.ascontiguousarray(batch.u), weights, sums)
         away = batch.u.clip(*self.bounds) - self.centre[:, None]
         sums[:, -2] += away @ weights
@@ -179,7 +185,22 @@ class _Count:
     def law(self, sums: Array) -> tuple[Array, Array, Array]:
         """F, its noise, and the mean and the variance."""
         totals = sums[:, :-2].cumsum(axis=1)
-        F, first, second = np.moveaxis(totals[:, :-1] / totals[:, -1:], -1, 0)
+        F, first, second, _ = np.moveaxis(totals[:, :-1] / totals[:, -1:], -1, 0)
         shift, square = sums[:, -2:, 0].T / totals[:, -1, 0]
         moments = np.array([self.centre + shift, np.maximum(square - shift**2, 0)])
         return F, (first - second) / 2, moments
+
+    def margins(self, sums: Array) -> Array:
+        """As for independent samples. What none has reached may weigh as the outermost does."""
+        weights, squares = np.moveaxis(sums[:, :-2, ::3], -1, 0)
+        total = weights.sum(axis=1, keepdims=True)
+        F, below = weights.cumsum(axis=1) / total, squares.cumsum(axis=1) / total**2
+        variance = (1 - F) ** 2 * below + F**2 * (below[:, -1:] - below)
+        typical = np.divide(squares, weights * total, out=np.zeros(F.shape), where=weights > 0)
+        rows, seen = np.arange(len(F)), weights > 0
+        first, last = (
+            typical[rows, seen.argmax(axis=1)],
+            typical[rows, ~seen[:, ::-1].argmax(axis=1)],
+        )
+        unseen = np.where(margins.SCORES < 0, first[:, None], last[:, None])
+        return np.hypot(margins.tabulated(F, np.sqrt(variance.clip(0))), unseen)

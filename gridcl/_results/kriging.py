@@ -5,16 +5,15 @@ be predicted to be if it were left out (Dubrule, 1983).
 """
 
 import contextlib
-import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cholesky, lapack, solve_triangular
 from scipy.optimize import minimize
 
 from gridcl._typing import Array
+from gridcl_solvers import radial
 
 
 @dataclass(frozen=True)
@@ -26,40 +25,39 @@ class KrigingRules:
     lengths: and between these.
     rounded: their logarithms are multiples of this, so that rounding errors change nothing.
     nuggets: what may be added to the diagonal, for rounding or for the noise of a solver.
-    block: the values of the kernel that are held at once, so that they stay in the cache.
     """
 
-    searched: int = 256
+    searched: int = 160
     steps: int = 15
     lengths: tuple[float, float] = (0.2, 200.0)
     rounded: float = 0.05
     nuggets: tuple[float, float] = (1e-12, 0.1)
-    block: int = 2**15
 
 
 KRIGING = KrigingRules()
+_SMALLEST = 24  # rows of a block that is worth halving
 
 
-def _gauss(squares: Array) -> Array:
-    return np.exp(np.multiply(squares, -0.5, out=squares), out=squares)
+def _gauss(exponents: Array) -> Array:
+    return np.exp(exponents, out=exponents)
 
 
-def _matern(squares: Array) -> Array:
-    """Of order 5/2."""
-    r = np.sqrt(squares := np.multiply(squares, 5, out=squares))
-    squares *= 1 / 3
-    squares += r
+def _matern(exponents: Array) -> Array:
+    """Of order 5/2: (1 + s + s²/3) exp(−s), with s = √5 r."""
+    squares = np.abs(np.multiply(exponents, 10 / 3, out=exponents), out=exponents)
+    s = np.sqrt(3 * squares)
+    squares += s
     squares += 1
-    return np.multiply(squares, np.exp(np.negative(r, out=r), out=r), out=squares)
+    return np.multiply(squares, np.exp(np.negative(s, out=s), out=s), out=squares)
 
 
-def _matern_slope(squares: Array) -> Array:
-    r = np.sqrt(5 * squares)
-    return 5 / 3 * (1 + r) * np.exp(-r)
+def _matern_slope(exponents: Array) -> Array:
+    s = np.sqrt(10 * np.abs(exponents))
+    return 5 / 3 * (1 + s) * np.exp(-s)
 
 
 class Kernel(NamedTuple):
-    """Functions of r², which they may overwrite: the kernel, and −2 times its derivative."""
+    """Functions of −r²/2, which they may overwrite: the kernel, and its derivative."""
 
     value: Callable[[Array], Array]
     slope: Callable[[Array], Array]
@@ -68,11 +66,10 @@ class Kernel(NamedTuple):
 KERNELS = Kernel(_gauss, _gauss), Kernel(_matern, _matern_slope)
 
 
-def _squares(first: Array, second: Array) -> Array:
-    """Of the distances between two sets of points."""
-    left = np.column_stack([first, (first**2).sum(axis=1), np.ones(len(first))])
-    right = np.column_stack([-2 * second, np.ones(len(second)), (second**2).sum(axis=1)])
-    return np.abs(found := left @ right.T, out=found)
+def _lifted(points: Array) -> tuple[Array, Array]:
+    """Rows and columns whose products are −r²/2, where r is the distance between two points."""
+    half, ones = -(points**2).sum(axis=1) / 2, np.ones(len(points))
+    return np.column_stack([points, half, ones]), np.vstack([points.T, ones, half])
 
 
 def _trend(points: Array) -> Array:
@@ -93,26 +90,37 @@ class _Solved(NamedTuple):
     determinant: float
 
 
+def _inverse(factor: Array) -> Array:
+    """Of a lower triangle. scipy's would wake a second pool of threads, which fights numpy's."""
+    if (half := len(factor) // 2) < _SMALLEST:
+        return np.tril(np.linalg.inv(factor))
+    found = np.zeros(factor.shape)
+    found[:half, :half], found[half:, half:] = map(
+        _inverse, (factor[:half, :half], factor[half:, half:])
+    )
+    found[half:, :half] = -found[half:, half:] @ (factor[half:, :half] @ found[:half, :half])
+    return found
+
+
 def _solved(K: Array, nugget: float, points: Array, u: Array) -> _Solved:
-    """K is nearly singular, so the weights come from substitution, and not from an inverse."""
-    factor = cholesky(K + nugget * np.eye(len(K)), lower=True, overwrite_a=True, check_finite=False)
-    solve = functools.partial(solve_triangular, factor, lower=True, check_finite=False)
-    (Q, R), white = np.linalg.qr(solve(_trend(points))), solve(u.T)
-    white -= Q @ (along := Q.T @ white)
-    root = lapack.dtrtri(factor, lower=True)[0]
-    determinant = 2 * np.log(np.abs([*factor.diagonal(), *R.diagonal()])).sum()
-    found = solve(white, trans="T").T, np.linalg.solve(R, along).T, root - Q @ (Q.T @ root)
-    return _Solved(*found, float(np.vdot(white, white)) + 1e-300, determinant)
+    """K is nearly singular, so its inverse is only ever applied as two factors."""
+    factor = np.linalg.cholesky(K + nugget * np.eye(len(K)))
+    inverse = _inverse(factor)
+    (Q, R), white = np.linalg.qr(inverse @ _trend(points)), u @ inverse.T
+    white -= (along := white @ Q) @ Q.T
+    determinant = 2 * np.log(np.abs(np.append(factor.diagonal(), R.diagonal()))).sum()
+    found = white @ inverse, np.linalg.solve(R, along.T).T, inverse - Q @ (Q.T @ inverse)
+    return _Solved(*found, float((white**2).sum()) + 1e-300, determinant)
 
 
 def _misfit(logs: Array, kernel: Kernel, points: Array, u: Array) -> tuple[float, Array]:
     """Minus the log-likelihood for the logarithms of the lengths and the nugget; its gradient."""
     scaled, nugget = points / np.exp(logs[:-1]), np.exp(logs[-1])
-    squares, free = _squares(scaled, scaled), len(points) - points.shape[1] - 1
-    weights, _, root, size, determinant = _solved(kernel.value(squares.copy()), nugget, points, u)
+    exponents, free = np.matmul(*_lifted(scaled)), len(points) - points.shape[1] - 1
+    weights, _, root, size, determinant = _solved(kernel.value(exponents.copy()), nugget, points, u)
     change = root.T @ root - free / size * (weights.T @ weights)
     by_nugget = nugget * change.trace()
-    change *= kernel.slope(squares)
+    change *= kernel.slope(exponents)
     by_lengths = 2 * (change.sum(axis=0) @ scaled**2 - (scaled * (change @ scaled)).sum(axis=0))
     return np.log(size) + determinant / free, np.append(by_lengths, by_nugget) / free
 
@@ -129,7 +137,7 @@ def _likeliest(kernel: Kernel, points: Array, u: Array) -> tuple[float, Array]:
         return found
 
     with contextlib.suppress(np.linalg.LinAlgError):
-        options = {"maxiter": KRIGING.steps, "maxfun": 2 * KRIGING.steps, "ftol": 1e-4}
+        options = {"maxiter": KRIGING.steps, "maxfun": 2 * KRIGING.steps, "ftol": 1e-3}
         minimize(misfit, first, jac=True, bounds=bounds, method="L-BFGS-B", options=options)
     return best[0][0], np.round(best[0][1] / KRIGING.rounded) * KRIGING.rounded
 
@@ -149,8 +157,8 @@ class Kriging:
         found = [_likeliest(each, points[: KRIGING.searched], few) for each in KERNELS]
         best = int(np.argmin([misfit for misfit, _ in found]))
         self._kernel, (*lengths, nugget) = KERNELS[best].value, np.exp(found[best][1])
-        self._spread, self._points = self._spread * lengths, points / lengths
-        K, solved = self._kernel(_squares(self._points, self._points)), None
+        self._spread, self._points = self._spread * lengths, np.ascontiguousarray(points / lengths)
+        K, solved = self._kernel(np.matmul(*_lifted(self._points))), None
         while solved is None:
             with contextlib.suppress(np.linalg.LinAlgError):
                 solved = _solved(K, nugget, self._points, away)
@@ -161,9 +169,11 @@ class Kriging:
     def at(self, points: Array, columns: Array | slice = slice(None)) -> Array:
         """u (columns, m) at the points (m, d)."""
         points, weights = (points - self._centre) / self._spread, self._weights[columns]
-        u = self._mean[columns] + self._of_trend[columns] @ _trend(points).T
-        size = max(KRIGING.block // len(self._points), 64)
-        for first in range(0, len(points), size):
-            K = self._kernel(_squares(points[first : first + size], self._points))
-            u[:, first : first + size] += weights @ K.T
-        return u
+        blocks = np.pad(points, [(0, -len(points) % radial.POINTS), (0, 0)])
+        blocks = blocks.reshape(-1, radial.POINTS, points.shape[1]).mT.copy()
+        pairs = np.pad(weights, [(0, len(weights) % 2), (0, 0)]).reshape(-1, 2, weights.shape[1])
+        sums = np.zeros((len(blocks), 2 * len(pairs), radial.POINTS))
+        radial.add_sums(blocks, self._points, self._kernel is _gauss, pairs.mT.copy(), sums)
+        u = sums.swapaxes(0, 1).reshape(2 * len(pairs), -1)[: len(weights), : len(points)]
+        trend = np.einsum("ck,km->cm", self._of_trend[columns], _trend(points).T.copy())
+        return u + self._mean[columns] + trend

@@ -26,7 +26,7 @@ class LineRules:
     lines, points: the fewest, and the fewest values of u on each. Whichever errs more is doubled,
     values, work: until a column, or all of them together, would have more values than this.
     gains: how much nearer the truth F is than to the F of half the lines, or of half the points.
-    parts: the fewest straight ones into which the cubics on a line are cut.
+    parts: the fewest into which the cubics on a line are cut. F is a parabola within each.
     probes: the points that show in which direction u rises.
     directions, aligned: columns share at most so many, each within this cosine if they can.
     widening: of the offsets of the lines, over their dimension. It brings some into the tails.
@@ -38,7 +38,7 @@ class LineRules:
     values: int = 2**16
     work: int = 2**24
     gains: tuple[float, float] = (2.0, 8.0)
-    parts: int = 192
+    parts: int = 48
     probes: int = 256
     directions: int = 8
     aligned: float = 0.9
@@ -51,16 +51,21 @@ LINES = LineRules()
 def _groups(slopes: Array, weight: Array) -> Iterator[tuple[Array, Array]]:
     """Columns whose slopes (columns, d) point alike; and axes for them, the steepest first."""
     units = slopes / (np.linalg.norm(slopes, axis=1, keepdims=True) + 1e-300)
+    # Rounded, and with ties broken below, so that rounding errors in u decide nothing.
+    units, weight = units.round(3), (weight / (weight.max() or 1.0)).round(3) + 1e-6
     leaders = units[[weight.argmax()]]
     while len(leaders) < LINES.directions:
         cosines = np.abs(units @ leaders.T).max(axis=1)
-        if not (need := weight * (1 - cosines**2) * (cosines < LINES.aligned)).any():
+        if not (
+            need := weight * (1 - cosines**2) * (cosines < LINES.aligned) * units.any(axis=1)
+        ).any():
             break
         leaders = np.vstack([leaders, units[need.argmax()]])
     nearest = np.abs(units @ leaders.T).argmax(axis=1)
     for k in np.unique(nearest):
         own = units[columns := np.flatnonzero(nearest == k)]
-        axes = np.linalg.eigh((own.T * weight[columns]) @ own)[1].T[::-1]
+        spread = (own.T * weight[columns]) @ own / weight[columns].sum()
+        axes = np.linalg.eigh(spread - 1e-6 * np.diag(np.arange(len(spread))))[1].T[::-1]
         yield columns, axes * np.sign(axes @ np.sqrt(np.arange(2, len(axes) + 2)))[:, None]
 
 
@@ -124,7 +129,10 @@ class _Lines:
         across = len(self.axes) - 1
         widening = 1 + LINES.widening / max(across, 2)
         offsets = widening * sobol_scores(lines.stop, across, 0)[lines.start :]
-        scores = (offsets @ self.axes[1:])[:, None] + _along(points)[:, None] * self.axes[0]
+        scores = (
+            np.einsum("lk,kd->ld", offsets, self.axes[1:])[:, None]
+            + _along(points)[:, None] * self.axes[0]
+        )
         values = self.u(scores.reshape(-1, across + 1), self.columns)
         weights = np.exp(-(offsets**2).sum(axis=1) * (1 - widening**-2) / 2)
         return values.reshape(-1, len(lines), points), weights
@@ -132,7 +140,7 @@ class _Lines:
     def _sums(self, values: Array, weights: Array) -> Array:
         """Over some lines, for each column: two moments about the centre, F, and the weight."""
         along = _along(values.shape[2])
-        parts = max(LINES.parts // (len(along) - 1), 2)
+        parts = 2 * max(LINES.parts // (len(along) - 1), 1)
         steps = np.arange((len(along) - 1) * parts + 1) / parts
         p = ndtr(np.interp(steps, np.arange(len(along)), along))
         F, moments = np.empty(self.knots.shape), np.zeros((len(self.knots), 2))

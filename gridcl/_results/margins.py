@@ -12,6 +12,7 @@ from gridcl._typing import Array
 SCORES = np.linspace(-6, 6, 25)
 PROBABILITIES = ndtr(SCORES)
 TAILS = ndtr(-np.abs(SCORES))  # the lesser of F and 1 − F
+_BETWEEN = ndtr((SCORES[1:] + SCORES[:-1]) / 2)
 ERRORS = "F_error", "value_error"  # the variables of a result that its intervals rest on
 
 
@@ -29,10 +30,9 @@ def score_of(F: Array) -> Array:
 
 def tabulated(F: Array, error: Array) -> Array:
     """The largest of the errors (columns, knots) near each of the PROBABILITIES."""
-    scores = score_of(F)
-    nearest = np.rint((scores - SCORES[0]) / (SCORES[1] - SCORES[0])).astype(int)
-    relative = np.full((len(F), len(SCORES)), -1.0)
-    np.maximum.at(relative, (np.arange(len(F))[:, None], nearest), abs(error) / ndtr(-abs(scores)))
+    nearest = np.searchsorted(_BETWEEN, F) + len(SCORES) * np.arange(len(F))[:, None]
+    relative, tails = np.full((len(F), len(SCORES)), -1.0), np.minimum(F, 1 - F).clip(TAILS[0])
+    np.maximum.at(relative.ravel(), nearest.ravel(), (np.abs(error) / tails).ravel())
     found = relative * TAILS
     # A probability within an atom has no knot, and takes the lesser error of those around it.
     beside = np.pad(np.where(found < 0, np.inf, found), [(0, 0), (1, 1)], constant_values=np.inf)

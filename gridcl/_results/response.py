@@ -9,6 +9,7 @@ from scipy.interpolate import PchipInterpolator
 from scipy.special import ndtr, ndtri
 
 from gridcl._mesh.axis import Axis
+from gridcl._mesh.v_mesh import TAIL
 from gridcl._problem.inversion import irregular
 from gridcl._problem.laws import Law
 from gridcl._problem.scores import quantile, reach
@@ -16,7 +17,7 @@ from gridcl._problem.tails import TAILS
 from gridcl._typing import Array
 from gridcl_solvers import distributions
 
-_PIECES = 4000  # the curve through the samples is straight within at least so many
+_PIECES = 2000  # of the curve through the samples, at least; F is a parabola within each
 _TAIL_POINTS = 16
 MOST_ATOMS = 128  # the heaviest get knots of their own; a table of quantiles could show no more
 _BELOW_ATOM = 1e-13  # of the largest |ξ|: the curve rises by less than `rounding` over it
@@ -36,6 +37,11 @@ class ResponseCurve:
     xi: Array
     law: Law
     jumps: tuple[float, ...] = ()
+
+    @property
+    def unseen(self) -> float:
+        """The probability in a tail beyond its reach."""
+        return 0.0 if np.isfinite(self.law.support()).all() else float(ndtr(-TAIL))
 
     def _halves(self) -> list[Array]:
         """Every second sample, with both ends."""
@@ -131,7 +137,8 @@ class ResponseCurve:
         parts = -(-_PIECES // len(self.xi))
         if irregular(self.law) is not None:  # its added points count too
             parts = min(parts, -(-2 * _PIECES // len(xi)))
-        between = np.interp(np.arange((len(xi) - 1) * parts + 1) / parts, np.arange(len(xi)), xi)
+        steps = np.arange((len(xi) - 1) * 2 * parts + 1) / (2 * parts)
+        between = np.interp(steps, np.arange(len(xi)), xi)
         F, moments, centre = np.empty(knots.shape), np.zeros((len(u), 2)), u[:, len(xi) // 2].copy()
         line, p = np.ascontiguousarray(u)[:, None], self.law.cdf(between)
         distributions.join(xi, line, np.ones(1), p, knots, centre, F, moments)

@@ -24,6 +24,7 @@ from gridcl._results.fields import (
     check_moments,
     check_range,
     check_tail,
+    mean_and_std,
     moments_of,
     places_of,
 )
@@ -123,6 +124,11 @@ def exceedance(
             # A probability near 1 has all the digits that it needs.
             possible = (levels < support_of(fields)[1]) & (F.values > 0.5)
             Intervals.of(fields).warn_if_unresolved(F.values, "A threshold lies", possible)
+        elif ((F.values == 1) & (levels < support_of(fields)[1]))[_varies(fields)].any():
+            warn(
+                "A probability of 0 is only too small for this run to see. The result holds no "
+                "interval to say how small: solve for this quantity alone, with this release."
+            )
         dims = (*F.dims[:-1], "threshold")
         return places_of(fields).assign({name: (dims, each) for name, each in found.items()})
 
@@ -139,6 +145,10 @@ def exceedance(
 
     found = of_each_time(result, read, t, (x, y, z), component)
     return _with_interval(dropped(found, {"threshold": thresholds}), "exceedance", confidence)
+
+
+def _varies(fields: xr.Dataset) -> Array:
+    return mean_and_std(fields)[1] > CERTAIN * np.ptp(fields["v"].values)
 
 
 def _with_interval(found: xr.Dataset, name: str, confidence: float | None) -> Any:

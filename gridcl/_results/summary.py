@@ -111,6 +111,12 @@ def _check(result: xr.Dataset, options: dict, chosen: dict) -> list[str]:
         return ["Check: there are no samples to compare F with."]
     names = "sample_distance", "sample_error", "correction"
     distance, error, correction = (result[name].max().item() for name in names)
+    if "surrogate_share" in result:
+        apart = f", and the transported F was {distance:.1e} from it" * bool(distance)
+        return [
+            f"Check: counting the samples is good to {error:.1e}{apart}.",
+            f"  Their surrogate gave {result['surrogate_share'].mean().item():.0%} of F.",
+        ]
     if chosen.get("method") == "samples":
         return [f"Check: two halves of the samples put the sampling error at about {error:.1e}."]
     measured = f"{distance:.1e} from the samples' own estimate, which is good to {error:.1e}"

@@ -42,7 +42,7 @@ class SurrogateRules:
     smoothed: float = 0.3
     coherent: float = 0.5
     rough: float = 0.05
-    lines: float = 0.35
+    lines: float = 0.6
     gain: float = 20.0
     outermost: int = 3
     growth: float = 4.0

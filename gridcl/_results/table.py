@@ -21,19 +21,30 @@ _VALUE = re.compile(r"v\d*|q\d.*|mean")  # the headings of columns that hold val
 
 
 def table_of(
-    result: Result, v: Any, q: Any, thresholds: Any, moments: bool, **where: Any
+    result: Result,
+    v: Any,
+    q: Any,
+    thresholds: Any,
+    moments: bool,
+    confidence: float | None = None,
+    **where: Any,
 ) -> pd.DataFrame:
     """A row for each t, place and v; or, if only statistics are asked for, for each t and place.
 
     Those of a joint result take a row for each component. `where` holds t, x, y, z and component.
+    With a `confidence`, the ends of an interval follow its value, as in F_low and F_high.
     """
     columns: dict[Any, xr.DataArray] = {}
     if v is not None or not (q is not None or thresholds is not None or moments):
-        columns.update(statistics.probe(result, v=v, **where).data_vars)
+        columns.update(statistics.probe(result, v=v, confidence=confidence, **where).data_vars)
     if q is not None:
-        columns |= _split(statistics.quantiles(result, q, **where), "q", "q{:.12g}")
+        columns |= _split(
+            statistics.quantiles(result, q, confidence=confidence, **where), "q", "q{:.12g}"
+        )
     if thresholds is not None:
-        columns |= _exceedance(result, thresholds, where)
+        columns |= _exceedance(result, thresholds, where | {"confidence": confidence})
+    if confidence is not None and not columns:
+        raise GridclError("Moments have no interval. Ask for F, quantiles or exceedance too.")
     if moments:
         found = statistics.moments(result, **where)
         columns.update(found.drop_dims("other", errors="ignore").data_vars)
@@ -104,7 +115,17 @@ def structure_table(result: Result, orders: Any, t: Any) -> pd.DataFrame:
     return xr.Dataset(_split(found, "order", "S{:.12g}")).to_dataframe(["t", "lag"]).reset_index()
 
 
-def _split(values: xr.DataArray, dim: str, heading: str) -> dict[str, xr.DataArray]:
+def _split(values: xr.DataArray | xr.Dataset, dim: str, heading: str) -> dict[str, xr.DataArray]:
     values = values if dim in values.dims else values.expand_dims(dim)
-    levels = enumerate(values[dim].values)
-    return {heading.format(level): values.isel({dim: k}, drop=True) for k, level in levels}
+    parts = (
+        {"": values}
+        if isinstance(values, xr.DataArray)
+        else {
+            end: values[name] for end, name in [("", "value"), ("_low", "low"), ("_high", "high")]
+        }
+    )
+    return {
+        heading.format(level) + end: each.isel({dim: k}, drop=True)
+        for k, level in enumerate(values[dim].values)
+        for end, each in parts.items()
+    }

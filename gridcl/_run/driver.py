@@ -146,6 +146,8 @@ class Run(ABC):
             quantiles = quantiles if quantiles is None else quantiles.clip(low, high)
         fields = {"F": F, "m": m, "mean": checked.mean, "std": np.sqrt(checked.variance)}
         figures = {"monotonicity_defect": defect, **checked.figures}
+        if self.method.surrogate:
+            figures["surrogate_share"] = float(np.mean((checked.surrogate or [0.0])[0]))
         given = plan.layout.single.mesh(plan.x, plan.v), fields | {"quantiles": quantiles}, figures
         return Moment(snapshot(t, *given, plan.options.raw), checked)
 

@@ -66,7 +66,10 @@ class Margins:
 
     def _of_mesh(self, piece: xr.Dataset) -> Array:
         assert self.coarser is not None
-        own, coarse = Field.of(piece), field_of(self.coarser, piece["t"].item())
+        t, march = piece["t"].item(), self.coarser.march
+        for stop in (each for each in self.plan.options.times if march.time < each < t):
+            march.to(stop)  # a resumed run makes the same stops
+        own, coarse = Field.of(piece), field_of(self.coarser, t)
         F, apart = (
             each.reshape(len(self.plan.x), -1) for each in (own.values, own.less(coarse).values)
         )

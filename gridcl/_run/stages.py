@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
 
 from gridcl._drift.conditional import Conditional
 from gridcl._drift.estimation import Estimation, Levels
@@ -16,7 +15,6 @@ from gridcl._drift.table import FURTHEST, Table, Window
 from gridcl._errors import GridclError, warn
 from gridcl._mesh.axis import Axis
 from gridcl._mesh.grid import moved
-from gridcl._mesh.v_mesh import TAIL
 from gridcl._problem.analysis import analysis
 from gridcl._problem.data import ends_vary_in_time, held_nodes, laws_of, space_of
 from gridcl._problem.end_laws import end_laws
@@ -300,7 +298,8 @@ def _split(plan: Plan, kind: str | None, samples: Schedule, fitted: bool = False
         tolerance = plan.options.tolerance or 0.0
         surrogate = Surrogate(problem, draw.xi[rows], draw.weights[rows], tolerance, plan.support)
     number, gathered = samples.add_matrix(draw, matrix), int(matrix[:, -1].max()) + 1
-    return SplitSamples(number, gathered, curve, kind == "enumeration", surrogate)
+    certain = not (plan.is_random or plan.supply.counts_G)
+    return SplitSamples(number, gathered, curve, kind == "enumeration" or certain, surrogate)
 
 
 def estimates(plan: Plan, method: Method, samples: Schedule) -> Estimates:
@@ -320,8 +319,6 @@ def estimates(plan: Plan, method: Method, samples: Schedule) -> Estimates:
     )
     is_split = problem.source or len(plan.sizes) > 1
     error = SampleError(REJECTION.solver_floor_if_split if is_split else REJECTION.solver_floor)
-    if kind == "curve" and not np.isfinite(laws_of(problem)[0].support()).all():
-        error = error._replace(unseen=float(ndtr(-TAIL)))
     if kind == "count":
         independent = plan.supply.is_independent(plan.options.sampling)
         error = SampleError.of_counting(error.floor, draw.weights, independent, not plan.is_random)

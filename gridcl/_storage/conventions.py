@@ -15,7 +15,16 @@ _PAPER = (
 _AXES = {"x": "X", "y": "Y"}
 _PURE_NUMBERS = (
     *("F", "marginal", "level", "q", "exceedance", "monotonicity_defect", "outside_probability"),
-    *("correlation", "skewness", "kurtosis", "F_error", "probability", "F_low", "F_high"),
+    *(
+        "correlation",
+        "skewness",
+        "kurtosis",
+        "F_error",
+        "probability",
+        "F_low",
+        "F_high",
+        "surrogate_share",
+    ),
 )
 _LIKE_VALUES = ("mean", "std", "quantiles", "quantile", "threshold", "value_error")
 

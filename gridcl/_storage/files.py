@@ -73,15 +73,23 @@ def atomically(path: PathLike) -> Iterator[Path]:
     target = Path(path).resolve()
     scratch = _scratch_beside(target)
     try:
-        yield scratch
-        with scratch.open("rb+") as file:
-            os.fsync(file.fileno())
-        scratch.replace(target)
+        with writing(path):
+            yield scratch
+            with scratch.open("rb+") as file:
+                os.fsync(file.fileno())
+            scratch.replace(target)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def writing(path: PathLike) -> Iterator[None]:
+    """Says why a file could not be written, as on a full disk."""
+    try:
+        yield
     except OSError as error:
         reason = os.strerror(error.errno) if error.errno else error
         raise GridclError(f"Cannot write {path}: {reason}.") from None
-    finally:
-        scratch.unlink(missing_ok=True)
 
 
 def reserve(path: Path, size: int) -> None:

@@ -30,6 +30,7 @@ LONG_NAMES = {
     "sample_distance": "distance of the transported F from the sample estimate",
     "sample_error": "error of the sample estimate",
     "correction": "distance by which the samples corrected F",
+    "surrogate_share": "mean weight of the surrogate in F",
     "quantiles": "quantile of u",
     "F_error": "standard error of F, where it has this probability",
     "value_error": "standard error of the values, from the sample solver",

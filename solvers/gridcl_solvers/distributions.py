@@ -8,6 +8,7 @@ from gridcl_solvers.jit import Array, Share, inline, kernel, mine, serial, threa
 from gridcl_solvers.views import borrowed
 
 _FIRST: Any = np.int64(0)  # for Python's 0, numba would compile each function a second time
+_TINY = 1e-300
 
 
 @inline
@@ -64,7 +65,7 @@ def _join(
 ) -> tuple[float, float]:
     """Two moments about the centre. For each knot, `sums` gains the probability that lies wholly
     between it and the last, and that which lies below it in the parts that cross it."""
-    parts, passed, crossing = (len(p) - 1) // max(len(xi) - 1, 1), sums[0], sums[1]
+    parts, passed, crossing = (len(p) - 1) // max(2 * len(xi) - 2, 1), sums[0], sums[1]
     start, at = u[0], _first_from(knots, u[0], _FIRST)
     passed[at] += weight * p[0]
     first, second = p[0] * (start - centre), p[0] * (start - centre) ** 2
@@ -73,16 +74,22 @@ def _join(
         arriving, h, rise = _slope(xi, u, k + 1), xi[k + 1] - xi[k], u[k + 1] - u[k]
         bend, twist = h * leaving - rise, h * arriving - rise
         for part in range(1, parts + 1):
-            s, mass = part / parts, p[k * parts + part] - p[k * parts + part - 1]
+            n, s, r = 2 * (k * parts + part), part / parts, (part - 0.5) / parts
             end = u[k] + s * (rise + (1 - s) * ((1 - s) * bend - s * twist))
-            reached = _first_from(knots, end, at)
-            low, high = min(start, end), max(start, end)
-            for j in range(min(at, reached), max(at, reached)):
-                crossing[j] += weight * mass * (knots[j] - low) / (high - low)
+            middle = u[k] + r * (rise + (1 - r) * ((1 - r) * bend - r * twist))
+            mass, reached = p[n] - p[n - 2], _first_from(knots, end, at)
+            low, width = min(start, end), abs(end - start)
+            # The share of the mass below a share y of the width is y + lean·y(1 − y).
+            y, below = (middle - low) / (width + _TINY), (p[n - 1] - p[n - 2]) / (mass + _TINY)
+            below = below if end > start else 1 - below
+            lean = min(max((below - y) / (abs(y * (1 - y)) + _TINY), -1.0), 1.0)
+            for j in range(np.uint64(min(at, reached)), np.uint64(max(at, reached))):
+                y = (knots[j] - low) / width
+                crossing[j] += weight * mass * y * (1 + lean * (1 - y))
             passed[max(at, reached)] += weight * mass
-            middle = (start + end) / 2 - centre
-            first += mass * middle
-            second += mass * (middle**2 + (high - low) ** 2 / 12)
+            mean = low - centre + width * (0.5 - lean / 6)
+            first += mass * mean
+            second += mass * (mean**2 + width**2 * (3 - lean**2) / 36)
             start, at = end, reached
         leaving = arriving
     rest = 1 - p[-1]
@@ -105,7 +112,7 @@ def join(
     """The law of monotone cubics through u (columns, lines, n) at the rising values xi, summed over
     the lines with their weights.
 
-    `p` is the law's distribution function at xi and at equally many even steps between each two;
+    `p` is the law's distribution function at xi and at an even number of steps between each two;
     what lies beyond the ends counts there. F (columns, knots) receives the sum, and `moments`
     (columns, 2), which must be zero, the first two about each column's centre.
     """

@@ -1,5 +1,6 @@
 """When to save a run, and whether a saved one may be taken up."""
 
+import contextlib
 import io
 import json
 import os
@@ -27,7 +28,7 @@ from gridcl._run.plan import Plan
 from gridcl._run.planning import plan_for
 from gridcl._run.sizing import with_sizes
 from gridcl._run.steps import Step
-from gridcl._storage.files import append, check_writable
+from gridcl._storage.files import append, check_writable, writing
 from gridcl._storage.formats import record_of, stamp
 
 # The options that a resumed run does not inherit, and those that it may change.
@@ -127,7 +128,9 @@ class Checkpoint:
             raise GridclError(f"{name} is of another problem: a function or a file has changed.")
 
     def _keep(self, t: float, content: bytes) -> None:
-        self._places[t] = self._spool.seek(0, io.SEEK_END), self._spool.write(content)
+        with writing(self.path):
+            self._places[t] = self._spool.seek(0, io.SEEK_END), self._spool.write(content)
+            self._spool.flush()
 
     def _content(self, t: float) -> bytes:
         self._spool.seek(self._places[t][0])
@@ -176,4 +179,5 @@ class Checkpoint:
         self._last = time.monotonic()
 
     def close(self) -> None:
-        self._spool.close()
+        with contextlib.suppress(OSError):  # it could not be written, which has been said
+            self._spool.close()
