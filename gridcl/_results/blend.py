@@ -12,7 +12,6 @@ import numpy as np
 from gridcl._mesh.axis import Axis
 from gridcl._results import margins
 from gridcl._results.check import Checked, quantiles_of
-from gridcl._results.estimate import SampleEstimate
 from gridcl._results.surrogate import Fitted
 from gridcl._typing import Array
 
@@ -22,21 +21,18 @@ class Blending:
     """
     counting: the most that the checked F errs, over the measured error of counting.
     decided: a weight within this of 0 or 1 is rounded, so that atoms and tails stay as they are.
-    interval: where the surrogate is trusted, the other F is held within so many standard errors
-        of it. That leaves no step of a single sample in a tail.
     """
 
     counting: float = 1.5
     decided: float = 0.1
-    interval: float = 2.0
 
 
 BLENDING = Blending()
 
 
-def blended(checked: Checked, estimate: SampleEstimate, v: Axis) -> Checked:
+def blended(checked: Checked, v: Axis) -> Checked:
     """As it is, if the estimate has no surrogate."""
-    if estimate.fitted is None:
+    if (estimate := checked.estimate) is None or estimate.fitted is None:
         return checked
     fitted, knots, other = Fitted(*estimate.fitted), estimate.knots, checked.at_knots
     distance = np.trapezoid((other - fitted.F) ** 2, knots)
@@ -47,9 +43,9 @@ def blended(checked: Checked, estimate: SampleEstimate, v: Axis) -> Checked:
     share = ((share - BLENDING.decided) / (1 - 2 * BLENDING.decided)).clip(0, 1)
     trusted = (own < checked.counting) & (estimate.variance > 0)
     table = fitted.margins * np.sqrt(own / (fitted.error + 1e-300)).clip(1, 1e9)[:, None]
-    room = np.where(trusted[:, None], BLENDING.interval * margins.at(table, fitted.F), 1.0)
-    held = other.clip(fitted.F - room, fitted.F + room)
-    F, moves = np.sort(_between(held, fitted.F, share[:, None])), trusted | (share > 0)
+    # A count has steps in a tail, and a transport errs there by more than the tail holds.
+    weight = _between(share[:, None], 1.0, trusted[:, None] * margins.in_a_tail(fitted.F))
+    F, moves = np.sort(_between(other, fitted.F, weight)), trusted | (share > 0)
     F = np.where(moves[:, None], F, other)
     variance = _between(checked.variance, fitted.variance, share)
     table = np.hypot(table, margins.tabulated(F, F - fitted.F))
@@ -69,5 +65,5 @@ def blended(checked: Checked, estimate: SampleEstimate, v: Axis) -> Checked:
     )
 
 
-def _between(first: Array, second: Array, share: Array) -> Array:
+def _between(first: Array, second: Array | float, share: Array) -> Array:
     return (1 - share) * first + share * second

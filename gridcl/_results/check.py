@@ -37,8 +37,8 @@ class Checked:
     change, remaining: the squares of how far that is, and of the distance that is left.
     outside: the most probability that the estimate has beyond the ends of v.
     noise_left: the share of its noise that denoising has left.
-    at_knots, counting, margins: of one quantity, F at the knots of the estimate; the square of the
-        estimate's error there; and the table of the standard error of F.
+    estimate, at_knots, counting, margins: of one quantity, the estimate; F at its knots; the square
+        of its error there; and the table of the standard error of F.
     surrogate: the weight that one has in each column, and the square of its error.
     """
 
@@ -52,6 +52,7 @@ class Checked:
     remaining: Array
     outside: float
     noise_left: float = 1.0
+    estimate: SampleEstimate | None = None
     at_knots: Array = field(default_factory=lambda: np.empty(0))
     counting: Array = field(default_factory=lambda: np.empty(0))
     margins: Array = field(default_factory=lambda: np.empty(0))
@@ -84,6 +85,7 @@ def estimated(estimate: SampleEstimate, model: SampleError, x: Space, v: Axis) -
         remaining=none,
         outside=outside_probability(estimate.F),
         noise_left=noise_left,
+        estimate=estimate,
         at_knots=target,
         counting=_at_knots(estimate.F, estimate, x, model).allowed,
         margins=_margins(target, estimate, model),
@@ -128,6 +130,7 @@ def check(
         remaining=(F - estimate.nodal(target)) ** 2 @ v.weights,
         outside=outside_probability(estimate.F),
         noise_left=noise_left,
+        estimate=estimate,
         at_knots=shape,
         counting=fine.allowed,
         margins=_margins(shape, estimate, model),

@@ -28,6 +28,7 @@ from gridcl_solvers import distributions
 
 _RANKS = 160  # knots at evenly spaced ranks among the samples
 _SCORES = np.linspace(-8, 8, 49)  # and at these multiples of their deviation, for the tails
+_AT_THE_ENDS = np.linspace(-0.45, 0.45, 12)  # and these from the outermost, near a law's edges
 _MOST_GATHERED = {True: 16384, False: 1024}  # to be joined; or only to place the knots
 _VALUES_GATHERED, _LEAST_GATHERED = 2**24, 256
 
@@ -117,7 +118,7 @@ class SampleEstimator:
             table = count.margins(sums) * (not enumerated)
         found = SampleEstimate(knots, at_nodes, F.clip(0, 1), noise, moments[0], moments[1], table)
         if surrogate is not None and np.ptp(u, axis=1).max() > rounding(self.v):
-            fitted = surrogate.fitted(u, upto, np.trapezoid(noise**2, knots), rounding(self.v))
+            fitted = surrogate.fitted(t, u, upto, np.trapezoid(noise**2, knots), rounding(self.v))
             found = found._replace(fitted=list(fitted))
         return found._asdict()
 
@@ -143,9 +144,11 @@ class SampleEstimator:
         # An atom gets a knot on it and one just below it. So does the least value.
         repeated = np.diff(ranked, append=np.inf) < rounding(self.v)
         inner = np.hstack([ranked[:, :1] - step, ranked - step * repeated])
-        tails = u.mean(axis=1, keepdims=True) + u.std(axis=1, keepdims=True) * _SCORES
+        deviation = u.std(axis=1, keepdims=True)
+        tails = [u.mean(axis=1, keepdims=True) + deviation * _SCORES]
+        tails += [ranked[:, [end]] + deviation * _AT_THE_ENDS for end in (0, -1)]
         atoms = self._atoms(u)
-        own = np.sort(np.hstack([inner, tails, atoms - step, atoms]).clip(*self.v.bounds))
+        own = np.sort(np.hstack([inner, *tails, atoms - step, atoms]).clip(*self.v.bounds))
         every = np.hstack([np.broadcast_to(self.v.nodes, (len(u), len(self.v))), own])
         order = np.argsort(every, kind="stable")
         return np.take_along_axis(every, order, axis=1), order < len(self.v)

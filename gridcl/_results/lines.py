@@ -13,6 +13,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from gridcl._problem.scores import sobol_scores
+from gridcl._results.margins import in_a_tail
+from gridcl._results.smoothing import denoised
 from gridcl._typing import Array
 from gridcl_solvers import distributions
 
@@ -23,10 +25,13 @@ Function = Callable[[Array, Array], Array]  # u (columns, m) of scores (m, d) an
 class LineRules:
     """
     reach: the score at which a line ends.
-    lines, points: the fewest, and the fewest values of u on each. Whichever errs more is doubled,
+    lines, points: the fewest, and the fewest values of u on each. More than two variables get twice
+        the lines at once, for the tails, if there is room. Whichever errs more is doubled,
     values, work: until a column, or all of them together, would have more values than this.
     gains: how much nearer the truth F is than to the F of half the lines, or of half the points.
     parts: the fewest into which the cubics on a line are cut. F is a parabola within each.
+    ripples, widest: each line that turns back leaves a spike in the density. Detail up to so many
+        deviations wide is removed, unless it stands out from so many times their noise.
     probes: the points that show in which direction u rises.
     directions, aligned: columns share at most so many, each within this cosine if they can.
     widening: of the offsets of the lines, over their dimension. It brings some into the tails.
@@ -39,10 +44,12 @@ class LineRules:
     work: int = 2**24
     gains: tuple[float, float] = (2.0, 8.0)
     parts: int = 48
+    ripples: float = 4.0
+    widest: float = 0.125
     probes: int = 256
     directions: int = 8
     aligned: float = 0.9
-    widening: float = 0.5
+    widening: float = 1.6
 
 
 LINES = LineRules()
@@ -106,7 +113,8 @@ class _Lines:
 
     def integrated(self, allowed: float, most: int) -> tuple[Array, Array]:
         """Two moments about the centre and F, for each column; and the noise in F."""
-        count, points, (by_lines, by_points) = LINES.lines // 2, LINES.points, LINES.gains
+        count = LINES.lines // 2 if len(self.axes) == 2 or most < LINES.values else LINES.lines
+        points, (by_lines, by_points) = LINES.points, LINES.gains
         values, weights = self._values(range(2 * count), points)
         first, second = map(self._sums, np.split(values, 2, axis=1), np.split(weights, 2))
         rough = self._apart(first + second, self._sums(values[..., ::2], weights)) / by_points
@@ -115,7 +123,7 @@ class _Lines:
             apart = self._apart(sums, first) / by_lines
             sizes = self._size(apart), self._size(rough)
             if sum(sizes) <= allowed or 4 * count * points > most:
-                return sums[:, :-1] / sums[:, -1:], np.hypot(apart, rough)
+                return self._smoothed(sums[:, :-1] / sums[:, -1:], apart), np.hypot(apart, rough)
             if sizes[0] > sizes[1]:
                 count *= 2
                 first, second = sums, self._sums(*self._values(range(count, 2 * count), points))
@@ -123,6 +131,12 @@ class _Lines:
                 points, halves = 2 * points - 1, (range(count), range(count, 2 * count))
                 first, second = (self._sums(*self._values(each, points)) for each in halves)
                 rough = self._apart(first + second, sums) / by_points
+
+    def _smoothed(self, means: Array, noise: Array) -> Array:
+        """In the bulk only: a tail falls too fast to be averaged."""
+        F, deviation = means[:, 2:], np.sqrt(np.abs(means[:, 1] - means[:, 0] ** 2))
+        smoother = denoised(self.knots, F, LINES.ripples * noise, deviation, LINES.widest)[0]
+        return np.column_stack([means[:, :2], np.sort(F + (1 - in_a_tail(F)) * (smoother - F))])
 
     def _values(self, lines: range, points: int) -> tuple[Array, Array]:
         """u (columns, lines, points), and the weights of the lines."""

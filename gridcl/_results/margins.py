@@ -5,6 +5,7 @@ both tails their own digits.
 """
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 from scipy.special import ndtr, ndtri
 
 from gridcl._typing import Array
@@ -13,6 +14,8 @@ SCORES = np.linspace(-6, 6, 25)
 PROBABILITIES = ndtr(SCORES)
 TAILS = ndtr(-np.abs(SCORES))  # the lesser of F and 1 − F
 _BETWEEN = ndtr((SCORES[1:] + SCORES[:-1]) / 2)
+_TAIL = 2e-3
+_BETWEEN_LEVELS = 5e-4  # of √(F(1 − F)): what a curve through the table of quantiles misses
 ERRORS = "F_error", "value_error"  # the variables of a result that its intervals rest on
 
 
@@ -28,16 +31,42 @@ def score_of(F: Array) -> Array:
     return ndtri(np.clip(F, TAILS[0], 1 - TAILS[0]))
 
 
+def in_a_tail(F: Array) -> Array:
+    """A weight that rises smoothly from 0 in the bulk to 1 in either tail."""
+    return 1 / (1 + (np.minimum(F, 1 - F) / _TAIL) ** 2)
+
+
 def tabulated(F: Array, error: Array) -> Array:
     """The largest of the errors (columns, knots) near each of the PROBABILITIES."""
     nearest = np.searchsorted(_BETWEEN, F) + len(SCORES) * np.arange(len(F))[:, None]
     relative, tails = np.full((len(F), len(SCORES)), -1.0), np.minimum(F, 1 - F).clip(TAILS[0])
     np.maximum.at(relative.ravel(), nearest.ravel(), (np.abs(error) / tails).ravel())
-    found = relative * TAILS
-    # A probability within an atom has no knot, and takes the lesser error of those around it.
-    beside = np.pad(np.where(found < 0, np.inf, found), [(0, 0), (1, 1)], constant_values=np.inf)
-    beside = np.minimum(beside[:, :-2], beside[:, 2:])
-    return np.where(found >= 0, found, np.where(beside < np.inf, beside, 0.0))
+    # F may pass a probability between two knots, which then has the larger error of the two.
+    places, found = (
+        np.where(relative >= 0, np.arange(len(SCORES)), np.nan),
+        relative.clip(0) * TAILS,
+    )
+    below = np.nan_to_num(np.fmax.accumulate(places, axis=1), nan=0)
+    above = np.nan_to_num(np.fmin.accumulate(places[:, ::-1], axis=1)[:, ::-1], nan=-1)
+    return np.maximum(*(np.take_along_axis(found, k.astype(int), 1) for k in (below, above)))
+
+
+def of_reading(knots: Array, F: Array, unresolved: Array, resolution: float) -> Array:
+    """What a table of quantiles misses of F at the knots. It is read in `unresolved` cells only.
+
+    The table is that of a polygon through the knots, and F bends away from each of its sides by
+    about half as much as from one that is twice as long.
+    """
+    runs, rises = np.diff(knots), np.diff(F)
+    before, after, bend = runs[:, :-1], runs[:, 1:], np.zeros(F.shape)
+    np.divide(
+        (rises[:, :-1] * after - rises[:, 1:] * before) / 2,
+        before + after,
+        out=bend[:, 1:-1],
+        where=np.minimum(before, after) > resolution,  # an atom is no bend
+    )
+    bend = maximum_filter1d(np.abs(bend), 3) * ((F > 0) & (F < 1))  # so a 0 beyond an edge is sure
+    return tabulated(F, unresolved * np.hypot(bend, _BETWEEN_LEVELS * np.sqrt(np.abs(F * (1 - F)))))
 
 
 def at(table: Array, F: Array) -> Array:

@@ -33,16 +33,18 @@ def _steps(knots: Array, F: Array, noise: Array) -> Array:
     return np.cumsum(rises * (sudden & certain), axis=1)
 
 
-def denoised(knots: Array, F: Array, noise: Array, deviation: Array) -> tuple[Array, Array]:
+def denoised(
+    knots: Array, F: Array, noise: Array, deviation: Array, widest: float = 1.0
+) -> tuple[Array, Array]:
     """F (columns, knots), each scale of whose detail is kept where it stands out from the noise.
 
     So kinks and atoms stay sharp, while the steps of single samples go. With it comes what the
-    same steps leave of the noise.
+    same steps leave of the noise. Scales over the `widest`, in deviations, stay as they are.
     """
     least = 1e-9 * (knots[:, -1] - knots[:, 0])
     kept, counted = _steps(knots, F, noise), F
     F, left = F - kept, np.zeros(F.shape)
-    for width in _WIDTHS:
+    for width in _WIDTHS[widest >= _WIDTHS]:
         half = np.maximum(width * deviation, least)
         smoother, quieter = low_pass(knots, F, half), low_pass(knots, noise, half)
         detail = F - smoother

@@ -1,5 +1,6 @@
 """F from a surrogate of u(ξ) through the samples, and its error from samples that are left out."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -23,6 +24,8 @@ class SurrogateRules:
     """
     samples: the most that it goes through. Any more are only counted.
     per_term, variables: the fewest for each term of its linear trend, and the most variables.
+    outer, outer_variables: so many samples are added in the tails, if the draw has more, and there
+        are no more variables than this. A shell in more dimensions would take far more.
     tied, atoms, within: so many samples with one value show an atom, of which a column may have
         so many. The surrogate is on one within so many times its error at those samples.
     smoothed: leaving samples out changes their count. That change, averaged over so many
@@ -36,6 +39,8 @@ class SurrogateRules:
     samples: int = 2048
     per_term: int = 3
     variables: int = 24
+    outer: int = 512
+    outer_variables: int = 4
     tied: int = 4
     atoms: int = 3
     within: float = 2.0
@@ -49,6 +54,7 @@ class SurrogateRules:
 
 
 SURROGATE = SurrogateRules()
+_WEIGHTLESS = 1e-12  # a weight that counts only among others like it
 
 
 class Fitted(NamedTuple):
@@ -102,6 +108,7 @@ class _Atoms(NamedTuple):
 class Surrogate:
     """Through the samples at xi (n, d), which have these weights.
 
+    outer: further ξ and u in the tails, at a time.
     tolerance: an error of F, L2 in v, that is small enough.
     support: the values that u cannot leave.
     """
@@ -109,14 +116,18 @@ class Surrogate:
     problem: Problem
     xi: Array
     weights: Array
+    outer: Callable[[float], tuple[Array, Array] | None] | None
     tolerance: float
     support: tuple[float, float]
 
-    def fitted(self, u: Array, knots: Array, counted: Array, rounding: float) -> Fitted:
+    def fitted(self, t: float, u: Array, knots: Array, counted: Array, rounding: float) -> Fitted:
         """From u (columns, n). `counted` is the square of counting's error in each column."""
-        weights, deviation = self.weights / self.weights.sum(), u.std(axis=1)
+        xi, weights, deviation = self.xi, self.weights / self.weights.sum(), u.std(axis=1)
+        if self.outer and (outer := self.outer(t)):
+            xi, u = np.vstack([xi, outer[0]]), np.hstack([u, outer[1]])
+            weights = np.append(weights, np.full(len(outer[0]), _WEIGHTLESS))
         # An error δ in u is one of δ/√σ in F.
-        kriging = Kriging(self.xi, u, 1 / np.maximum(deviation, 1e-3 * deviation.max() + rounding))
+        kriging = Kriging(xi, u, 1 / np.maximum(deviation, 1e-3 * deviation.max() + rounding))
         atoms = _Atoms.of(u, kriging.left_out, rounding)
         left_out = atoms.snapped(kriging.left_out).clip(*self.support)
         change = _count(u, weights, knots) - _count(left_out, weights, knots)
@@ -125,8 +136,8 @@ class Surrogate:
         error = np.trapezoid(square, knots)
 
         def values(scores: Array, columns: Array) -> Array:
-            xi = variables_at(self.problem, scores, many=True)
-            return atoms.snapped(kriging.at(xi, columns), columns).clip(*self.support)
+            points = variables_at(self.problem, scores, many=True)
+            return atoms.snapped(kriging.at(points, columns), columns).clip(*self.support)
 
         allowed = SURROGATE.lines**2 * (error + self.tolerance**2) + counted / SURROGATE.gain**2
         moves = free_scores(self.problem)
@@ -159,7 +170,8 @@ def _from_shifts(u: Array, left_out: Array, weights: Array, knots: Array, F: Arr
     )
     w, missed = weights[order], np.take_along_axis(left_out - u, order, 1)
     mass, squares = (np.add.reduceat(each, starts, axis=1) for each in (w, (w * missed) ** 2))
-    scores = margins.score_of(mass.cumsum(axis=1) - mass / 2)
+    middles = np.add.reduceat(w * np.take_along_axis(u, order, 1), starts, axis=1) / mass
+    scores = margins.score_of(margins.interpolated(middles, knots, F))
     shifts = margins.interpolated(margins.SCORES, scores, np.sqrt(squares) / mass)
     reached = np.where(margins.SCORES < 0, -scores[:, :1], scores[:, -1:]).clip(1)
     shifts *= np.maximum(np.abs(margins.SCORES) / reached, 1) ** SURROGATE.growth

@@ -81,6 +81,8 @@ def choose(plan: Plan, plain: bool = False) -> Method:
     if estimator is not None:
         weights = ", with calibrated weights" * calibrated
         decide("estimator", options.to_dict()["estimator"] + weights, _origin(plan, "estimator"))
+    if outer := _outer_samples(plan) if fits else 0:
+        decide("outer samples", outer, "they hold the surrogate to the truth in unbounded tails")
     if plan.has_long_tails:
         decide("tails", *_tails(plan))
     method = Method(
@@ -103,6 +105,7 @@ def choose(plan: Plan, plain: bool = False) -> Method:
         levels=np.zeros(1),
         decisions=decisions,
         surrogate=fits,
+        outer_samples=outer,
     )
     if transports and drift != "traced":
         decide("scheme", options.to_dict()["scheme"], _origin(plan, "scheme"))
@@ -224,6 +227,14 @@ def fits_surrogate(plan: Plan) -> tuple[bool, str]:
     if count > SURROGATE.variables or len(plan.draw) < SURROGATE.per_term * (count + 1):
         return False, f"{count} variables are too many for it, with {len(plan.draw)} samples"
     return True, "the values of the variables are known in each sample"
+
+
+def _outer_samples(plan: Plan) -> int:
+    laws, enough = laws_of(plan.problem), len(plan.draw) > SURROGATE.outer
+    bounded = all(np.isfinite(law.support()).all() for law in laws)
+    if bounded or plan.solver.is_external or plan.supply.stored or plan.options.tolerance:
+        return 0
+    return SURROGATE.outer if enough and len(laws) <= SURROGATE.outer_variables else 0
 
 
 def _estimate(

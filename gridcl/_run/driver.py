@@ -138,7 +138,8 @@ class Run(ABC):
         return max(cuts, key=lambda cut: cut.probability)
 
     def _snapshot(self, t: float, checked: Checked, m: Array | None, defect: float) -> Moment:
-        plan, quantiles = self.plan, checked.quantiles if self.method.has_quantiles else None
+        plan, checked = self.plan, blended(checked, self.plan.v)
+        quantiles = checked.quantiles if self.method.has_quantiles else None
         F = checked.F
         if self.method.corrected and not plan.options.raw:
             (low, high), nodes = plan.support, plan.v.nodes
@@ -234,9 +235,7 @@ class SampleRun(Run):
     def _single(self, t: float) -> Moment:
         assert self.estimates is not None
         plan = self.plan
-        estimate = self.estimates.single(t)
-        checked = estimated(estimate, self.estimates.error, plan.x, plan.v)
-        checked = blended(checked, estimate, plan.v)
+        checked = estimated(self.estimates.single(t), self.estimates.error, plan.x, plan.v)
         m = self.drifts.level(plan.times_left.index(t))[0] if self.method.has_m else None
         return self._snapshot(t, checked, m, defect=0.0)
 
@@ -314,7 +313,6 @@ class TransportRun(Run):
         if self.estimates is not None:
             estimate, error = self.estimates.single(t), self.estimates.error
             checked = check(transported, estimate, error, plan.x, plan.v, self.method.corrected)
-            checked = blended(checked, estimate, plan.v)
             if self.method.long_tails and self.method.corrected:
                 checked = replace(checked, mean=estimate.mean, variance=estimate.variance)
             return self._snapshot(t, checked, m, transported.defect)

@@ -8,7 +8,11 @@ import xarray as xr
 from gridcl._errors import GridclError, warnings_held
 from gridcl._problem.initial_cdf import is_counted
 from gridcl._results import margins
+from gridcl._results.check import Checked
+from gridcl._results.distribution import unresolved_cells
+from gridcl._results.knots import resolution_of
 from gridcl._results.norms import Field
+from gridcl._results.quintic import cells_of
 from gridcl._run.driver import Moment, Run, TransportRun
 from gridcl._run.error_estimate import LEAST_NODES, companions, field_of
 from gridcl._run.method import Method
@@ -40,7 +44,7 @@ class Margins:
 
     def added_to(self, moment: Moment) -> xr.Dataset:
         piece, checked = moment
-        table = self._of_mesh(piece) if checked is None else checked.margins
+        table = self._of_mesh(piece) if checked is None else self._of_samples(checked)
         shifts, leaps = self._of_solver(piece)
         shifts = shifts + _ROUNDING * np.ptp(self.plan.v.bounds)
         if self.method.sample_estimate != "enumeration":
@@ -55,6 +59,15 @@ class Margins:
             {"probability": margins.PROBABILITIES},
         )
         return piece.assign(labelled(found))
+
+    def _of_samples(self, checked: Checked) -> Array:
+        assert checked.estimate is not None
+        if self.method.sample_estimate == "enumeration":
+            return checked.margins
+        knots, v = checked.estimate.knots, self.plan.v
+        rough = np.take_along_axis(unresolved_cells(checked.F, True), cells_of(v, knots), 1)
+        reading = margins.of_reading(knots, checked.at_knots, rough, resolution_of(v.nodes))
+        return np.hypot(checked.margins, reading)
 
     def _of_solver(self, piece: xr.Dataset) -> tuple[Array, Array]:
         none = np.zeros(len(self.plan.x))

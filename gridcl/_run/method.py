@@ -53,6 +53,7 @@ class Method:
     level_sets: whether the fitted speed is that of the samples' level sets.
     start: where the transport starts, unless that is from G.
     surrogate: whether one through the counted samples gives a further estimate.
+    outer_samples: how many rare ones are solved for it alone.
     """
 
     estimate: Estimate
@@ -77,6 +78,7 @@ class Method:
     level_sets: bool = False
     start: Start | None = None
     surrogate: bool = False
+    outer_samples: int = 0
 
     @property
     def transports(self) -> bool:

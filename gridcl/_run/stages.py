@@ -36,7 +36,9 @@ from gridcl._run.method import Method, Start
 from gridcl._run.plan import Plan
 from gridcl._samples.calibration import Calibration, exact_weights
 from gridcl._samples.empirical import Counted, Counter
+from gridcl._samples.outer import OuterSamples, outer_draw
 from gridcl._samples.schedule import Finding, Reading, Schedule
+from gridcl._samples.solver import Solutions
 from gridcl._samples.summation import Recipe, Summation, Sums
 from gridcl._transport.march import March
 from gridcl._transport.sweeps import Line, Stepper, sweeps_for
@@ -275,7 +277,16 @@ class Estimates(NamedTuple):
     error: SampleError
 
 
-def _split(plan: Plan, kind: str | None, samples: Schedule, fitted: bool = False) -> SplitSamples:
+def _outer(plan: Plan, count: int) -> OuterSamples | None:
+    def start() -> Solutions:
+        return plan.sampler().start(plan.problem, outer_draw(plan.problem, count))
+
+    return OuterSamples(start, plan.options.times, plan.read_on) if count else None
+
+
+def _split(
+    plan: Plan, kind: str | None, samples: Schedule, fit: Method | None = None
+) -> SplitSamples:
     problem, draw = plan.problem, plan.draw
     if kind == "enumeration":
         weights = np.transpose([exact_weights(problem, draw)] * 3)
@@ -290,13 +301,15 @@ def _split(plan: Plan, kind: str | None, samples: Schedule, fitted: bool = False
     jumps = analysis(problem).in_the_variable(plan.end)[2].places if stated else ()
     matrix, curve = split_matrix(weights, draw.xi.ravel(), law, len(plan.read_on), jumps)
     surrogate = None
-    if fitted:  # the first of a Sobol' sequence are evenly spread, but stored ones may be sorted
+    if (
+        fit and fit.surrogate
+    ):  # the first of a Sobol' sequence are evenly spread, but stored ones may be sorted
         rows = np.arange(len(draw))
         rows = np.random.default_rng(0).permutation(rows) if plan.supply.stored else rows
         rows = rows[: most_gathered(SURROGATE.samples, len(plan.read_on))]
         matrix[:, -1], matrix[rows, -1] = -1, np.arange(len(rows))
-        tolerance = plan.options.tolerance or 0.0
-        surrogate = Surrogate(problem, draw.xi[rows], draw.weights[rows], tolerance, plan.support)
+        given = _outer(plan, fit.outer_samples), plan.options.tolerance or 0.0, plan.support
+        surrogate = Surrogate(problem, draw.xi[rows], draw.weights[rows], *given)
     number, gathered = samples.add_matrix(draw, matrix), int(matrix[:, -1].max()) + 1
     certain = not (plan.is_random or plan.supply.counts_G)
     return SplitSamples(number, gathered, curve, kind == "enumeration" or certain, surrogate)
@@ -304,7 +317,7 @@ def _split(plan: Plan, kind: str | None, samples: Schedule, fitted: bool = False
 
 def estimates(plan: Plan, method: Method, samples: Schedule) -> Estimates:
     problem, draw, layout, kind = plan.problem, plan.draw, plan.layout, method.sample_estimate
-    split = _split(plan, kind, samples, method.surrogate)
+    split = _split(plan, kind, samples, method)
     counter = Counter(plan.values * layout.places, layout.is_pairs)
     bounds = (-np.inf, np.inf) if method.long_tails else plan.v.bounds
     single, joint = (

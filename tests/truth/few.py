@@ -10,7 +10,7 @@ from truth.cache import cached
 from truth.reference import sobol
 
 SIZE, COLUMNS = 2**18, 16
-_SEED = 77
+_SEED, _WIDER = 77, 2.2
 
 
 def _uniform(low, high):
@@ -76,6 +76,26 @@ class Few:
             return np.sort(np.hstack([self.solution(x, xi) for xi in blocks]))
 
         return cached(f"few-{self.name}", (self.time, x.tolist(), SIZE), solve)
+
+    def far_quantiles(self, x, probabilities):
+        """Those below and above which u has each small probability, (2, x, probabilities).
+
+        They come from importance sampling, and all the variables must be standard normal.
+        """
+
+        def solve():
+            scores = _WIDER * sobol(self.problem, SIZE, _SEED)
+            weights = np.exp(-(scores**2).sum(axis=1) * (1 - _WIDER**-2) / 2)
+            kept = weights > 1e-10
+            blocks, weights = np.array_split(scores[kept], 128), weights[kept] / weights.sum()
+            u = np.hstack([self.solution(x, xi) for xi in blocks])
+            found = np.empty((2, len(x), len(probabilities)))
+            for k, row in enumerate(u):
+                for side, order in enumerate([row.argsort(), row.argsort()[::-1]]):
+                    found[side, k] = np.interp(probabilities, weights[order].cumsum(), row[order])
+            return found
+
+        return cached(f"far-{self.name}", (self.time, x.tolist(), probabilities), solve)
 
     def columns(self, result):
         """Those of a result at which it is measured."""

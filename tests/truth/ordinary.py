@@ -213,7 +213,7 @@ def _cole_hopf(maker):
     places = [maker.figure(at, 0.015, 1.0, bounded=True) for at in (0.43, 0.55)]
 
     def solution(x, given):
-        ones = np.ones(_SAMPLES // 4)
+        ones = np.ones(max(map(np.size, given.values())))
         at, heights = ([_value(each, given) * ones for each in texts] for texts in (places, levels))
         return burgers.steps(np.transpose(at), np.transpose(heights), viscosity, end, x[:, 0])
 
@@ -274,15 +274,14 @@ class Ordinary:
             **arguments, x=(0, x), random=laws, run=run, name=f"ordinary-{seed}"
         )
 
-    def samples(self, x, size=_SAMPLES):
+    def samples(self, x, size=_SAMPLES, seed=0):
         """u (nx, size) at Sobol' points."""
-        size = _SAMPLES // 4 if self.family == "cole-hopf" else size
-        given = dict(zip(self.problem.random, sobol(self.problem, size, 0).T, strict=True))
+        given = dict(zip(self.problem.random, sobol(self.problem, size, seed).T, strict=True))
         u = self._solution(x[:, None] / self.units[0], given | self._unused)
         return self.units[2] * np.broadcast_to(u, (len(x), size))
 
     def error(self, result):
         """That of F, L2 in v and root mean square over x, in the units in which u is of order 1."""
         F = result["F"].isel(t=-1, x=slice(None, None, -(-result.sizes["x"] // _COLUMNS)))
-        v = F["v"].values
-        return distance(F.values, count(self.samples(F["x"].values), v), v) / self.scale
+        v, size = F["v"].values, _SAMPLES // (4 if self.family == "cole-hopf" else 1)
+        return distance(F.values, count(self.samples(F["x"].values, size), v), v) / self.scale
