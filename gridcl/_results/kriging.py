@@ -31,7 +31,7 @@ class KrigingRules:
     steps: int = 15
     lengths: tuple[float, float] = (0.2, 200.0)
     rounded: float = 0.05
-    nuggets: tuple[float, float] = (1e-12, 0.1)
+    nuggets: tuple[float, float] = (1e-10, 0.1)
 
 
 KRIGING = KrigingRules()

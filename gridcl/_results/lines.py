@@ -34,7 +34,8 @@ class LineRules:
         deviations wide is removed, unless it stands out from so many times their noise.
     probes: the points that show in which direction u rises.
     directions, aligned: columns share at most so many, each within this cosine if they can.
-    widening: of the offsets of the lines, over their dimension. It brings some into the tails.
+    widening: of the offsets of the lines, which brings some into the tails. It is for up to three
+        variables, and fades by five, where the weights would cost more than that gains.
     """
 
     reach: float = 5.7
@@ -49,7 +50,7 @@ class LineRules:
     probes: int = 256
     directions: int = 8
     aligned: float = 0.9
-    widening: float = 1.6
+    widening: float = 1.8
 
 
 LINES = LineRules()
@@ -141,7 +142,7 @@ class _Lines:
     def _values(self, lines: range, points: int) -> tuple[Array, Array]:
         """u (columns, lines, points), and the weights of the lines."""
         across = len(self.axes) - 1
-        widening = 1 + LINES.widening / max(across, 2)
+        widening = np.interp(across, [2, 4], [LINES.widening, 1.0])
         offsets = widening * sobol_scores(lines.stop, across, 0)[lines.start :]
         scores = (
             np.einsum("lk,kd->ld", offsets, self.axes[1:])[:, None]
