@@ -57,7 +57,7 @@ class Pixels:
         F = np.where(edges > high, distribution.F[:, -1:], F)
         width = (span[1] - span[0]) / PIXELS
         spread, lumps = _separated(np.diff(F), (edges[:, 1:] + edges[:, :-1]) / 2)
-        needed = len(lumps) > 0 or distribution.from_table.any()
+        needed = len(lumps) > 0 or distribution.needs_table
         return cls(edges, F, spread / width, lumps, bool(needed))
 
     @property

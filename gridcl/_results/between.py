@@ -15,7 +15,7 @@ from gridcl._mesh.axis import Axis, Stencil
 from gridcl._results.curve import Curve
 from gridcl._results.distribution import table_in, unresolved_cells
 from gridcl._results.knots import Table, knots_of
-from gridcl._results.margins import ERRORS
+from gridcl._results.margins import BETWEEN_LEVELS, ERRORS, TAILS
 from gridcl._results.transported import rearranged
 from gridcl._typing import Array
 
@@ -136,6 +136,10 @@ def _add_errors(
         values = fields[name].values.reshape(fields["mean"].size, -1)[near.columns]
         larger = np.maximum(near.beside(values, 0), near.beside(values, 1))
         data[name].reshape(len(between), -1)[between] = larger
+    # F is interpolated itself only where that errs less than the table of quantiles does.
+    rough = near.differenced(_flat(fields["F"].values)[near.columns]).max(axis=1, keepdims=True)
+    added = np.minimum(_ERROR_PER_DIFFERENCE * rough, BETWEEN_LEVELS) * np.sqrt(TAILS)
+    _flat(data["F_error"])[between] += added
     data["value_error"].reshape(-1)[between] += _shifts(fields, dim, near)[0]
 
 

@@ -73,6 +73,11 @@ class Distribution:
             cells[(*place, cells_of(self.v, atoms + shift))] = True
         return cells
 
+    @property
+    def needs_table(self) -> bool:
+        """Whether the nodes miss more than the digits of a far tail."""
+        return bool(self.table and (self.table.tied.any() or unresolved_cells(self.F).any()))
+
     @functools.cached_property
     def _rough(self) -> Array:
         """The columns that have such a cell."""

@@ -15,7 +15,7 @@ PROBABILITIES = ndtr(SCORES)
 TAILS = ndtr(-np.abs(SCORES))  # the lesser of F and 1 − F
 _BETWEEN = ndtr((SCORES[1:] + SCORES[:-1]) / 2)
 _TAIL = 2e-3
-_BETWEEN_LEVELS = 5e-4  # of √(F(1 − F)): what a curve through the table of quantiles misses
+BETWEEN_LEVELS = 5e-4  # of √(F(1 − F)): what a curve through the table of quantiles misses
 ERRORS = "F_error", "value_error"  # the variables of a result that its intervals rest on
 
 
@@ -66,7 +66,7 @@ def of_reading(knots: Array, F: Array, unresolved: Array, resolution: float) -> 
         where=np.minimum(before, after) > resolution,  # an atom is no bend
     )
     bend = maximum_filter1d(np.abs(bend), 3) * ((F > 0) & (F < 1))  # so a 0 beyond an edge is sure
-    return tabulated(F, unresolved * np.hypot(bend, _BETWEEN_LEVELS * np.sqrt(np.abs(F * (1 - F)))))
+    return tabulated(F, unresolved * np.hypot(bend, BETWEEN_LEVELS * np.sqrt(np.abs(F * (1 - F)))))
 
 
 def at(table: Array, F: Array) -> Array:

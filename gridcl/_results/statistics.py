@@ -29,7 +29,7 @@ from gridcl._results.fields import (
     places_of,
 )
 from gridcl._results.joint import CERTAIN
-from gridcl._results.reading import is_raw, support_of
+from gridcl._results.reading import is_raw, support_of, tails_of
 from gridcl._results.selection import (
     Result,
     fields_at,
@@ -123,6 +123,8 @@ def exceedance(
         elif has_intervals(fields):
             # A probability near 1 has all the digits that it needs.
             possible = (levels < support_of(fields)[1]) & (F.values > 0.5)
+            if tails_of(fields) == "rare atoms":  # their probabilities are imposed, however small
+                possible &= F.values == 1
             Intervals.of(fields).warn_if_unresolved(F.values, "A threshold lies", possible)
         elif ((F.values == 1) & (levels < support_of(fields)[1]))[_varies(fields)].any():
             warn(

@@ -13,7 +13,7 @@ from harness import fresh, timed
 from report import verdict
 
 PATIENCE = 60
-SEEDS = {1e-2: range(4000, 4250), 2e-3: range(5000, 5250), None: range(3000, 3100)}
+SEEDS = {1e-2: range(6000, 6250), 2e-3: range(7000, 7250), None: range(8000, 8100)}
 
 
 def sorted_runs(tolerance, seeds):

@@ -23,6 +23,7 @@ import part_shocks
 import part_solve
 import part_startup
 import part_studies
+import part_surrogate
 import part_systems
 import part_targets
 import part_transport
@@ -40,6 +41,7 @@ PARTS = {
     "scaling": part_scaling,
     "accuracy": part_accuracy,
     "problems": part_problems,
+    "surrogate": part_surrogate,
     "shocks": part_shocks,
     "studies": part_studies,
     "samples": part_samples,

@@ -120,7 +120,7 @@ def test_rare_values_that_are_missed_or_out_of_range_warn():
         gridcl.solve(problem, sampling="iid", samples=100, **SMALL)
     result = gridcl.solve(problem, v_range=(-8, 8), **SMALL)
     with pytest.warns(GridclWarning, match="0.0005 lies outside"):
-        gridcl.exceedance(result, 50)
+        gridcl.exceedance(result, 50, confidence=0.95)
 
 
 @pytest.mark.parametrize("law", [stats.lognorm(0.5), stats.expon(), stats.binom(10, 0.3)])
