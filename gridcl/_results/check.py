@@ -168,6 +168,9 @@ def check_joint(
     )
     comparison = Comparison.of((F, target, noise), weights, shape, model)
     shares = np.ones(len(F)) if transported is None else correct * comparison.shares
+    if transported is not None and np.any(estimate.fitted):  # it does not err as a count does
+        plain = Comparison.of((F, target, noise), weights, shape, SampleError(model.floor))
+        shares = np.where(estimate.fitted, correct * plain.shares, shares)
     count = given.ndim - 1
     return Checked(
         F=(F + shares[:, None] * (target - F)).reshape(given.shape),

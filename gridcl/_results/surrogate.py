@@ -13,7 +13,7 @@ from gridcl._problem.problem import Problem
 from gridcl._problem.scores import mixing, variables_at
 from gridcl._results import margins
 from gridcl._results.kriging import Kriging
-from gridcl._results.lines import LINES, law_along_lines
+from gridcl._results.lines import LINES, Function, law_along_lines
 from gridcl._results.smoothing import low_pass
 from gridcl._typing import Array
 from gridcl_solvers import distributions
@@ -68,6 +68,16 @@ class Fitted(NamedTuple):
     margins: Array
 
 
+class Fit(NamedTuple):
+    """The surrogate as a function of scores and columns. Its samples, each as the others predict
+    it, and their weights."""
+
+    at: Function
+    u: Array
+    left_out: Array
+    weights: Array
+
+
 def free_scores(problem: Problem) -> Array:
     """Which of the independent scores move no variable that has atoms or gaps."""
     stepped = np.array([irregular(law) is not None for law in laws_of(problem)], bool)
@@ -120,25 +130,30 @@ class Surrogate:
     tolerance: float
     support: tuple[float, float]
 
-    def fitted(self, t: float, u: Array, knots: Array, counted: Array, rounding: float) -> Fitted:
-        """From u (columns, n). `counted` is the square of counting's error in each column."""
-        xi, weights, deviation = self.xi, self.weights / self.weights.sum(), u.std(axis=1)
+    def through(self, t: float, u: Array, scales: Array, rounding: float) -> Fit:
+        """Through u (columns, n). An error in a column counts in proportion to 1/√scale."""
+        xi, weights = self.xi, self.weights / self.weights.sum()
         if self.outer and (outer := self.outer(t)):
             xi, u = np.vstack([xi, outer[0]]), np.hstack([u, outer[1]])
             weights = np.append(weights, np.full(len(outer[0]), _WEIGHTLESS))
-        # An error δ in u is one of δ/√σ in F.
-        kriging = Kriging(xi, u, 1 / np.maximum(deviation, 1e-3 * deviation.max() + rounding))
+        kriging = Kriging(xi, u, 1 / scales)
         atoms = _Atoms.of(u, kriging.left_out, rounding)
-        left_out = atoms.snapped(kriging.left_out).clip(*self.support)
+
+        def at(scores: Array, columns: Array) -> Array:
+            points = variables_at(self.problem, scores, many=True)
+            return atoms.snapped(kriging.at(points, columns), columns).clip(*self.support)
+
+        return Fit(at, u, atoms.snapped(kriging.left_out).clip(*self.support), weights)
+
+    def fitted(self, t: float, u: Array, knots: Array, counted: Array, rounding: float) -> Fitted:
+        """From u (columns, n). `counted` is the square of counting's error in each column."""
+        deviation = u.std(axis=1)  # an error δ in u is one of δ/√σ in F
+        scales = np.maximum(deviation, 1e-3 * deviation.max() + rounding)
+        values, u, left_out, weights = self.through(t, u, scales, rounding)
         change = _count(u, weights, knots) - _count(left_out, weights, knots)
         smoothed = low_pass(knots, change, SURROGATE.smoothed * deviation + rounding)
         square = SURROGATE.coherent * smoothed**2 + SURROGATE.rough * change**2
         error = np.trapezoid(square, knots)
-
-        def values(scores: Array, columns: Array) -> Array:
-            points = variables_at(self.problem, scores, many=True)
-            return atoms.snapped(kriging.at(points, columns), columns).clip(*self.support)
-
         allowed = SURROGATE.lines**2 * (error + self.tolerance**2) + counted / SURROGATE.gain**2
         moves = free_scores(self.problem)
         F, noise, moments = law_along_lines(values, moves, knots, deviation, allowed)

@@ -218,8 +218,6 @@ def fits_surrogate(plan: Plan) -> tuple[bool, str]:
         return False, "u is not a function of variables whose values are known"
     if plan.options.raw or not plan.options.correct:
         return False, "the options ask for F as transported"
-    if plan.layout.is_joint:
-        return False, "a joint law is counted"
     if plan.has_long_tails:
         return False, "it would not follow a long tail or a rare atom"
     if not free_scores(problem).any() or not np.ptp(plan.draw.xi, axis=0).all():
@@ -232,7 +230,8 @@ def fits_surrogate(plan: Plan) -> tuple[bool, str]:
 def _outer_samples(plan: Plan) -> int:
     laws, enough = laws_of(plan.problem), len(plan.draw) > SURROGATE.outer
     bounded = all(np.isfinite(law.support()).all() for law in laws)
-    if bounded or plan.solver.is_external or plan.supply.stored or plan.options.tolerance:
+    foreign = plan.solver.is_external or plan.supply.stored
+    if bounded or foreign or plan.options.tolerance or plan.layout.is_joint:
         return 0
     return SURROGATE.outer if enough and len(laws) <= SURROGATE.outer_variables else 0
 

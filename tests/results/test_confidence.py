@@ -63,7 +63,7 @@ def test_they_cover_a_coarse_solver_and_a_coarse_mesh():
 
 
 def test_a_higher_confidence_gives_a_wider_interval_round_the_same_value(result):
-    for read, at in (gridcl.exceedance, [0.2, 1.5]), (gridcl.quantiles, [0.01, 0.5]):
+    for read, at in (gridcl.exceedance, [0.2, 1]), (gridcl.quantiles, [0.01, 0.5]):
         narrow, wide = (read(result, at, x=[1, 2], confidence=level) for level in (0.5, 0.99))
         assert narrow["value"].equals(read(result, at, x=[1, 2]))
         ordered = [wide["low"], narrow["low"], narrow["value"], narrow["high"], wide["high"]]
@@ -87,7 +87,7 @@ def test_a_bad_confidence_is_refused(result, level):
 
 def test_results_that_hold_no_interval_say_so():
     old = Path(__file__).parents[1] / "formats" / "1" / "result.nc"
-    joint = gridcl.solve("case1", at=[1, 2], times=0.5, nv=16, samples=50)
+    joint = gridcl.solve("case1", at=[1, 2], times=0.5, nv=64, samples=50)
     for each in old, joint, gridcl.solve("case1", raw=True, samples=50, nx=64, nv=128, times=0.2):
         for read in gridcl.probe, lambda *a, **k: gridcl.exceedance(*a, 0.5, **k):
             with pytest.raises(GridclError, match="holds no interval"):

@@ -105,6 +105,21 @@ def test_it_serves_a_derivative_a_system_two_dimensions_and_stored_samples(tmp_p
     assert gain(gridcl.solve(problem, source=path, **SMALL), problem, wave, 64) > 5
 
 
+def test_it_serves_a_joint_law():
+    problem = advected("a*sin(x + b)", a=stats.uniform(1, 1), b=stats.uniform())
+    result = gridcl.solve(problem, at=[1.5, 4], times=1, nv=24, samples=64)
+
+    def joint(size):
+        a, b = sobol(problem, size, 5).T
+        first, second = (
+            wave(x, a, b) <= result[v].values[:, None] for x, v in [(1.5, "v1"), (4, "v2")]
+        )
+        return (1.0 * first) @ second.T / size
+
+    truth = joint(2**16)
+    assert np.linalg.norm(result["F"].values[0] - truth) < np.linalg.norm(joint(64) - truth) / 10
+
+
 def test_a_shock_keeps_its_atom_its_edges_and_the_maximum_principle():
     reference = Jump()
     result = gridcl.solve("jump", nx=32)

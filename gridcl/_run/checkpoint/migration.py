@@ -117,7 +117,7 @@ def completed(done: xr.Dataset, plan: Plan, method: Method) -> xr.Dataset:
     figures = {"error_from_solver": math.nan} if plan.options.error_estimate else {}
     if method.sample_estimate:
         figures |= {"sample_distance": math.nan, "sample_error": math.nan, "correction": 0.0}
-    figures |= {"surrogate_share": 0.0} if method.surrogate else {}
+    figures |= {"surrogate_share": 0.0} if method.surrogate and plan.layout.components == 1 else {}
     done = done.assign({k: ("t", [x]) for k, x in figures.items() if k not in done})
     if method.has_quantiles and plan.layout.components == 1 and "quantiles" not in done:
         F, levels = done.get("marginal", done["F"]), levels_for(plan.v)
