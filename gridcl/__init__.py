@@ -41,6 +41,7 @@ _HOMES = {
     "quantiles": "_results.statistics",
     "sample": "_run.sample",
     "save": "_storage.files",
+    "sensitivity": "_studies.sensitivity",
     "solve": "_run.solve",
     "trace": "_paper.trace",
     "structure_function": "_results.pairs",
@@ -74,6 +75,7 @@ if TYPE_CHECKING:
     from gridcl._storage.files import save as save
     from gridcl._studies.budget import error_budget as error_budget
     from gridcl._studies.converge import converge as converge
+    from gridcl._studies.sensitivity import sensitivity as sensitivity
     from gridcl._transport.alone import transport as transport
     from gridcl._transport.schemes.muscl import Muscl as Muscl
     from gridcl._transport.schemes.protocol import Scheme as Scheme

@@ -30,6 +30,7 @@ for command in (
     read.plot,
     study.converge,
     study.budget,
+    study.sensitivity,
     paper.paper,
 ):
     app.command(cls=Grouped)(command)

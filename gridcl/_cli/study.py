@@ -1,4 +1,4 @@
-"""`gridcl converge` and `gridcl budget`."""
+"""`gridcl converge`, `gridcl budget` and `gridcl sensitivity`."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -13,9 +13,13 @@ from gridcl._run.options import RunOptions
 if TYPE_CHECKING:
     import pandas as pd
 
-_FORMATS = {"order": ".2f", "seconds": ".3f", "dissipation": ".4f"} | dict.fromkeys(
-    ["t", "nx", "ny", "nz", "nv", "samples", "bandwidth", "viscosity"], ".10g"
-)
+_FORMATS = {
+    "order": ".2f",
+    "seconds": ".3f",
+    "dissipation": ".4f",
+    "first": ".3f",
+    "total": ".3f",
+} | dict.fromkeys(["t", "nx", "ny", "nz", "nv", "samples", "bandwidth", "viscosity"], ".10g")
 
 
 def _show(table: "pd.DataFrame") -> None:
@@ -57,3 +61,21 @@ def budget(context: typer.Context, case: flags.Case) -> None:
     with progress_bar("Solving"):
         table = error_budget(case, **flags.options_of(context, "case"))
     _show(table)
+
+
+@flags.with_flags(flags.flags_for(RunOptions))
+def sensitivity(
+    context: typer.Context,
+    case: flags.CaseOrNone = None,
+    output: Annotated[Path | None, flag("A CSV file to write.", "FILE", "--output", "-o")] = None,
+    plot: Annotated[Path | None, flag("The shares along x, to draw.", "PICTURE")] = None,
+) -> None:
+    """Find the share of each random variable in the variance: Sobol' indices."""
+    from gridcl._studies.sensitivity import averaged
+    from gridcl._studies.sensitivity import sensitivity as study
+
+    with progress_bar("Studying") as progress:
+        options: dict[str, Any] = flags.options_of(context, "case") | {"problem": case}
+        indices = study(progress=progress, **options)
+    typer.echo("Shares in the variance of the whole field:")
+    _show(averaged(indices).to_dataframe().reset_index())

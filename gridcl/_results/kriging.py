@@ -152,9 +152,10 @@ class Kriging:
         self._centre, self._spread = points.mean(axis=0), points.std(axis=0)
         points, self._mean = (points - self._centre) / self._spread, u.mean(axis=1, keepdims=True)
         away = u - self._mean
-        few = away[:, : KRIGING.searched] * np.sqrt(weight)[:, None]
+        searched = max(KRIGING.searched, 3 * points.shape[1])
+        few = away[:, :searched] * np.sqrt(weight)[:, None]
         few = np.asarray(np.linalg.qr(few / (np.abs(few).max() or 1.0), mode="r"))  # same products
-        found = [_likeliest(each, points[: KRIGING.searched], few) for each in KERNELS]
+        found = [_likeliest(each, points[:searched], few) for each in KERNELS]
         best = int(np.argmin([misfit for misfit, _ in found]))
         self._kernel, (*lengths, nugget) = KERNELS[best].value, np.exp(found[best][1])
         self._spread, self._points = self._spread * lengths, np.ascontiguousarray(points / lengths)

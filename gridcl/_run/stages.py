@@ -284,6 +284,18 @@ def _outer(plan: Plan, count: int) -> OuterSamples | None:
     return OuterSamples(start, plan.options.times, plan.read_on) if count else None
 
 
+def surrogate_of(plan: Plan, outer: int = 0) -> tuple[Array, Surrogate]:
+    """Each sample's place among those that it goes through, or −1; and the surrogate."""
+    draw = plan.draw
+    rows, places = np.arange(len(draw)), np.full(len(draw), -1.0)
+    if plan.supply.stored or draw.in_order:  # only a Sobol' sequence is evenly spread at its start
+        rows = np.random.default_rng(0).permutation(rows)
+    rows = rows[: most_gathered(SURROGATE.samples, len(plan.read_on))]
+    places[rows] = np.arange(len(rows))
+    given = _outer(plan, outer), plan.options.tolerance or 0.0, plan.support
+    return places, Surrogate(plan.problem, draw.xi[rows], draw.weights[rows], *given)
+
+
 def _split(
     plan: Plan, kind: str | None, samples: Schedule, fit: Method | None = None
 ) -> SplitSamples:
@@ -301,15 +313,8 @@ def _split(
     jumps = analysis(problem).in_the_variable(plan.end)[2].places if stated else ()
     matrix, curve = split_matrix(weights, draw.xi.ravel(), law, len(plan.read_on), jumps)
     surrogate = None
-    if (
-        fit and fit.surrogate
-    ):  # the first of a Sobol' sequence are evenly spread, but stored ones may be sorted
-        rows = np.arange(len(draw))
-        rows = np.random.default_rng(0).permutation(rows) if plan.supply.stored else rows
-        rows = rows[: most_gathered(SURROGATE.samples, len(plan.read_on))]
-        matrix[:, -1], matrix[rows, -1] = -1, np.arange(len(rows))
-        given = _outer(plan, fit.outer_samples), plan.options.tolerance or 0.0, plan.support
-        surrogate = Surrogate(problem, draw.xi[rows], draw.weights[rows], *given)
+    if fit and fit.surrogate:
+        matrix[:, -1], surrogate = surrogate_of(plan, fit.outer_samples)
     number, gathered = samples.add_matrix(draw, matrix), int(matrix[:, -1].max()) + 1
     certain = not (plan.is_random or plan.supply.counts_G)
     return SplitSamples(number, gathered, curve, kind == "enumeration" or certain, surrogate)

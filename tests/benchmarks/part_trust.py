@@ -8,7 +8,9 @@ import collections
 import warnings
 
 import numpy as np
+from scipy import stats
 
+import gridcl
 from harness import fresh, timed
 from report import verdict
 
@@ -31,6 +33,33 @@ def sorted_runs(tolerance, seeds):
     return row, others
 
 
+def _tails_and_studies():
+    """Runs whose right values are tested with the tails and the studies."""
+
+    def problem(initial, viscosity, laws, flux="u", **more):
+        given = {"flux": flux, "viscosity": viscosity, "x": (0, "2*pi"), "run": {"times": [1]}}
+        return gridcl.Problem(initial=initial, random=laws, **given | more)
+
+    rare = {"a": stats.norm(), "b": stats.bernoulli(5e-4)}
+    skewed = {"a": stats.norm(1, 0.2), "b": stats.lognorm(1)}
+    states = {"a": stats.uniform(0.9, 0.2), "b": stats.uniform(-1.05, 0.1)}
+    short = {"x": (0, 1), "boundary": "outflow", "run": {"times": [0.5]}}
+    bounded = problem("sin(x) + 0.3*(cos(2*x) + c)", 0.1, {"c": stats.uniform(-1, 2)}, "u^2/2")
+    shock = problem("a if x < 0.5 else b", 0, states, "u^2/2", **short)
+    return {
+        "heavy-tail": lambda: gridcl.solve(
+            problem("a*(2 + sin(x))", 0.01, {"a": stats.lognorm(2)})
+        ),
+        "rare-event": lambda: gridcl.solve(problem("sin(x) + a", 0.1, rare, source="100*b")),
+        "skewed-pair": lambda: gridcl.solve(problem("a*sin(x) + b", 0.1, skewed), at=[1.3, 2.9]),
+        "cut-normal": lambda: gridcl.solve(
+            problem("a", 0.01, {"a": stats.truncnorm(50, 150, 100, 25)})
+        ),
+        "bounded": lambda: gridcl.converge(bounded, "mesh", scheme="upwind"),
+        "random-states": lambda: gridcl.converge(shock, "mesh"),
+    }
+
+
 def awkward_ones():
     from awkward import AWKWARD
 
@@ -41,7 +70,8 @@ def awkward_ones():
         seconds, last = timed(case.solve)
         error = case.error and float(case.error(last))
         rows.append({"problem": name, "error": error} | verdict(seconds, most=30))
-    return rows
+    others = _tails_and_studies().items()
+    return rows + [{"problem": name} | verdict(timed(run)[0], most=30) for name, run in others]
 
 
 def run(quick, folder):

@@ -111,17 +111,30 @@ def second_derivative(history: History) -> tuple[History | None, bool]:
     return None, False
 
 
+def has_other_laws(problem: Problem, record: dict[str, Any]) -> bool:
+    """Than those from which gridcl drew the samples."""
+    stored, wanted = record["problem"], problem_to_dict(problem)
+    return any(
+        repr(stored.get(part)) != repr(wanted.get(part)) for part in ("random", "correlation")
+    )
+
+
 def stored_xi(
     history: History, problem: Problem, record: dict[str, Any], vectors: Vectors
 ) -> Array:
-    """ξ of every sample, if it was drawn for the problem's own data; else no columns.
+    """ξ of every sample, if drawn for the problem's own data under any laws; else no columns.
 
     Where the equation needs it, vectors with the names of the problem's variables serve too.
     """
     count, names = history.size("sample"), list(variables_of(problem).columns)
     stored, wanted = record.get("problem", {}), problem_to_dict(problem)
-    parts = ("initial", "random", "correlation")
-    same = all(repr(stored.get(part)) == repr(wanted.get(part)) for part in parts)
+    theirs, ours, fields = (
+        stored.get("random", {}),
+        wanted.get("random", {}),
+        variables_of(problem).fields,
+    )
+    same = repr(stored.get("initial")) == repr(wanted.get("initial")) and [*theirs] == [*ours]
+    same = same and all(repr(theirs[name]) == repr(ours[name]) for name in fields)
     if same and (array := history.contents.arrays.get("xi")) is not None:
         values = array.values.T if array.dims[:1] == ("variable",) else array.values
         if values.shape == (count, len(names)):

@@ -20,6 +20,7 @@ from gridcl._samples.stored.ensemble import StoredSamples
 from gridcl._samples.stored.equation import StatedEquation, stated_ends, stored_samples
 from gridcl._samples.stored.formats import open_contents
 from gridcl._samples.stored.history import History
+from gridcl._samples.stored.laws import follows_laws, reweighted
 from gridcl._samples.stored.states import StoredStates, diagnose_system
 from gridcl._samples.stored.times import stored_times
 from gridcl._samples.stored.unknowns import Unknowns, find_unknowns
@@ -176,6 +177,27 @@ def _default_problem(
     )
 
 
+def _under_the_laws(
+    draw: Draw, problem: Problem, record: dict[str, Any], name: str, notes: list[str]
+) -> tuple[Draw, bool]:
+    """gridcl's own samples as those of the problem; and whether their weights set another law."""
+    changed = metadata.has_other_laws(problem, record)
+    drawn = metadata.recorded_problem(record, name) if changed else problem
+    if not follows_laws(draw, drawn, record.get("options", {})):
+        if changed:
+            raise GridclError(
+                f"Both the weights in {name} and the laws of the case differ from those that the "
+                "samples were drawn with. Change only one."
+            )
+        notes.append("the weights are not those of the laws, so they give the distribution")
+        return replace(draw, xi=draw.xi[:, :0]), True
+    if changed:
+        draw = reweighted(draw, drawn, problem, name)
+        count = draw.weights.sum() ** 2 / (draw.weights**2).sum()
+        notes.append(f"reweighted to the laws of the case, under which they count as {count:.0f}")
+    return draw, False
+
+
 def read_samples(source: Any, case: Problem | None, options: FileOptions) -> SampleSet:
     """Open the source. The options override the case, and the case overrides the file."""
     contents = open_contents(source)
@@ -218,6 +240,9 @@ def read_samples(source: Any, case: Problem | None, options: FileOptions) -> Sam
     else:
         problem = replace(known, **terms) if terms else known
         draw = replace(draw, xi=metadata.stored_xi(history, problem, record, vectors)[rows])
+    own_law = False
+    if draw.xi.size and "xi" in contents.arrays and "initial" in record.get("problem", {}):
+        draw, own_law = _under_the_laws(draw, problem, record, contents.name, notes)
     x = space_from([each.x for each in grids])
     has_viscosity = bool(known) or equation.viscosity is not None
     has_flux = bool(known or equation.fluxes)
@@ -238,7 +263,7 @@ def read_samples(source: Any, case: Problem | None, options: FileOptions) -> Sam
         measured = (checks.rough or not (checks.fits or obeyed)) and problem.noise is None
     variables = ", ".join(system.arrays.values()) if system else history.variable
     samples = replace(samples, rates=replace(rates, measured=measured), rough=checks.rough)
-    counted = bool(known is None or times[0] > 0)
+    counted = bool(known is None or times[0] > 0 or own_law)
     unused = set(vectors) - equation.used - {weights} - (explained if draw.xi.size else set())
     origin = equation.origin or ("the case" if case else "the file's record" if known else None)
     eps = rates.viscosity

@@ -1,0 +1,125 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import gridcl
+from gridcl import GridclError, GridclWarning
+from truth.few import Few
+
+SMALL = {"nx": 8, "times": 0.5, "samples": 64}
+NORMAL = dict.fromkeys("abc", stats.norm())
+
+
+def advected(initial, random, **more):
+    given = {"flux": "u", "viscosity": 0.1, "x": (0, "2*pi"), "random": random} | more
+    return gridcl.Problem(initial=initial, **given)
+
+
+def test_ishigamis_function():
+    laws = dict.fromkeys("abc", stats.uniform(-np.pi, 2 * np.pi))
+    problem = advected("sin(a) + 7*sin(b)^2 + 0.1*c^4*sin(a) + sin(x)", laws)
+    found = gridcl.sensitivity(problem, nx=4, times=0.5).isel(t=0, x=1)
+    np.testing.assert_allclose(found["first"], [0.3139, 0.4424, 0], atol=3e-3)
+    np.testing.assert_allclose(found["total"], [0.5576, 0.4424, 0.2437], atol=3e-3)
+    assert found["variance"].item() == pytest.approx(13.8446, rel=0.01)
+    assert found["total_error"].max() < 0.02
+
+
+def test_burgers_equation_against_a_tensor_rule():
+    few = Few("three-uniform")
+    found = gridcl.sensitivity(few.problem, samples=300, nx=16).isel(t=0)
+    p, w = np.polynomial.legendre.leggauss(20)
+    nodes = np.meshgrid(
+        *(law.ppf((p + 1) / 2) for law in few.problem.random.values()), indexing="ij"
+    )
+    u = few.solution(found["x"].values, np.reshape(nodes, (3, -1)).T).reshape(-1, 20, 20, 20)
+
+    def mean(values, *axes):
+        for axis in axes:
+            if values.shape[axis + 1] > 1:
+                values = np.average(values, axis + 1, w, keepdims=True)
+        return values
+
+    u -= mean(u, 0, 1, 2)
+    for k in range(3):
+        parts = mean(u, *{0, 1, 2} - {k}), u - mean(u, k)
+        for name, part in zip(("first", "total"), parts, strict=True):
+            exact = (mean(part**2, 0, 1, 2) / mean(u**2, 0, 1, 2)).ravel()
+            error = np.abs(found[name][:, k] - exact)
+            assert error.max() < 0.01
+            assert (error < 3 * found[f"{name}_error"][:, k] + 1e-3).all()
+
+
+def test_a_field_and_a_correlated_group_each_count_as_one():
+    field = {"covariance": "(1 + cos(r))/2"}
+    laws = {"a": stats.norm(), "w": field, "b": stats.norm(), "unused": stats.uniform()}
+    problem = advected("a + b + w + 0*unused", laws, correlation={("a", "b"): 0.5})
+    found = gridcl.sensitivity(problem, nx=8, times=0, samples=100)
+    assert found["variable"].values.tolist() == ["a, b", "w", "unused"]
+    for name in "first", "total":
+        np.testing.assert_allclose(found[name][0], [[0.75, 0.25, 0]] * 8, atol=0.01)
+
+
+def test_discrete_variables_and_a_single_one():
+    coins = dict.fromkeys("ab", stats.bernoulli(0.5))
+    found = gridcl.sensitivity(advected("a*b + sin(x)", coins), **SMALL)
+    np.testing.assert_allclose(
+        [found["first"][0, 0], found["total"][0, 0]], [[1 / 3] * 2, [2 / 3] * 2], atol=0.01
+    )
+    np.testing.assert_allclose(gridcl.sensitivity("case1", **SMALL)["first"], 1, atol=0.01)
+
+
+def test_indices_are_undefined_where_u_is_certain():
+    found = gridcl.sensitivity(
+        advected("(a + 2*b)*sin(x) + 1 + 0*c", NORMAL), nx=8, times=0, samples=32
+    )
+    assert found["certain"].values[0].tolist() == [True, False, False, False] * 2
+    assert (found["first"].isnull() == found["certain"]).all()
+    np.testing.assert_allclose(found["first"][0, 1], [0.2, 0.8, 0], atol=0.01)
+
+
+def test_a_quantity_stored_samples_a_table_and_a_picture(cli):
+    problem = advected("a*sin(x) + b*cos(x) + 3*c", NORMAL)
+    gridcl.sample(problem, samples=32, times="0:0.5:0.05", output="samples.nc")
+    done = cli(
+        *[
+            "sensitivity",
+            "--source",
+            "samples.nc",
+            "--of",
+            "u_x",
+            "--nx",
+            "8",
+            "-o",
+            "t.csv",
+            "--plot",
+            "p.png",
+        ]
+    )
+    assert done.status == 0, done.err
+    assert "0.500" in done.out
+    table = pd.read_csv("t.csv").set_index("variable")
+    np.testing.assert_allclose(table["first"]["a"], np.cos(table["x"]["a"] - 0.5) ** 2, atol=0.01)
+    assert table["total"]["c"].max() < 1e-6
+
+
+def test_a_surrogate_that_fails_says_so():
+    with pytest.warns(GridclWarning, match="misses .* of the variance"):
+        found = gridcl.sensitivity(advected("sin(50*a*b*c) + sin(x)", NORMAL), **SMALL)
+    assert found["total_error"].min() > 0.3
+
+
+@pytest.mark.parametrize(
+    ("case", "options", "message"),
+    [
+        ("noisy", {}, "With noise"),
+        ("field", {"samples": 10}, "at least 27 samples"),
+        ("field", {"of": "u,u_x"}, "one quantity"),
+        ("field", {"nv": 64}, "takes no nv"),
+        (advected("sin(x)", {}), {}, "Nothing in this problem is random"),
+    ],
+)
+def test_what_has_no_indices_is_refused(case, options, message):
+    with pytest.raises(GridclError, match=message):
+        gridcl.sensitivity(case, **options)
