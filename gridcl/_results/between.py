@@ -10,12 +10,13 @@ from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
+from scipy.ndimage import maximum_filter1d
 
 from gridcl._mesh.axis import Axis, Stencil
 from gridcl._results.curve import Curve
 from gridcl._results.distribution import table_in, unresolved_cells
 from gridcl._results.knots import Table, knots_of
-from gridcl._results.margins import BETWEEN_LEVELS, ERRORS, TAILS
+from gridcl._results.margins import BETWEEN_LEVELS, ERRORS, TAILS, tabulated
 from gridcl._results.transported import rearranged
 from gridcl._typing import Array
 
@@ -182,6 +183,11 @@ def _follow_the_table(
     table = Table(_flat(whole.values)[used], whole.levels, whole.resolution)
     tracks = _uncrossed(near, table.values[columns], table.levels)
     quantiles[places] = np.sort(near.limited(tracks))
+    if "value_error" in data:  # the variance stays smooth where the quantiles have a corner
+        own, around = (_variance(each, table.levels) for each in (quantiles[places], tracks))
+        missed = np.abs(np.sqrt(own) - np.sqrt(near.limited(around).clip(0)))[:, 0]
+        errors = data["value_error"].reshape(-1)
+        errors[places] = np.maximum(errors[places], missed)
 
     doubtful = unresolved_cells(known)[columns].any((1, 2))
     doubtful |= near.differenced(known[columns]).max(-1) > _SMOOTH
@@ -203,6 +209,16 @@ def _follow_the_table(
         kept, found = smooth & (tail > _ROUNDING) & (tail < _TAIL), _at_nodes(moved, v)
         F[chosen] = rearranged(np.where(kept, F[chosen], found[0]))
         pdf[chosen] = np.where(kept, pdf[chosen], found[1])
+        if "F_error" in data:  # an atom ends somewhere between two levels of the table
+            ends = maximum_filter1d(moved.tied, 3) & ~moved.tied
+            middles = np.broadcast_to((table.levels[1:] + table.levels[:-1]) / 2, ends.shape)
+            _flat(data["F_error"])[chosen] += tabulated(middles, ends * np.diff(table.levels) / 2)
+
+
+def _variance(quantiles: Array, levels: Array) -> Array:
+    """(…, 1) of a table (…, level)."""
+    weights = np.gradient(levels)[:, None] / np.gradient(levels).sum()
+    return (quantiles - quantiles @ weights) ** 2 @ weights
 
 
 def _flat(values: Array) -> Array:
@@ -219,10 +235,12 @@ def _uncrossed(near: _Neighbours, tracks: Array, levels: Array) -> Array:
         return tracks
     weights, neighbour = np.gradient(levels), np.arange(tracks.shape[1])
     waist = (np.abs(tracks - tracks[..., ::-1]) @ weights).argmin(-1)
-    found, least = tracks, _FAR_BETTER * near.differenced(tracks) @ weights
+    # The mean is the same either way, so its own roughness must not hide a crossing.
+    mean = (tracks @ weights / weights.sum())[..., None]
+    found, least = tracks, _FAR_BETTER * near.differenced(tracks - mean) @ weights
     for first in (waist, waist + 1):
         trial = np.where((neighbour >= first[:, None])[..., None], tracks[..., ::-1], tracks)
-        error = near.differenced(trial) @ weights
+        error = near.differenced(trial - mean) @ weights
         found = np.where((error < least)[:, None, None], trial, found)
         least = np.minimum(least, error)
     return found

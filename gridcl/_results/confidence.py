@@ -83,16 +83,21 @@ class Intervals:
     def of_F(self, points: Array, confidence: float) -> list[Array]:
         """Both ends, (…, point)."""
         found, reach = [], ndtri((1 + confidence) / 2) * self.shift
-        low, high = self.support
+        (low, high), (first, last) = self.support, self.distribution.v.bounds
         for side in (-1, 1):
-            end = self._end(self.distribution.cdf(points + side * reach), side, confidence)
+            F, nodal = self.distribution.cdf(at := points + side * reach), self.distribution.F
+            # Of F beyond the v-range, all that is known is its value at the end.
+            beyond, known = (
+                (at >= last, nodal[..., -1:]) if side < 0 else (at < first, nodal[..., :1])
+            )
+            end = self._end(np.where(beyond, known, F), side, confidence)
             found.append(np.where(points < low, 0.0, np.where(points >= high, 1.0, end)))
         return found
 
     def of_quantiles(self, q: Array, confidence: float) -> list[Array]:
         """Both ends, (…, q). One that the run does not bound is the end of the support."""
         grid = np.broadcast_to(ndtr(_SCORES), (*self.table.shape[:-1], len(_SCORES)))
-        found, reach = [], ndtri((1 + confidence) / 2) * self.shift
+        found, reach, F = [], ndtri((1 + confidence) / 2) * self.shift, self.distribution.F
         for side, beyond in zip((-1, 1), self.support, strict=True):
             # The lower end is where the upper end of the interval of F comes to q.
             ends = self._end(grid, -side, confidence).reshape(-1, len(_SCORES))
@@ -100,8 +105,9 @@ class Intervals:
             scores = margins.interpolated(ndtri(q), margins.score_of(ends), _SCORES)
             levels = ndtr(scores).reshape(*grid.shape[:-1], -1)
             end = self.distribution.quantiles(levels) + side * reach
-            lost = q < ends[:, :1] if side < 0 else q > ends[:, -1:]
-            found.append(np.where(lost.reshape(end.shape), beyond, end).clip(*self.support))
+            lost = (q < ends[:, :1] if side < 0 else q > ends[:, -1:]).reshape(end.shape)
+            lost |= levels < F[..., :1] if side < 0 else levels > F[..., -1:]  # beyond the v-range
+            found.append(np.where(lost, beyond, end).clip(*self.support))
         return found
 
     def warn_if_unresolved(self, F: Array, what: str, possible: Array | bool = True) -> None:

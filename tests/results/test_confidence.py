@@ -63,7 +63,7 @@ def test_they_cover_a_coarse_solver_and_a_coarse_mesh():
 
 
 def test_a_higher_confidence_gives_a_wider_interval_round_the_same_value(result):
-    for read, at in (gridcl.exceedance, [0.2, 1.5]), (gridcl.quantiles, [0.01, 0.5]):
+    for read, at in (gridcl.exceedance, [0.2, 1.0]), (gridcl.quantiles, [0.01, 0.5]):
         narrow, wide = (read(result, at, x=[1, 2], confidence=level) for level in (0.5, 0.99))
         assert narrow["value"].equals(read(result, at, x=[1, 2]))
         ordered = [wide["low"], narrow["low"], narrow["value"], narrow["high"], wide["high"]]
@@ -79,6 +79,37 @@ def test_what_the_maximum_principle_forbids_is_sure():
     assert (gridcl.quantiles(result, 1e-7, confidence=0.95)["low"] >= -1).all()
 
 
+def test_they_leave_open_what_lies_beyond_the_v_range():
+    problem = burgers("a + b", 0.1, random=dict.fromkeys("ab", stats.norm()))
+    exact, where = stats.norm(0, np.sqrt(2)), {"x": 0, "t": 1, "confidence": 0.95}
+    with pytest.warns(GridclWarning, match="v-range"):
+        result = gridcl.solve(problem, samples=32, v_range=(-1, 1), **SMALL)
+    with pytest.warns(GridclWarning, match="v-range"):
+        F = gridcl.probe(result, v=[-2, 2], **where)
+    with pytest.warns(GridclWarning, match="v-range"):
+        q = gridcl.quantiles(result, [0.1, 0.9], **where)
+    ends = [[0, exact.cdf(1)], [exact.cdf(-1), 1]]
+    np.testing.assert_allclose([F["F_low"], F["F_high"]], ends, atol=5e-3)
+    np.testing.assert_allclose([q["low"], q["high"]], [[-np.inf, 1], [-1, np.inf]], atol=5e-3)
+
+
+def test_they_hold_between_two_nodes_where_all_the_values_cross():
+    problem = burgers("a*sin(x)", 0.1, flux="u", random={"a": stats.uniform(1, 1)})
+    result, q = gridcl.solve(problem, samples=32, **SMALL), np.array([0.1, 0.9])
+    found = gridcl.quantiles(result, q, x=1.1, t=1, confidence=0.95)
+    exact = (1 + q) * np.exp(-0.1) * np.sin(0.1)
+    np.testing.assert_allclose(found["value"], exact, atol=1e-4)
+    assert ((found["low"] <= exact) & (exact <= found["high"])).all()
+
+
+def test_they_hold_the_probabilities_of_atoms_that_move_between_two_nodes():
+    law = stats.binom(3, 0.4)
+    result = gridcl.solve(burgers("sin(x) + a", 0.1, flux="u", random={"a": law}), **SMALL)
+    v, exact = np.exp(-0.1) * np.sin(0.3) + np.arange(3) + 0.5, law.cdf(np.arange(3))
+    found = gridcl.probe(result, x=1.3, v=v, t=1, confidence=0.95)
+    assert ((found["F_low"] <= exact) & (exact <= found["F_high"])).all()
+
+
 @pytest.mark.parametrize("level", [0, 1, 95, True, "most", [0.5, 0.9]])
 def test_a_bad_confidence_is_refused(result, level):
     with pytest.raises(GridclError, match="confidence"):
@@ -92,8 +123,9 @@ def test_results_that_hold_no_interval_say_so():
         for read in gridcl.probe, lambda *a, **k: gridcl.exceedance(*a, 0.5, **k):
             with pytest.raises(GridclError, match="holds no interval"):
                 read(each, confidence=0.95)
-    with pytest.warns(GridclWarning, match="A probability of 0 is only too small"):
+    with pytest.warns(GridclWarning) as given:
         gridcl.exceedance(joint, 1e3)
+    assert any("A probability of 0 is only too small" in str(each.message) for each in given)
 
 
 def test_the_command_tabulates_them(result, cli):
