@@ -5,7 +5,7 @@ be predicted to be if it were left out (Dubrule, 1983).
 """
 
 import contextlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -145,10 +145,13 @@ def _likeliest(kernel: Kernel, points: Array, u: Array) -> tuple[float, Array]:
 class Kriging:
     """Through u (columns, n) at the points (n, d). The kernel suits the columns of most `weight`.
 
-    left_out: (columns, n), each sample as the others predict it.
+    left_out: (columns, n), each sample as the others predict it. Those in each of the `groups` of
+    indices are also left out together, and the worst prediction counts.
     """
 
-    def __init__(self, points: Array, u: Array, weight: Array) -> None:
+    def __init__(
+        self, points: Array, u: Array, weight: Array, groups: Iterable[Array] = ()
+    ) -> None:
         self._centre, self._spread = points.mean(axis=0), points.std(axis=0)
         points, self._mean = (points - self._centre) / self._spread, u.mean(axis=1, keepdims=True)
         away = u - self._mean
@@ -164,7 +167,12 @@ class Kriging:
                 solved = _solved(K, nugget, self._points, away)
             nugget *= 100
         self._weights, self._of_trend = np.ascontiguousarray(solved.weights), solved.of_trend
-        self.left_out = u - self._weights / (solved.root**2).sum(axis=0)
+        missed = self._weights / (solved.root**2).sum(axis=0)
+        for rows in groups:
+            block, own = solved.root[:, rows], missed[:, rows]
+            together = self._weights[:, rows] @ np.linalg.pinv(block.T @ block, hermitian=True)
+            missed[:, rows] = np.where(np.abs(together) > np.abs(own), together, own)
+        self.left_out = u - missed
 
     def at(self, points: Array, columns: Array | slice = slice(None)) -> Array:
         """u (columns, m) at the points (m, d)."""

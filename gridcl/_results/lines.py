@@ -159,7 +159,7 @@ class _Lines:
         steps = np.arange((len(along) - 1) * parts + 1) / parts
         p = ndtr(np.interp(steps, np.arange(len(along)), along))
         F, moments = np.empty(self.knots.shape), np.zeros((len(self.knots), 2))
-        values = np.ascontiguousarray(values)
+        values = _with_extremes(along, values)
         distributions.join(along, values, weights, p, self.knots, self.centre, F, moments)
         return np.column_stack([moments, F, np.full(len(F), weights.sum())])
 
@@ -169,6 +169,22 @@ class _Lines:
 
     def _size(self, error: Array) -> float:
         return float(np.trapezoid(error**2, self.knots).sum())
+
+
+def _with_extremes(along: Array, values: Array) -> Array:
+    """A copy in which each turning point has the extreme of the parabola through its neighbours.
+
+    Monotone cubics turn at a point, and would cut off the edge of the law, where it is densest.
+    """
+    found, runs = values.copy(), np.diff(along)
+    rising = (rises := np.diff(found)) > 0
+    *line, k = np.nonzero(rising[..., :-1] != rising[..., 1:])
+    before, after = rises[(*line, k)] / runs[k], rises[(*line, k + 1)] / runs[k + 1]
+    bend = (after - before) / (runs[k] + runs[k + 1])
+    slope = before + bend * runs[k]
+    # Beside a plateau, which is an atom, there is no parabola.
+    found[(*line, k + 1)] -= slope * (slope / (4 * bend)) * (before != 0) * (after != 0)
+    return found
 
 
 def _along(points: int) -> Array:

@@ -1,6 +1,6 @@
 """F from a surrogate of u(ξ) through the samples, and its error from samples that are left out."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -120,6 +120,25 @@ class Surrogate:
     tolerance: float
     support: tuple[float, float]
 
+    @property
+    def is_determined(self) -> bool:
+        """Whether the samples still fix a linear trend when any of their `_ties` is left out."""
+        points = (self.xi - self.xi.mean(axis=0)) / self.xi.std(axis=0)
+        levels = [len(np.unique(each)) for each in self._continuous]
+        return np.linalg.matrix_rank(points.T @ points) == points.shape[1] and min(levels) > 2
+
+    @property
+    def _continuous(self) -> Array:
+        """The values (variables, n) of those that have no atoms."""
+        return self.xi.T[[irregular(law) is None for law in laws_of(self.problem)]]
+
+    def _ties(self) -> Iterator[Array]:
+        """Samples that share a value of a continuous variable, as on a grid. They predict each
+        other far better than they do what lies between them."""
+        for values in self._continuous:
+            distinct, counts = np.unique(values, return_counts=True)
+            yield from (np.flatnonzero(values == each) for each in distinct[counts > 1])
+
     def fitted(self, t: float, u: Array, knots: Array, counted: Array, rounding: float) -> Fitted:
         """From u (columns, n). `counted` is the square of counting's error in each column."""
         xi, weights, deviation = self.xi, self.weights / self.weights.sum(), u.std(axis=1)
@@ -127,7 +146,8 @@ class Surrogate:
             xi, u = np.vstack([xi, outer[0]]), np.hstack([u, outer[1]])
             weights = np.append(weights, np.full(len(outer[0]), _WEIGHTLESS))
         # An error δ in u is one of δ/√σ in F.
-        kriging = Kriging(xi, u, 1 / np.maximum(deviation, 1e-3 * deviation.max() + rounding))
+        weight = 1 / np.maximum(deviation, 1e-3 * deviation.max() + rounding)
+        kriging = Kriging(xi, u, weight, self._ties())
         atoms = _Atoms.of(u, kriging.left_out, rounding)
         left_out = atoms.snapped(kriging.left_out).clip(*self.support)
         change = _count(u, weights, knots) - _count(left_out, weights, knots)
@@ -149,7 +169,17 @@ class Surrogate:
         ]
         tables.append(_from_shifts(u, left_out, weights, knots, F))
         table = np.linalg.norm(tables, axis=0) + ndtr(-LINES.reach)
-        return Fitted(F, moments[0], moments[1], error + np.trapezoid(noise**2, knots), table)
+        error = error + np.trapezoid(noise**2, knots)
+        # It would put probability between the values of an indicator, so it gets the largest error.
+        error = np.where(_smears(u, kriging.left_out, rounding), np.ptp(knots, axis=1), error)
+        return Fitted(F, moments[0], moments[1], error, table)
+
+
+def _smears(u: Array, left_out: Array, rounding: float) -> Array:
+    """The columns whose samples take only a few values, between which the surrogate passes."""
+    gaps = (np.diff(np.sort(u)) > rounding).sum(axis=1)
+    misses = np.abs(left_out - u).max(axis=1) > np.ptp(u, axis=1) / u.shape[1]
+    return (gaps > 0) & (gaps < SURROGATE.atoms) & misses
 
 
 def _count(u: Array, weights: Array, knots: Array) -> Array:

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import xarray as xr
 from scipy import stats
 from scipy.interpolate import RBFInterpolator
 from scipy.special import ndtr
@@ -154,3 +155,40 @@ def test_the_density_has_no_ripples():
     column = result.isel(t=0, x=3)
     exact = stats.irwinhall(3).pdf(column["v"] - wave(column["x"].item(), 1, 0))
     assert np.trapezoid(np.abs(column["pdf"] - exact), column["v"]) < 5e-3
+
+
+def test_lines_reach_the_edge_at_which_they_turn_back():
+    def u(scores, columns):
+        return (scores[None, :, 0] + 0.5) ** 2
+
+    knots = np.linspace(0, 2, 201)[None]
+    F = law_along_lines(u, np.ones(2, bool), knots, np.ones(1), np.ones(1))[0]
+    np.testing.assert_allclose(F[0], stats.ncx2(1, 0.25).cdf(knots[0]), atol=0.035)
+
+
+def test_an_indicator_has_no_probability_between_its_values():
+    problem = advected("sin(x) + a + b", a=stats.uniform(), b=stats.norm())
+    result = gridcl.solve(problem, of="u > 1", samples=64, **SMALL)
+    F = gridcl.probe(result, x=0, t=1, v=[0, 0.3, 0.7, 0.99])["F"].values
+    assert np.ptp(F) < 1e-9
+    assert F[0] == pytest.approx(0.887, abs=0.02)
+
+
+@pytest.mark.parametrize("levels", [2, 3, 8, "collinear"])
+def test_stored_samples_that_predict_only_each_other(tmp_path, levels):
+    problem = advected("sin(x) + a + b^2", a=stats.uniform(), b=stats.uniform())
+    a = b = (np.arange(48) + 0.5) / 48
+    if levels != "collinear":
+        b = (np.arange(48) % levels + 0.5) / levels
+    gridcl.sample(problem, samples=48, times="0:1:0.05", output=(path := tmp_path / "samples.nc"))
+    stored = xr.load_dataset(path)
+    stored["xi"].values[:] = np.column_stack([a, b])
+    u = np.exp(-0.1 * stored.t) * np.sin(stored.x - stored.t) + xr.DataArray(
+        a + b**2, dims="sample"
+    )
+    stored.assign(u=u.transpose(*stored["u"].dims)).to_netcdf(path)
+    result, v = gridcl.solve(problem, source=path, **SMALL), np.array([0.18, 0.6, 0.9])
+    found = gridcl.probe(result, x=0, t=1, v=v + wave(0, 1, 0), confidence=0.95)
+    exact = 2 / 3 * v**1.5
+    assert ((found["F_low"] <= exact) & (exact <= found["F_high"])).all()
+    assert np.abs(found["F"] - exact).max() < 0.05
