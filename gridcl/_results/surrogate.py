@@ -1,6 +1,6 @@
 """F from a surrogate of u(ξ) through the samples, and its error from samples that are left out."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -84,6 +84,27 @@ def free_scores(problem: Problem) -> Array:
     return np.count_nonzero(mixing(problem)[:, stepped], axis=1) == 0
 
 
+def _continuous(problem: Problem, xi: Array) -> Array:
+    """The values (variables, n) of those that have no atoms."""
+    return xi.T[[irregular(law) is None for law in laws_of(problem)]]
+
+
+def _ties(problem: Problem, xi: Array) -> Iterator[Array]:
+    """Samples that share a value of a continuous variable, as on a grid. They predict each other
+    far better than they do what lies between them."""
+    for values in _continuous(problem, xi):
+        distinct, counts = np.unique(values, return_counts=True)
+        yield from (np.flatnonzero(values == each) for each in distinct[counts > 1])
+
+
+def is_determined(problem: Problem, xi: Array) -> bool:
+    """Whether the samples still fix a linear trend when any of their `_ties` is left out."""
+    if not np.ptp(xi, axis=0).all() or any(len(np.unique(a)) < 3 for a in _continuous(problem, xi)):
+        return False
+    points = (xi - xi.mean(axis=0)) / xi.std(axis=0)
+    return bool(np.linalg.matrix_rank(points.T @ points) == points.shape[1])
+
+
 class _Atoms(NamedTuple):
     """Values that several samples share, and how near the surrogate comes: (atoms, columns, 1)."""
 
@@ -136,7 +157,7 @@ class Surrogate:
         if self.outer and (outer := self.outer(t)):
             xi, u = np.vstack([xi, outer[0]]), np.hstack([u, outer[1]])
             weights = np.append(weights, np.full(len(outer[0]), _WEIGHTLESS))
-        kriging = Kriging(xi, u, 1 / scales)
+        kriging = Kriging(xi, u, 1 / scales, _ties(self.problem, self.xi))
         atoms = _Atoms.of(u, kriging.left_out, rounding)
 
         def at(scores: Array, columns: Array) -> Array:
@@ -164,7 +185,17 @@ class Surrogate:
         ]
         tables.append(_from_shifts(u, left_out, weights, knots, F))
         table = np.linalg.norm(tables, axis=0) + ndtr(-LINES.reach)
-        return Fitted(F, moments[0], moments[1], error + np.trapezoid(noise**2, knots), table)
+        error = error + np.trapezoid(noise**2, knots)
+        # It would put probability between the values of an indicator, so it gets the largest error.
+        error = np.where(_smears(u, left_out, rounding), np.ptp(knots, axis=1), error)
+        return Fitted(F, moments[0], moments[1], error, table)
+
+
+def _smears(u: Array, left_out: Array, rounding: float) -> Array:
+    """The columns whose samples take only a few values, between which the surrogate passes."""
+    gaps = (np.diff(np.sort(u)) > rounding).sum(axis=1)
+    misses = np.abs(left_out - u).max(axis=1) > np.ptp(u, axis=1) / u.shape[1]
+    return (gaps > 0) & (gaps < SURROGATE.atoms) & misses
 
 
 def _count(u: Array, weights: Array, knots: Array) -> Array:

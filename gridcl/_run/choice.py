@@ -12,7 +12,7 @@ from gridcl._problem.data import ends_vary_in_time, laws_of
 from gridcl._problem.initial_cdf import ENSEMBLE
 from gridcl._problem.system import is_system
 from gridcl._problem.tails import has_long_tail
-from gridcl._results.surrogate import SURROGATE, free_scores
+from gridcl._results.surrogate import SURROGATE, free_scores, is_determined
 from gridcl._run.cost import check_mesh, check_samples
 from gridcl._run.criteria import (
     THRESHOLDS,
@@ -220,10 +220,12 @@ def fits_surrogate(plan: Plan) -> tuple[bool, str]:
         return False, "the options ask for F as transported"
     if plan.has_long_tails:
         return False, "it would not follow a long tail or a rare atom"
-    if not free_scores(problem).any() or not np.ptp(plan.draw.xi, axis=0).all():
-        return False, "no variable is continuous, or the samples do not vary in each"
+    if not free_scores(problem).any():
+        return False, "no variable is continuous"
     if count > SURROGATE.variables or len(plan.draw) < SURROGATE.per_term * (count + 1):
         return False, f"{count} variables are too many for it, with {len(plan.draw)} samples"
+    if not is_determined(problem, plan.draw.xi):
+        return False, "the samples do not vary enough in each variable"
     return True, "the values of the variables are known in each sample"
 
 

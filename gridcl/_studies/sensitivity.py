@@ -14,7 +14,7 @@ from gridcl._problem.scores import mixing, variables_at
 from gridcl._progress import shown_in_ipython
 from gridcl._results.estimate import Gather
 from gridcl._results.sobol import sobol_indices
-from gridcl._results.surrogate import SURROGATE, Fit, Surrogate
+from gridcl._results.surrogate import SURROGATE, Fit, Surrogate, is_determined
 from gridcl._run import stages
 from gridcl._run.cluster.session import summing_for
 from gridcl._run.cost import check_solver
@@ -120,9 +120,8 @@ def _check(plan: Plan) -> None:
         raise GridclError("Nothing in this problem is random, so there is no variance to share.")
     if not draw.exhaustive and len(draw) < (least := SURROGATE.per_term * (count + 1)):
         raise GridclError(f"{count} variables take at least {least} samples, not {len(draw)}.")
-    if not draw.exhaustive and not np.ptp(draw.xi, axis=0).all():
-        name = list(variables_of(plan.problem).columns)[np.ptp(draw.xi, axis=0).argmin()]
-        raise GridclError(f"{name} has the same value in every sample. Take more samples.")
+    if not (draw.exhaustive or is_determined(plan.problem, draw.xi)):
+        raise GridclError("The samples do not vary enough in each variable. Take more of them.")
 
 
 def _groups(problem: Problem) -> dict[str, Array]:
