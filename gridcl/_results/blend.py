@@ -19,13 +19,11 @@ from gridcl._typing import Array
 @dataclass(frozen=True)
 class Blending:
     """
-    counting: the most that the checked F errs, over the measured error of counting.
     likely: the surrogate's error over the measured one. A sample that is left out is further from
         the rest than most points are from the nearest sample.
     decided: a weight within this of 0 or 1 is rounded, so that atoms and tails stay as they are.
     """
 
-    counting: float = 1.5
     likely: float = 0.5
     decided: float = 0.1
 
@@ -39,7 +37,7 @@ def blended(checked: Checked, v: Axis) -> Checked:
         return checked
     fitted, knots, other = Fitted(*estimate.fitted), estimate.knots, checked.at_knots
     distance = np.trapezoid((other - fitted.F) ** 2, knots)
-    most = BLENDING.counting**2 * checked.counting
+    most = checked.counting
     own, likely = (np.maximum(k * fitted.error, distance - most) for k in (1, BLENDING.likely**2))
     error = np.clip(distance - likely, 0, most)
     share = np.divide(error, error + likely, out=np.zeros(len(own)), where=error > 0)

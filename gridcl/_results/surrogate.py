@@ -31,6 +31,9 @@ class SurrogateRules:
     smoothed: leaving samples out changes their count. That change, averaged over so many
         deviations, is about the error of F,
     coherent, rough: whose square is these shares of it, and of the change as it is.
+    biased, bias: where the averaging leaves between these shares of that square, it is less and
+        less chance, and more a jump that is smeared. Up to this share is then added, so that
+        counting wins.
     lines, gain: the lines may err by this share of that, or by counting's error over this.
     outermost, growth: the samples that show the error in a tail; beyond them it grows as the
         normal score to this power.
@@ -47,6 +50,8 @@ class SurrogateRules:
     smoothed: float = 0.3
     coherent: float = 0.5
     rough: float = 0.05
+    biased: tuple[float, float] = (0.35, 0.7)
+    bias: float = 20.0
     lines: float = 0.6
     gain: float = 20.0
     outermost: int = 3
@@ -173,8 +178,10 @@ class Surrogate:
         values, u, left_out, weights = self.through(t, u, scales, rounding)
         change = _count(u, weights, knots) - _count(left_out, weights, knots)
         smoothed = low_pass(knots, change, SURROGATE.smoothed * deviation + rounding)
-        square = SURROGATE.coherent * smoothed**2 + SURROGATE.rough * change**2
-        error = np.trapezoid(square, knots)
+        slow, whole = (np.trapezoid(each**2, knots) for each in (smoothed, change))
+        bias = np.interp(slow / (whole + 1e-300), SURROGATE.biased, [0, SURROGATE.bias])
+        error = (SURROGATE.coherent + bias) * slow + SURROGATE.rough * whole
+
         allowed = SURROGATE.lines**2 * (error + self.tolerance**2) + counted / SURROGATE.gain**2
         moves = free_scores(self.problem)
         F, noise, moments = law_along_lines(values, moves, knots, deviation, allowed)

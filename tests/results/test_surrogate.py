@@ -130,6 +130,18 @@ def test_a_shock_keeps_its_atom_its_edges_and_the_maximum_principle():
     assert gridcl.quantiles(result, 0.9, x=0.4, t=0.01).item() == pytest.approx(12, abs=1e-6)
 
 
+def test_across_an_inviscid_shock_it_gives_way():
+    laws = {"a": stats.uniform(0.4, 0.2), "b": stats.uniform(-0.2, 0.4), "c": stats.uniform(1, 0.2)}
+    given = {"viscosity": 0, "x": (0, 1), "boundary": "outflow", "random": laws}
+    problem = gridcl.Problem(initial="c if x < a else b", **given)
+    result = gridcl.solve(problem, times=0.2, nx=33, samples=256, method="samples")
+
+    def exact(x, a, b, c):
+        return np.where(x < a + 0.1 * (b + c), c, b)
+
+    assert gain(result, problem, exact, 256) > 1
+
+
 def test_it_gives_way_to_counting_where_u_jumps_at_random():
     laws = {"a": stats.uniform(), "b": stats.uniform()}
     problem = advected("sin(x) + (sin(40*a)*cos(31*b) > 0) + 0.1*b", **laws)
