@@ -19,12 +19,11 @@ from gridcl._typing import Array
 @dataclass(frozen=True)
 class Blending:
     """
-    likely: the surrogate's error over the measured one. A sample that is left out is further from
-        the rest than most points are from the nearest sample.
+    counting: the most that the checked F errs, over the measured error of counting.
     decided: a weight within this of 0 or 1 is rounded, so that atoms and tails stay as they are.
     """
 
-    likely: float = 0.5
+    counting: float = 1.5
     decided: float = 0.1
 
 
@@ -37,10 +36,10 @@ def blended(checked: Checked, v: Axis) -> Checked:
         return checked
     fitted, knots, other = Fitted(*estimate.fitted), estimate.knots, checked.at_knots
     distance = np.trapezoid((other - fitted.F) ** 2, knots)
-    most = checked.counting
-    own, likely = (np.maximum(k * fitted.error, distance - most) for k in (1, BLENDING.likely**2))
-    error = np.clip(distance - likely, 0, most)
-    share = np.divide(error, error + likely, out=np.zeros(len(own)), where=error > 0)
+    most = BLENDING.counting**2 * checked.counting
+    own = np.maximum(fitted.error, distance - most)
+    error = np.clip(distance - own, 0, most)
+    share = np.divide(error, error + own, out=np.zeros(len(own)), where=error > 0)
     share = ((share - BLENDING.decided) / (1 - 2 * BLENDING.decided)).clip(0, 1)
     trusted = (own < checked.counting) & (estimate.variance > 0)
     table = fitted.margins * np.sqrt(own / (fitted.error + 1e-300)).clip(1, 1e9)[:, None]

@@ -28,12 +28,13 @@ class SurrogateRules:
         are no more variables than this. A shell in more dimensions would take far more.
     tied, atoms, within: so many samples with one value show an atom, of which a column may have
         so many. The surrogate is on one within so many times its error at those samples.
-    smoothed: leaving samples out changes their count. That change, averaged over so many
-        deviations, is about the error of F,
+    points, smoothed: leaving samples out changes their count at so many values. That change,
+        averaged over so many deviations, is about the error of F,
     coherent, rough: whose square is these shares of it, and of the change as it is.
     biased, bias: where the averaging leaves between these shares of that square, it is less and
         less chance, and more a jump that is smeared. Up to this share is then added, so that
         counting wins.
+    at_shocks: the factor on that square where they are captured. The lines may miss a jump too.
     lines, gain: the lines may err by this share of that, or by counting's error over this.
     outermost, growth: the samples that show the error in a tail; beyond them it grows as the
         normal score to this power.
@@ -47,11 +48,13 @@ class SurrogateRules:
     tied: int = 4
     atoms: int = 3
     within: float = 2.0
+    points: int = 512
     smoothed: float = 0.3
     coherent: float = 0.5
     rough: float = 0.05
-    biased: tuple[float, float] = (0.35, 0.7)
-    bias: float = 20.0
+    biased: tuple[float, float] = (0.4, 0.7)
+    bias: float = 10.0
+    at_shocks: float = 3.0
     lines: float = 0.6
     gain: float = 20.0
     outermost: int = 3
@@ -147,6 +150,7 @@ class Surrogate:
     outer: further ξ and u in the tails, at a time.
     tolerance: an error of F, L2 in v, that is small enough.
     support: the values that u cannot leave.
+    shocks: whether the solver of the samples captures them.
     """
 
     problem: Problem
@@ -155,6 +159,7 @@ class Surrogate:
     outer: Callable[[float], tuple[Array, Array] | None] | None
     tolerance: float
     support: tuple[float, float]
+    shocks: bool
 
     def through(self, t: float, u: Array, scales: Array, rounding: float) -> Fit:
         """Through u (columns, n). An error in a column counts in proportion to 1/√scale."""
@@ -176,9 +181,12 @@ class Surrogate:
         deviation = u.std(axis=1)  # an error δ in u is one of δ/√σ in F
         scales = np.maximum(deviation, 1e-3 * deviation.max() + rounding)
         values, u, left_out, weights = self.through(t, u, scales, rounding)
-        change = _count(u, weights, knots) - _count(left_out, weights, knots)
-        smoothed = low_pass(knots, change, SURROGATE.smoothed * deviation + rounding)
-        slow, whole = (np.trapezoid(each**2, knots) for each in (smoothed, change))
+        # Not at the knots, many of which lie on a sample that any error at all would move across.
+        steps = (np.arange(SURROGATE.points) + 0.5) / SURROGATE.points
+        even = u.min(axis=1, keepdims=True) + np.ptp(u, axis=1, keepdims=True) * steps
+        change = _count(u, weights, even) - _count(left_out, weights, even)
+        smoothed = low_pass(even, change, SURROGATE.smoothed * deviation + rounding)
+        slow, whole = (np.trapezoid(each**2, even) for each in (smoothed, change))
         bias = np.interp(slow / (whole + 1e-300), SURROGATE.biased, [0, SURROGATE.bias])
         error = (SURROGATE.coherent + bias) * slow + SURROGATE.rough * whole
 
@@ -186,13 +194,13 @@ class Surrogate:
         moves = free_scores(self.problem)
         F, noise, moments = law_along_lines(values, moves, knots, deviation, allowed)
         F = F.clip(0, 1)
-        tables = [
-            margins.tabulated(F, each)
-            for each in (noise, np.sqrt(SURROGATE.coherent) * smoothed * (F > 0) * (F < 1))
-        ]
+        smoothed = margins.interpolated(knots, even, smoothed) * ((F > 0) & (F < 1))
+        tables = [margins.tabulated(F, a) for a in (noise, np.sqrt(SURROGATE.coherent) * smoothed)]
         tables.append(_from_shifts(u, left_out, weights, knots, F))
         table = np.linalg.norm(tables, axis=0) + ndtr(-LINES.reach)
-        error = error + np.trapezoid(noise**2, knots)
+        error = (error + np.trapezoid(noise**2, knots)) * (
+            SURROGATE.at_shocks if self.shocks else 1
+        )
         # It would put probability between the values of an indicator, so it gets the largest error.
         error = np.where(_smears(u, left_out, rounding), np.ptp(knots, axis=1), error)
         return Fitted(F, moments[0], moments[1], error, table)

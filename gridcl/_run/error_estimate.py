@@ -43,7 +43,7 @@ class Extrapolation:
     joined_at_shocks: float = 1.3
     smooth_curve: int = 64
     with_bias: float = 1.2
-    fitted: float = 1.3
+    fitted: float = 1.6
     gains: tuple[float, float] = (1.7, 32.0)
 
 

@@ -292,7 +292,12 @@ def surrogate_of(plan: Plan, outer: int = 0) -> tuple[Array, Surrogate]:
         rows = np.random.default_rng(0).permutation(rows)
     rows = rows[: most_gathered(SURROGATE.samples, len(plan.read_on))]
     places[rows] = np.arange(len(rows))
-    given = _outer(plan, outer), plan.options.tolerance or 0.0, plan.support
+    given = (
+        _outer(plan, outer),
+        plan.options.tolerance or 0.0,
+        plan.support,
+        plan.traits.captures_shocks,
+    )
     return places, Surrogate(plan.problem, draw.xi[rows], draw.weights[rows], *given)
 
 
