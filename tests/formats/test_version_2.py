@@ -29,7 +29,7 @@ def test_a_checkpoint(tmp_path):
         ("overruled", "phase", [0.02, 0.1], "samples", 1e-6),  # on a token mesh
         ("half", "field", [0.5], "transport", 4e-3),  # on every second node; its error is 5e-2
         ("components", "case1", [0.1, 0.3], "transport", 1e-6),
-        ("points", "pair", [0.1, 0.4], "transport", 4e-4),
+        ("points", "pair", [0.1, 0.4], "transport", 6e-3),  # its first snapshot had no surrogate
         ("system", "dam-break", [0.1, 0.5], "samples", 1e-6),  # by FiniteVolume(nx=128)
         ("estimate", "case1", [0.1, 0.5], "transport", 1e-6),
         ("tolerance", "case1", [0.2, 0.3], "transport", 1e-6),
@@ -43,4 +43,6 @@ def test_each_kind_goes_on_from_where_it_was(tmp_path, kind, case, times, method
     options = record(result)["options"] | {"checkpoint": None, "resume": False}
     direct = gridcl.solve(case, **options)
     assert set(result) == set(direct)
-    assert ((result["F"].values - direct["F"].values) ** 2).mean() ** 0.5 < allowed
+    squares = (result["F"].values - direct["F"].values) ** 2
+    assert squares.mean() ** 0.5 < allowed
+    assert kind == "half" or squares[-1].mean() ** 0.5 < 2e-6
