@@ -117,8 +117,13 @@ class SampleEstimator:
             F, noise, moments = count.law(sums := (yield Pass(count, self.x, matrix)))
             table = count.margins(sums) * (not enumerated)
         found = SampleEstimate(knots, at_nodes, F.clip(0, 1), noise, moments[0], moments[1], table)
-        if surrogate is not None and np.ptp(u, axis=1).max() > rounding(self.v):
-            fitted = surrogate.fitted(t, u, upto, np.trapezoid(noise**2, knots), rounding(self.v))
+        counted = np.trapezoid(noise**2, knots)
+        if (
+            surrogate
+            and surrogate.is_needed(counted)
+            and np.ptp(u, axis=1).max() > rounding(self.v)
+        ):
+            fitted = surrogate.fitted(t, u, upto, counted, rounding(self.v))
             found = found._replace(fitted=list(fitted))
         return found._asdict()
 

@@ -35,6 +35,7 @@ class SurrogateRules:
         less chance, and more a jump that is smeared. Up to this share is then added, so that
         counting wins.
     at_shocks: the factor on that square where they are captured. The lines may miss a jump too.
+    enough: a count within so many times the tolerance meets it, once it is denoised or checked.
     lines, gain: the lines may err by this share of that, or by counting's error over this.
     outermost, growth: the samples that show the error in a tail; beyond them it grows as the
         normal score to this power.
@@ -55,6 +56,7 @@ class SurrogateRules:
     biased: tuple[float, float] = (0.4, 0.7)
     bias: float = 10.0
     at_shocks: float = 3.0
+    enough: float = 1.6
     lines: float = 0.6
     gain: float = 20.0
     outermost: int = 3
@@ -160,6 +162,10 @@ class Surrogate:
     tolerance: float
     support: tuple[float, float]
     shocks: bool
+
+    def is_needed(self, counted: Array) -> bool:
+        """Given the square of counting's error in each column. A count is by far the quicker."""
+        return bool(counted.mean() >= (SURROGATE.enough * self.tolerance) ** 2)
 
     def through(self, t: float, u: Array, scales: Array, rounding: float) -> Fit:
         """Through u (columns, n). An error in a column counts in proportion to 1/√scale."""

@@ -13,7 +13,7 @@ from gridcl._problem.initial_cdf import ENSEMBLE
 from gridcl._problem.system import is_system
 from gridcl._problem.tails import has_long_tail
 from gridcl._results.surrogate import SURROGATE, free_scores, is_determined
-from gridcl._run.cost import check_mesh, check_samples
+from gridcl._run.cost import check_mesh, check_samples, sample_work
 from gridcl._run.criteria import (
     THRESHOLDS,
     ends_thin,
@@ -61,7 +61,7 @@ def choose(plan: Plan, plain: bool = False) -> Method:
     sharp = not plain and _is_sharp(plan, sample_estimate, following)
     if widens := sharp and following and options.v_mesh == "auto" and widens_greatly(plan):
         following, about_mesh = False, "the distribution does not stay narrow"
-    fits, about_surrogate = fits_surrogate(plan) if sample_estimate == "count" else (False, "")
+    fits, about_surrogate = _surrogate(plan) if sample_estimate == "count" else (False, "")
     step = _first_step(plan, widens) if sharp else None
     level_sets = sharp and adaptable and not following and len(plan.sizes) == 1
     level_sets = level_sets and bool(step or steepens(plan))
@@ -211,7 +211,7 @@ def _sample_estimate(plan: Plan) -> tuple[SampleEstimate | None, str]:
     return "count", "no random variable is known along which to join the samples"
 
 
-def fits_surrogate(plan: Plan) -> tuple[bool, str]:
+def _surrogate(plan: Plan) -> tuple[bool, str]:
     """Whether one goes through samples that are counted."""
     problem, count = plan.problem, len(laws_of(plan.problem))
     if problem.noise or not (plan.is_random and plan.draw.xi.shape[1] == count > 1):
@@ -224,6 +224,9 @@ def fits_surrogate(plan: Plan) -> tuple[bool, str]:
         return False, "no variable is continuous"
     if count > SURROGATE.variables or len(plan.draw) < SURROGATE.per_term * (count + 1):
         return False, f"{count} variables are too many for it, with {len(plan.draw)} samples"
+    many = plan.options.tolerance and len(plan.draw) > SURROGATE.samples
+    if many and 0 < sample_work(plan) <= THRESHOLDS.cheap:
+        return False, "so many cheap samples meet the tolerance sooner by themselves"
     if not is_determined(problem, plan.draw.xi):
         return False, "the samples do not vary enough in each variable"
     return True, "the values of the variables are known in each sample"

@@ -38,6 +38,7 @@ class Thresholds:
     steep, steep_samples: there is a front if one of so many samples has a second difference over
         this share of all their values. A sine wave on 256 nodes has a thirtieth of it.
     later_start: the share of the time to the first snapshot that a later start leaves out.
+    cheap: the cells times steps of samples that take about as long as the rest of a small run.
     stiff: a source that changes u altogether so many times leaves the transport too many levels.
     """
 
@@ -54,6 +55,7 @@ class Thresholds:
     steep: float = 0.01
     steep_samples: int = 8
     later_start: float = 0.2
+    cheap: float = 1e8
     stiff: float = 50.0
 
 

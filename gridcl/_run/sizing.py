@@ -9,8 +9,9 @@ import xarray as xr
 from gridcl._errors import GridclError, warnings_held
 from gridcl._problem.problem import is_periodic
 from gridcl._run.blind_spots import least_samples, unresolved
-from gridcl._run.choice import choose, fits_surrogate, uses_samples
+from gridcl._run.choice import choose, uses_samples
 from gridcl._run.cost import check_cost, sample_work
+from gridcl._run.criteria import THRESHOLDS
 from gridcl._run.plan import Plan
 from gridcl._run.solver_error import SolverError
 from gridcl._run.steps import watching_solver_error
@@ -38,8 +39,7 @@ class Search:
     most_growth: of the samples, from one trial to the next.
     joined, joined_at_shocks, sobol, independent: the orders of the error in the number of samples.
     hidden: a mesh error below so many times the samples' may be their noise alone.
-    cheap: the work of samples that take about as long as the rest of a small trial.
-    sized_for: the number of samples for which pilot samples size such a trial at once.
+    sized_for: the number of samples for which pilot samples size a cheap trial at once.
     denoised: the usual error of N counted Sobol' samples, over the width and N to minus `sobol`.
     coarser, fewest_cells: the steps by which their solver is made coarser, and its limit.
     stalled: a refinement that leaves more than this share of an error has not helped.
@@ -65,7 +65,6 @@ class Search:
     sobol: float = 0.7
     independent: float = 0.55
     hidden: float = 1.5
-    cheap: float = 1e8
     sized_for: int = 4096
     denoised: float = 0.65
     coarser: float = 1.4
@@ -112,7 +111,6 @@ def first(plan: Plan) -> tuple[Plan, set[str]]:
     sizes = {name: size for name, size in sizes.items() if name not in options.given}
     plan = with_sizes(plan.with_options(error_estimate=True, checkpoint=None, resume=False), sizes)
     evenly = not (plan.has_one_variable or plan.supply.is_independent(options.sampling))
-    evenly = evenly and not fits_surrogate(plan)[0]
     at_once = evenly and "samples" in sizes and sizes.get("resolution") == SEARCH.first_resolution
     return _at_once(plan) if at_once else plan, set(sizes)
 
@@ -191,7 +189,7 @@ def _at_once(plan: Plan) -> Plan:
     as few cells as the pilot samples show to be enough."""
     tolerance, resolution = plan.options.tolerance, SEARCH.first_resolution / SEARCH.coarser
     many = with_sizes(plan, {"samples": SEARCH.sized_for, "resolution": resolution})
-    if plan.traits.captures_shocks or plan.layout.is_joint or sample_work(many) > SEARCH.cheap:
+    if plan.traits.captures_shocks or plan.layout.is_joint or sample_work(many) > THRESHOLDS.cheap:
         return plan
     (error, width), aim = _pilot_error(many, resolution), SEARCH.aims.solver * tolerance
     expected = SEARCH.denoised * width * plan.options.samples**-SEARCH.sobol
@@ -206,7 +204,7 @@ def _at_once(plan: Plan) -> Plan:
             share = math.log(aim / error) / math.log(found / error)
         resolution, error = resolution / SEARCH.coarser**share, found
     many = with_sizes(many, {"resolution": math.ceil(100 * resolution - 1e-6) / 100})
-    return many if sample_work(many) <= SEARCH.cheap else plan
+    return many if sample_work(many) <= THRESHOLDS.cheap else plan
 
 
 def refined(trial: Trial, free: set[str], stuck: dict[str, str], held: int) -> Plan | None:

@@ -57,9 +57,9 @@ def test_the_estimate_sees_a_drift_that_coarse_samples_mislead():
     assert rms(error_of(result, "case1")) < 1e-4
 
 
-def test_a_surrogate_of_two_variables_takes_one_trial():
+def test_cheap_samples_of_several_variables_take_one_trial():
     reference, shares = truth.of("generated-0"), []
     result = gridcl.solve(reference.problem, tolerance=1e-3, progress=shares.append)
     assert shares == sorted(shares)
-    assert record(result)["chosen"]["tolerance"]["samples"] == 256
-    assert result["error_estimate"].item() / 5 < reference.error(result) < 1e-3
+    assert record(result)["chosen"]["tolerance"]["resolution"] < 0.5
+    assert result["error_estimate"].item() / 2 < reference.error(result) < 1e-3
