@@ -38,10 +38,11 @@ def _warn_if_cut_off(F: Array, consequence: str, limit: float = DOUBTS.cut_off) 
         )
 
 
-def check_tail(fields: xr.Dataset, probabilities: Array) -> None:
-    """Warn of probabilities that are too small for a tail that is cut off."""
-    if (probabilities < (cut := cut_off_at(fields))).any():
+def check_tail(fields: xr.Dataset, probabilities: Array) -> bool:
+    """Warn of probabilities that are too small for a tail that is cut off, and say if any are."""
+    if beyond := bool((probabilities < (cut := cut_off_at(fields))).any()):
         warn(f"A heavy tail is cut off at a probability of {cut:.1g}, so nothing rarer is known.")
+    return beyond
 
 
 def check_moments(fields: xr.Dataset) -> None:

@@ -30,6 +30,7 @@ class LineRules:
     values, work: until a column, or all of them together, would have more values than this.
     gains: how much nearer the truth F is than to the F of half the lines, or of half the points.
     parts: the fewest into which the cubics on a line are cut. F is a parabola within each.
+    floor: what those parabolas miss, as a share of the width √∫F(1 − F) dv.
     ripples, widest: each line that turns back leaves a spike in the density. Detail up to so many
         deviations wide is removed, unless it stands out from so many times their noise.
     probes: the points that show in which direction u rises.
@@ -45,6 +46,7 @@ class LineRules:
     work: int = 2**24
     gains: tuple[float, float] = (2.0, 8.0)
     parts: int = 48
+    floor: float = 5e-5
     ripples: float = 4.0
     widest: float = 0.125
     probes: int = 256

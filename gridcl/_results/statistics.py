@@ -17,7 +17,7 @@ from gridcl._results.components import (
     marginal,
 )
 from gridcl._results.confidence import Intervals, check_intervals, has_intervals, read_confidence
-from gridcl._results.distribution import Distribution
+from gridcl._results.distribution import Distribution, table_in
 from gridcl._results.fields import (
     MOMENTS,
     at_values,
@@ -126,7 +126,7 @@ def exceedance(
             if tails_of(fields) == "rare atoms":  # their probabilities are imposed, however small
                 possible &= F.values == 1
             Intervals.of(fields).warn_if_unresolved(F.values, "A threshold lies", possible)
-        elif ((F.values == 1) & (levels < support_of(fields)[1]))[_varies(fields)].any():
+        elif ((F.values == 1) & (levels < support_of(fields)[1]))[_may_exceed(fields)].any():
             warn(
                 "A probability of 0 is only too small for this run to see. The result holds no "
                 "interval to say how small: solve for this quantity alone, with this release."
@@ -149,8 +149,10 @@ def exceedance(
     return _with_interval(dropped(found, {"threshold": thresholds}), "exceedance", confidence)
 
 
-def _varies(fields: xr.Dataset) -> Array:
-    return mean_and_std(fields)[1] > CERTAIN * np.ptp(fields["v"].values)
+def _may_exceed(fields: xr.Dataset) -> Array:
+    """The columns whose greatest value is not known, as it is where that is an atom."""
+    varies, table = mean_and_std(fields)[1] > CERTAIN * np.ptp(fields["v"].values), table_in(fields)
+    return varies if table is None else varies & ~table.tied[..., -1]
 
 
 def _with_interval(found: xr.Dataset, name: str, confidence: float | None) -> Any:
@@ -230,15 +232,15 @@ def quantiles(
     def invert(fields: xr.Dataset) -> xr.Dataset:
         distribution = Distribution.of(fields)
         F, dims = distribution.F, (*fields["F"].dims[:-1], "q")
-        if levels.min() < F[..., 0].max() or levels.max() > F[..., -1].min():
+        if warned := levels.min() < F[..., 0].max() or levels.max() > F[..., -1].min():
             warn("A quantile lies beyond the v-range, and is given as its end. Widen v_range.")
         else:
-            check_tail(fields, np.minimum(levels, 1 - levels))
+            warned = check_tail(fields, np.minimum(levels, 1 - levels))
         found = {"quantile": (values := distribution.quantiles(levels).clip(*support_of(fields)))}
         if confidence:
             low, high = Intervals.of(fields).of_quantiles(levels, confidence)
             found |= {"low": np.minimum(low, values), "high": np.maximum(high, values)}
-        elif has_intervals(fields):
+        elif has_intervals(fields) and not warned:
             Intervals.of(fields).warn_if_unresolved(levels + 0 * values, "A quantile lies")
         data = {name: (dims, each) for name, each in found.items()}
         return places_of(fields).assign(data).assign_coords(q=levels)

@@ -204,6 +204,7 @@ class Surrogate:
         tables = [margins.tabulated(F, a) for a in (noise, np.sqrt(SURROGATE.coherent) * smoothed)]
         tables.append(_from_shifts(u, left_out, weights, knots, F))
         table = np.linalg.norm(tables, axis=0) + ndtr(-LINES.reach)
+        error += LINES.floor**2 * np.trapezoid(F * (1 - F), knots)
         error = (error + np.trapezoid(noise**2, knots)) * (
             SURROGATE.at_shocks if self.shocks else 1
         )
