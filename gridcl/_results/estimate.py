@@ -135,7 +135,9 @@ class SampleEstimator:
             xi, values = versions[0]
             moments = curve.joined(xi, values.clip(*self.bounds), knots)[1]
         # Where the curve is smooth the halves err alike, and more than the whole.
-        return F, np.sqrt(np.abs((first - F) * (second - F))), moments
+        noise = np.sqrt(np.abs((first - F) * (second - F)))
+        # None of them follows a tail to its end, and F stays at 0 or 1 beyond that.
+        return F, np.hypot(noise, curve.unseen * (np.minimum(F, 1 - F) > 0) / 3), moments
 
     def _atoms(self, u: Array) -> Array:
         """Values of u that the laws show to have a probability of their own."""

@@ -81,7 +81,7 @@ def test_an_animation_shows_the_joint_density(tmp_path, field):
 def test_another_quantity_is_named(field):
     result = named(labelled(tabulated(narrow, np.linspace(-2, 2, 32))), "q/h")
     assert result.F.long_name == gridcl.probe(result, 1, 0).F.long_name == "P(q/h ≤ v)"
-    assert gridcl.exceedance(result, 0).long_name == "P(q/h > threshold)"
+    assert gridcl.exceedance(result, -2).long_name == "P(q/h > threshold)"
     assert gridcl.plot(result, "slices").get_ylabel() == "F = P(q/h ≤ v)"
     assert gridcl.plot(field, "bands", component=2).get_ylabel() == "u_x"
 
@@ -104,7 +104,7 @@ def test_three_dimensions_are_read_and_cut_anywhere(space):
     [
         ("places", {"x": 1}, "takes no x"),
         ("places", {"kind": "bands"}, "this result has given places"),
-        ("field", {"kind": "exceedance"}, "is for given places"),
+        ("field", {"kind": "structure"}, "is for two points"),
         ("field", {"kind": "joint", "component": "u"}, "choice of component has one dimension"),
         ("field", {"kind": "m", "component": "u"}, "has no drift"),
         ("field", {"x": [1, 2]}, "one x"),
