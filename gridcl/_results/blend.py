@@ -11,9 +11,8 @@ import numpy as np
 
 from gridcl._mesh.axis import Axis
 from gridcl._results import margins
-from gridcl._results.check import Checked, quantiles_of
+from gridcl._results.check import Checked, mixed, quantiles_of
 from gridcl._results.surrogate import Fitted
-from gridcl._typing import Array
 
 
 @dataclass(frozen=True)
@@ -44,10 +43,10 @@ def blended(checked: Checked, v: Axis) -> Checked:
     trusted = (own < checked.counting) & (estimate.variance > 0)
     table = fitted.margins * np.sqrt(own / (fitted.error + 1e-300)).clip(1, 1e9)[:, None]
     # A count has steps in a tail, and a transport errs there by more than the tail holds.
-    weight = _between(share[:, None], 1.0, trusted[:, None] * margins.in_a_tail(fitted.F))
-    F, moves = np.sort(_between(other, fitted.F, weight)), trusted | (share > 0)
+    weight = mixed(share[:, None], 1.0, trusted[:, None] * margins.in_a_tail(fitted.F))
+    F, moves = np.sort(mixed(other, fitted.F, weight)), trusted | (share > 0)
     F = np.where(moves[:, None], F, other)
-    variance = _between(checked.variance, fitted.variance, share)
+    variance = mixed(checked.variance, fitted.variance, share)
     table = np.hypot(table, margins.tabulated(F, F - fitted.F))
     counted = np.hypot(checked.margins, margins.tabulated(F, F - other))
     assert checked.quantiles is not None
@@ -56,14 +55,10 @@ def blended(checked: Checked, v: Axis) -> Checked:
         checked,
         F=nodal,
         at_knots=F,
-        mean=_between(checked.mean, fitted.mean, share),
+        mean=mixed(checked.mean, fitted.mean, share),
         variance=variance + share * (1 - share) * (checked.mean - fitted.mean) ** 2,
         quantiles=np.where(moves[:, None], quantiles_of(knots, F, v), checked.quantiles),
         change=checked.change + (nodal - checked.F) ** 2 @ v.weights,
         margins=np.where(moves[:, None], np.minimum(table, counted), counted),
         surrogate=(share, own),
     )
-
-
-def _between(first: Array, second: Array | float, share: Array) -> Array:
-    return (1 - share) * first + share * second

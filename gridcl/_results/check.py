@@ -111,17 +111,17 @@ def check(
     fine = _at_knots(at_knots, estimate, x, model)
     shares, within = (each.shares * correct for each in (nodal, fine))
     target, noise_left = _denoised(estimate, model, moves := (shares > 0) | (within > 0), v)
-    F = estimate.nodal(_between(at_knots, target, shares[:, None]))
+    F = estimate.nodal(mixed(at_knots, target, shares[:, None]))
     F = np.where(shares[:, None] > 0, F, at_nodes)
     mean, variance = transported.moments()
-    variance = _between(variance, estimate.variance, within)
+    variance = mixed(variance, estimate.variance, within)
     variance += within * (1 - within) * (mean - estimate.mean) ** 2
-    shape = _through_nodes(_between(at_knots, target, within[:, None]), F, estimate)
+    shape = _through_nodes(mixed(at_knots, target, within[:, None]), F, estimate)
     quantiles = quantiles_of(estimate.knots, shape, v)
     sharpened = _sharpened(quantiles, levels_for(v), transported)
     return Checked(
         F=F,
-        mean=_between(mean, estimate.mean, within),
+        mean=mixed(mean, estimate.mean, within),
         variance=variance,
         quantiles=np.where(moves[:, None], quantiles, sharpened),
         comparison=nodal,
@@ -213,7 +213,8 @@ def _sharpened(quantiles: Array, levels: Array, transported: Transported) -> Arr
     return np.sort(quantiles + room * step.clip(-0.5, 0.5))
 
 
-def _between(first: Array, second: Array, share: Array) -> Array:
+def mixed(first: Array, second: Array | float, share: Array) -> Array:
+    """With this share of the second."""
     return (1 - share) * first + share * second
 
 

@@ -14,6 +14,7 @@ from gridcl._problem.inversion import irregular
 from gridcl._problem.laws import Law
 from gridcl._problem.scores import quantile, reach
 from gridcl._problem.tails import TAILS
+from gridcl._samples.draw import is_bounded
 from gridcl._typing import Array
 from gridcl_solvers import distributions
 
@@ -41,7 +42,7 @@ class ResponseCurve:
     @property
     def unseen(self) -> float:
         """The probability in a tail beyond its reach."""
-        return 0.0 if np.isfinite(self.law.support()).all() else float(ndtr(-TAIL))
+        return 0.0 if is_bounded(self.law) else float(ndtr(-TAIL))
 
     def _halves(self) -> list[Array]:
         """Every second sample, with both ends."""

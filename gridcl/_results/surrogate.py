@@ -21,22 +21,24 @@ from gridcl_solvers import distributions
 
 @dataclass(frozen=True)
 class SurrogateRules:
-    """
-    samples: the most that it goes through. Any more are only counted.
-    per_term, variables: the fewest for each term of its linear trend, and the most variables.
+    """Let Δ(v) be the change in the empirical CDF when each sample is replaced by its leave-one-out
+    prediction, and S its moving average. The squared error of F, L2 in v, is taken to be
+    (coherent + b)·∫S² + rough·∫Δ².
+
+    samples: the most that the surrogate goes through. Any more are only counted.
+    per_term, variables: the fewest samples for each term of its trend, and the most variables.
     outer, outer_variables: so many samples are added in the tails, if the draw has more, and there
         are no more variables than this. A shell in more dimensions would take far more.
-    tied, atoms, within: so many samples with one value show an atom, of which a column may have
-        so many. The surrogate is on one within so many times its error at those samples.
-    points, smoothed: leaving samples out changes their count at so many values. That change,
-        averaged over so many deviations, is about the error of F,
-    coherent, rough: whose square is these shares of it, and of the change as it is.
-    biased, bias: where the averaging leaves between these shares of that square, it is less and
-        less chance, and more a jump that is smeared. Up to this share is then added, so that
-        counting wins.
-    at_shocks: the factor on that square where they are captured. The lines may miss a jump too.
-    enough: a count within so many times the tolerance meets it, once it is denoised or checked.
-    lines, gain: the lines may err by this share of that, or by counting's error over this.
+    tied, atoms: so many samples with one value show an atom, and a column may have so many atoms.
+    within: the surrogate takes an atom's value within so many times its error at those samples.
+    points, smoothed: Δ is found at so many values, and averaged over so many deviations of u.
+    coherent, rough: the factors above.
+    biased, bias: b rises from 0 to `bias` as ∫S²/∫Δ² goes from the first of `biased` to the second.
+        So broad a change is not chance but a smeared jump, where counting is better.
+    at_shocks: a factor on the squared error if shocks are captured, as the lines may miss a jump.
+    enough: no surrogate is fitted if counting errs by less than so many times the tolerance.
+    lines, gain: the integration along lines may err by this share of the surrogate's error or of
+        the tolerance, and by counting's error over `gain`.
     outermost, growth: the samples that show the error in a tail; beyond them it grows as the
         normal score to this power.
     """

@@ -29,7 +29,7 @@ from gridcl._run.method import Decision, Drift, Estimate, Method, SampleEstimate
 from gridcl._run.plan import Plan
 from gridcl._run.settings import OPTIONS
 from gridcl._samples.calibration import exact_weights
-from gridcl._samples.draw import is_countable
+from gridcl._samples.draw import is_bounded, is_countable
 from gridcl._samples.names import default_solver
 from gridcl._transport.names import as_scheme, takes_shift
 from gridcl._transport.schemes.protocol import Scheme
@@ -234,7 +234,7 @@ def _surrogate(plan: Plan) -> tuple[bool, str]:
 
 def _outer_samples(plan: Plan) -> int:
     laws, enough = laws_of(plan.problem), len(plan.draw) > SURROGATE.outer
-    bounded = all(np.isfinite(law.support()).all() for law in laws)
+    bounded = all(map(is_bounded, laws))
     foreign = plan.solver.is_external or plan.supply.stored
     if bounded or foreign or plan.options.tolerance or plan.layout.is_joint:
         return 0

@@ -83,7 +83,12 @@ def _latin_hypercube(problem: Problem, count: int, seed: int) -> Scores:
     return scores_of(qmc.LatinHypercube(len(laws_of(problem)), rng=seed).random(count)), None
 
 
-def _is_bounded(law: Law) -> bool:
+def effective_size(weights: Array) -> float:
+    """Kish's: how many samples of equal weight would err as much."""
+    return float(weights.sum() ** 2 / np.sum(weights**2))
+
+
+def is_bounded(law: Law) -> bool:
     return bool(np.isfinite(law.support()).all())
 
 
@@ -105,7 +110,7 @@ def _along_one(law: Law, count: int, offset: float) -> Scores:
     if isinstance(law, Atoms):
         return _among_atoms(law, count, offset)
     low, high = reach(law)
-    if not _is_bounded(law) or count < 3:
+    if not is_bounded(law) or count < 3:
         rarest = -ndtri((count + 1) ** -2.35)  # a few samples are better spent on the bulk
         low, high = max(low, -rarest), min(high, rarest)
         scores = low + (high - low) * (np.arange(count) + offset) / count
@@ -134,7 +139,7 @@ def _suited(problem: Problem, count: int, seed: int) -> Scores:
         return scores[:, None], np.exp(-(scores**2) / 2)
     cells, limits = favoured(problem), reaches(problem)
     tied = bool(cells and problem.correlation)  # a wider score would move a favoured one
-    widened = [not (_is_bounded(law) or k in cells or tied) for k, law in enumerate(laws)]
+    widened = [not (is_bounded(law) or k in cells or tied) for k, law in enumerate(laws)]
     widening = 1 + 0.5 / max(len(laws), 2) * np.array(widened)
     scores = widening * sobol_scores(count, len(laws), seed)
     weights = np.exp(-(scores**2) @ (1 - widening**-2.0) / 2)

@@ -10,6 +10,7 @@ from gridcl._mesh.axis import Axis
 from gridcl._mesh.lagrange import lagrange_weights, levels_around
 from gridcl._problem.equation import Equation, equation_of
 from gridcl._problem.problem import Problem
+from gridcl._samples.draw import effective_size
 from gridcl._samples.stored.ensemble import TIMES_PER_STENCIL
 from gridcl._samples.stored.precision import noise
 from gridcl._typing import Array
@@ -168,7 +169,7 @@ def check_samples(problem: Problem, u: Array, times: Array, x: Axis, viscosity: 
 
 def check_initial(G: Array, counted: Array, weights: Array, v: Axis) -> None:
     """Warn if the samples' first empirical CDF is further from G than chance allows."""
-    count = weights.sum() ** 2 / np.sum(weights**2)
+    count = effective_size(weights)
     apart, width = (v.integral(f).mean() for f in (np.abs(G - counted), np.sqrt(abs(G - G**2))))
     if apart > (0.05 + 3 / np.sqrt(count)) * width + 2 * v.spacing:
         warn(

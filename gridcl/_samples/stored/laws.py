@@ -13,17 +13,13 @@ from gridcl._problem.correlation import matrix_of
 from gridcl._problem.data import laws_of
 from gridcl._problem.laws import Law
 from gridcl._problem.problem import Problem, variables_of
-from gridcl._samples.draw import Draw, draw_samples
+from gridcl._samples.draw import Draw, draw_samples, effective_size
 from gridcl._typing import Array
 
 _FEWEST = 10  # effective samples
 _UNCOVERED = 1e-3  # the probability that may lie where there are none, besides what chance leaves
 _SAME_WEIGHTS = 1e-4
 _BEYOND_CHANCE = 2.5  # Kolmogorov's distance times the root of the effective number of samples
-
-
-def _effective(weights: Array) -> float:
-    return float(weights.sum() ** 2 / (weights**2).sum())
 
 
 def _has_atoms(law: Law) -> bool:
@@ -74,8 +70,8 @@ def reweighted(draw: Draw, drawn: Problem, wanted: Problem, name: str) -> Draw:
         logs = _log_density(wanted, draw.xi) - _log_density(drawn, draw.xi)
     logs = np.where(np.isfinite(logs), logs, -np.inf)
     weights = draw.weights * np.exp(logs - max(logs.max(), -1e300))
-    if (count := _effective(weights) if weights.any() else 0.0) < min(
-        _FEWEST, _effective(draw.weights) / 2
+    if (count := effective_size(weights) if weights.any() else 0.0) < min(
+        _FEWEST, effective_size(draw.weights) / 2
     ):
         raise GridclError(
             f"Under the case's laws the samples in {name} count as only {count:.2g}. {advice}"
@@ -100,7 +96,7 @@ def follows_laws(draw: Draw, drawn: Problem, options: dict[str, Any]) -> bool:
         counted = np.bincount(places, draw.weights).cumsum() / draw.weights.sum()
         if (
             np.abs(counted - law.cdf(values)).max()
-            > _BEYOND_CHANCE / _effective(draw.weights) ** 0.5
+            > _BEYOND_CHANCE / effective_size(draw.weights) ** 0.5
         ):
             return False
     return True

@@ -12,7 +12,7 @@ from gridcl._mesh.grid import space_from
 from gridcl._problem.data import axes_of, intervals
 from gridcl._problem.problem import Problem, ends_of
 from gridcl._problem.system import is_system, unknowns_of
-from gridcl._samples.draw import Draw
+from gridcl._samples.draw import Draw, effective_size
 from gridcl._samples.stored import grid, metadata
 from gridcl._samples.stored.contents import Contents
 from gridcl._samples.stored.diagnostics import Diagnostics, diagnose, representative
@@ -193,7 +193,7 @@ def _under_the_laws(
         return replace(draw, xi=draw.xi[:, :0]), True
     if changed:
         draw = reweighted(draw, drawn, problem, name)
-        count = draw.weights.sum() ** 2 / (draw.weights**2).sum()
+        count = effective_size(draw.weights)
         notes.append(f"reweighted to the laws of the case, under which they count as {count:.0f}")
     return draw, False
 
